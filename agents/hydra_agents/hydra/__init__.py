@@ -1,0 +1,1 @@
+"""Reference policies and solvers for the Hydra game."""

@@ -1,0 +1,76 @@
+"""Simple adversaries of the Hydra game."""
+
+import heapq
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydra_agents.hydra.herc import is_herc
+from hydra_env._jit import kernel
+from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.rules import HydraGames, HydraState
+from hydra_env.hydra.tree import Tree
+from hydra_env.numerics import likeliest
+
+
+class Random(HydraAdversary):
+    """Kills a uniformly random alive node."""
+
+    def opening(
+        self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
+    ) -> np.ndarray:
+        # Each node lives for an exponential time. Those have no memory, so the next to die is
+        # uniform among the alive.
+        death = tree.sum_above(rng.exponential(size=tree.size))
+        return np.lexsort((tree.depth, death))[:-1]
+
+
+class Likeliest(HydraAdversary):
+    """Kills the node with the most mass."""
+
+    deterministic = True
+
+    def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
+        return int(likeliest(mass))
+
+    def choices(
+        self,
+        games: HydraGames,
+        rows: np.ndarray,
+        mass: np.ndarray,
+        rngs: Sequence[np.random.Generator],
+    ) -> np.ndarray:
+        if self._is_plain():
+            return likeliest(mass)
+        return super().choices(games, rows, mass, rngs)
+
+    def ending(self, state: HydraState, algorithm: HydraAlgorithm) -> np.ndarray | None:
+        if not (is_herc(algorithm) and self._is_plain()):
+            return None
+        tree, alive = state.tree, np.flatnonzero(state.alive)
+        count = tree.size - 1 - len(state.kills)
+        return _by_rank(tree.child_start, tree.child_list, tree.leaf_count, alive, count)
+
+    def _is_plain(self) -> bool:
+        """The shortcuts hold only while a subclass leaves `choose` alone."""
+        return type(self).choose is Likeliest.choose
+
+
+@kernel
+def _by_rank(
+    child_start: np.ndarray,
+    child_list: np.ndarray,
+    leaf_count: np.ndarray,
+    alive: np.ndarray,
+    count: int,
+) -> np.ndarray:
+    """The heap holds the alive nodes, most leaves first, then the smallest number."""
+    size = len(leaf_count)
+    heap = [node - size * leaf_count[node] for node in alive]
+    heapq.heapify(heap)
+    kills = np.empty(count, np.int64)
+    for step in range(count):
+        node = kills[step] = heapq.heappop(heap) % size
+        for child in child_list[child_start[node] : child_start[node + 1]]:
+            heapq.heappush(heap, child - size * leaf_count[child])
+    return kills

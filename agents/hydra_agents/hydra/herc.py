@@ -1,0 +1,118 @@
+"""HERC (section 2 of the paper): each alive node holds mass in proportion to its rank."""
+
+import numpy as np
+
+from hydra_env._jit import kernel
+from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, kill_node
+from hydra_env.hydra.run import HydraRun
+from hydra_env.hydra.tree import Tree
+from hydra_env.numerics import harmonic_numbers
+from hydra_env.rows import FIRST
+
+
+class Herc(HydraAlgorithm):
+    depends_on = "leaves"
+    symmetric = True
+
+    def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
+        return state.alive * state.rank / state.rank[state.tree.root]
+
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        return _HercRun(tree, size) if is_herc(self) else super().start(tree, size)
+
+    @staticmethod
+    def potential(state: HydraState) -> float:
+        """Φ = 4·height·H(rank(root)) + Σ mass·level. It drops by at least the cost of each kill."""
+        tree, left = state.tree, state.rank[state.tree.root]
+        levels = (state.alive * state.rank / left) @ tree.level
+        return float(4 * tree.height * harmonic_numbers(left)[-1] + levels)
+
+
+def is_herc(algorithm: HydraAlgorithm) -> bool:
+    """Whether what is known of HERC holds: a subclass may have changed the distribution."""
+    return type(algorithm) is Herc
+
+
+class _HercRun(HydraRun):
+    """Stores no masses, so a kill takes O(height + children)."""
+
+    per_row = ("games", "_awake_rank")
+
+    def __init__(self, tree: Tree, size: int) -> None:
+        self.games = HydraGames(tree, size)
+        self._awake_rank = np.zeros(size, np.int64)
+        self._weight = tree.leaf_count.astype(np.float32)
+
+    def reset(self, rows: np.ndarray) -> None:
+        self.games.reset(rows)
+        self._awake_rank[rows] = 0
+
+    def mass(self, rows: np.ndarray = FIRST) -> np.ndarray:
+        rank = self.games.rank[rows]
+        return (self.games.status[rows] == ALIVE) * rank / rank[:, [self.games.tree.root]]
+
+    def kill(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        return _kill(self.games.arrays(), self.games.tree.root, self._awake_rank, rows, nodes)
+
+    def play(self, kills: np.ndarray) -> np.ndarray:
+        return self.kill(np.zeros(len(kills), np.int64), kills)
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray]:
+        games = self.games
+        size, nodes = games.status.shape
+        shown, masks = np.empty((size, 2 * nodes), np.float32), np.empty((size, nodes), np.int8)
+        _observe(games.status, games.rank, games.tree.root, self._weight, shown, masks)
+        return shown, masks
+
+
+@kernel
+def _kill(
+    arrays: tuple[np.ndarray, ...],
+    root: int,
+    awake_rank: np.ndarray,
+    rows: np.ndarray,
+    nodes: np.ndarray,
+) -> np.ndarray:
+    """`awake_rank` is the sum of the ranks of the nodes that are not asleep, the root left out.
+
+    With R leaves left, the mass below such a node is rank / R. When a leaf dies, that falls by
+    (R − rank) / (R (R − 1)) on the leaf's root path, and rises by rank / (R (R − 1)) elsewhere.
+    """
+    parent, child_start, _, _, rank, _, _, _ = arrays
+    costs = np.empty(len(rows))
+    for move in range(len(rows)):
+        row, node = rows[move], nodes[move]
+        left = np.int64(rank[row, root])
+        if child_start[node] < child_start[node + 1]:
+            costs[move] = rank[row, node] / left
+            awake_rank[row] += rank[row, node]
+        else:
+            change, above = awake_rank[row], node
+            while above != root:
+                change += left - 2 * rank[row, above]
+                awake_rank[row] -= 1
+                above = parent[above]
+            costs[move] = change / (left * (left - 1))
+        kill_node(arrays, row, node)
+    return costs
+
+
+@kernel
+def _observe(
+    status: np.ndarray,
+    rank: np.ndarray,
+    root: int,
+    leaf_count: np.ndarray,
+    shown: np.ndarray,
+    masks: np.ndarray,
+) -> None:
+    """No leaf under an alive node is dead, so its rank is its leaf count."""
+    size, nodes = status.shape
+    for row in range(size):
+        left = np.float32(rank[row, root])
+        for node in range(nodes):
+            alive = status[row, node] == ALIVE
+            masks[row, node] = alive
+            shown[row, node] = status[row, node]
+            shown[row, nodes + node] = np.float32(alive) * leaf_count[node] / left

@@ -1,0 +1,96 @@
+"""Gymnasium environments with exact costs for the Hydra game and generalized k-server.
+
+Importing the package registers the environments. Everything else loads on first use.
+"""
+
+from typing import TYPE_CHECKING
+
+import gymnasium
+
+from hydra_env._lazy import lazy_exports
+from hydra_env.errors import InputError, TooLargeError
+from hydra_env.registry import policy_names, register_policy
+
+if TYPE_CHECKING:
+    from hydra_env.envs.actor import Actor, make_actor
+    from hydra_env.envs.sb3 import make_sb3_vec_env
+    from hydra_env.envs.wrappers import ActionMaskObservation
+    from hydra_env.hydra.aec import HydraAEC  # noqa: F401
+    from hydra_env.hydra.evaluate import HydraResult, evaluate_hydra
+    from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+    from hydra_env.hydra.rules import HydraState
+    from hydra_env.hydra.specs import make_tree
+    from hydra_env.hydra.tree import Tree
+    from hydra_env.kserver.aec import KServerAEC  # noqa: F401
+    from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
+    from hydra_env.kserver.files import Trace, read_requests, save_requests
+    from hydra_env.kserver.instance import Instance
+    from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm
+    from hydra_env.kserver.rules import KServerState
+
+__version__ = "0.1.0"
+
+# HydraAEC and KServerAEC are public too. They need PettingZoo, so `import *` leaves them out.
+__all__ = [
+    "ENV_IDS",
+    "ActionMaskObservation",
+    "Actor",
+    "HydraAdversary",
+    "HydraAlgorithm",
+    "HydraResult",
+    "HydraState",
+    "InputError",
+    "Instance",
+    "KServerAdversary",
+    "KServerAlgorithm",
+    "KServerResult",
+    "KServerState",
+    "TooLargeError",
+    "Trace",
+    "Tree",
+    "evaluate_hydra",
+    "evaluate_kserver",
+    "make_actor",
+    "make_sb3_vec_env",
+    "make_tree",
+    "policy_names",
+    "read_requests",
+    "register_policy",
+    "save_requests",
+]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "envs.actor": ["Actor", "make_actor"],
+        "envs.sb3": ["make_sb3_vec_env"],
+        "envs.wrappers": ["ActionMaskObservation"],
+        "hydra.aec": ["HydraAEC"],
+        "hydra.evaluate": ["HydraResult", "evaluate_hydra"],
+        "hydra.policy": ["HydraAdversary", "HydraAlgorithm"],
+        "hydra.rules": ["HydraState"],
+        "hydra.specs": ["make_tree"],
+        "hydra.tree": ["Tree"],
+        "kserver.aec": ["KServerAEC"],
+        "kserver.evaluate": ["KServerResult", "evaluate_kserver"],
+        "kserver.files": ["Trace", "read_requests", "save_requests"],
+        "kserver.instance": ["Instance"],
+        "kserver.policy": ["KServerAdversary", "KServerAlgorithm"],
+        "kserver.rules": ["KServerState"],
+    },
+)
+
+
+def _register(game: str, name: str) -> str:
+    env_id, entry = f"hydra_env/{name}-v0", f"hydra_env.{game}.envs:{name}"
+    gymnasium.register(env_id, entry_point=f"{entry}Env", vector_entry_point=f"{entry}VectorEnv")
+    return env_id
+
+
+ENV_IDS = (
+    _register("hydra", "HydraAdversary"),
+    _register("hydra", "HydraAlgorithm"),
+    _register("hydra", "HydraDistribution"),
+    _register("kserver", "KServerAdversary"),
+    _register("kserver", "KServerAlgorithm"),
+)

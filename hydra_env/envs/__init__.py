@@ -1,0 +1,1 @@
+"""How either game meets Gymnasium, Stable-Baselines3 and PettingZoo."""

@@ -1,0 +1,84 @@
+"""What an environment's dynamics provide. Single and vector environments are shells around it."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+
+from hydra_env.errors import InputError, check_cells, whole
+from hydra_env.numerics import normalised
+
+
+class Episodes:
+    """A batch of copies of one environment. Methods act on the `rows` that they are given."""
+
+    game: ClassVar[str]
+    sign: ClassVar[int]
+    """The reward is sign × cost."""
+    observation_space: spaces.Box
+    action_space: spaces.Discrete | spaces.Box
+
+    def __init__(self, size: int, strict: bool, cells: int) -> None:
+        self.size, self.strict = whole("num_envs", size, 1), strict
+        check_cells(size * cells, f"the observations of {size:,} copies")
+        self.all = np.arange(size)
+        self.over = np.zeros(size, bool)
+        """Whether nothing is left to decide. A game that asks nothing is over from the start."""
+        self.illegal = np.zeros(size, bool)
+        self.episode = np.zeros(size, np.int64)
+        self.rngs: list[Any] = [None] * size
+
+    def reset(self, rows: np.ndarray) -> None:
+        self.illegal[rows] = False
+        self.episode[rows] += 1
+        self.start(rows)
+
+    def start(self, rows: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        """Take an action in each of `rows`, none of them over, and give the costs."""
+        raise NotImplementedError
+
+    def masks(self) -> np.ndarray:
+        raise NotImplementedError
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray]:
+        """Fresh arrays of every copy's observation and int8 mask."""
+        raise NotImplementedError
+
+    def details(self) -> dict[str, np.ndarray]:
+        """Fresh arrays for the info keys that only this environment has."""
+        return {}
+
+
+def checked_actions(space: spaces.Discrete | spaces.Box, actions: Any, size: int) -> np.ndarray:
+    """`size` actions as the kernels take them. Kernels do not check bounds, so this must."""
+    actions = np.asarray(actions)
+    if isinstance(space, spaces.Discrete):
+        if actions.size == size and actions.dtype.kind in "iu":
+            actions = actions.astype(np.int64).reshape(size)
+            if actions.view(np.uint64).max() < int(space.n):
+                return actions
+        cause = f"a whole number from 0 to {space.n - 1}"
+    else:
+        fits = actions.shape == (size, *space.shape) and actions.dtype.kind in "iuf"
+        if fits and np.isfinite(actions).all():
+            return actions.astype(np.float64)
+        cause = f"{space.shape[0]} finite numbers"
+    count = f", one for each of {size} copies" if size > 1 else ""
+    raise InputError(f"an action is {cause}{count}")
+
+
+def box_weights(
+    actions: np.ndarray, allowed: np.ndarray, strict: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weights 1 + action, normalised over what is allowed, and which rows had no weight there.
+
+    Such a row is an illegal action, and is replaced by even weights.
+    """
+    weights = (1 + np.clip(actions, -1, 1, dtype=np.float64)) * allowed
+    empty = ~weights.any(axis=-1)
+    if strict and empty.any():
+        raise InputError("the action puts no weight on any legal move")
+    return normalised(np.where(empty[..., None], allowed, weights)), empty

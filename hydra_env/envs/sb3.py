@@ -1,0 +1,107 @@
+"""Many copies of an environment, as a Stable-Baselines3 `VecEnv`."""
+
+import time
+from typing import Any
+
+import gymnasium
+import numpy as np
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from hydra_env.envs.vector import NativeVectorEnv
+from hydra_env.errors import InputError
+
+
+class NativeVecEnv(VecEnv):
+    """Gives what `DummyVecEnv` gives over `Monitor`s, episode statistics included."""
+
+    def __init__(self, vector: NativeVectorEnv) -> None:
+        self.vector = vector
+        size = vector.num_envs
+        super().__init__(size, vector.single_observation_space, vector.single_action_space)
+        self.metadata = vector.metadata
+        self._lengths = np.zeros(size, np.int64)
+        self._began = time.time()
+
+    def reset(self) -> np.ndarray:
+        observations, infos = self.vector.reset(seed=self._seeds)
+        self._reset_seeds()
+        self._lengths[:] = 0
+        self.reset_infos = _by_copy(infos)
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, _, batch = self.vector.step(self._actions)
+        self._lengths += 1
+        infos = _by_copy({**batch, "TimeLimit.truncated": np.zeros(self.num_envs, bool)})
+        if ended.any():
+            rows = np.flatnonzero(ended)
+            final = _by_copy({key: values[rows] for key, values in batch["final_info"].items()})
+            seconds = round(time.time() - self._began, 6)
+            for row, info in zip(rows.tolist(), final, strict=True):
+                total = self.vector.episodes.sign * info["total_cost"]
+                info["episode"] = {"r": total, "l": int(self._lengths[row]), "t": seconds}
+                info["terminal_observation"] = batch["final_obs"][row]
+                info["TimeLimit.truncated"] = infos[row].pop("TimeLimit.truncated")
+                self.reset_infos[row], infos[row] = infos[row], info
+            self._lengths[rows] = 0
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> np.ndarray:
+        return self.vector.action_masks()
+
+    def env_method(
+        self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
+    ) -> list[Any]:
+        if method_name not in ("action_masks", "render"):
+            raise AttributeError(f"the copies share one batch: {method_name} cannot run on one")
+        results = getattr(self.vector, method_name)()
+        return list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name in ("observation_space", "action_space"):
+            attr_name = f"single_{attr_name}"
+        return [getattr(self.vector, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        if len(set(self._get_indices(indices))) < self.num_envs:
+            raise InputError("the copies share one batch: set an attribute on all or none")
+        setattr(self.vector, attr_name, value)
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        # Evaluation asks this to learn whether infos carry episode statistics.
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
+
+    def get_images(self) -> list[Any]:
+        return list(self.vector.render())
+
+    def close(self) -> None:
+        self.vector.close()
+
+
+def _by_copy(infos: dict[str, Any]) -> list[dict[str, Any]]:
+    copies: list[dict[str, Any]] = [{"action_mask": mask} for mask in infos["action_mask"]]
+    for key, values in infos.items():
+        if not key.startswith(("_", "final_", "action_mask")):
+            for info, value in zip(copies, values.tolist(), strict=True):
+                info[key] = value
+    return copies
+
+
+def make_sb3_vec_env(
+    env_id: str, num_envs: int = 1, seed: int | None = None, **kwargs: Any
+) -> NativeVecEnv:
+    """`num_envs` copies for Stable-Baselines3. Other arguments go to the environment."""
+    vector = gymnasium.make_vec(
+        env_id, num_envs, "vector_entry_point", autoreset_mode="same-step", **kwargs
+    )
+    if not isinstance(vector, NativeVectorEnv):
+        raise InputError(f"{env_id} is not an environment of hydra_env")
+    env = NativeVecEnv(vector)
+    if seed is not None:
+        env.seed(seed)
+    return env

@@ -1,0 +1,75 @@
+"""One copy of an environment, as a Gymnasium `Env`."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import gymnasium
+import numpy as np
+
+from hydra_env.envs.episodes import Episodes, checked_actions
+from hydra_env.envs.viewer import METADATA, Viewer
+from hydra_env.rows import FIRST
+
+
+class SingleEnv(gymnasium.Env[np.ndarray, Any]):
+    """Takes the arguments of its `dynamics`, and `render_mode`."""
+
+    metadata = METADATA
+    dynamics: ClassVar[Callable[..., Episodes]]
+
+    def __init__(self, *args: Any, render_mode: str | None = None, **kwargs: Any) -> None:
+        # Vector environments write their autoreset mode into the metadata of the first copy.
+        self.metadata = dict(METADATA)
+        self.render_mode, self._viewer = render_mode, Viewer(render_mode)
+        self.episodes = type(self).dynamics(1, *args, **kwargs)
+        self.observation_space = self.episodes.observation_space
+        self.action_space = self.episodes.action_space
+        self._choices = int(getattr(self.action_space, "n", 0))
+        self._action = np.zeros(1, np.int64)
+        self._total = 0.0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.episodes.rngs[0] = self.np_random
+        self.episodes.reset(FIRST)
+        self._total = 0.0
+        return self._report(0.0)
+
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        episodes = self.episodes
+        # The general check takes as long as the rest of a step, so a plain number skips it.
+        if isinstance(action, (int, np.integer)) and 0 <= action < self._choices:
+            actions = self._action
+            actions[0] = action
+        else:
+            actions = checked_actions(episodes.action_space, [action], 1)
+        cost = 0.0 if episodes.over.item() else episodes.step(FIRST, actions).item()
+        self._total += cost
+        observation, info = self._report(cost)
+        return observation, episodes.sign * cost, episodes.over.item(), False, info
+
+    def _report(self, cost: float) -> tuple[np.ndarray, dict[str, Any]]:
+        episodes = self.episodes
+        observations, masks = episodes.observe()
+        info = {
+            "action_mask": masks[0],
+            "illegal_action": episodes.illegal.item(),
+            "cost": cost,
+            "total_cost": self._total,
+        }
+        for key, values in episodes.details().items():
+            info[key] = values.item()
+        if self.render_mode == "human":
+            self.render()
+        return observations[0], info
+
+    def action_masks(self) -> np.ndarray:
+        return self.episodes.masks()[0]
+
+    def render(self) -> Any:
+        return self._viewer.show(self.episodes, 0, self._total)
+
+    def close(self) -> None:
+        self._viewer.close()

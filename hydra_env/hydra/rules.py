@@ -1,0 +1,129 @@
+"""The rules of the Hydra game, for a batch of games on one tree.
+
+All ancestors of an alive node are dead, and all its descendants are asleep. A game ends when one
+node is not dead, so it always takes size − 1 kills.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from hydra_env._jit import inline, kernel
+from hydra_env.errors import InputError, check_cells
+from hydra_env.hydra.tree import Tree
+from hydra_env.rows import Rows, frozen
+
+DEAD, ASLEEP, ALIVE = -1, 0, 1
+
+
+class HydraGames(Rows):
+    """`status` and `rank` by node, the `kills` in order, how many there were, and who is done."""
+
+    per_row = ("status", "rank", "kills", "steps", "over")
+
+    def __init__(self, tree: Tree, size: int = 1) -> None:
+        check_cells(size * tree.size, f"{size:,} games on {tree.name}")
+        self.tree = tree
+        self.status = np.empty((size, tree.size), np.int8)
+        self.rank = np.empty((size, tree.size), np.int32)
+        self.kills = np.zeros((size, tree.size), np.int32)
+        self.steps = np.empty(size, np.int64)
+        self.over = np.empty(size, bool)
+        self.reset(np.arange(size))
+
+    def reset(self, rows: np.ndarray) -> None:
+        self.status[rows] = ASLEEP
+        self.status[rows, self.tree.root] = ALIVE
+        self.rank[rows] = self.tree.leaf_count
+        self.steps[rows] = 0
+        self.over[rows] = self.tree.size == 1
+
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        """What `kill_node` takes."""
+        tree = self.tree
+        shape = tree.parent, tree.child_start, tree.child_list
+        return *shape, self.status, self.rank, self.kills, self.steps, self.over
+
+    def kill(self, rows: np.ndarray, nodes: np.ndarray) -> None:
+        """Kill alive `nodes[j]` in game `rows[j]`, in turn, so a row may repeat."""
+        _kill_all(self.arrays(), rows, nodes)
+
+    def state(self, row: int = 0) -> "HydraState":
+        return HydraState(self, row)
+
+
+class HydraState:
+    """One game, as a policy sees it during one call. Arrays are read-only, an entry a node."""
+
+    def __init__(self, games: HydraGames, row: int) -> None:
+        self.tree = games.tree
+        self.status = frozen(games.status[row])
+        """−1 dead, 0 asleep, 1 alive."""
+        self.rank = frozen(games.rank[row])
+        """Leaves in the subtree that are not dead."""
+        self.kills = frozen(games.kills[row, : games.steps[row]])
+        """The nodes killed so far, in order."""
+
+    @cached_property
+    def alive(self) -> np.ndarray:
+        return frozen(self.status == ALIVE)
+
+    @property
+    def killed(self) -> int:
+        """The node that died last."""
+        return int(self.kills[-1])
+
+
+def check_kills(tree: Tree, kills: np.ndarray) -> None:
+    """Raise unless `kills` is a legal start to a game."""
+    steps = np.arange(len(kills))
+    died = np.full(tree.size + 1, len(kills))
+    np.minimum.at(died, kills, steps)
+    died[-1] = -1  # the root's parent
+    legal = (died[kills] == steps) & (died[tree.parent[kills]] < steps) & (steps < tree.size - 1)
+    for step in np.flatnonzero(~legal)[:1]:
+        if step == tree.size - 1:
+            raise InputError(f"step {step + 1}: the game ended after {step} kills")
+        raise not_alive(tree, step, kills[step], DEAD if died[kills[step]] < step else ASLEEP)
+
+
+def not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputError:
+    state = "dead" if status == DEAD else "asleep"
+    return InputError(f"step {steps_done + 1}: node {tree.label(node)!r} is {state}, not alive")
+
+
+@inline
+def kill_node(arrays: tuple[np.ndarray, ...], row: int, node: int) -> None:
+    """Kill an alive node in O(height + children); `rank` still counts the leaves not dead."""
+    parent, child_start, child_list, status, rank, kills, steps, over = arrays
+    status[row, node] = DEAD
+    kills[row, steps[row]] = node
+    steps[row] += 1
+    over[row] = steps[row] == len(parent) - 1
+    for slot in range(child_start[node], child_start[node + 1]):
+        status[row, child_list[slot]] = ALIVE
+    above = node if child_start[node] == child_start[node + 1] else -1
+    while above >= 0:
+        rank[row, above] -= 1
+        above = parent[above]
+
+
+@kernel
+def _kill_all(arrays: tuple[np.ndarray, ...], rows: np.ndarray, nodes: np.ndarray) -> None:
+    for move in range(len(rows)):
+        kill_node(arrays, rows[move], nodes[move])
+
+
+@kernel
+def next_alive(
+    status: np.ndarray, rows: np.ndarray, nodes: np.ndarray, replaced: np.ndarray
+) -> np.ndarray:
+    """Each node if it is alive, else the next that is, cyclically; `replaced` marks the row."""
+    legal = np.empty(len(rows), np.int64)
+    for move in range(len(rows)):
+        row, node = rows[move], nodes[move]
+        replaced[row] = status[row, node] != ALIVE
+        while status[row, node] != ALIVE:
+            node = node + 1 if node + 1 < status.shape[1] else 0
+        legal[move] = node
+    return legal

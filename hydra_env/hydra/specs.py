@@ -1,0 +1,135 @@
+"""Every way to name a tree."""
+
+import itertools
+import json
+import os
+from collections.abc import Hashable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydra_env.errors import InputError, unknown, whole
+from hydra_env.hydra.tree import Tree, check_nodes
+
+_FORMS = {
+    "factorial": "factorial:K",
+    "complete": "complete:BRANCHING,HEIGHT",
+    "layered": "layered:3,2,2",
+    "random": "random:NODES,SEED",
+}
+
+
+def make_tree(spec: Any) -> Tree:
+    """A tree from a spec such as "factorial:4", a list of parents, a networkx tree or a file.
+
+    An undirected networkx tree hangs from `graph.graph["root"]`, or else from its first node.
+    """
+    if isinstance(spec, Tree):
+        return spec
+    if isinstance(spec, str) and spec.partition(":")[0] in _FORMS:
+        return _generated(spec)
+    if isinstance(spec, str | os.PathLike):
+        return _from_text(os.fspath(spec))
+    if hasattr(spec, "is_directed"):
+        return _from_graph(spec)
+    if isinstance(spec, Sequence | np.ndarray):
+        return Tree(spec)
+    raise InputError(f"a tree is a spec, a list of parents, a networkx tree or a file: {spec!r}")
+
+
+def portable(tree: Tree) -> str | list[int]:
+    """A JSON-able spec of the same tree that needs no file."""
+    return tree.name if tree.name.partition(":")[0] in _FORMS else tree.parent.tolist()
+
+
+def labelled_tree(
+    nodes: Iterable[Hashable], parent_of: dict[Any, Any], name: str | None = None
+) -> Tree:
+    """Nodes are numbered as given; labels that are just 0 .. size − 1 keep their numbers."""
+    labels: list[Any] = list(nodes)
+    if all(type(label) is int for label in labels) and set(labels) == set(range(len(labels))):
+        labels.sort()
+    number = {label: node for node, label in enumerate(labels)}
+    parents = [number[parent_of[label]] if label in parent_of else -1 for label in labels]
+    return Tree(parents, labels, name)
+
+
+def _from_text(text: str) -> Tree:
+    if os.path.exists(text):
+        from hydra_env.hydra.files import read_tree
+
+        return read_tree(Path(text))
+    if text.lstrip().startswith(("[", "-1,")):
+        try:
+            return Tree(json.loads(f"[{text.strip().strip('[]')}]"))
+        except json.JSONDecodeError:
+            raise InputError(f"cannot read {text!r} as a list of parents") from None
+    if os.sep in text or "." in text.partition(":")[0]:
+        raise InputError(f"there is no tree file {text!r}")
+    raise unknown("tree", text, _FORMS.values())
+
+
+def _generated(spec: str) -> Tree:
+    family, _, text = spec.partition(":")
+    try:
+        numbers = [int(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    match family, numbers:
+        case "factorial", [k]:
+            return _layered(range(whole("K", k), 0, -1), spec)
+        case "complete", [branching, height]:
+            check_nodes(whole("HEIGHT", height) + 1, spec)
+            return _layered(itertools.repeat(branching, height), spec)
+        case "layered", [_, *_]:
+            return _layered(numbers, spec)
+        case "random", [size, seed]:
+            check_nodes(whole("NODES", size, 1), spec)
+            return _random(size, whole("SEED", seed), spec)
+    raise InputError(f"cannot read the tree {spec!r}: write {_FORMS[family]}")
+
+
+def _layered(branchings: Iterable[int], spec: str) -> Tree:
+    widths, degrees, size = [1], [], 1
+    for branching in branchings:
+        degrees.append(whole(f"the branching of {spec}", branching, 1))
+        widths.append(widths[-1] * branching)
+        size += widths[-1]
+        check_nodes(size, spec)
+    degree = np.repeat(np.array(degrees, int), np.array(widths[:-1], int))
+    return Tree(np.concatenate([[-1], np.repeat(np.arange(len(degree)), degree)]), name=spec)
+
+
+def _random(size: int, seed: int, spec: str) -> Tree:
+    """Each node hangs from a uniformly random earlier one; then all are renumbered."""
+    earlier = np.random.default_rng(seed).random(size - 1) * np.arange(1, size)
+    grown = Tree(np.concatenate([[-1], earlier.astype(int)]))
+    number = np.argsort(grown.order)
+    return Tree(np.concatenate([[-1], number[grown.parent[grown.order[1:]]]]), name=spec)
+
+
+def _from_graph(graph: Any) -> Tree:
+    check_nodes(len(graph), "the graph")
+    if len(graph) == 0:
+        return Tree([])
+    if graph.is_directed():
+        for node, parents in graph.in_degree():
+            if parents > 1:
+                raise InputError(f"node {node!r} has {parents} parents: edges run parent to child")
+        return labelled_tree(graph, {child: parent for parent, child in graph.edges()})
+    root = graph.graph.get("root", next(iter(graph)))
+    if root not in graph:
+        raise InputError(f"the root {root!r} is not a node of the graph")
+    parent_of: dict[Any, Any] = {}
+    reached = [root]
+    for node in reached:
+        for child in graph[node]:
+            if child != root and child not in parent_of:
+                parent_of[child] = node
+                reached.append(child)
+    if len(reached) < len(graph):
+        raise InputError("not a tree: the graph is not connected, so it has several roots")
+    if graph.number_of_edges() >= len(graph):
+        raise InputError("not a tree: the graph has a cycle")
+    return labelled_tree(graph, parent_of)

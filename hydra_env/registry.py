@@ -1,0 +1,167 @@
+"""Policies by name. Entries are strings, so a policy's module loads only when it is asked for."""
+
+import inspect
+import os
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hydra_env.errors import InputError, unknown
+
+
+class Entry(NamedTuple):
+    target: str | Callable[..., Any]
+    summary: str
+
+
+def _built_in(game: str, *lines: tuple[str, str, str]) -> dict[str, Entry]:
+    return {name: Entry(f"hydra_agents.{game}.{where}", text) for name, where, text in lines}
+
+
+_POLICIES = {
+    "hydra-algorithm": _built_in(
+        "hydra",
+        ("herc", "herc:Herc", "the paper's: mass in proportion to rank"),
+        ("uniform", "baselines:Uniform", "killed mass spreads over all alive nodes"),
+        ("highest", "baselines:Highest", "killed mass spreads over the highest alive level"),
+        ("nearest", "baselines:Nearest", "deterministic: a nearest alive node"),
+        ("dfs", "baselines:DepthFirst", "deterministic: the first alive node, depth first"),
+        ("minimax", "minimax:Minimax", "the optimal algorithm, on small trees"),
+    ),
+    "hydra-adversary": _built_in(
+        "hydra",
+        ("random", "adversaries:Random", "a uniformly random alive node"),
+        ("likeliest", "adversaries:Likeliest", "the node with the most mass"),
+        ("confine", "confine:Confine", "the paper's final remarks"),
+        ("balanced", "balanced:Balanced", "keeps the survivors evenly spread"),
+        ("search", "worst_case:Search", "the best response, or the best order found (width)"),
+    ),
+    "kserver-algorithm": _built_in(
+        "kserver",
+        ("reduction", "reduction:Reduction", "the paper's G, over a Hydra algorithm (hydra)"),
+        ("lazy-reduction", "lazy:LazyReduction", "follows G, and moves only when it must (hydra)"),
+        ("marking", "marking:Marking", "jumps to a random phase-feasible configuration"),
+        ("nearest", "baselines:Nearest", "deterministic: a nearest phase-feasible configuration"),
+        ("work-function", "baselines:WorkFunction", "deterministic: the work function algorithm"),
+        ("harmonic", "baselines:Harmonic", "moves a uniformly random server"),
+        ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),
+    ),
+    "kserver-adversary": _built_in(
+        "kserver",
+        ("random", "adversaries:Random", "uniform requests"),
+        ("planted", "adversaries:Planted", "requests that a hidden configuration covers (change)"),
+        ("likeliest", "adversaries:Likeliest", "the request most likely to be missed"),
+        ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
+        ("search", "search:Search", "beam search on exact costs (width)"),
+    ),
+}
+_PRETRAINED = "pretrained"
+
+
+def _entries(role: str) -> dict[str, Entry]:
+    if role not in _POLICIES:
+        raise unknown("role", role, _POLICIES)
+    return _POLICIES[role]
+
+
+def policy_names(role: str) -> dict[str, str]:
+    """The registered names of a role, such as "hydra-algorithm", each with a one-line summary."""
+    return {name: entry.summary for name, entry in _entries(role).items()}
+
+
+def register_policy(
+    role: str, name: str, target: str | Callable[..., Any], summary: str = ""
+) -> None:
+    """Give a name to a policy class, or to a "package.module:Class" string."""
+    if name in _entries(role) or name == _PRETRAINED or ":" in name:
+        raise InputError(f"cannot register the {role} {name!r}: it is taken, or has a colon")
+    _POLICIES[role][name] = Entry(target, summary)
+
+
+def load(target: str) -> Any:
+    """The object that "package.module:name" names."""
+    module, _, name = target.partition(":")
+    try:
+        return getattr(import_module(module), name)
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"cannot load {target!r}: {error}") from error
+
+
+def is_path(role: str, spec: object) -> bool:
+    """Whether `spec` names something on disk. A registered name wins over a file of that name."""
+    if isinstance(spec, str):
+        named = spec.partition(":")[0] in (*_entries(role), _PRETRAINED)
+        return not named and os.path.exists(spec)
+    return isinstance(spec, os.PathLike)
+
+
+def describe(spec: Any) -> str:
+    """What a result or a card calls a policy."""
+    if isinstance(spec, str | os.PathLike):
+        return str(spec)
+    return getattr(spec, "__name__", type(spec).__name__)
+
+
+def find(role: str, spec: Any, instance: Any) -> Any:
+    """The object behind any way to name a policy. Each game checks what it gets."""
+    if is_path(role, spec):
+        return load("hydra_agents.trained:load_policy")(role, Path(spec), instance)
+    if isinstance(spec, str):
+        return _from_text(role, spec, instance)
+    if isinstance(spec, type):
+        return _build(spec, spec.__name__, "")
+    if hasattr(spec, "predict") and hasattr(spec, "policy"):
+        return load("hydra_agents.trained:lift_model")(role, spec, instance)
+    return spec
+
+
+def method(policy: Any, name: str, what: str) -> Callable[..., Any]:
+    """The one method of a policy that has no base class, or the policy itself if a function."""
+    found = getattr(policy, name, policy)
+    if not callable(found):
+        raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}()")
+    return found
+
+
+def _from_text(role: str, spec: str, instance: Any) -> Any:
+    name, _, rest = spec.partition(":")
+    if spec == _PRETRAINED:
+        return load("hydra_agents.trained:load_pretrained")(role, instance)
+    if name in _entries(role):
+        target = _POLICIES[role][name].target
+        return _build(load(target) if isinstance(target, str) else target, name, rest)
+    attribute, _, options = rest.partition(":")
+    if attribute.isidentifier() and all(part.isidentifier() for part in name.split(".")):
+        found = load(f"{name}:{attribute}")
+        if isinstance(found, type):
+            return _build(found, spec, options)
+        return find(role, found, instance)
+    if os.sep in spec or "." in name:
+        raise InputError(f"there is no file or run folder {spec!r}")
+    raise unknown(role.replace("-", " "), name, [*_entries(role), _PRETRAINED])
+
+
+def _build(factory: Callable[..., Any], name: str, text: str) -> Any:
+    options = {}
+    for item in filter(None, text.split(",")):
+        key, equals, value = item.partition("=")
+        if not equals:
+            raise InputError(f"options of {name} are written key=value, not {item!r}")
+        options[key.strip()] = _option_value(value.strip())
+    signature = inspect.signature(factory)
+    try:
+        signature.bind(**options)
+    except TypeError as error:
+        known = ", ".join(signature.parameters) or "none"
+        raise InputError(f"{name}: {error} (its options: {known})") from None
+    return factory(**options)
+
+
+def _option_value(text: str) -> Any:
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            continue
+    return {"true": True, "false": False}.get(text.lower(), text)

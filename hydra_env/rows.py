@@ -1,0 +1,29 @@
+"""State that has one row for each game of a batch."""
+
+import copy
+from typing import ClassVar, Self
+
+import numpy as np
+
+FIRST = np.zeros(1, np.int64)
+"""The rows of a batch of one."""
+
+
+class Rows:
+    """A batch whose state is the attributes named in `per_row`: arrays, or other batches."""
+
+    per_row: ClassVar[tuple[str, ...]] = ()
+
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        """A new batch of copies of `rows`, which may repeat: how a search branches."""
+        picked = copy.copy(self)
+        for name in self.per_row:
+            setattr(picked, name, getattr(self, name)[rows])
+        return picked
+
+
+def frozen(array: np.ndarray) -> np.ndarray:
+    """A view that a policy cannot write to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
