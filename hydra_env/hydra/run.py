@@ -106,6 +106,10 @@ class HydraCoins:
         self.run, self.rng = algorithm.start(tree), rng
         self.positions = np.full(samples, tree.root)
 
+    def reset(self) -> None:
+        self.run.reset(FIRST)
+        self.positions = np.full_like(self.positions, self.run.games.tree.root)
+
     def kill(self, node: int) -> np.ndarray:
         """The distance that each position moves."""
         tree, before, start = self.run.games.tree, self.run.mass()[0], self.positions

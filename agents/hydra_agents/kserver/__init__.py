@@ -1,0 +1,1 @@
+"""Reference policies for generalized k-server."""

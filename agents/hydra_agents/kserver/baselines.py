@@ -1,0 +1,61 @@
+"""Simple algorithms for generalized k-server."""
+
+import numpy as np
+
+from hydra_env.kserver.coins import KServerCoins
+from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.policy import Answer, KServerAlgorithm, OneServerAlgorithm, Points
+from hydra_env.kserver.rules import KServerGames, KServerState
+
+
+class Nearest(KServerAlgorithm):
+    """Goes to a nearest phase-feasible configuration, the one with the smallest index."""
+
+    needs_tables = True
+
+    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
+        points = state.instance.points
+        # After the request that ends a phase all are feasible, but only some serve it.
+        allowed = state.feasible.ravel() & (points == request).any(axis=1)
+        distance = np.where(allowed, (points != configuration).sum(axis=1), np.inf)
+        return state.instance.configuration(int(distance.argmin()))
+
+
+class WorkFunction(OneServerAlgorithm):
+    """Minimises work function + distance. One move attains that; the smallest index wins ties."""
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        repairs = games.instance.repairs(configurations, requests)
+        work = games.work[rows[:, None], repairs].astype(np.int64)
+        return np.eye(games.instance.k)[(work * games.instance.size + repairs).argmin(axis=1)]
+
+
+class Harmonic(OneServerAlgorithm):
+    """Moves a uniformly random server."""
+
+    needs_tables = False
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        return np.full((len(rows), games.instance.k), 1 / games.instance.k)
+
+    def start_coins(
+        self, instance: Instance, samples: int, rng: np.random.Generator
+    ) -> KServerCoins:
+        return _HarmonicCoins(self, instance, samples, rng)
+
+
+class _HarmonicCoins(KServerCoins):
+    def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
+        self.move_random_server(request, missed)

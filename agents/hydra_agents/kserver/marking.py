@@ -1,0 +1,90 @@
+"""Marking: when not covered, jump to a uniformly random phase-feasible configuration."""
+
+import numpy as np
+
+from hydra_env._jit import kernel
+from hydra_env.kserver.policy import Answer, KServerAlgorithm, Points, repairs
+from hydra_env.kserver.rules import KServerGames, KServerState, repair
+from hydra_env.kserver.run import KServerRun
+
+
+class Marking(KServerAlgorithm):
+    """As in the reduction, a uniformly random server serves the request that ends a phase."""
+
+    needs_tables = True
+
+    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
+        if state.phase_ended:
+            targets = repairs(configuration, request)
+        else:
+            targets = list(map(tuple, np.argwhere(state.feasible).tolist()))
+        return dict.fromkeys(targets, 1 / len(targets))
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return _MarkingRun(self, games) if type(self) is Marking else super().start(games)
+
+
+class _MarkingRun(KServerRun):
+    """The mean distance to the feasible set follows from how many of it are on each point."""
+
+    per_row = (*KServerRun.per_row, "counted", "on_point")
+
+    def __init__(self, algorithm: Marking, games: KServerGames) -> None:
+        super().__init__(algorithm, games)
+        n = np.array(self.instance.n)
+        self.all_on_point = np.repeat((self.instance.size // n)[:, None], n.max(), axis=1)
+        self.counted = np.ones(self.distribution.shape, bool)
+        self.on_point = np.tile(self.all_on_point, (len(self.counted), 1, 1))
+
+    def reset(self, rows: np.ndarray) -> None:
+        super().reset(rows)
+        self._begin_phase(rows)
+
+    def _begin_phase(self, rows: np.ndarray) -> None:
+        self.counted[rows], self.on_point[rows] = True, self.all_on_point
+
+    def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
+        games = self.games
+        state = self.distribution, self.counted, self.on_point
+        phase = games.feasible_count, games.phase_ended
+        costs = _respond(self.instance.arrays, state, phase, rows, requests, missed)
+        self._begin_phase(rows[games.phase_ended[rows]])
+        return costs
+
+
+@kernel
+def _respond(
+    arrays: tuple[np.ndarray, ...],
+    state: tuple[np.ndarray, ...],
+    phase: tuple[np.ndarray, ...],
+    rows: np.ndarray,
+    requests: np.ndarray,
+    missed: np.ndarray,
+) -> np.ndarray:
+    """`on_point[row, server, point]` counts the `counted` configurations, the feasible ones."""
+    n, _, points = arrays
+    distribution, counted, on_point = state
+    feasible_count, phase_ended = phase
+    k, costs = len(n), np.zeros(len(rows))
+    for move, row in enumerate(rows):
+        for source in missed[move]:
+            for server in range(k):
+                on_point[row, server, points[source, server]] -= counted[row, source]
+            counted[row, source] = False
+        jumping = 0.0
+        for source in missed[move]:
+            mass = distribution[row, source]
+            distribution[row, source] = 0
+            for server in range(k):
+                if phase_ended[row]:
+                    distribution[row, repair(arrays, source, requests[move], server)] += mass / k
+                    costs[move] += mass / k
+                else:
+                    staying = on_point[row, server, points[source, server]] / feasible_count[row]
+                    costs[move] += mass * (1 - staying)
+            jumping += mass
+        if jumping > 0 and not phase_ended[row]:
+            share = jumping / feasible_count[row]
+            for target in range(len(points)):
+                distribution[row, target] += share * counted[row, target]
+    return costs

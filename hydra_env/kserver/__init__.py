@@ -1,0 +1,1 @@
+"""Generalized k-server in uniform metrics."""

@@ -1,0 +1,65 @@
+"""An algorithm played with coins. It needs no tables unless it asks for them."""
+
+from typing import Any
+
+import numpy as np
+
+from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.rules import KServerGames, KServerState
+from hydra_env.kserver.run import checked_answer
+from hydra_env.numerics import draw
+from hydra_env.rows import FIRST
+
+
+class KServerCoins:
+    """Independent plays on the same requests: `positions` has a row of k points for each."""
+
+    def __init__(
+        self, algorithm: Any, instance: Instance, samples: int, rng: np.random.Generator
+    ) -> None:
+        self.algorithm, self.instance, self.rng = algorithm, instance, rng
+        self.positions = np.tile(np.array(instance.start, np.int64), (samples, 1))
+        self._requests: list[np.ndarray] = []
+        self._games: KServerGames | None = None
+
+    def serve(self, request: np.ndarray) -> np.ndarray:
+        """Serve k points, and return how many servers moved in each play."""
+        self._requests.append(request)
+        before = self.positions.copy()
+        self.respond(request, np.flatnonzero((before != request).all(axis=1)))
+        return (before != self.positions).sum(axis=1)
+
+    def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
+        """Move `positions`; the plays in `missed` have no server on the request."""
+        asked = missed if self.algorithm.lazy else range(len(self.positions))
+        plays_at: dict[tuple[int, ...], list[int]] = {}
+        for play in asked:
+            plays_at.setdefault(tuple(self.positions[play].tolist()), []).append(play)
+        state = KServerState(self.instance, len(self._requests), self._tables)
+        for here, plays in plays_at.items():
+            targets, chances = checked_answer(self.algorithm, here, tuple(request.tolist()), state)
+            self.positions[plays] = targets[draw(chances, len(plays), self.rng)]
+
+    def move_random_server(self, request: np.ndarray, plays: np.ndarray) -> None:
+        servers = self.rng.integers(self.instance.k, size=len(plays))
+        self.positions[plays, servers] = request[servers]
+
+    def _tables(self) -> KServerGames:
+        if self._games is None:
+            self._games = KServerGames(self.instance, Budget(None, None))
+        for request in self._requests[self._games.steps[0] :]:
+            self._games.serve(FIRST, self.instance.index(request[None]))
+        return self._games
+
+
+class LazyCoins(KServerCoins):
+    """Follows other plays in thought. On a miss it moves the first server with which they cover."""
+
+    def __init__(self, virtual: KServerCoins) -> None:
+        super().__init__(virtual.algorithm, virtual.instance, len(virtual.positions), virtual.rng)
+        self.virtual = virtual
+
+    def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
+        self.virtual.serve(request)
+        servers = (self.virtual.positions[missed] == request).argmax(axis=1)
+        self.positions[missed, servers] = request[servers]

@@ -1,0 +1,221 @@
+"""One match of generalized k-server."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from hydra_env import registry
+from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells, whole
+from hydra_env.kserver.instance import Budget, Instance, make_budget
+from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
+from hydra_env.kserver.policy import (
+    KServerAdversary,
+    KServerAlgorithm,
+    checked_request,
+    checked_requests,
+    make_algorithm,
+    make_setting,
+    start_run,
+)
+from hydra_env.kserver.run import KServerRun
+from hydra_env.numerics import sample_mean
+from hydra_env.rows import FIRST, frozen
+
+DEFAULT_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class KServerResult:
+    cost: float
+    step_costs: list[float] = field(repr=False)
+    requests: list[tuple[int, ...]] = field(repr=False)
+    opt: int | None
+    """None where only `opt_bounds` are known."""
+    phases: int
+    """Finished phases."""
+    ratio: float | None
+    """cost / opt on this input; None if opt is 0 or unknown. It is no competitive ratio."""
+    score: float | None
+    """cost / opt_budget; None without that budget."""
+    exact: bool
+    """Whether `cost` is the exact expected cost of these requests, and not a sample mean."""
+    samples: int | None
+    interval: tuple[float, float] | None
+    """The 95% confidence interval of a sample mean."""
+    opt_bounds: tuple[int, int]
+    k: int
+    n: tuple[int, ...] = field(repr=False)
+    start: tuple[int, ...] = field(repr=False)
+    report: dict[str, Any]
+    """The adversary's own account, such as the words that CONFINE spared."""
+    notes: list[str]
+    """In words, whatever is not exact or did not go to plan."""
+
+
+def evaluate_kserver(
+    k: int | None = None,
+    n: Any = None,
+    algorithm: Any = "reduction",
+    adversary: Any = "confine",
+    opt_budget: int | None = None,
+    max_requests: int | None = None,
+    seed: int = 0,
+    *,
+    start: Any = None,
+    exact: bool | None = None,
+    samples: int | None = None,
+) -> KServerResult:
+    """Play one match; by default at k = 3, n = 2, with opt_budget = 8 and max_requests = 128.
+
+    A list or a file of requests has no budget unless one is given. The cost is exact where that is
+    affordable, and otherwise the mean of plays with coins. `exact=True` refuses to fall back;
+    `exact=False` or a number of `samples` always plays with coins.
+    """
+    rng = np.random.default_rng(whole("seed", seed))
+    instance, opponent = make_setting(k, n, start, adversary)
+    player = make_algorithm(algorithm, instance)
+    budget = make_budget(opt_budget, max_requests, opponent.has_end)
+    if exact and samples is not None:
+        raise InputError("an exact evaluation takes no samples")
+    coins = exact is False or samples is not None
+    samples = DEFAULT_SAMPLES if samples is None else whole("samples", samples, 2)
+    check_cells(samples * instance.k, f"{samples:,} samples")
+    planned = planned_requests(opponent, instance, player, budget, rng)
+    notes, interval = [], None
+
+    if planned is None or exact or (not coins and _exact_affordable(player, instance, planned)):
+        if planned is None:
+            instance.check_small(f"{registry.describe(adversary)}, unlike random and planted,")
+        run = start_run(player, instance, budget)
+        requests, costs = play(run, opponent, planned, rng)
+        lower = upper = int(run.games.opt[0])
+        phases = int(run.games.phases[0])
+    else:
+        _check_coins(player, registry.describe(algorithm), instance, len(planned))
+        if not coins:
+            notes.append("the exact distribution is too large here")
+        coins = True
+        requests, lower, upper, phases = _cut_to_budget(instance, planned, budget, notes)
+
+    if coins:
+        costs, totals = _play_with_coins(player, instance, requests, samples, rng)
+        interval = sample_mean(totals).interval
+        notes.append(f"the cost is the mean of {samples} plays with coins")
+    cost, report = float(costs.sum()), opponent.report()
+    return KServerResult(
+        cost=cost,
+        step_costs=costs.tolist(),
+        requests=list(map(tuple, requests.tolist())),
+        opt=upper if lower == upper else None,
+        phases=phases,
+        ratio=cost / upper if lower == upper > 0 else None,
+        score=cost / budget.opt if budget.opt else None,
+        exact=not coins,
+        samples=samples if coins else None,
+        interval=interval,
+        opt_bounds=(lower, upper),
+        k=instance.k,
+        n=instance.n,
+        start=instance.start,
+        report=report,
+        notes=[*notes, report["note"]] if "note" in report else notes,
+    )
+
+
+def planned_requests(
+    adversary: KServerAdversary,
+    instance: Instance,
+    algorithm: KServerAlgorithm,
+    budget: Budget,
+    rng: np.random.Generator,
+) -> np.ndarray | None:
+    """Start a match for the adversary, and give its requests if it names them in advance."""
+    adversary.reset(instance)
+    planned = adversary.plan(instance, algorithm, budget, rng)
+    return None if planned is None else checked_requests(instance, planned[: budget.requests])
+
+
+def play(
+    run: KServerRun,
+    adversary: KServerAdversary,
+    planned: np.ndarray | None,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The requests of one match, a row each, and the exact cost of each."""
+    instance, games = run.instance, run.games
+    requests: list[int] = []
+    costs: list[float] = []
+    while not games.over[0]:
+        request = next_request(run, adversary, planned, rng)
+        if request is None:
+            break
+        requests.append(request)
+        costs.append(run.serve(FIRST, np.array([request], np.int64))[0])
+    return instance.points[requests].astype(np.int64), np.array(costs, np.float64)
+
+
+def next_request(
+    run: KServerRun,
+    adversary: KServerAdversary,
+    planned: np.ndarray | None,
+    rng: np.random.Generator,
+) -> int | None:
+    instance, step = run.instance, int(run.games.steps[0])
+    if planned is not None:
+        return int(instance.index(planned[step])) if step < len(planned) else None
+    distribution = frozen(run.distribution[0].reshape(instance.n))
+    request = adversary.choose(run.games.state(), distribution, rng)
+    if request is None:
+        return None
+    return int(instance.index(checked_request(instance, request, step + 1)))
+
+
+def _exact_affordable(algorithm: KServerAlgorithm, instance: Instance, planned: np.ndarray) -> bool:
+    if not tables_affordable(instance, len(planned)):
+        return False
+    cells = algorithm.exact_cells(instance)
+    # A request touches a small part of the exact state, or sweeps it with vector instructions.
+    return cells <= MAX_CELLS and len(planned) * cells <= 16 * MAX_WORK
+
+
+def _check_coins(algorithm: KServerAlgorithm, name: str, instance: Instance, count: int) -> None:
+    if algorithm.needs_tables and not tables_affordable(instance, count):
+        raise TooLargeError(
+            f"{name} needs a table of all configurations even with coins, which is too much for "
+            f"{count:,} requests at {instance}; harmonic plays at any size"
+        )
+    algorithm.check_coins(instance, count)
+
+
+def _cut_to_budget(
+    instance: Instance, requests: np.ndarray, budget: Budget, notes: list[str]
+) -> tuple[np.ndarray, int, int, int]:
+    """The requests that are played, the bounds on their OPT, and their finished phases."""
+    known = offline(instance, requests)
+    end = min(int(np.searchsorted(known.upper, budget.limits[0])), len(requests))
+    lower, upper = int(known.lower[end]), int(known.upper[end])
+    if lower < upper:
+        notes.append(f"OPT is too large to compute: it lies between the bounds {lower} and {upper}")
+        if end < len(requests):
+            notes.append("play ended when the upper bound on OPT reached the budget")
+    if not known.phases_exact:
+        notes.append("the number of phases is a lower bound")
+    return requests[:end], lower, upper, int(known.phases[end])
+
+
+def _play_with_coins(
+    algorithm: KServerAlgorithm,
+    instance: Instance,
+    requests: np.ndarray,
+    samples: int,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The mean cost of each request, and the total cost of each play."""
+    coins = algorithm.start_coins(instance, samples, rng)
+    costs, totals = np.zeros(len(requests)), np.zeros(samples)
+    for step, request in enumerate(requests):
+        moved = coins.serve(request)
+        totals += moved
+        costs[step] = moved.sum() / samples
+    return costs, totals

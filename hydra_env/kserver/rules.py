@@ -1,0 +1,212 @@
+"""What depends on the requests alone, for a batch of games: the work function, OPT and phases."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hydra_env._jit import inline, kernel
+from hydra_env.errors import check_cells
+from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.rows import Rows, frozen
+
+
+class KServerGames(Rows):
+    """`work` and `feasible` have an entry for each configuration; the rest, one for each game.
+
+    `work[c]` is the least cost of serving all requests so far and ending in c; `opt` is its
+    minimum. The request that leaves no configuration phase-feasible ends the phase and sets
+    `phase_ended`; all are then feasible again.
+    """
+
+    per_row = (
+        *("work", "opt", "optimal_count"),
+        *("feasible", "feasible_count", "phases", "phase_ended"),
+        *("request", "steps", "over"),
+    )
+
+    def __init__(self, instance: Instance, budget: Budget, size: int = 1) -> None:
+        instance.check_small("the work function")
+        check_cells(size * instance.size, f"{size:,} games at {instance}")
+        self.instance, self.budget = instance, budget
+        self._first_work = (instance.points != instance.start).sum(axis=1)
+        self._missed_count = instance.missed_count
+        self.work = np.empty((size, instance.size), np.int32)
+        self.feasible = np.empty((size, instance.size), bool)
+        self.opt, self.optimal_count = np.empty(size, np.int64), np.empty(size, np.int64)
+        self.phases, self.feasible_count = np.empty(size, np.int64), np.empty(size, np.int64)
+        self.request, self.steps = np.empty(size, np.int64), np.empty(size, np.int64)
+        self.phase_ended, self.over = np.empty(size, bool), np.empty(size, bool)
+        self.reset(np.arange(size))
+
+    def reset(self, rows: np.ndarray) -> None:
+        self.work[rows], self.opt[rows], self.optimal_count[rows] = self._first_work, 0, 1
+        self.feasible[rows], self.feasible_count[rows] = True, self.instance.size
+        self.phases[rows], self.steps[rows], self.request[rows] = 0, 0, -1
+        self.phase_ended[rows] = self.over[rows] = False
+
+    def serve(self, rows: np.ndarray, requests: np.ndarray) -> np.ndarray:
+        """Give each row a request, by index. Returns, for each, the configurations that miss it."""
+        missed = np.empty((len(rows), self._missed_count), np.int64)
+        _serve_all(self._arrays(), rows, requests, missed)
+        return missed
+
+    def serve_until_missed(
+        self, rows: np.ndarray, plans: np.ndarray, positions: np.ndarray
+    ) -> np.ndarray:
+        """Follow each row's plan until its position misses, which gives True, or play ends."""
+        missed = np.empty((1, self._missed_count), np.int64)
+        return _serve_until_missed(self._arrays(), rows, plans, positions, missed)
+
+    def _arrays(self) -> tuple[Any, ...]:
+        return (
+            self.instance.arrays,
+            self.budget.limits,
+            (self.work, self.opt, self.optimal_count),
+            (self.feasible, self.feasible_count, self.phases, self.phase_ended),
+            (self.request, self.steps, self.over),
+        )
+
+    def work_above_minimum(self, rows: np.ndarray) -> np.ndarray:
+        """From 0 to k."""
+        return self.work[rows] - self.opt[rows, None].astype(np.int32)
+
+    def state(self, row: int = 0) -> "KServerState":
+        return KServerState(self.instance, int(self.steps[row]), lambda: self, row)
+
+
+class KServerState:
+    """One game, as a policy sees it during one call. An algorithm sees the request counted in.
+
+    Tables are read-only and have the shape `instance.n`, so a configuration indexes them. All but
+    `instance` and `step` need those tables, and raise TooLargeError past the size limit.
+    """
+
+    def __init__(
+        self, instance: Instance, step: int, games: Callable[[], KServerGames], row: int = 0
+    ) -> None:
+        self.instance = instance
+        self.step = step
+        """How many requests there have been."""
+        self._games, self.row = games, row
+
+    @property
+    def games(self) -> KServerGames:
+        return self._games()
+
+    @property
+    def work_function(self) -> np.ndarray:
+        return frozen(self.games.work[self.row].reshape(self.instance.n))
+
+    @property
+    def feasible(self) -> np.ndarray:
+        return frozen(self.games.feasible[self.row].reshape(self.instance.n))
+
+    @property
+    def opt(self) -> int:
+        return int(self.games.opt[self.row])
+
+    @property
+    def phases(self) -> int:
+        return int(self.games.phases[self.row])
+
+    @property
+    def phase_ended(self) -> bool:
+        return bool(self.games.phase_ended[self.row])
+
+
+@inline
+def repair(arrays: tuple[np.ndarray, ...], configuration: int, request: int, server: int) -> int:
+    """The index of `configuration` after `server` moves to its point of the request."""
+    _, strides, points = arrays
+    shift = points[request, server] - points[configuration, server]
+    return configuration + shift * strides[server]
+
+
+@inline
+def _list_missed(arrays: tuple[np.ndarray, ...], request: int, out: np.ndarray, move: int) -> None:
+    """After each server, `out[move, :count]` holds all ways for it and the later ones to miss."""
+    n, strides, points = arrays
+    out[move, 0], count = 0, 1
+    for server in range(len(n) - 1, -1, -1):
+        for choice in range(n[server] - 2, -1, -1):
+            point = choice + (choice >= points[request, server])
+            for place in range(count):
+                out[move, choice * count + place] = out[move, place] + point * strides[server]
+        count *= n[server] - 1
+
+
+@kernel
+def _serve_all(
+    game: tuple[Any, ...], rows: np.ndarray, requests: np.ndarray, missed: np.ndarray
+) -> None:
+    """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
+    arrays, limits, offline, phase, progress = game
+    n, _, points = arrays
+    opt_budget, max_requests = limits
+    work, opt, optimal_count = offline
+    feasible, feasible_count, phases, phase_ended = phase
+    last_request, steps, over = progress
+    for move in range(len(rows)):
+        row, request = rows[move], requests[move]
+        _list_missed(arrays, request, missed, move)
+        for place in range(missed.shape[1]):
+            configuration = missed[move, place]
+            least = work[row, repair(arrays, configuration, request, 0)]
+            for server in range(1, len(n)):
+                least = min(least, work[row, repair(arrays, configuration, request, server)])
+            optimal_count[row] -= work[row, configuration] == opt[row]
+            work[row, configuration] = least + 1
+            feasible_count[row] -= feasible[row, configuration]
+            feasible[row, configuration] = False
+        if optimal_count[row] == 0:
+            opt[row] += 1
+            for configuration in range(len(points)):
+                optimal_count[row] += work[row, configuration] == opt[row]
+        phase_ended[row] = feasible_count[row] == 0
+        if phase_ended[row]:
+            phases[row] += 1
+            feasible[row, :] = True
+            feasible_count[row] = len(points)
+        last_request[row] = request
+        steps[row] += 1
+        over[row] = opt[row] >= opt_budget or steps[row] >= max_requests
+
+
+@kernel
+def _serve_until_missed(
+    game: tuple[Any, ...],
+    rows: np.ndarray,
+    plans: np.ndarray,
+    positions: np.ndarray,
+    missed: np.ndarray,
+) -> np.ndarray:
+    """A plan holds a request for each step, and then −1."""
+    (n, _, points), _, _, _, (_, steps, over) = game
+    stuck = np.zeros(len(rows), np.bool_)
+    for j, row in enumerate(rows):
+        while not (stuck[j] or over[row]) and plans[row, steps[row]] >= 0:
+            request = plans[row, steps[row] : steps[row] + 1]
+            _serve_all(game, rows[j : j + 1], request, missed)
+            stuck[j] = True
+            for server in range(len(n)):
+                stuck[j] &= points[positions[row], server] != points[request[0], server]
+    return stuck
+
+
+@kernel
+def move_one_server(
+    arrays: tuple[np.ndarray, ...],
+    distribution: np.ndarray,
+    rows: np.ndarray,
+    configurations: np.ndarray,
+    requests: np.ndarray,
+    chances: np.ndarray,
+) -> None:
+    """The mass of each configuration, which misses its request, goes to its repairs by chance."""
+    for j in range(len(rows)):
+        row, mass = rows[j], distribution[rows[j], configurations[j]]
+        distribution[row, configurations[j]] = 0
+        for server in range(chances.shape[1]):
+            target = repair(arrays, configurations[j], requests[j], server)
+            distribution[row, target] += mass * chances[j, server]

@@ -1,0 +1,129 @@
+"""Text files as people, Windows and spreadsheets save them; and writes that lose nothing."""
+
+import codecs
+import csv
+import json
+import os
+import re
+from collections import Counter
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hydra_env.errors import InputError, TooLargeError
+
+MAX_FILE_BYTES = 2**28
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = "\t;,|"
+_WHOLE = re.compile(r"[+-]?[0-9]{1,30}(\.0*)?")
+
+
+class Line(NamedTuple):
+    number: int
+    cells: list[str]
+
+
+def fault(path: Path, line: int, cause: str) -> InputError:
+    return InputError(f"{path}, line {line}: {cause}")
+
+
+def as_whole(cell: str) -> int | None:
+    """The number in a cell; "3.0" counts, since spreadsheets write that."""
+    return int(cell.partition(".")[0]) if _WHOLE.fullmatch(cell) else None
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{path} is larger than {MAX_FILE_BYTES // 2**20} MiB")
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise InputError(f"{path} is a zip, gzip or spreadsheet file, not text: save it as CSV")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise fault(path, line, f"this is not {encoding.upper()} text: save it as UTF-8") from None
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file")
+    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+
+
+def read_json(path: Path, text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        raise fault(path, error.lineno, f"not valid JSON: {error.msg}") from None
+    except (RecursionError, ValueError):
+        raise InputError(f"{path} nests too deeply, or holds an enormous number") from None
+
+
+def split_lines(path: Path, text: str) -> list[Line]:
+    """The cells of each line that holds any, without comments, padding or empty columns."""
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if '"' not in line:
+            line = re.sub(r"\s#(\s.*)?$", "", line) if "#" in line else line
+        bare = line.strip().lstrip('"')
+        if bare.strip(_SEPARATORS + ' "') and not bare.startswith(("#", "// ", "sep=")):
+            lines.append((number, line.replace("\xa0", " ").strip(" ")))
+    # A separator has to show on most lines, so a comma in a title does not count.
+    shown = Counter(mark for _, line in lines[:1000] for mark in _SEPARATORS if mark in line)
+    separator = max(_SEPARATORS, key=lambda mark: shown[mark])
+    if 2 * shown[separator] < len(lines[:1000]) or not shown:
+        separator = " "
+    rows = [Line(number, _cells(path, number, line, separator)) for number, line in lines]
+    indent = min((next((i for i, c in enumerate(r.cells) if c), 0) for r in rows), default=0)
+    return [Line(number, cells[indent:]) for number, cells in rows if cells]
+
+
+def _cells(path: Path, number: int, line: str, separator: str) -> list[str]:
+    if '"' in line:
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error as error:
+            raise fault(path, number, str(error)) from None
+        if line.count('"') % 2:
+            raise fault(path, number, "a quotation mark is not closed")
+    else:
+        cells = line.split(None if separator == " " else separator)
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def write_atomically(path: Path, data: bytes) -> None:
+    """A reader, or a kill, meets the old file or the new one and nothing between."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if draft.exists():
+            draft.unlink()
+
+
+def check_version(where: object, found: object, known: int) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"{where} is damaged: it has no format version")
+    if found > known:
+        raise InputError(
+            f"{where} has format version {found}, and this release reads up to {known}: "
+            "upgrade hydra-env"
+        )
