@@ -1,1 +1,40 @@
-"""x"""
+"""Reference policies, exact solvers and trained policies. Nothing here needs torch."""
+
+from typing import TYPE_CHECKING
+
+from hydra_env._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from hydra_agents.hydra.herc import Herc
+    from hydra_agents.hydra.minimax import GameValue, game_value
+    from hydra_agents.hydra.worst_case import WorstCase, worst_case
+    from hydra_agents.kserver.confine import greedy_code
+    from hydra_agents.kserver.lazy import LazyReduction
+    from hydra_agents.kserver.reduction import Reduction
+    from hydra_agents.runs import Run, load_run
+
+__all__ = [
+    "GameValue",
+    "Herc",
+    "LazyReduction",
+    "Reduction",
+    "Run",
+    "WorstCase",
+    "game_value",
+    "greedy_code",
+    "load_run",
+    "worst_case",
+]
+
+__getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        "hydra.herc": ["Herc"],
+        "hydra.minimax": ["GameValue", "game_value"],
+        "hydra.worst_case": ["WorstCase", "worst_case"],
+        "kserver.confine": ["greedy_code"],
+        "kserver.lazy": ["LazyReduction"],
+        "kserver.reduction": ["Reduction"],
+        "runs": ["Run", "load_run"],
+    },
+)

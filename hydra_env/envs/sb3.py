@@ -60,7 +60,9 @@ class NativeVecEnv(VecEnv):
         if method_name not in ("action_masks", "render"):
             raise AttributeError(f"the copies share one batch: {method_name} cannot run on one")
         results = getattr(self.vector, method_name)()
-        return list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
+        return (
+            list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
+        )
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
         if attr_name in ("observation_space", "action_space"):

@@ -8,13 +8,19 @@ from gymnasium import spaces
 from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Episodes, box_weights
 from hydra_env.errors import InputError
-from hydra_env.hydra.evaluate import check_alive, play
+from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
-from hydra_env.hydra.rules import ALIVE, HydraGames, kill_node, next_alive
+from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive, kill_node, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.symmetry import Symmetry
 from hydra_env.hydra.transport import earth_movers_distance
+from hydra_env.hydra.tree import Tree
+
+
+def observation_space(tree: Tree) -> spaces.Box:
+    low = np.repeat(np.array([-1, 0], np.float32), tree.size)
+    return spaces.Box(low, np.ones_like(low))
 
 
 class HydraEpisodes(Episodes):
@@ -24,8 +30,7 @@ class HydraEpisodes(Episodes):
     def __init__(self, size: int, tree: Any, strict: bool) -> None:
         self.tree = make_tree(tree)
         super().__init__(size, strict, cells=2 * self.tree.size)
-        low = np.repeat(np.array([-1, 0], np.float32), self.tree.size)
-        self.observation_space = spaces.Box(low, np.ones_like(low))
+        self.observation_space = observation_space(self.tree)
         self.action_space = spaces.Discrete(self.tree.size)
 
     def masks(self) -> np.ndarray:

@@ -13,14 +13,12 @@ from hydra_env.hydra.policy import (
     make_adversary,
     make_algorithm,
 )
-from hydra_env.hydra.rules import ALIVE, HydraGames, check_kills, not_alive
+from hydra_env.hydra.rules import check_alive, check_kills
 from hydra_env.hydra.run import HydraCoins, check_stepwise
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import sample_mean
 from hydra_env.rows import FIRST
-
-__all__ = ["HydraResult", "evaluate_hydra"]
 
 
 @dataclass(frozen=True)
@@ -80,9 +78,3 @@ def play(
         check_alive(games, FIRST, nodes)
         costs.append(run.kill(FIRST, nodes))
     return games.kills[0, : games.steps[0]].astype(np.int64), np.concatenate(costs)
-
-
-def check_alive(games: HydraGames, rows: np.ndarray, nodes: np.ndarray) -> None:
-    status = games.status[rows, nodes]
-    for j in np.flatnonzero(status != ALIVE)[:1]:
-        raise not_alive(games.tree, games.steps[rows[j]], nodes[j], status[j])

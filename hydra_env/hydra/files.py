@@ -25,7 +25,9 @@ def read_tree(path: Path) -> Tree:
         parent, child = [as_whole(cell) if numbered else cell for cell in cells]
         if parent_of.setdefault(child, parent) != parent:
             both = f"{parent_of[child]!r} and {parent!r}"
-            raise fault(path, number, f"{child!r} has two parents, {both}: write parent, then child")
+            raise fault(
+                path, number, f"{child!r} has two parents, {both}: write parent, then child"
+            )
         first_seen.setdefault(parent, number)
         first_seen.setdefault(child, number)
     roots = [node for node in first_seen if node not in parent_of]

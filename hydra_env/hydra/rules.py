@@ -84,10 +84,16 @@ def check_kills(tree: Tree, kills: np.ndarray) -> None:
     for step in np.flatnonzero(~legal)[:1]:
         if step == tree.size - 1:
             raise InputError(f"step {step + 1}: the game ended after {step} kills")
-        raise not_alive(tree, step, kills[step], DEAD if died[kills[step]] < step else ASLEEP)
+        raise _not_alive(tree, step, kills[step], DEAD if died[kills[step]] < step else ASLEEP)
 
 
-def not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputError:
+def check_alive(games: HydraGames, rows: np.ndarray, nodes: np.ndarray) -> None:
+    status = games.status[rows, nodes]
+    for j in np.flatnonzero(status != ALIVE)[:1]:
+        raise _not_alive(games.tree, games.steps[rows[j]], nodes[j], status[j])
+
+
+def _not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputError:
     state = "dead" if status == DEAD else "asleep"
     return InputError(f"step {steps_done + 1}: node {tree.label(node)!r} is {state}, not alive")
 

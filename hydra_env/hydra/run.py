@@ -90,7 +90,9 @@ class HydraRun(Rows):
         if not sound.all():
             index, node = np.argwhere(~sound)[0]
             where = "" if alive[index, node] else ", which is not alive"
-            raise fault(index, f"has mass {mass[index, node]:g} on node {tree.label(node)!r}{where}")
+            raise fault(
+                index, f"has mass {mass[index, node]:g} on node {tree.label(node)!r}{where}"
+            )
         for index in np.flatnonzero(np.abs(kept.sum(axis=1) - 1) > SUM_TOLERANCE)[:1]:
             raise fault(index, f"sums to {kept[index].sum():.9g}, not 1")
         return normalised(kept)

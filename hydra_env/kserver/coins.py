@@ -19,12 +19,12 @@ class KServerCoins:
     ) -> None:
         self.algorithm, self.instance, self.rng = algorithm, instance, rng
         self.positions = np.tile(np.array(instance.start, np.int64), (samples, 1))
-        self._requests: list[np.ndarray] = []
+        self.requests: list[np.ndarray] = []
         self._games: KServerGames | None = None
 
     def serve(self, request: np.ndarray) -> np.ndarray:
         """Serve k points, and return how many servers moved in each play."""
-        self._requests.append(request)
+        self.requests.append(request)
         before = self.positions.copy()
         self.respond(request, np.flatnonzero((before != request).all(axis=1)))
         return (before != self.positions).sum(axis=1)
@@ -35,7 +35,7 @@ class KServerCoins:
         plays_at: dict[tuple[int, ...], list[int]] = {}
         for play in asked:
             plays_at.setdefault(tuple(self.positions[play].tolist()), []).append(play)
-        state = KServerState(self.instance, len(self._requests), self._tables)
+        state = KServerState(self.instance, len(self.requests), self._tables)
         for here, plays in plays_at.items():
             targets, chances = checked_answer(self.algorithm, here, tuple(request.tolist()), state)
             self.positions[plays] = targets[draw(chances, len(plays), self.rng)]
@@ -47,7 +47,7 @@ class KServerCoins:
     def _tables(self) -> KServerGames:
         if self._games is None:
             self._games = KServerGames(self.instance, Budget(None, None))
-        for request in self._requests[self._games.steps[0] :]:
+        for request in self.requests[self._games.steps[0] :]:
             self._games.serve(FIRST, self.instance.index(request[None]))
         return self._games
 

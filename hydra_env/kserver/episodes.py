@@ -134,7 +134,9 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
 
     def _make_room(self, requests: int) -> None:
         if requests >= self.plans.shape[1]:
-            check_cells(self.size * requests, f"{requests:,} requests in each of {self.size} copies")
+            check_cells(
+                self.size * requests, f"{requests:,} requests in each of {self.size} copies"
+            )
             more = requests + 1 - self.plans.shape[1]
             self.plans = np.pad(self.plans, ((0, 0), (0, more)), constant_values=-1)
 

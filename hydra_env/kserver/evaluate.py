@@ -147,7 +147,7 @@ def play(
     requests: list[int] = []
     costs: list[float] = []
     while not games.over[0]:
-        request = next_request(run, adversary, planned, rng)
+        request = next_request(run, 0, adversary, planned, rng)
         if request is None:
             break
         requests.append(request)
@@ -157,15 +157,16 @@ def play(
 
 def next_request(
     run: KServerRun,
+    row: int,
     adversary: KServerAdversary,
     planned: np.ndarray | None,
     rng: np.random.Generator,
 ) -> int | None:
-    instance, step = run.instance, int(run.games.steps[0])
+    instance, step = run.instance, int(run.games.steps[row])
     if planned is not None:
         return int(instance.index(planned[step])) if step < len(planned) else None
-    distribution = frozen(run.distribution[0].reshape(instance.n))
-    request = adversary.choose(run.games.state(), distribution, rng)
+    distribution = frozen(run.distribution[row].reshape(instance.n))
+    request = adversary.choose(run.games.state(row), distribution, rng)
     if request is None:
         return None
     return int(instance.index(checked_request(instance, request, step + 1)))

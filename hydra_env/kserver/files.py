@@ -143,7 +143,9 @@ class _Table:
         instance = Instance(k, least if n is None else n, start)
         for row, server in np.argwhere(requests >= instance.n)[:1]:
             point, count = self.lines[row].cells[server % width], instance.n[server]
-            known = f"{count} points, its start among them" if labels[server] else f"0 to {count - 1}"
+            known = (
+                f"{count} points, its start among them" if labels[server] else f"0 to {count - 1}"
+            )
             raise self.fault(row, f"point {point} is out of range: server {server} has {known}")
         return Trace(instance, requests, labels)
 

@@ -39,7 +39,9 @@ def _is_title(lines: list[Line], usual: int) -> bool:
     if all(map(_has_number, lines[_MOST_TITLES + 1 :] or lines[-1:])):
         wordy = len(first.cells) != usual or not _has_number(lines[1])
         return wordy and _is_new(first, [line for line in lines[1:] if _has_number(line)])
-    return len(first.cells) != usual and 1 in (usual, len(first.cells)) and _is_new(first, lines[1:])
+    return (
+        len(first.cells) != usual and 1 in (usual, len(first.cells)) and _is_new(first, lines[1:])
+    )
 
 
 def _is_new(first: Line, body: list[Line]) -> bool:

@@ -166,11 +166,18 @@ def make_adversary(spec: Any, instance: Instance) -> KServerAdversary:
     return _PlainAdversary(registry.method(found, "choose", "k-server adversary"))
 
 
+def is_request_file(spec: Any) -> bool:
+    """Any file but a zip, which is someone's model and gets the message for that."""
+    if not registry.is_path("kserver-adversary", spec):
+        return False
+    return not Path(spec).is_dir() and Path(spec).suffix != ".zip"
+
+
 def make_setting(
     k: int | None, n: Any, start: Any, adversary: Any
 ) -> tuple[Instance, KServerAdversary]:
     """The instance and the adversary. Requests from a file or a list fill in what is left out."""
-    if registry.is_path("kserver-adversary", adversary) and not Path(adversary).is_dir():
+    if is_request_file(adversary):
         adversary = read_requests(adversary, k=k, n=n, start=start)
         k = n = start = None
     if isinstance(adversary, Trace):

@@ -110,7 +110,11 @@ class Confine(KServerAdversary):
         return tuple(number >> bit & 1 for bit in reversed(range(self._k)))
 
     def report(self) -> dict[str, Any]:
-        facts = {"code_size": len(self._code), "spared": self._spared, "confined": not self._gave_up}
+        facts = {
+            "code_size": len(self._code),
+            "spared": self._spared,
+            "confined": not self._gave_up,
+        }
         if self._gave_up:
             facts["note"] = (
                 f"the algorithm was never confined: confine gave up after {self._patience:,} "

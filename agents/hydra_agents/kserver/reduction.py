@@ -138,7 +138,10 @@ class TreeRun(KServerRun):
             self.hydra.kill(this, node)
             joint = carry(self.tree, before, self.hydra.mass(this)[0], joint)
         nodes, sources = np.nonzero(joint)
-        mass, targets = joint[nodes, sources], enter(self.spaces[row, nodes], instance.points[sources])
+        mass, targets = (
+            joint[nodes, sources],
+            enter(self.spaces[row, nodes], instance.points[sources]),
+        )
         self.joint[row] = 0
         np.add.at(self.joint[row], (nodes, instance.index(targets)), mass)
         self.distribution[row] = self.joint[row].sum(axis=0)

@@ -55,7 +55,9 @@ def beam_search(
 
         ended = np.flatnonzero(run.games.over)
         for row in ended[np.argsort(-costs[ended], kind="stable")[:keep]]:
-            best.append(Attack(float(costs[row]), np.append(histories[parents[row]], requests[row])))
+            best.append(
+                Attack(float(costs[row]), np.append(histories[parents[row]], requests[row]))
+            )
         best = sorted(best, key=lambda attack: -attack.cost)[:keep]
 
         rows = _survivors(run, costs, width)

@@ -1,0 +1,123 @@
+"""Trained policies of the Hydra game."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hydra_agents.hydra.features import (
+    NODE_FEATURES,
+    SPLIT_FEATURES,
+    node_features,
+    split_features,
+)
+from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent
+from hydra_env.envs.episodes import box_weights
+from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
+from hydra_env.hydra.run import observation, point_mass
+from hydra_env.hydra.tree import Tree
+
+MAX_LOGIT = 30.0
+
+
+def _legal(status: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    return next_alive(status.copy(), rows, nodes.astype(np.int64), np.empty(len(status), bool))
+
+
+class LearnedAdversary(HydraAdversary):
+    """Takes the likeliest action of a policy of HydraAdversary-v0."""
+
+    deterministic = True
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+
+    def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
+        nodes = self.agent.act(observation(state.status, mass)[None], state.alive[None].copy())
+        return int(_legal(state.status[None], np.zeros(1, np.int64), nodes)[0])
+
+
+class NodeScorer:
+    """One small network gives each alive node its logit."""
+
+    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
+        self.network, self.tree = Mlp(weights, NODE_FEATURES, 1), tree
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        places, features = node_features(self.tree, observations)
+        logits = np.zeros((len(observations), self.tree.size))
+        logits.flat[places] = self.network(features)
+        return logits
+
+
+class LiftedAlgorithm(HydraAlgorithm):
+    """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent = agent
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        tree, status, each = games.tree, games.status[rows], np.arange(len(rows))
+        killed = games.kills[rows, games.steps[rows] - 1]
+        shown = observation(status, point_mass(tree, killed))
+        chances = self.agent.chances(shown, status == ALIVE)
+        # As in the environment, a masked action goes to the next legal one.
+        games_of, actions = np.divmod(np.flatnonzero(chances), tree.size)
+        moving = chances[games_of, actions] * mass[each, killed][games_of]
+        mass[each, killed] = 0
+        np.add.at(mass, (games_of, _legal(status, games_of, actions)), moving)
+        return mass
+
+
+class StatedAlgorithm(HydraAlgorithm):
+    """A policy of HydraDistribution-v0, taking its mean action."""
+
+    def __init__(self, source: Mlp | ModelAgent) -> None:
+        self.source = source
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        shown, alive = observation(games.status[rows], mass), games.status[rows] == ALIVE
+        source = self.source
+        actions = source(shown) if isinstance(source, Mlp) else source.act(shown, alive)
+        return box_weights(actions, alive)[0]
+
+
+class TopDown(HydraAlgorithm):
+    """Each node splits its mass among its children by rank × exp(network). At zero it is HERC."""
+
+    depends_on = "leaves"
+    symmetric = True
+
+    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
+        self.network = Mlp(weights, SPLIT_FEATURES, 1)
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        tree, rank = games.tree, games.rank[rows]
+        rivals, features = split_features(tree, rank)
+        claims = rank[rivals] * np.exp(self.network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
+        games_of, nodes = np.nonzero(rivals)
+        family = games_of * tree.size + tree.parent[nodes]
+        log_share = np.zeros(rank.shape)
+        log_share[rivals] = np.log(claims / np.bincount(family, claims)[family])
+        return (games.status[rows] == ALIVE) * np.exp(tree.sum_above(log_share))
+
+
+def _dense(weights: dict[str, np.ndarray], tree: Tree) -> Mlp:
+    return Mlp(weights, 2 * tree.size, tree.size)
+
+
+NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
+    ("hydra-adversary", "node-scorer"): lambda w, t: LearnedAdversary(LogitAgent(NodeScorer(w, t))),
+    ("hydra-algorithm", "top-down"): TopDown,
+    ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
+    ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
+}
+ANY_TREE = ("node-scorer", "top-down")
+
+
+def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:
+    agent = ModelAgent(model, 2 * tree.size, tree.size)
+    if role == "hydra-adversary":
+        return LearnedAdversary(agent.discrete())
+    return StatedAlgorithm(agent) if agent.continuous else LiftedAlgorithm(agent)

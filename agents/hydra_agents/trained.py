@@ -1,0 +1,79 @@
+"""From a run folder, a shipped agent or a user's model to a policy of either game."""
+
+import shlex
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hydra_agents.hydra import learned as hydra
+from hydra_agents.kserver import learned as kserver
+from hydra_agents.runs import SHIPPED, load_run, part, read_card
+from hydra_env.errors import InputError
+from hydra_env.hydra.specs import make_tree, portable
+from hydra_env.hydra.tree import Tree
+
+_NETWORKS = {**hydra.NETWORKS, **kserver.NETWORKS}
+
+
+def build_policy(role: str, network: str, weights: dict[str, np.ndarray], instance: Any) -> Any:
+    if (role, network) not in _NETWORKS:
+        raise InputError(f"this release has no {role} network {network!r}: upgrade hydra-env")
+    return _NETWORKS[role, network](weights, instance)
+
+
+def load_policy(role: str, folder: Path, instance: Any) -> Any:
+    run = load_run(folder)
+    card = run.card
+    if card["role"] != role:
+        raise InputError(f"{folder} was trained as a {card['role']}, not as a {role}")
+    if card["network"] not in hydra.ANY_TREE and not _same(card["instance"], instance):
+        trained = _flags({key: card["instance"].get(key) for key in _size(instance)})
+        raise InputError(f"{folder} was trained for {trained}, not for {_flags(_size(instance))}")
+    try:
+        return build_policy(role, card["network"], part(run.tensors, "policy"), instance)
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+
+
+def load_pretrained(role: str, instance: Any) -> Any:
+    folder = shipped_folder(role, instance)
+    if folder is None:
+        raise InputError(
+            f"no pretrained {role} is shipped for this instance; train one with: "
+            f"hydra-env train {role} {_flags(_size(instance))} --out runs/mine"
+        )
+    return load_policy(role, folder, instance)
+
+
+def shipped_folder(role: str, instance: Any) -> Path | None:
+    for folder in sorted(SHIPPED.glob(f"{role}*")):
+        if role == "hydra-adversary" or _same(read_card(folder)["instance"], instance):
+            return folder
+    return None
+
+
+def lift_model(role: str, model: Any, instance: Any) -> Any:
+    """A Stable-Baselines3 model as an adversary, or as an exact algorithm."""
+    return (hydra if isinstance(instance, Tree) else kserver).lift_model(role, model, instance)
+
+
+def _size(instance: Any) -> dict[str, Any]:
+    if isinstance(instance, Tree):
+        return {"tree": portable(instance)}
+    return {"k": instance.k, "n": list(instance.n)}
+
+
+def _same(trained: dict[str, Any], instance: Any) -> bool:
+    if isinstance(instance, Tree):
+        return np.array_equal(make_tree(trained.get("tree")).parent, instance.parent)
+    return trained.get("n") == list(instance.n)
+
+
+def _flags(size: dict[str, Any]) -> str:
+    def text(value: Any) -> str:
+        if isinstance(value, list):
+            return ",".join(map(str, value[:1] if value.count(value[0]) == len(value) else value))
+        return str(value)
+
+    return " ".join(f"--{key} {shlex.quote(text(value))}" for key, value in size.items())

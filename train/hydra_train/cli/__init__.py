@@ -1,0 +1,45 @@
+"""The `hydra-env` command. Commands import what they need when they run, so `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+import typer
+
+from hydra_env.errors import InputError
+from hydra_train.cli import experiments, matches, training
+from hydra_train.tables import printable
+
+app = typer.Typer(
+    help="Exact environments for the Hydra game and generalized k-server.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command("train")(training.train)
+app.add_typer(matches.evaluate, name="evaluate")
+app.command("solve")(matches.solve)
+app.command("compare")(experiments.compare)
+app.command("render")(matches.render)
+app.command("reproduce")(experiments.reproduce)
+app.command("sweep")(experiments.sweep)
+app.command("list")(matches.list_names)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Bad input gives the exit code 2, and one line on standard error."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    # For "package.module:Class". It goes last, so that the user's files shadow nothing.
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())
+    try:
+        return app(arguments or ["--help"], "hydra-env", standalone_mode=False) or 0
+    except (InputError, OSError) as error:
+        message = str(error)
+    except Exception as error:
+        # Typer's releases keep their usage errors in different modules; all have this method.
+        if not hasattr(error, "format_message"):
+            raise
+        message = " ".join(error.format_message().split())
+    print(f"error: {printable(message)}", file=sys.stderr)
+    return 2

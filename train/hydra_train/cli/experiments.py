@@ -1,0 +1,145 @@
+"""The commands about many matches: compare, reproduce and sweep."""
+
+import itertools
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Exit, Option
+
+from hydra_env.errors import unknown
+from hydra_env.textfiles import write_atomically
+from hydra_train.cli import options as o
+from hydra_train.settings import ROLES
+from hydra_train.tables import printable
+
+_FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
+_PLOTS = ".png", ".svg", ".pdf"
+
+Policies = Annotated[list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated.")]
+Texts = Annotated[list[str] | None, Option(help="May be repeated.")]
+Numbers = Annotated[list[int] | None, Option(help="May be repeated.")]
+
+
+def compare(
+    game: o.Game = None,
+    algorithm: Policies = None,
+    adversary: Policies = None,
+    only: Annotated[bool, Option("--only", help="Leave ours out on a side you name.")] = False,
+    tree: o.Tree = None,
+    k: o.K = None,
+    n: o.N = None,
+    start: o.Start = None,
+    opt_budget: o.OptBudget = None,
+    max_requests: o.MaxRequests = None,
+    seed: o.Seed = 0,
+    form: Annotated[str, Option("--format", help="text, markdown, csv or json.")] = "text",
+    out: Annotated[
+        list[Path] | None, Option(help=f"Also write a file: {', '.join([*_FORMATS, *_PLOTS])}.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Every algorithm against every adversary on one instance, yours beside ours."""
+    from hydra_train.compare import compare_hydra, compare_kserver
+
+    if form not in _FORMATS.values():
+        raise unknown("format", form, _FORMATS.values())
+    for path in out or ():
+        if path.suffix.lower() not in (*_FORMATS, *_PLOTS):
+            raise unknown("file type", path.suffix, (*_FORMATS, *_PLOTS))
+    match = o.kserver_options(k, n, start, opt_budget, max_requests)
+    game = o.pick_game(game, tree, match)
+    match |= {"algorithms": algorithm or (), "adversaries": list(map(o.policy, adversary or ()))}
+    with o.quiet_stdout():
+        if game == "hydra":
+            found = compare_hydra(tree or "factorial:4", seed=seed, only=only, **match)
+        else:
+            found = compare_kserver(seed=seed, only=only, **match)
+    print(getattr(found, "json" if as_json else form)(), end="")
+    for path in out or ():
+        if path.suffix.lower() in _PLOTS:
+            found.plot(path)
+        else:
+            write_atomically(path, getattr(found, _FORMATS[path.suffix.lower()])().encode())
+
+
+def reproduce(
+    out: Annotated[Path, Option(help="The folder for the table and the plots.")] = Path(
+        "reproduction"
+    ),
+    quick: Annotated[bool, Option("--quick", help="Leave out the largest instances.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """Measure each claim of the paper beside its bound. Exits with 1 if one fails."""
+    from hydra_train import reproduce as claims
+
+    out.mkdir(parents=True, exist_ok=True)
+    found = []
+    for topic, checks in itertools.groupby(claims.checks(quick), lambda check: check.topic):
+        print(f"checking {topic}", file=sys.stderr)
+        found += list(checks)
+    table = claims.table(found)
+    print(table.json() if as_json else table.text(), end="")
+    write_atomically(out / "claims.csv", table.csv().encode())
+    write_atomically(out / "claims.md", table.markdown().encode())
+    claims.plot(found, out / "claims.png")
+    print(f"wrote claims.csv, claims.md and claims.png in {printable(str(out))}", file=sys.stderr)
+    if not all(check.holds for check in found):
+        raise Exit(1)
+
+
+def sweep(
+    action: Annotated[str, Argument(help="evaluate or train.")],
+    task: Annotated[
+        str, Argument(help=f"To evaluate: hydra, kserver. To train: {', '.join(ROLES)}.")
+    ],
+    out: Annotated[Path, Option(help="The CSV. Runs go in a folder beside it.")] = Path(
+        "sweep.csv"
+    ),
+    tree: Texts = None,
+    k: Annotated[list[int] | None, Option("--k", help="May be repeated.")] = None,
+    n: Annotated[list[str] | None, Option("--n", help="May be repeated.")] = None,
+    start: Texts = None,
+    opt_budget: Numbers = None,
+    max_requests: Numbers = None,
+    algorithm: Policies = None,
+    adversary: Policies = None,
+    against: Policies = None,
+    method: Texts = None,
+    steps: Numbers = None,
+    seeds: Annotated[
+        list[str] | None, Option("--seeds", "--seed", help="As 0,1,2, or repeated. [default: 0]")
+    ] = None,
+    jobs: Annotated[int | None, Option(help="Local processes. [default: one a core]")] = None,
+    ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
+) -> None:
+    """Every combination of the flags, as one CSV. A second call runs only what is missing."""
+    from hydra_train.sweep import grid
+
+    tasks = {"evaluate": ("hydra", "kserver"), "train": ROLES}
+    if action not in tasks:
+        raise unknown("action", action, tasks)
+    if task not in tasks[action]:
+        raise unknown(f"thing to {action}", task, tasks[action])
+    axes: dict[str, Any] = {
+        "tree": tree,
+        "k": k,
+        "n": [o.points(text) for text in n or ()],
+        "start": [o.numbers("--start", text) for text in start or ()],
+        **{"opt_budget": opt_budget, "max_requests": max_requests},
+        **{"algorithm": algorithm, "adversary": adversary},
+        **{"against": against, "method": method, "steps": steps},
+        "seed": [seed for text in seeds or ["0"] for seed in o.numbers("--seeds", text)],
+    }
+    count = itertools.count(1)
+
+    def show(row: dict[str, str], pending: int) -> None:
+        print(f"{next(count)}/{pending} {row['status']} {row['error']}".strip(), file=sys.stderr)
+
+    rows = grid.sweep(
+        task, {name: values for name, values in axes.items() if values}, out, jobs, ray, show
+    )
+    failed = sum(row["status"] != "done" for row in rows)
+    print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
+    if failed:
+        raise Exit(1)

@@ -1,0 +1,199 @@
+"""The commands about one match: evaluate, solve and render; and list."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option, Typer
+
+import hydra_agents
+import hydra_env
+from hydra_env.errors import InputError
+from hydra_train.cli import options as o
+from hydra_train.settings import ROLES
+from hydra_train.tables import Table, printable
+
+evaluate = Typer(help="Play one match and give its cost.", rich_markup_mode=None)
+
+Adversary = Annotated[str | None, Option(help=f"{o.POLICY_HELP} Or a JSON list of moves.")]
+Samples = Annotated[int | None, Option(help="Play this many times with coins, and give the mean.")]
+Requests = Annotated[
+    Path | None, Option(help="A CSV or JSON file of requests; one column with --k is paging.")
+]
+
+
+def _say(*lines: tuple[str, object]) -> None:
+    for name, value in lines:
+        print(f"{name:<11} {printable(str(value))}")
+
+
+def _print_json(fields: dict[str, Any]) -> None:
+    print(json.dumps({"format_version": 1, **fields}))
+
+
+def _cost(result: Any) -> str:
+    if result.exact:
+        return f"{result.cost:.6f} (exact)"
+    low, high = result.interval
+    return (
+        f"{result.cost:.6f} (mean of {result.samples} plays; 95% interval {low:.3f} to {high:.3f})"
+    )
+
+
+@evaluate.command("hydra")
+def evaluate_hydra(
+    tree: o.Tree = None,
+    algorithm: o.Algorithm = "herc",
+    adversary: Adversary = "balanced",
+    seed: o.Seed = 0,
+    samples: Samples = None,
+    as_json: o.Json = False,
+) -> None:
+    """The Hydra game."""
+    with o.quiet_stdout():
+        found, rival = hydra_env.make_tree(tree or "factorial:4"), o.policy(adversary or "")
+        result = hydra_env.evaluate_hydra(found, algorithm, rival, seed, samples=samples)
+    if as_json:
+        _print_json(vars(result))
+    else:
+        match = f"{algorithm} against {adversary} on {found.name}"
+        _say(("match", match), ("cost", _cost(result)), ("kills", len(result.kills)))
+
+
+@evaluate.command("kserver")
+def evaluate_kserver(
+    k: o.K = None,
+    n: o.N = None,
+    start: o.Start = None,
+    algorithm: o.Algorithm = "reduction",
+    adversary: Adversary = None,
+    requests: Requests = None,
+    header: Annotated[bool | None, Option(help="Whether the file's first row is a header.")] = None,
+    names: Annotated[bool, Option("--names", help="Read the file's numbers as names.")] = False,
+    opt_budget: o.OptBudget = None,
+    max_requests: o.MaxRequests = None,
+    seed: o.Seed = 0,
+    exact: Annotated[bool, Option("--exact", help="Refuse to fall back on coins.")] = False,
+    samples: Samples = None,
+    save_requests: Annotated[Path | None, Option(help="Write the requests as CSV or JSON.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Generalized k-server. The adversary is confine, unless it or a file is given."""
+    match = o.kserver_options(k, n, start, opt_budget, max_requests)
+    if requests is None:
+        rival = o.policy(adversary or "confine")
+    elif adversary is not None:
+        raise InputError("give --adversary or --requests, not both")
+    elif save_requests and save_requests.resolve() == requests.resolve():
+        raise InputError(f"--save-requests would overwrite the input {requests}")
+    else:
+        instance = {name: match.pop(name, None) for name in ("k", "n", "start")}
+        rival = hydra_env.read_requests(requests, header=header, names=names, **instance)
+    with o.quiet_stdout():
+        result = hydra_env.evaluate_kserver(
+            algorithm=algorithm,
+            adversary=rival,
+            seed=seed,
+            exact=exact or None,
+            samples=samples,
+            **match,
+        )
+    if as_json:
+        _print_json(vars(result))
+    else:
+        low, high = result.opt_bounds
+        where = hydra_env.Instance(result.k, result.n)
+        _say(
+            ("match", f"{algorithm} against {requests or adversary or 'confine'} at {where}"),
+            ("cost", _cost(result)),
+            ("OPT", f"{low} (exact)" if low == high else f"from {low} to {high} (bounds)"),
+            ("requests", len(result.requests)),
+            ("phases", f"{result.phases} finished"),
+            *[(f, f"{v:.6f}") for f in ("ratio", "score") if (v := getattr(result, f)) is not None],
+            *[("note", note) for note in result.notes],
+        )
+    if save_requests:
+        hydra_env.save_requests(result, save_requests)
+
+
+def solve(
+    game: Annotated[str, Argument(help="Only hydra can be solved.")] = "hydra",
+    tree: o.Tree = None,
+    algorithm: o.Algorithm = "herc",
+    width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """An algorithm's worst case on a tree; and the game's value, for up to 6 leaves."""
+    from hydra_train.compare import QUICK_LEAVES
+
+    if game != "hydra":
+        raise InputError("only hydra can be solved; for kserver, evaluate --adversary search")
+    with o.quiet_stdout():
+        found = hydra_env.make_tree(tree or "factorial:4")
+        worst = hydra_agents.worst_case(found, algorithm, width=width)
+        solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
+        value = hydra_agents.game_value(found).cost if solved else None
+    if as_json:
+        _print_json({**vars(worst), "game_value": value})
+        return
+    kind = "exact, from" if worst.exact else "a lower bound, from"
+    kills = " ".join(map(str, worst.kills[:100])) + " ... (--json has all)" * (
+        len(worst.kills) > 100
+    )
+    _say(
+        ("algorithm", f"{algorithm} on {found.name}"),
+        ("worst case", f"{worst.cost:.6f} ({kind} {worst.method})"),
+        *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
+        ("kills", kills),
+    )
+
+
+def render(
+    game: o.Game = None,
+    out: Annotated[Path, Option(help="A .gif of the match, or a .png.")] = Path("match.gif"),
+    step: Annotated[int | None, Option(help="The moment of a .png. [default: two thirds]")] = None,
+    algorithm: Annotated[str | None, Option(help=o.POLICY_HELP)] = None,
+    adversary: Adversary = None,
+    requests: Requests = None,
+    tree: o.Tree = None,
+    k: o.K = None,
+    n: o.N = None,
+    start: o.Start = None,
+    opt_budget: o.OptBudget = None,
+    max_requests: o.MaxRequests = None,
+    seed: o.Seed = 0,
+) -> None:
+    """Draw a match. The policies default to those of evaluate."""
+    from hydra_train import movies
+
+    match = o.kserver_options(k, n, start, opt_budget, max_requests)
+    game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}))
+    if requests and adversary:
+        raise InputError("give --adversary or --requests, not both")
+    if requests or adversary:
+        match["adversary"] = requests or o.policy(adversary or "")
+    if game == "hydra":
+        movies.render_hydra(
+            out, step, tree or "factorial:4", algorithm or "herc", seed=seed, **match
+        )
+    else:
+        movies.render_kserver(out, step, algorithm or "reduction", seed=seed, **match)
+    print(f"wrote {printable(str(out))}")
+
+
+def list_names(as_json: o.Json = False) -> None:
+    """The environments, the policies and the shipped agents."""
+    from hydra_agents.runs import SHIPPED, read_card
+
+    policies = {role: hydra_env.policy_names(role) for role in ROLES}
+    for role, known in policies.items():
+        instances = (read_card(folder)["instance"] for folder in sorted(SHIPPED.glob(f"{role}*")))
+        sizes = (own.get("tree") or f"k = {own['k']}, n = {own['n'][0]}" for own in instances)
+        known["pretrained"] = f"shipped, and trained on {'; '.join(sizes)}"
+    if as_json:
+        _print_json({"environments": hydra_env.ENV_IDS, "policies": policies})
+        return
+    print("Environments", *(f" {env_id}" for env_id in hydra_env.ENV_IDS), "", sep="\n")
+    rows = [[role, *entry] for role, known in policies.items() for entry in known.items()]
+    columns = ["role", "name", "what it does (options)"]
+    print(Table("Policies", columns, rows, ["", f"Trees: {o.TREE_HELP}"]).text(), end="")

@@ -1,0 +1,83 @@
+"""Flags that several commands share."""
+
+import json
+import sys
+from contextlib import AbstractContextManager, redirect_stdout, suppress
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hydra_env.errors import InputError, unknown
+
+TREE_HELP = "factorial:K, complete:B,H, layered:3,2,2, random:NODES,SEED, parents -1,0,0 or a file."
+POLICY_HELP = (
+    "A name (see list), name:option=value, package.module:Class, a run folder or pretrained."
+)
+
+Game = Annotated[
+    str | None, Argument(help="hydra or kserver; by default, the one whose flags are given.")
+]
+Tree = Annotated[str | None, Option(help=f"{TREE_HELP} [default: factorial:4]")]
+K = Annotated[int | None, Option("--k", help="Servers. [default: 3]")]
+N = Annotated[
+    str | None, Option("--n", help="Points: one number, or 3,2,4 by server. [default: 2]")
+]
+Start = Annotated[str | None, Option(help="The first configuration, as 0,1,0. [default: all 0]")]
+OptBudget = Annotated[int | None, Option(help="Play ends when OPT reaches this. [default: 8]")]
+MaxRequests = Annotated[int | None, Option(help="Or after this many requests. [default: 128]")]
+Algorithm = Annotated[str, Option(help=POLICY_HELP)]
+Seed = Annotated[int, Option(help="Seeds whatever is random.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def numbers(flag: str, text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.strip("[]() ").split(",")]
+    except ValueError:
+        raise InputError(f"{flag} takes whole numbers with commas between, not {text!r}") from None
+
+
+def points(text: str) -> int | list[int]:
+    found = numbers("--n", text)
+    return found[0] if len(found) == 1 else found
+
+
+def kserver_options(
+    k: int | None,
+    n: str | None,
+    start: str | None,
+    opt_budget: int | None,
+    max_requests: int | None,
+) -> dict[str, Any]:
+    """Those that were given."""
+    options = {
+        "k": k,
+        "n": None if n is None else points(n),
+        "start": None if start is None else numbers("--start", start),
+        "opt_budget": opt_budget,
+        "max_requests": max_requests,
+    }
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def pick_game(game: str | None, tree: str | None, kserver: dict[str, Any]) -> str:
+    game = game or ("kserver" if kserver else "hydra")
+    if game not in ("hydra", "kserver"):
+        raise unknown("game", game, ("hydra", "kserver"))
+    stray = list(kserver) if game == "hydra" else ["tree"] * (tree is not None)
+    if stray:
+        raise InputError(f"--{stray[0].replace('_', '-')} does not apply to {game}")
+    return game
+
+
+def policy(text: str) -> Any:
+    """A JSON list is a list of moves."""
+    if text.startswith("[") and text.endswith("]"):
+        with suppress(json.JSONDecodeError):
+            return json.loads(text)
+    return text
+
+
+def quiet_stdout() -> AbstractContextManager[Any]:
+    """While a user's policy runs, what it prints must not land in the result."""
+    return redirect_stdout(sys.stderr)

@@ -1,0 +1,100 @@
+"""The train command."""
+
+import itertools
+import json
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from hydra_env.errors import InputError
+from hydra_train.cli import options as o
+from hydra_train.settings import ROLES
+from hydra_train.tables import printable
+
+if TYPE_CHECKING:
+    from hydra_agents.runs import Run
+
+CURVE = "learning-curve.png"
+_METHODS = "For hydra-algorithm: gradient, ppo or ppo-distribution."
+
+
+def train(
+    role: Annotated[str, Argument(help=", ".join(ROLES))],
+    out: Annotated[
+        Path | None, Option(help="The run folder. [default: a new one in runs/]")
+    ] = None,
+    resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
+    against: Annotated[str | None, Option(help=f"The opponent. {o.POLICY_HELP}")] = None,
+    tree: o.Tree = None,
+    k: o.K = None,
+    n: o.N = None,
+    start: o.Start = None,
+    opt_budget: o.OptBudget = None,
+    max_requests: o.MaxRequests = None,
+    seed: Annotated[int | None, Option(help="[default: 0]")] = None,
+    steps: Annotated[int | None, Option(help="Environment or gradient steps, in all.")] = None,
+    minutes: Annotated[float | None, Option(help="Stop early, after this long.")] = None,
+    method: Annotated[str | None, Option(help=_METHODS)] = None,
+    learning_rate: Annotated[float | None, Option(help="At the start; it decays.")] = None,
+    hidden: Annotated[int | None, Option(help="Units in each hidden layer.")] = None,
+    envs: Annotated[int | None, Option(help="Copies of the environment, for PPO.")] = None,
+    entropy: Annotated[float | None, Option(help="PPO's entropy bonus at the start.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Train an adversary or an algorithm, and show it beside the reference policies."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    from hydra_train import session
+
+    if out is None:
+        if resume:
+            raise InputError("--resume needs --out, the run to go on with")
+        out = next(p for i in itertools.count(1) if not (p := Path(f"runs/{role}-{i}")).exists())
+    options = o.kserver_options(k, n, start, opt_budget, max_requests)
+    options |= {"tree": tree, "against": against, "method": method, "seed": seed, "steps": steps}
+    options |= {"learning_rate": learning_rate, "hidden": hidden, "envs": envs, "entropy": entropy}
+    bar = Progress(
+        *Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True)
+    )
+    task = bar.add_task("")
+
+    def show(run: "Run") -> None:
+        card = run.card
+        best = f"best {card['score']['value']:.4f}"
+        bar.update(task, description=best, completed=card["steps"], total=card["settings"]["steps"])
+        bar.start()
+
+    with o.quiet_stdout():
+        try:
+            run = session.train(
+                role, out, resume=resume, minutes=minutes, on_checkpoint=show, **options
+            )
+        finally:
+            if bar.live.is_started:
+                bar.stop()
+        report = _report(run)
+    print(json.dumps({"out": str(out), **run.card}) if as_json else report)
+    if run.card["status"] == "interrupted":
+        raise Exit(130)
+
+
+def _report(run: "Run") -> str:
+    """Draw the learning curve, and give the closing text. An interrupted run skips the rivals."""
+    from hydra_train.plots import learning_curve
+    from hydra_train.summary import summarise
+
+    card = run.card
+    table = None if card["status"] == "interrupted" else summarise(run)
+    rivals = {row[0]: row[1] for row in table.rows[1:]} if table else {}
+    learning_curve(card, rivals, run.folder / CURVE)
+    kept = f"step {card['best_step']:,} of {card['steps']:,} ({card['seconds']:.0f} s)"
+    lines = [f"Kept the policy of {kept} in {run.folder}, with {CURVE}."]
+    if card["status"] != "finished":
+        again = shlex.join(
+            ["hydra-env", "train", card["role"], "--out", str(run.folder), "--resume"]
+        )
+        lines.append(f"Training was {card['status']}. To go on: {again}")
+    return (table.text() if table else "") + "\n".join(map(printable, lines))

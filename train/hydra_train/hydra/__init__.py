@@ -1,0 +1,1 @@
+"""Learners and reports for the Hydra game."""

@@ -1,0 +1,1 @@
+"""Learners and reports for generalized k-server."""

@@ -1,0 +1,130 @@
+"""A sweep's grid and its CSV, which is rewritten whole after every cell."""
+
+import csv
+import io
+import itertools
+import math
+import os
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from hydra_agents.runs import CARD
+from hydra_env.errors import InputError, TooLargeError, whole
+from hydra_env.kserver.policy import is_request_file
+from hydra_env.textfiles import check_version, read_text, write_atomically
+from hydra_train.settings import INSTANCE, method_of
+from hydra_train.sweep.cells import GAMES, Cell, Outcome, Packer
+from hydra_train.sweep.workers import on_processes, on_ray
+from hydra_train.tables import csv_cell, csv_text
+
+FORMAT_VERSION = 1
+MAX_CELLS = 100_000
+_EVALUATION, _TRAINING = ("algorithm", "adversary"), ("against", "method", "steps")
+COLUMNS = (
+    *("task", *INSTANCE["hydra"], *INSTANCE["kserver"], *_EVALUATION, *_TRAINING, "seed"),
+    *("status", "cost", "score", "exact", "opt", "phases", "ratio"),
+    *("samples", "cost_low", "cost_high", "run", "notes", "error", "cell", "format_version"),
+)
+
+Row = dict[str, str]
+
+
+def sweep(
+    task: str,
+    axes: Mapping[str, Sequence[Any]],
+    out: Path,
+    jobs: int | None = None,
+    ray: str | None = None,
+    on_row: Callable[[Row, int], None] = lambda row, pending: None,
+) -> list[Row]:
+    """Run the cells that `out` lacks or has as failed, and give the grid's rows."""
+    jobs = whole("jobs", (os.cpu_count() or 1) if jobs is None else jobs, 1)
+    cells, rows = _cells(task, axes), _read(out)
+    pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
+    places = dict.fromkeys([*rows, *(cell.key for cell in cells)])
+
+    def write() -> None:
+        body = ([rows[key].get(column, "") for column in columns] for key in places if key in rows)
+        write_atomically(out, csv_text([columns, *body]).encode())
+
+    # Columns that the user added stay.
+    columns = list(dict.fromkeys([*next(iter(rows.values()), ()), *COLUMNS]))
+    if pending:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write()
+        for cell, outcome in on_ray(pending, ray) if ray else on_processes(pending, jobs):
+            rows[cell.key] = rows.get(cell.key, {}) | _store(cell, outcome, out)
+            write()
+            on_row(rows[cell.key], len(pending))
+    return [rows[cell.key] for cell in cells]
+
+
+def _cells(task: str, axes: Mapping[str, Sequence[Any]]) -> list[Cell]:
+    axes = _with_defaults(task, axes)
+    known = (
+        *INSTANCE[task.partition("-")[0]],
+        *(_EVALUATION if task in GAMES else _TRAINING),
+        "seed",
+    )
+    for name in axes.keys() - known:
+        raise InputError(f"--{name.replace('_', '-')} does not apply to {task}")
+    if math.prod(map(len, axes.values())) > MAX_CELLS:
+        raise TooLargeError(f"a sweep has at most {MAX_CELLS:,} cells")
+    packer, grid = Packer(task), itertools.product(*axes.values())
+    cells = (packer.cell(dict(zip(axes, values, strict=True))) for values in grid)
+    return list({cell.key: cell for cell in cells}.values())
+
+
+def _with_defaults(task: str, axes: Mapping[str, Sequence[Any]]) -> dict[str, Sequence[Any]]:
+    """A row should name its instance and policies even where the command left them out."""
+    defaults: dict[str, Any] = {"tree": "factorial:4"}
+    if task.startswith("kserver"):
+        # A request file, or a list of metrics, brings its own k.
+        brought = any(map(is_request_file, axes.get("adversary", ())))
+        listed = any(isinstance(n, list) for n in axes.get("n", ()))
+        defaults = {} if brought or listed else {"k": 3, "n": 2}
+    if task in GAMES:
+        policies = ("herc", "balanced") if task == "hydra" else ("reduction", "confine")
+        defaults |= zip(_EVALUATION, policies, strict=True)
+    elif "method" not in axes:
+        defaults |= {name: getattr(method_of(task, None)[1], name) for name in _TRAINING}
+    return {**{name: [value] for name, value in defaults.items()}, **axes}
+
+
+def _read(out: Path) -> dict[str, Row]:
+    if not out.exists() or not (text := read_text(out).strip()):
+        return {}
+    reader = csv.DictReader(io.StringIO(text))
+    if not set(COLUMNS) <= set(reader.fieldnames or ()):
+        raise InputError(f"{out} is not a sweep's comma-separated table: choose another --out")
+    rows = {}
+    for row in reader:
+        where = f"{out}, line {reader.line_num},"
+        if any(row.values()):
+            if None in row or None in row.values():
+                raise InputError(f"{where} is damaged: it does not have the header's columns")
+            version = row["format_version"]
+            check_version(where, int(version) if version.isdecimal() else None, FORMAT_VERSION)
+            rows[row["cell"]] = row
+    return rows
+
+
+def _is_done(row: Row | None, out: Path) -> bool:
+    if row is None or row["status"] != "done":
+        return False
+    return not row["run"] or (out.parent / row["run"].removeprefix("'") / CARD).exists()
+
+
+def _store(cell: Cell, outcome: Outcome, out: Path) -> Row:
+    """Put the cell's run beside the table, and give its row."""
+    row = {"task": cell.task, **cell.options, **outcome.results}
+    if outcome.files:
+        row["run"] = f"{out.stem}-runs/{cell.key}"
+        for name in sorted(outcome.files, key=lambda name: name == CARD):
+            path = out.parent / row["run"] / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(path, outcome.files[name])
+    row |= {"cell": cell.key, "format_version": FORMAT_VERSION}
+    row |= {name: ",".join(map(str, v)) for name, v in row.items() if isinstance(v, list)}
+    return {column: csv_cell(row.get(column)) for column in COLUMNS}

@@ -1,0 +1,90 @@
+"""One table, as terminal text, Markdown, CSV or JSON. A user's text stays text in each."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+FORMAT_VERSION = 1
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Line breaks and terminal escapes, spelled out."""
+    return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def shown(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{round(value, 4) + 0.0:.4f}"
+    return "-" if value is None else printable(str(value))
+
+
+def csv_cell(value: Any) -> str:
+    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
+    if isinstance(value, str):
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    return "" if value is None else str(value)
+
+
+def csv_text(rows: Iterable[Iterable[str]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    return text.getvalue()
+
+
+def _markdown(value: Any) -> str:
+    return re.sub(r"[\\`*_\[\]<>|$~&#!]", r"\\\g<0>", shown(value))
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: list[str]
+    rows: list[list[Any]]
+    notes: list[str] = field(default_factory=list)
+
+    def _numeric(self, column: int) -> bool:
+        return all(type(row[column]) not in (str, bool) for row in self.rows)
+
+    def text(self) -> str:
+        """Never cut or wrapped: a figure is of no use with digits missing."""
+        from rich import box, table
+        from rich.console import Console
+        from rich.text import Text
+
+        grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0))
+        for column, name in enumerate(self.columns):
+            grid.add_column(
+                Text(f" {shown(name)}"), justify="right" if self._numeric(column) else "left"
+            )
+        for row in self.rows:
+            grid.add_row(*(Text(f" {shown(value)}") for value in row))
+        lines = io.StringIO()
+        Console(file=lines, width=10_000, color_system=None).print(grid)
+        body = (line.rstrip() for line in lines.getvalue().splitlines())
+        return "\n".join([shown(self.title), *body, *map(shown, self.notes), ""])
+
+    def markdown(self) -> str:
+        rule = ["--:" if self._numeric(column) else "---" for column in range(len(self.columns))]
+        head, *body = ([_markdown(value) for value in row] for row in [self.columns, *self.rows])
+        grid = [f"| {' | '.join(cells)} |" for cells in [head, rule, *body]]
+        notes = [f"- {_markdown(note)}" for note in self.notes]
+        return "\n".join(
+            [f"**{_markdown(self.title)}**", "", *grid, *[""] * bool(notes), *notes, ""]
+        )
+
+    def csv(self) -> str:
+        rows = [[*self.columns, "format_version"], *([*row, FORMAT_VERSION] for row in self.rows)]
+        return csv_text(map(csv_cell, row) for row in rows)
+
+    def json(self) -> str:
+        rows = [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+        fields = {"title": self.title, "rows": rows, "notes": self.notes}
+        return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
