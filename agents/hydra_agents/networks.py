@@ -11,7 +11,7 @@ from hydra_env.numerics import likeliest, normalised
 
 
 class Mlp:
-    """Linear layers with tanh between, from "0.weight", "0.bias", "1.weight" and so on."""
+    """Linear layers with ReLU between, from "0.weight", "0.bias", "1.weight" and so on."""
 
     def __init__(self, weights: Mapping[str, np.ndarray], inputs: int, outputs: int) -> None:
         self.layers = []
@@ -28,10 +28,11 @@ class Mlp:
             raise InputError(f"the weights are damaged: {inputs} outputs where {outputs} belong")
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
+        batch, values = values.shape[:-1], values.reshape(-1, values.shape[-1])
         for weight, bias in self.layers[:-1]:
-            values = np.tanh(values @ weight + bias)
+            values = np.maximum(values @ weight + bias, 0)
         weight, bias = self.layers[-1]
-        return values @ weight + bias
+        return (values @ weight + bias).reshape(*batch, len(bias))
 
 
 def softmax(logits: np.ndarray, allowed: np.ndarray | bool = True) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 from gymnasium import spaces
 
+from hydra_env._jit import kernel
 from hydra_env.errors import InputError, check_cells, whole
 from hydra_env.numerics import normalised
 
@@ -57,8 +58,8 @@ def checked_actions(space: spaces.Discrete | spaces.Box, actions: Any, size: int
     actions = np.asarray(actions)
     if isinstance(space, spaces.Discrete):
         if actions.size == size and actions.dtype.kind in "iu":
-            actions = actions.astype(np.int64).reshape(size)
-            if actions.view(np.uint64).max() < int(space.n):
+            actions = actions.astype(np.int64, copy=False).ravel()
+            if _all_below(actions, int(space.n)):
                 return actions
         cause = f"a whole number from 0 to {space.n - 1}"
     else:
@@ -68,6 +69,15 @@ def checked_actions(space: spaces.Discrete | spaces.Box, actions: Any, size: int
         cause = f"{space.shape[0]} finite numbers"
     count = f", one for each of {size} copies" if size > 1 else ""
     raise InputError(f"an action is {cause}{count}")
+
+
+@kernel
+def _all_below(actions: np.ndarray, count: int) -> bool:
+    """Whether all are from 0 to count − 1. NumPy takes several times as long to say so."""
+    inside = True
+    for place in range(len(actions)):
+        inside &= np.uint64(actions[place]) < np.uint64(count)
+    return inside
 
 
 def box_weights(

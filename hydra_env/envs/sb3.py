@@ -37,16 +37,15 @@ class NativeVecEnv(VecEnv):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, batch = self.vector.step(self._actions)
         self._lengths += 1
-        infos = _by_copy({**batch, "TimeLimit.truncated": np.zeros(self.num_envs, bool)})
+        infos = _by_copy(batch)
         if ended.any():
             rows = np.flatnonzero(ended)
-            final = _by_copy({key: values[rows] for key, values in batch["final_info"].items()})
+            final = _by_copy(batch["final_info"], rows)
             seconds = round(time.time() - self._began, 6)
             for row, info in zip(rows.tolist(), final, strict=True):
                 total = self.vector.episodes.sign * info["total_cost"]
                 info["episode"] = {"r": total, "l": int(self._lengths[row]), "t": seconds}
                 info["terminal_observation"] = batch["final_obs"][row]
-                info["TimeLimit.truncated"] = infos[row].pop("TimeLimit.truncated")
                 self.reset_infos[row], infos[row] = infos[row], info
             self._lengths[rows] = 0
         return observations, rewards.astype(np.float32), ended, infos
@@ -85,12 +84,26 @@ class NativeVecEnv(VecEnv):
         self.vector.close()
 
 
-def _by_copy(infos: dict[str, Any]) -> list[dict[str, Any]]:
-    copies: list[dict[str, Any]] = [{"action_mask": mask} for mask in infos["action_mask"]]
-    for key, values in infos.items():
-        if not key.startswith(("_", "final_", "action_mask")):
-            for info, value in zip(copies, values.tolist(), strict=True):
-                info[key] = value
+def _by_copy(infos: dict[str, Any], rows: Any = slice(None)) -> list[dict[str, Any]]:
+    """Building these takes longer than the step itself, and a literal is the quickest way."""
+    columns = {
+        key: values[rows] for key, values in infos.items() if not key.startswith(("_", "final_"))
+    }
+    masks = columns.pop("action_mask")
+    common = (columns.pop(key).tolist() for key in ("illegal_action", "cost", "total_cost"))
+    copies = [
+        {
+            "action_mask": mask,
+            "illegal_action": illegal,
+            "cost": cost,
+            "total_cost": total,
+            "TimeLimit.truncated": False,
+        }
+        for mask, illegal, cost, total in zip(masks, *common, strict=True)
+    ]
+    for key, values in columns.items():
+        for info, value in zip(copies, values.tolist(), strict=True):
+            info[key] = value
     return copies
 
 

@@ -9,6 +9,7 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Episodes, checked_actions
 from hydra_env.envs.viewer import METADATA, Viewer
 from hydra_env.errors import InputError, unknown
@@ -41,7 +42,8 @@ class NativeVectorEnv(VectorEnv):
         self.action_space = batch_space(self.single_action_space, num_envs)
         self._totals = np.zeros(num_envs)
         self._ended = np.zeros(num_envs, bool)
-        self._started = False
+        self._everyone = np.ones(num_envs, bool)
+        self._started = self._all_going = False
 
     def reset(
         self,
@@ -57,7 +59,7 @@ class NativeVectorEnv(VectorEnv):
         if len(seed) != self.num_envs or picked.shape != (self.num_envs,):
             raise InputError(f"seeds and a reset_mask need an entry for each of {self.num_envs}")
         rows = np.flatnonzero(picked)
-        for row in rows:
+        for row in rows.tolist():
             if seed[row] is not None or episodes.rngs[row] is None:
                 episodes.rngs[row] = seeding.np_random(seed[row])[0]
         self._restart(rows)
@@ -71,33 +73,37 @@ class NativeVectorEnv(VectorEnv):
             raise ResetNeeded("call reset before step")
         episodes, size = self.episodes, self.num_envs
         actions = checked_actions(episodes.action_space, actions, size)
-        if not episodes.over.any():
+        if self._all_going:
             costs = episodes.step(episodes.all, actions)
-            ended = episodes.over.copy()
         else:
             costs, rows = np.zeros(size), np.flatnonzero(~episodes.over)
             if len(rows):
                 costs[rows] = episodes.step(rows, actions[rows])
-            ended = episodes.over & ~self._ended
-            self._restart(np.flatnonzero(self._ended))
-        self._totals += costs
-        rewards, final = costs * episodes.sign, {}
-        if self.autoreset_mode is AutoresetMode.NEXT_STEP:
-            self._ended = ended.copy()
-        elif ended.any():
-            final = self._finish(costs, ended)
-            costs = np.where(ended, 0, costs)
-        observations, infos = self._report(costs, np.ones(size, bool))
-        return observations, rewards, ended, np.zeros(size, bool), infos | final
+        rewards, ended = np.empty(size), np.empty(size, bool)
+        self._all_going = _settle(
+            costs, episodes.sign, episodes.over, self._ended, self._totals, rewards, ended
+        )
+        final = {}
+        if not self._all_going:
+            if self.autoreset_mode is AutoresetMode.NEXT_STEP:
+                self._restart(np.flatnonzero(self._ended))
+                self._ended = ended.copy()
+            else:
+                final = self._finish(costs, ended)
+                costs = np.where(ended, 0, costs)
+        observations, infos = self._report(costs, self._everyone)
+        infos |= final
+        return observations, rewards, ended, np.zeros(size, bool), infos
 
     def _restart(self, rows: np.ndarray) -> None:
         if len(rows):
             self.episodes.reset(rows)
             self._totals[rows], self._ended[rows] = 0, False
+        self._all_going = not self.episodes.over.any()
 
     def _finish(self, costs: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
         """Restart the copies that ended, and give the infos that hold their last step."""
-        observations, infos = self._report(costs, ended)
+        observations, infos = self._report(costs.copy(), ended)
         rows, last = np.flatnonzero(ended), np.full(self.num_envs, None)
         for row in rows:
             last[row] = observations[row]
@@ -118,7 +124,9 @@ class NativeVectorEnv(VectorEnv):
         }
         if self.render_mode == "human":
             self.render()
-        return observations, infos | {"_" + key: present.copy() for key in infos}
+        for key in tuple(infos):
+            infos["_" + key] = present.copy()
+        return observations, infos
 
     def action_masks(self) -> np.ndarray:
         return self.episodes.masks()
@@ -131,6 +139,28 @@ class NativeVectorEnv(VectorEnv):
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_viewer"):
             self._viewer.close()
+
+
+@kernel
+def _settle(
+    costs: np.ndarray,
+    sign: int,
+    over: np.ndarray,
+    reported: np.ndarray,
+    totals: np.ndarray,
+    rewards: np.ndarray,
+    ended: np.ndarray,
+) -> bool:
+    """Book a step, and say whether no copy is over. An end is told once: it is then `reported`.
+
+    One call, because each NumPy call after the observations have flushed the cache is slow.
+    """
+    going = True
+    for row in range(len(costs)):
+        totals[row] += costs[row]
+        rewards[row], ended[row] = sign * costs[row], over[row] & (not reported[row])
+        going &= not over[row]
+    return going
 
 
 def _mode(mode: AutoresetMode | str) -> AutoresetMode:

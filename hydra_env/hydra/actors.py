@@ -54,7 +54,7 @@ def _weights(
     run = algorithm.start(episodes.tree)
 
     def act() -> np.ndarray:
-        run.play(episodes.games.state(row).kills[run.games.steps[0] :].astype(np.int64))
+        run.play(episodes.games.state(row).kills[run.games.steps[0] :])
         mass = run.mass()[0]
         return 2 * mass / mass.max() - 1
 

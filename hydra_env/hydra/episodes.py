@@ -42,11 +42,6 @@ class HydraEpisodes(Episodes):
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         return observation(self.games.status, self.mass(self.all)), self.masks().view(np.int8)
 
-    def _legal(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        if self.strict:
-            check_alive(self.games, rows, nodes)
-        return next_alive(self.games.status, rows, nodes, self.illegal)
-
 
 class HydraAdversaryEpisodes(HydraEpisodes):
     """The agent kills, and is paid the algorithm's exact expected cost."""
@@ -66,7 +61,9 @@ class HydraAdversaryEpisodes(HydraEpisodes):
         self.run.reset(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        return self.run.kill(rows, self._legal(rows, actions))
+        if self.strict:
+            check_alive(self.games, rows, actions)
+        return self.run.act(rows, actions, self.illegal)
 
     def mass(self, rows: np.ndarray) -> np.ndarray:
         return self.run.mass(rows)
@@ -131,7 +128,9 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
         self._advance(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        nodes = self._legal(rows, actions)
+        if self.strict:
+            check_alive(self.games, rows, actions)
+        nodes = next_alive(self.games.status, rows, actions, self.illegal)
         costs = self.tree.distance(self.positions[rows], nodes)
         self.positions[rows] = nodes
         self._advance(rows)

@@ -67,7 +67,7 @@ def picture(games: HydraGames, row: int, mass: np.ndarray, cost: float) -> np.nd
             axes.scatter(x, y, sizes[chosen], face, marker=marker, edgecolors=edge, linewidths=0.8)
             size = 11 if name.startswith(("mass", "last")) else 6
             key.append(
-                Line2D([], [], 0, marker=marker, ms=size, mfc=face, mec=edge or face, label=name)
+                Line2D([], [], lw=0, marker=marker, ms=size, mfc=face, mec=edge or face, label=name)
             )
         figure.legend(handles=key, loc="lower center", ncols=len(key))
         figure.suptitle(heading, y=0.98, fontsize=13)

@@ -25,8 +25,10 @@ class HydraGames(Rows):
         check_cells(size * tree.size, f"{size:,} games on {tree.name}")
         self.tree = tree
         self.status = np.empty((size, tree.size), np.int8)
-        self.rank = np.empty((size, tree.size), np.int32)
-        self.kills = np.zeros((size, tree.size), np.int32)
+        # A step of a large batch mostly waits for memory, so small trees get small numbers.
+        number = np.int8 if tree.size < 128 else np.int32
+        self.rank = np.empty((size, tree.size), number)
+        self.kills = np.zeros((size, tree.size), number)
         self.steps = np.empty(size, np.int64)
         self.over = np.empty(size, bool)
         self.reset(np.arange(size))
@@ -53,15 +55,15 @@ class HydraGames(Rows):
 
 
 class HydraState:
-    """One game, as a policy sees it during one call. Arrays are read-only, an entry a node."""
+    """One game, as a policy sees it. Arrays are read-only, an entry a node."""
 
     def __init__(self, games: HydraGames, row: int) -> None:
         self.tree = games.tree
-        self.status = frozen(games.status[row])
+        self.status = frozen(games.status[row].copy())
         """−1 dead, 0 asleep, 1 alive."""
-        self.rank = frozen(games.rank[row])
+        self.rank = frozen(games.rank[row].astype(np.int64))
         """Leaves in the subtree that are not dead."""
-        self.kills = frozen(games.kills[row, : games.steps[row]])
+        self.kills = frozen(games.kills[row, : games.steps[row]].astype(np.int64))
         """The nodes killed so far, in order."""
 
     @cached_property
@@ -102,16 +104,18 @@ def _not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputErro
 def kill_node(arrays: tuple[np.ndarray, ...], row: int, node: int) -> None:
     """Kill an alive node in O(height + children); `rank` still counts the leaves not dead."""
     parent, child_start, child_list, status, rank, kills, steps, over = arrays
-    status[row, node] = DEAD
-    kills[row, steps[row]] = node
-    steps[row] += 1
-    over[row] = steps[row] == len(parent) - 1
-    for slot in range(child_start[node], child_start[node + 1]):
-        status[row, child_list[slot]] = ALIVE
-    above = node if child_start[node] == child_start[node + 1] else -1
+    # An unsigned index spares the test for a negative one.
+    game, step = np.uint64(row), steps[row]
+    status[game, node] = DEAD
+    kills[game, np.uint64(step)] = node
+    steps[game], over[game] = step + 1, step + 2 == len(parent)
+    first, end = np.uint64(child_start[node]), np.uint64(child_start[np.uint64(node) + np.uint64(1)])
+    for slot in range(first, end):
+        status[game, np.uint32(child_list[slot])] = ALIVE
+    above = np.int64(node) if first == end else -1
     while above >= 0:
-        rank[row, above] -= 1
-        above = parent[above]
+        rank[game, np.uint64(above)] -= 1
+        above = parent[np.uint64(above)]
 
 
 @kernel
@@ -120,16 +124,21 @@ def _kill_all(arrays: tuple[np.ndarray, ...], rows: np.ndarray, nodes: np.ndarra
         kill_node(arrays, rows[move], nodes[move])
 
 
+@inline
+def first_alive(status: np.ndarray, row: int, node: int) -> int:
+    """The node if it is alive, else the next that is, cyclically: what a masked action becomes."""
+    while status[row, node] != ALIVE:
+        node = node + 1 if node + 1 < status.shape[1] else 0
+    return node
+
+
 @kernel
 def next_alive(
     status: np.ndarray, rows: np.ndarray, nodes: np.ndarray, replaced: np.ndarray
 ) -> np.ndarray:
-    """Each node if it is alive, else the next that is, cyclically; `replaced` marks the row."""
+    """`first_alive` for each move; `replaced` marks the rows where that is another node."""
     legal = np.empty(len(rows), np.int64)
-    for move in range(len(rows)):
-        row, node = rows[move], nodes[move]
-        replaced[row] = status[row, node] != ALIVE
-        while status[row, node] != ALIVE:
-            node = node + 1 if node + 1 < status.shape[1] else 0
-        legal[move] = node
+    for move, row in enumerate(rows):
+        legal[move] = first_alive(status, row, nodes[move])
+        replaced[row] = legal[move] != nodes[move]
     return legal

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from hydra_env.errors import InputError, TooLargeError
-from hydra_env.hydra.rules import ALIVE, HydraGames
+from hydra_env.hydra.rules import ALIVE, HydraGames, next_alive
 from hydra_env.hydra.transport import earth_movers_distance, follow
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import SUM_TOLERANCE, normalised
@@ -61,6 +61,10 @@ class HydraRun(Rows):
         costs = earth_movers_distance(self.games.tree, self._mass[rows], after)
         self._mass[rows] = after
         return costs
+
+    def act(self, rows: np.ndarray, actions: np.ndarray, replaced: np.ndarray) -> np.ndarray:
+        """`kill` for an agent's actions, which may be masked."""
+        return self.kill(rows, next_alive(self.games.status, rows, actions, replaced))
 
     def play(self, kills: np.ndarray) -> np.ndarray:
         """The costs of a legal run of kills in the first game."""

@@ -57,7 +57,7 @@ def mlp(inputs: int, hidden: int, outputs: int, last_scale: float = 0.01) -> nn.
     layers = [nn.Linear(*sizes) for sizes in pairwise([inputs, hidden, hidden, outputs])]
     layers[-1].weight.data *= last_scale
     layers[-1].bias.data *= 0
-    return nn.Sequential(layers[0], nn.Tanh(), layers[1], nn.Tanh(), layers[2])
+    return nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
 
 
 def linear_weights(*modules: nn.Module) -> Tensors:

@@ -3,20 +3,44 @@
 from typing import Any, ClassVar
 
 import numpy as np
+import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
 
 from hydra_env.errors import check_cells
 from hydra_train.learner import Learner, Tensors, linear_weights, restore_torch, torch_state
 from hydra_train.settings import Settings
 
 
+class ActorCritic(nn.Module):
+    """`forward` takes observations to logits and values. `policy_net` is what a run keeps."""
+
+    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
+        return self(observations)[0]
+
+    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
+        return self(observations)[1]
+
+
+class _OwnPolicy(MaskableActorCriticPolicy):
+    def __init__(self, *args: Any, networks: ActorCritic, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        modules: Any = networks, nn.Identity(), nn.Identity()
+        self.mlp_extractor, self.action_net, self.value_net = modules
+        self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5)
+
+    def _build(self, lr_schedule: Any) -> None:
+        """The stock layers would go unused."""
+
+
 class PpoLearner(Learner):
-    """A two-layer policy, unless a subclass passes its own. Subclasses tune the class fields."""
+    """A two-layer policy, unless given `networks`. Subclasses tune the class fields."""
 
     network = "mlp"
     rollout_steps: ClassVar[int] = 64
@@ -30,22 +54,24 @@ class PpoLearner(Learner):
         settings: Settings,
         instance: Any,
         env: VecEnv,
-        policy: Any = "MlpPolicy",
+        networks: ActorCritic | None = None,
         **policy_kwargs: Any,
     ) -> None:
         super().__init__(settings, instance)
         self.rollout = self.rollout_steps * settings.envs
         assert env.observation_space.shape is not None
         check_cells(self.rollout * env.observation_space.shape[0], f"{settings.envs} envs' rollout")
+        policy_kwargs |= {"networks": networks} if networks else {}
         self.model = (MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO)(
-            policy,
+            _OwnPolicy if networks else "MlpPolicy",
             env,
             n_steps=self.rollout_steps,
             batch_size=min(self.batch_size, self.rollout),
             n_epochs=self.epochs,
             gamma=self.gamma,
             gae_lambda=self.gae_lambda,
-            policy_kwargs={"net_arch": [settings.hidden] * 2, **policy_kwargs},
+            policy_kwargs={"net_arch": [settings.hidden] * 2, "activation_fn": nn.ReLU}
+            | policy_kwargs,
             seed=settings.seed,
             device="cpu",
         )

@@ -59,7 +59,7 @@ METHODS = {
         "hydra-algorithm", "ppo-distribution", "likeliest", 500_000, 1e-3, 64
     ),
     "kserver.adversary:AdversaryLearner": Settings(
-        "kserver-adversary", "ppo", "reduction", 3_000_000, 3e-3, 64, envs=256, entropy=0.02
+        "kserver-adversary", "ppo", "reduction", 800_000, 3e-3, 32, envs=256, entropy=0.02
     ),
     "kserver.algorithm:AlternatingLearner": Settings(
         "kserver-algorithm", "alternating", "pool", 1200, 3e-3, 32, envs=256, entropy=0.02

@@ -4,11 +4,13 @@ import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.hydra.policy import HydraAlgorithm
-from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, kill_node
+from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, first_alive, kill_node
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import harmonic_numbers
 from hydra_env.rows import FIRST
+
+_STRETCH, _CLIMB = 64, 6
 
 
 class Herc(HydraAlgorithm):
@@ -65,10 +67,16 @@ class _HercRun(HydraRun):
         return (self.games.status[rows] == ALIVE) * rank / rank[:, [self.games.tree.root]]
 
     def kill(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-        return _kill(self.games.arrays(), self.games.tree.root, self._awake_rank, rows, nodes)
+        return self.act(rows, nodes, np.empty(len(self._awake_rank), bool))
+
+    def act(self, rows: np.ndarray, actions: np.ndarray, replaced: np.ndarray) -> np.ndarray:
+        games, costs = self.games, np.empty(len(rows))
+        _kill(games.arrays(), games.tree.root, self._awake_rank, rows, actions, replaced, costs)
+        return costs
 
     def play(self, kills: np.ndarray) -> np.ndarray:
-        return self.kill(np.zeros(len(kills), np.int64), kills)
+        games, kills = self.games, np.array(kills, np.int64)
+        return _play(games.arrays(), games.tree.root, self._awake_rank, kills)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         games = self.games
@@ -85,28 +93,53 @@ def _kill(
     awake_rank: np.ndarray,
     rows: np.ndarray,
     nodes: np.ndarray,
-) -> np.ndarray:
+    replaced: np.ndarray,
+    costs: np.ndarray,
+) -> None:
     """`awake_rank` is the sum of the ranks of the nodes that are not asleep, the root left out.
 
     With R leaves left, the mass below such a node is rank / R. When a leaf dies, that falls by
     (R − rank) / (R (R − 1)) on the leaf's root path, and rises by rank / (R (R − 1)) elsewhere.
     """
-    parent, child_start, _, _, rank, _, _, _ = arrays
-    costs = np.empty(len(rows))
+    parent, child_start, _, status, rank, _, _, _ = arrays
     for move in range(len(rows)):
-        row, node = rows[move], nodes[move]
+        row = np.uint64(rows[move])
+        node = np.uint64(first_alive(status, row, nodes[move]))
+        replaced[row] = node != np.uint64(nodes[move])
         left = np.int64(rank[row, root])
-        if child_start[node] < child_start[node + 1]:
+        if child_start[node] < child_start[node + np.uint64(1)]:
             costs[move] = rank[row, node] / left
             awake_rank[row] += rank[row, node]
         else:
-            change, above = awake_rank[row], node
-            while above != root:
-                change += left - 2 * rank[row, above]
-                awake_rank[row] -= 1
-                above = parent[above]
+            change, depth, above = awake_rank[row], 0, node
+            while above != np.uint64(root):
+                change, depth = change + left - 2 * rank[row, above], depth + 1
+                above = np.uint64(parent[above])
+            awake_rank[row] -= depth
             costs[move] = change / (left * (left - 1))
         kill_node(arrays, row, node)
+
+
+@kernel
+def _play(
+    arrays: tuple[np.ndarray, ...], root: int, awake_rank: np.ndarray, kills: np.ndarray
+) -> np.ndarray:
+    """`_kill` in the first game, a stretch at a time.
+
+    On a large tree each step up a root path misses the cache. Climbing all paths of a stretch side
+    by side first lets those waits overlap.
+    """
+    parent, child_start, _, status, rank, _, _, _ = arrays
+    costs, rows, replaced = np.empty(len(kills)), np.zeros(_STRETCH, np.int64), np.empty(1, np.bool_)
+    for begin in range(0, len(kills), _STRETCH):
+        nodes, stretch_costs = kills[begin : begin + _STRETCH], costs[begin : begin + _STRETCH]
+        above = nodes.copy()
+        for j, node in enumerate(nodes):
+            stretch_costs[j] = child_start[node] + status[0, node]
+        for _ in range(_CLIMB):
+            for j, node in enumerate(above):
+                stretch_costs[j], above[j] = rank[0, node], max(parent[node], 0)
+        _kill(arrays, root, awake_rank, rows[: len(nodes)], nodes, replaced, stretch_costs)
     return costs
 
 
@@ -121,10 +154,14 @@ def _observe(
 ) -> None:
     """No leaf under an alive node is dead, so its rank is its leaf count."""
     size, nodes = status.shape
+    # Plain loops over unsigned indices are what the compiler turns into vector instructions.
+    count = np.uint64(nodes)
     for row in range(size):
-        left = np.float32(rank[row, root])
-        for node in range(nodes):
-            alive = status[row, node] == ALIVE
-            masks[row, node] = alive
-            shown[row, node] = status[row, node]
-            shown[row, nodes + node] = np.float32(alive) * leaf_count[node] / left
+        scale = np.float32(1) / np.float32(rank[row, root])
+        for node in range(count):
+            state, mass = np.float32(status[row, node]), leaf_count[node] * scale
+            shown[row, node] = state
+            shown[row, count + node] = mass if state > 0 else np.float32(0)
+    flat_status, flat_masks = status.ravel(), masks.ravel()
+    for place in range(size * nodes):
+        flat_masks[place] = flat_status[place] == ALIVE

@@ -1,4 +1,4 @@
-"""The inputs of the network that scores each server's move. It respects every symmetry.
+"""The inputs of the networks that score each request, or each server's move, alike.
 
 Stored weights depend on these. To change one, add a network under a new name.
 """
@@ -6,12 +6,79 @@ Stored weights depend on these. To change one, add a network under a new name.
 import numpy as np
 
 from hydra_env._jit import kernel
+from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.rules import KServerGames
 
 _CHANNELS = 5
+_TOTALS = 4
 
 
-def feature_count(k: int) -> int:
+def request_feature_count(k: int) -> int:
+    return (k + 1) * _CHANNELS + _TOTALS
+
+
+def request_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
+    """For each observation and request, what lies around that request.
+
+    Configurations are grouped by how many servers are off the request; those with k miss it. Each
+    group gives its mass, its mass times the work function's excess, and its means of whether the
+    excess is 0, of the excess over k, and of phase-feasibility. Then come the miss probability
+    over the largest, the shares left of the two budgets, and the ratio of those shares.
+    """
+    shape = len(observations), instance.size, request_feature_count(instance.k)
+    features = np.empty(shape, np.float32)
+    members = np.ones(1)
+    for points in instance.n:
+        members = np.convolve(members, [1, points - 1])
+    _fill_requests(instance.arrays, members, observations, features)
+    return features
+
+
+@kernel
+def _fill_requests(
+    arrays: tuple[np.ndarray, ...],
+    members: np.ndarray,
+    observations: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """After each server, `sums[x]` groups all that differ from x in the servers so far alone."""
+    n, strides, points = arrays
+    k, size, width = len(n), len(points), (len(n) + 1) * _CHANNELS
+    sums, line = np.empty((size, width), np.float32), np.empty(width, np.float32)
+    scale = np.repeat(2 / members, _CHANNELS).astype(np.float32)
+    scale[0::_CHANNELS], scale[1::_CHANNELS] = 4, 4
+    for row, shown in enumerate(observations):
+        sums[:] = 0
+        top_miss = 1e-9
+        for x in range(size):
+            mass, excess = shown[x], shown[size + x]
+            sums[x, 0], sums[x, 1], sums[x, 2] = mass, mass * excess * k, excess == 0
+            sums[x, 3], sums[x, 4] = excess, shown[2 * size + x]
+            top_miss = max(top_miss, shown[3 * size + x])
+        for server in range(k):
+            filled, stride = (server + 1) * _CHANNELS, strides[server]
+            for first in range(size):
+                if points[first, server] == 0:
+                    line[:] = 0
+                    for point in range(n[server]):
+                        for column in range(filled):
+                            line[column] += sums[first + point * stride, column]
+                    for point in range(n[server]):
+                        x = first + point * stride
+                        for column in range(filled - 1, -1, -1):
+                            sums[x, column + _CHANNELS] += line[column] - sums[x, column]
+        opt_left, requests_left = shown[4 * size], shown[4 * size + 1]
+        for x in range(size):
+            for column in range(width):
+                features[row, x, column] = sums[x, column] * scale[column] - 1
+            features[row, x, width] = 2 * shown[3 * size + x] / top_miss - 1
+            features[row, x, width + 1] = 2 * opt_left - 1
+            features[row, x, width + 2] = 2 * requests_left - 1
+            balance = requests_left / max(opt_left + requests_left, 1e-9)
+            features[row, x, width + 3] = 4 * balance - 2
+
+
+def repair_feature_count(k: int) -> int:
     return 2 * k * _CHANNELS
 
 
@@ -27,12 +94,12 @@ def repair_features(
     k = games.instance.k
     features = np.zeros((len(rows), k, 2, k, _CHANNELS))
     excess, feasible = games.work_above_minimum(rows), games.feasible[rows]
-    _fill(games.instance.arrays, excess, feasible, configurations, requests, features)
-    return 2 * features.reshape(len(rows), k, feature_count(k)) - 1
+    _fill_repairs(games.instance.arrays, excess, feasible, configurations, requests, features)
+    return 2 * features.reshape(len(rows), k, repair_feature_count(k)) - 1
 
 
 @kernel
-def _fill(
+def _fill_repairs(
     arrays: tuple[np.ndarray, ...],
     excess: np.ndarray,
     feasible: np.ndarray,

@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.features import feature_count, repair_features
+from hydra_agents.kserver.features import (
+    repair_feature_count,
+    repair_features,
+    request_feature_count,
+    request_features,
+)
 from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent, softmax
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.observations import (
@@ -34,6 +39,17 @@ class LearnedAdversary(KServerAdversary):
         return int(self.agent.act(shown, np.ones(table.shape, bool))[0])
 
 
+class RequestScorer:
+    """One small network gives each request its logit."""
+
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
+        self.network = Mlp(weights, request_feature_count(instance.k), 1)
+        self.instance = instance
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        return self.network(request_features(self.instance, observations))[..., 0]
+
+
 class LiftedAlgorithm(OneServerAlgorithm):
     """A policy of KServerAlgorithm-v0: each configuration's mass follows its probabilities."""
 
@@ -55,7 +71,7 @@ class RepairScorer(OneServerAlgorithm):
     """One small network gives each server's move its logit. At zero it is `harmonic`."""
 
     def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
-        self.network = Mlp(weights, feature_count(instance.k), 1)
+        self.network = Mlp(weights, repair_feature_count(instance.k), 1)
 
     def server_chances(
         self,
@@ -65,16 +81,13 @@ class RepairScorer(OneServerAlgorithm):
         requests: np.ndarray,
     ) -> np.ndarray:
         features = repair_features(games, rows, configurations, requests)
-        logits = self.network(features.reshape(-1, features.shape[-1]))
-        return softmax(logits.reshape(features.shape[:-1]))
-
-
-def _dense_adversary(weights: dict[str, np.ndarray], instance: Instance) -> LearnedAdversary:
-    return LearnedAdversary(LogitAgent(Mlp(weights, adversary_size(instance), instance.size)))
+        return softmax(self.network(features)[..., 0])
 
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
-    ("kserver-adversary", "mlp"): _dense_adversary,
+    ("kserver-adversary", "request-scorer"): lambda w, i: LearnedAdversary(
+        LogitAgent(RequestScorer(w, i))
+    ),
     ("kserver-algorithm", "repair-scorer"): RepairScorer,
 }
 

@@ -20,10 +20,22 @@ class Attack(NamedTuple):
     """By index."""
 
 
+class _Taste(NamedTuple):
+    """How a beam ranks its games. No one way is best against every algorithm."""
+
+    excess_worth: float
+    """Mass where the work function is above its minimum can be hit without raising OPT."""
+    detail: int
+    """Games compete within a stage: 1, the work function's sum; 2, its shape; 3, the phase too."""
+
+
+_TASTES = _Taste(1, 1), _Taste(1, 2), _Taste(0, 3)
+
+
 class Search(KServerAdversary):
     deterministic = True
 
-    def __init__(self, width: int = 256) -> None:
+    def __init__(self, width: int = 512) -> None:
         self.width = whole("width", width, 1)
 
     def plan(
@@ -39,7 +51,16 @@ class Search(KServerAdversary):
 def beam_search(
     instance: Instance, algorithm: KServerAlgorithm, budget: Budget, width: int, keep: int = 1
 ) -> list[Attack]:
-    """The `keep` costliest whole matches found, best first."""
+    """The `keep` costliest whole matches of each of a few beams, best first."""
+    found = [
+        attack for taste in _TASTES for attack in _beam(instance, algorithm, budget, width, keep, taste)
+    ]
+    return sorted(found, key=lambda attack: -attack.cost)
+
+
+def _beam(
+    instance: Instance, algorithm: KServerAlgorithm, budget: Budget, width: int, keep: int, taste: _Taste
+) -> list[Attack]:
     run, costs = start_run(algorithm, instance, budget), np.zeros(1)
     affordable = max(_MOST_CELLS // algorithm.exact_cells(instance), 1)
     branches = min(instance.size, MOST_BRANCHES, affordable)
@@ -60,24 +81,21 @@ def beam_search(
             )
         best = sorted(best, key=lambda attack: -attack.cost)[:keep]
 
-        rows = _survivors(run, costs, width)
+        rows = _survivors(run, costs, width, taste)
         histories = np.column_stack([histories[parents[rows]], requests[rows]])
         run, costs = run[rows], costs[rows]
     return best
 
 
-def _survivors(run: KServerRun, costs: np.ndarray, width: int) -> np.ndarray:
-    """The costliest games at each stage, where the work function's sum measures the budget spent.
-
-    Costs alone would favour the games that burn the budget fastest.
-    """
+def _survivors(run: KServerRun, costs: np.ndarray, width: int, taste: _Taste) -> np.ndarray:
+    """The best games of each stage. Costs alone would favour those that burn the budget fastest."""
     games, going = run.games, np.flatnonzero(~run.games.over)
-    stage = games.work[going].sum(axis=1)
-    # Games that mirror each other agree in these figures, and one of them is enough.
-    spread = (run.distribution[going] ** 2).sum(axis=1)
-    promise = np.round(costs[going] + spread, 9)
-    order = np.lexsort((games.feasible_count[going], -promise, stage))
-    keys = np.column_stack([stage, promise, games.feasible_count[going]])[order]
-    order = order[np.diff(keys, axis=0, prepend=-1).any(axis=1)]
-    place = np.arange(len(order)) - np.searchsorted(stage[order], stage[order])
+    mass, excess = run.distribution[going], games.work_above_minimum(going)
+    marks = np.array([games.work[going].sum(axis=1), (excess**2).sum(axis=1), games.feasible_count[going]])
+    promise = np.round(costs[going] + (mass * (mass + taste.excess_worth * excess)).sum(axis=1), 9)
+    order = np.lexsort((marks[-1], -promise, *marks[: taste.detail][::-1]))
+    # Games that mirror each other agree in all these figures, and one of them is enough.
+    order = order[np.diff(np.vstack([marks, promise])[:, order], prepend=-1).any(axis=0)]
+    stage = np.cumsum(np.diff(marks[: taste.detail, order], prepend=-1).any(axis=0))
+    place = np.arange(len(order)) - np.searchsorted(stage, stage)
     return going[order[np.argsort(place, kind="stable")[:width]]]

@@ -4,10 +4,8 @@ from typing import Any
 
 import numpy as np
 import torch
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
-from torch import nn
 
 from hydra_agents.hydra.features import NODE_FEATURES, node_features
 from hydra_agents.hydra.herc import outlook
@@ -15,7 +13,7 @@ from hydra_env.envs.sb3 import NativeVecEnv, make_sb3_vec_env
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.tree import Tree
 from hydra_train.learner import Score, mlp
-from hydra_train.ppo import PpoLearner
+from hydra_train.ppo import ActorCritic, PpoLearner
 from hydra_train.settings import Settings
 
 
@@ -28,7 +26,7 @@ class AdversaryLearner(PpoLearner):
         env = make_sb3_vec_env(
             "hydra_env/HydraAdversary-v0", settings.envs, tree=tree, algorithm=settings.against
         )
-        super().__init__(settings, tree, GainOverRandom(env), NodePolicy, tree=tree)
+        super().__init__(settings, tree, GainOverRandom(env), _NodeNetworks(tree, settings.hidden))
 
     def score(self) -> Score:
         cost = evaluate_hydra(self.instance, self.settings.against, self.policy()).cost
@@ -62,18 +60,7 @@ class GainOverRandom(VecEnvWrapper):
         return observations, self.SCALE * (rewards + self._before * ~ended - before), ended, infos
 
 
-class NodePolicy(MaskableActorCriticPolicy):
-    def __init__(self, *args: Any, tree: Tree, **kwargs: Any) -> None:
-        self.tree = tree
-        super().__init__(*args, **kwargs)
-
-    def _build(self, lr_schedule: Any) -> None:
-        modules: Any = _NodeNetworks(self.tree, self.net_arch[0]), nn.Identity(), nn.Identity()  # type: ignore[index, arg-type]
-        self.mlp_extractor, self.action_net, self.value_net = modules
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1), eps=1e-5)
-
-
-class _NodeNetworks(nn.Module):
+class _NodeNetworks(ActorCritic):
     """The critic sees the mean features of the alive nodes, and how far the game has come."""
 
     def __init__(self, tree: Tree, hidden: int) -> None:
@@ -91,9 +78,3 @@ class _NodeNetworks(nn.Module):
         mean = torch.zeros(count, NODE_FEATURES).index_add(0, rows, features) / alive
         stage = observations[:, :size].mean(dim=1, keepdim=True)
         return logits.view(count, size), self.value_net(torch.cat([mean, stage, 1 / alive], dim=1))
-
-    def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
-        return self(observations)[0]
-
-    def forward_critic(self, observations: torch.Tensor) -> torch.Tensor:
-        return self(observations)[1]

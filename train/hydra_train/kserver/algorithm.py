@@ -10,13 +10,14 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from hydra_agents.kserver.features import feature_count, repair_features
+from hydra_agents.kserver.features import repair_feature_count, repair_features
+from hydra_agents.kserver.learned import RequestScorer
 from hydra_agents.kserver.search import beam_search
-from hydra_agents.networks import Mlp, softmax
+from hydra_agents.networks import softmax
 from hydra_agents.runs import part, under
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.observations import adversary_size, adversary_view
+from hydra_env.kserver.observations import adversary_view
 from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.numerics import draw
@@ -33,7 +34,7 @@ _SOFTNESS = 0.04
 
 
 class Sequences:
-    """Fixed request sequences, by index and padded with −1, ready to be priced under any network."""
+    """Request sequences, by index and padded with −1, ready to be priced under any network."""
 
     def __init__(self, instance: Instance, budget: Budget, requests: np.ndarray) -> None:
         self.instance, self.budget, self.count = instance, budget, len(requests)
@@ -47,7 +48,7 @@ class Sequences:
             repairs = instance.repairs(missed, column[rows]) + rows[:, None] * instance.size
             places = rows, rows * instance.size + missed, repairs.ravel()
             self.steps.append(tuple(map(torch.tensor, places)))
-        table = np.concatenate(features).reshape(-1, feature_count(instance.k))
+        table = np.concatenate(features).reshape(-1, repair_feature_count(instance.k))
         keys = table.view(f"V{table[0].nbytes}").ravel()
         _, first, same = np.unique(keys, return_index=True, return_inverse=True)
         self.features, self.same = torch.tensor(table[first]), torch.tensor(same)
@@ -74,14 +75,16 @@ class AlternatingLearner(DescentLearner):
     def __init__(self, settings: Settings, instance: Instance) -> None:
         if settings.against != "pool":
             raise InputError("a k-server algorithm trains against its own pool of adversaries")
-        super().__init__(settings, instance, feature_count(instance.k))
+        super().__init__(settings, instance, repair_feature_count(instance.k))
         self.budget = Budget(settings.opt_budget, settings.max_requests)
         self.length = self.budget.limits[1]
         count = _KEPT_SEQUENCES + _SEARCHED_SEQUENCES + _POOL_SIZE * _PLAYS_PER_RIVAL
         queries = count * self.length * instance.missed_count * instance.k
-        check_cells(queries * feature_count(instance.k), f"training an algorithm at {instance}")
+        check_cells(
+            queries * repair_feature_count(instance.k), f"training an algorithm at {instance}"
+        )
         self.current = self.policy()
-        rival = replace(settings, role="kserver-adversary", against=self.current, hidden=64)
+        rival = replace(settings, role="kserver-adversary", against=self.current)
         self.rival = AdversaryLearner(rival, instance)
         self.pool: list[Tensors] = []
         self.requests = np.zeros((0, self.length), np.int64)
@@ -118,7 +121,7 @@ class AlternatingLearner(DescentLearner):
     def _plays(self, weights: Tensors) -> np.ndarray:
         """Sequences of one pooled adversary: its likeliest, and some that it samples."""
         instance = self.instance
-        network = Mlp(weights, adversary_size(instance), instance.size)
+        network = RequestScorer(weights, instance)
         run = start_run(self.current, instance, self.budget, _PLAYS_PER_RIVAL)
         requests = np.full((_PLAYS_PER_RIVAL, self.length), -1)
         while len(rows := np.flatnonzero(~run.games.over)):

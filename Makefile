@@ -1,0 +1,46 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+
+# Test processes share the cores, so none should start threads of its own.
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# Ray looks for the network by default. Its tests get a namespace that has loopback alone.
+ISOLATED := unshare --net $(if $(filter 0,$(shell id -u)),,--map-root-user) $(BIN)/python tests/support/loopback.py
+
+.PHONY: demo test test-ray lint bench figures
+
+demo: $(VENV)/.train
+	$(BIN)/hydra-env train hydra-adversary --tree factorial:4 --against herc
+
+test: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-ray: $(VENV)/.ray
+	$(ONE_THREAD) RAY_USAGE_STATS_ENABLED=0 $(ISOLATED) $(BIN)/pytest -q -m ray
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: $(VENV)/.train
+	$(ONE_THREAD) $(BIN)/python benchmarks/run.py
+
+figures: $(VENV)/.train
+	$(BIN)/python docs/figures.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[train]'
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --editable '.[train,pettingzoo,minari,dev]'
+	touch $@
+
+$(VENV)/.ray: $(VENV)/.dev
+	$(INSTALL) --editable '.[train,pettingzoo,minari,dev,ray]'
+	touch $@

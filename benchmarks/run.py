@@ -1,0 +1,171 @@
+"""Speed and memory against their targets. Each ratio is measured within this one run.
+
+The two sides of a ratio take turns, and each keeps its best round. Exits with 1 on a miss.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+import hydra_env
+from hydra_train.tables import Table
+
+HYDRA, KSERVER = "hydra_env/HydraAdversary-v0", "hydra_env/KServerAdversary-v0"
+COPIES, ROUNDS = 1024, 15
+
+Result = tuple[str, float, str | None, float | None]
+
+
+def best_times(*tasks: Callable[[], object], rounds: int = ROUNDS) -> list[float]:
+    times = np.empty((rounds + 1, len(tasks)))
+    for turn, place in np.ndindex(times.shape):
+        began = time.perf_counter()
+        tasks[place]()
+        times[turn, place] = time.perf_counter() - began
+    return list(times[1:].min(axis=0))
+
+
+def stepper(env: Any, steps: int) -> Callable[[], None]:
+    """Replays random legal actions, so that choosing them is not timed. Episode ends are."""
+    single, rng = isinstance(env, gym.Env), np.random.default_rng(0)
+    env.action_space.seed(0)
+    actions, (_, info) = [], env.reset(seed=0)
+    for _ in range(steps):
+        action = env.action_space.sample()
+        if "action_mask" in info and action.dtype.kind == "i":
+            action = (rng.random(info["action_mask"].shape) * info["action_mask"]).argmax(axis=-1)
+        actions.append(action)
+        _, _, ended, cut, info = env.step(action)
+        if single and (ended or cut):
+            _, info = env.reset()
+
+    def replay() -> None:
+        # Seeding a thousand generators would be a cost of ours alone, and of no use here.
+        env.reset(seed=0 if single else None)
+        for action in actions:
+            result = env.step(action)
+            if single and (result[2] or result[3]):
+                env.reset()
+
+    return replay
+
+
+def throughput() -> Iterator[Result]:
+    steps = 260
+    vectors = [gym.make_vec(name, COPIES) for name in ("CartPole-v1", *hydra_env.ENV_IDS)]
+    tasks = [stepper(env, steps) for env in vectors]
+    *arrays, info = vectors[1].step(vectors[1].action_space.sample())
+    arrays += info.values()
+
+    def copy() -> object:
+        # As with a step's result, each batch lives until the next one replaces it.
+        for _ in range(steps):
+            result = [array.copy() for array in arrays]
+        return result
+
+    copying, cartpole, *ours = best_times(copy, *tasks, rounds=7)
+    print(f"vector CartPole-v1: {COPIES * steps / cartpole:,.0f} steps/s", file=sys.stderr)
+    targets = {HYDRA: 1.0, KSERVER: 0.15}
+    for name, seconds in zip(hydra_env.ENV_IDS, ours, strict=True):
+        what = f"{name[10:]}, {COPIES} copies: steps/s over vector CartPole-v1"
+        yield what, cartpole / seconds, ">=" if name in targets else None, targets.get(name)
+    yield f"{HYDRA[10:]}, {COPIES} copies: time over copying its arrays", ours[0] / copying, "<=", 3
+    cartpole, one = best_times(*(stepper(gym.make(name), 2000) for name in ("CartPole-v1", HYDRA)))
+    yield f"{HYDRA[10:]}, gym.make: steps/s over CartPole-v1", cartpole / one, ">=", 1
+
+
+def python(code: str) -> str:
+    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+
+
+def start_up() -> Iterator[Result]:
+    first = "import gymnasium, hydra_env; e = gymnasium.make({!r}); e.reset(); e.step(0)"
+    codes = "import gymnasium, numba", first.format(HYDRA), first.format(KSERVER)
+    base, *ours = best_times(*(lambda code=code: python(code) for code in codes), rounds=5)  # type: ignore[misc]
+    for name, seconds in zip((HYDRA, KSERVER), ours, strict=True):
+        what = f"{name[10:]}: import and first step, over 1.5 x import gymnasium, numba + 0.5 s"
+        yield what, seconds / (1.5 * base + 0.5), "<=", 1
+
+
+def scaling() -> Iterator[Result]:
+    small, large = best_times(
+        lambda: hydra_env.evaluate_hydra("factorial:8"),
+        lambda: hydra_env.evaluate_hydra("factorial:9"),
+        rounds=5,
+    )
+    yield "balanced against herc: factorial:9 over factorial:8", large / small, "<=", 15
+    yield "balanced against herc on factorial:9: seconds", large, "<=", 10
+    status = python(
+        "import hydra_env; hydra_env.evaluate_hydra('factorial:9')\n"
+        "print(open('/proc/self/status').read())"
+    )
+    yield "the same: peak GB", int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9, "<=", 1
+    pages = np.random.default_rng(0).zipf(1.2, 20_000) % 5000 + 1
+    trace = np.repeat(pages[:, None], 3, axis=1)
+    short, long = best_times(
+        lambda: hydra_env.evaluate_kserver(3, 5001, adversary=trace[:5000]),
+        lambda: hydra_env.evaluate_kserver(3, 5001, adversary=trace),
+        rounds=2,
+    )
+    yield "reduction on a paging trace: 4 times the requests, time", long / short, "<=", 5
+
+
+def memory() -> Iterator[Result]:
+    def resident() -> float:
+        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+
+    for name in HYDRA, KSERVER:
+        replay = stepper(gym.make_vec(name, COPIES), 490)
+        replay()
+        before = resident()
+        for _ in range(20):
+            replay()
+        yield f"{name[10:]}: MB gained over ten million steps", resident() - before, "<=", 2
+
+
+def training() -> Iterator[Result]:
+    from hydra_env.envs.sb3 import NativeVecEnv
+    from hydra_train import train
+
+    spent = [0.0]
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*args: Any, **kwargs: Any) -> Any:
+            began = time.perf_counter()
+            result = method(*args, **kwargs)
+            spent[0] += time.perf_counter() - began
+            return result
+
+        return call
+
+    for method in "reset", "step_wait", "env_method":
+        setattr(NativeVecEnv, method, timed(getattr(NativeVecEnv, method)))
+    for role in "hydra-adversary", "kserver-adversary":
+        with tempfile.TemporaryDirectory() as folder:
+            spent[0], began = 0, time.perf_counter()
+            train(role, folder)
+            share = spent[0] / (time.perf_counter() - began)
+        yield f"train {role}: the environment's share of the time", share, "<=", 0.1
+
+
+def main() -> int:
+    parts = {part.__name__: part for part in (throughput, start_up, scaling, memory, training)}
+    rows = []
+    for name in sys.argv[1:] or parts:
+        for what, value, relation, target in parts[name]():
+            met = None if target is None else bool(value >= target if relation == ">=" else value <= target)
+            rows.append([what, f"{value:.2f}", relation and f"{relation} {target:g}", met])
+    print(Table("Benchmarks", ["measure", "result", "target", "met"], rows).text())
+    return int(any(row[-1] is False for row in rows))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

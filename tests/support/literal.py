@@ -1,0 +1,136 @@
+"""Slow versions of the kernels, written straight from the definitions."""
+
+import itertools
+import math
+from collections import defaultdict
+from fractions import Fraction
+
+
+def path(tree, node):
+    nodes = []
+    while node >= 0:
+        nodes.append(int(node))
+        node = tree.parent[node]
+    return nodes
+
+
+def distance(tree, one, other):
+    return len(set(path(tree, one)) ^ set(path(tree, other)))
+
+
+def alive(tree, dead):
+    return [v for v in range(tree.size) if v not in dead and set(path(tree, v)[1:]) <= set(dead)]
+
+
+def rank(tree, dead, node):
+    leaves = set(range(tree.size)) - set(tree.parent.tolist()) - set(dead)
+    return sum(node in path(tree, leaf) for leaf in leaves)
+
+
+def herc(tree, dead):
+    return {
+        v: Fraction(rank(tree, dead, v), rank(tree, dead, tree.root)) for v in alive(tree, dead)
+    }
+
+
+def earth_movers(tree, before, after):
+    def below(mass, node):
+        return sum(share for v, share in mass.items() if node in path(tree, v))
+
+    return sum(abs(below(before, v) - below(after, v)) for v in range(tree.size) if v != tree.root)
+
+
+def herc_costs(tree, kills):
+    masses = [herc(tree, kills[:step]) for step in range(len(kills) + 1)]
+    return [float(earth_movers(tree, *pair)) for pair in itertools.pairwise(masses)]
+
+
+def all_orders(tree, dead=()):
+    if len(dead) == tree.size - 1:
+        yield list(dead)
+    else:
+        for node in alive(tree, dead):
+            yield from all_orders(tree, (*dead, node))
+
+
+def configurations(n):
+    return list(itertools.product(*map(range, n)))
+
+
+def covers(configuration, request):
+    return any(c == r for c, r in zip(configuration, request, strict=True))
+
+
+def hamming(one, other):
+    return sum(a != b for a, b in zip(one, other, strict=True))
+
+
+def repairs(configuration, request):
+    return [(*configuration[:i], r, *configuration[i + 1 :]) for i, r in enumerate(request)]
+
+
+def opt(n, start, requests):
+    """The cheapest of all ways to be in a covering configuration at each request."""
+    best = {tuple(start): 0}
+    for request in requests:
+        best = {
+            c: min(cost + hamming(b, c) for b, cost in best.items())
+            for c in configurations(n)
+            if covers(c, request)
+        }
+    return min(best.values())
+
+
+def feasible_sets(n, requests):
+    """After each request; empty where it ends a phase."""
+    feasible = set()
+    for request in requests:
+        feasible = {c for c in feasible or configurations(n) if covers(c, request)}
+        yield feasible
+
+
+def reduction_costs(start, requests, lazy=False):
+    """G over HERC. A tree node is the tuple of (server, point) choices that lead to it."""
+    k = len(start)
+    nodes, state, costs = [()], {((), tuple(start), tuple(start)): 1.0}, []
+    for request in requests:
+        split = {}
+        for node in nodes:
+            if not any(request[i] == point for i, point in node):
+                split[node] = [(*node, (i, request[i])) for i in range(k) if i not in dict(node)]
+        nodes = [child for node in nodes for child in split.get(node, [node])]
+        after, cost = defaultdict(float), 0.0
+        for (node, here, real), mass in state.items():
+            targets = split.get(node, [node]) or nodes
+            moves = [
+                (t, tuple(dict(t).get(i, here[i]) for i in range(k)), math.factorial(k - len(t)))
+                for t in targets
+            ] or [((), there, 1) for there in repairs(here, request)]
+            for target, there, weight in moves:
+                share = mass * weight / sum(move[2] for move in moves)
+                first = next(i for i in range(k) if there[i] == request[i])
+                follower = real if covers(real, request) else repairs(real, request)[first]
+                after[target, there, follower] += share
+                cost += share * (hamming(real, follower) if lazy else hamming(here, there))
+        nodes, state = nodes or [()], after
+        costs.append(cost)
+    return costs
+
+
+def repair_costs(n, start, requests):
+    """The position's own process, with weights that are never normalised."""
+    weights, position, costs = {tuple(start): 1.0}, {tuple(start): 1.0}, []
+    for request in requests:
+        new, moved, cost = defaultdict(float), defaultdict(float), 0.0
+        for c, weight in weights.items():
+            for target in [c] if covers(c, request) else repairs(c, request):
+                new[target] += weight if target == c else weight / (2 * len(n))
+        fresh = [(c, weight / sum(new.values()) / 2) for c, weight in new.items()]
+        for c, mass in position.items():
+            fixes = [(target, 1 / (2 * len(n))) for target in repairs(c, request)]
+            for target, chance in [(c, 1)] if covers(c, request) else fixes + fresh:
+                moved[target] += mass * chance
+                cost += mass * chance * hamming(c, target)
+        weights, position = new, moved
+        costs.append(cost)
+    return costs
