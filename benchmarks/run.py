@@ -83,7 +83,9 @@ def throughput() -> Iterator[Result]:
 
 
 def python(code: str) -> str:
-    return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
+    return subprocess.run(
+        [sys.executable, "-c", code], check=True, capture_output=True, text=True
+    ).stdout
 
 
 def start_up() -> Iterator[Result]:
@@ -161,7 +163,11 @@ def main() -> int:
     rows = []
     for name in sys.argv[1:] or parts:
         for what, value, relation, target in parts[name]():
-            met = None if target is None else bool(value >= target if relation == ">=" else value <= target)
+            met = (
+                None
+                if target is None
+                else bool(value >= target if relation == ">=" else value <= target)
+            )
             rows.append([what, f"{value:.2f}", relation and f"{relation} {target:g}", met])
     print(Table("Benchmarks", ["measure", "result", "target", "met"], rows).text())
     return int(any(row[-1] is False for row in rows))

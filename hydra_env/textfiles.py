@@ -5,7 +5,9 @@ import csv
 import json
 import os
 import re
+import unicodedata
 from collections import Counter
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +21,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _SEPARATORS = "\t;,|"
-_WHOLE = re.compile(r"[+-]?[0-9]{1,30}(\.0*)?")
+_NUMBER = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]*)?([eE][+-][0-9]{1,2})?")
+# A spreadsheet's error value starts like a comment, but stands where a number should.
+_COMMENT = re.compile(r"#(?!N/A|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)|// |sep=")
 
 
 class Line(NamedTuple):
@@ -32,8 +36,11 @@ def fault(path: Path, line: int, cause: str) -> InputError:
 
 
 def as_whole(cell: str) -> int | None:
-    """The number in a cell; "3.0" counts, since spreadsheets write that."""
-    return int(cell.partition(".")[0]) if _WHOLE.fullmatch(cell) else None
+    """The number in a cell; 3.0 and 3.00e+00 count, since spreadsheets and NumPy write those."""
+    if not _NUMBER.fullmatch(cell):
+        return None
+    number = Decimal(cell)
+    return int(number) if number == int(number) else None
 
 
 def read_text(path: Path) -> str:
@@ -56,7 +63,8 @@ def read_text(path: Path) -> str:
         raise fault(path, line, f"this is not {encoding.upper()} text: save it as UTF-8") from None
     if "\0" in text:
         raise InputError(f"{path} is not a text file")
-    return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\x1a"))
+    text = unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
+    return re.sub(r"\r+\n|\r", "\n", text)
 
 
 def read_json(path: Path, text: str) -> Any:
@@ -75,7 +83,7 @@ def split_lines(path: Path, text: str) -> list[Line]:
         if '"' not in line:
             line = re.sub(r"\s#(\s.*)?$", "", line) if "#" in line else line
         bare = line.strip().lstrip('"')
-        if bare.strip(_SEPARATORS + ' "') and not bare.startswith(("#", "// ", "sep=")):
+        if bare.strip(_SEPARATORS + ' "') and not _COMMENT.match(bare):
             lines.append((number, line.replace("\xa0", " ").strip(" ")))
     # A separator has to show on most lines, so a comma in a title does not count.
     shown = Counter(mark for _, line in lines[:1000] for mark in _SEPARATORS if mark in line)

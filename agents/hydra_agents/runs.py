@@ -96,6 +96,8 @@ def read_card(folder: Path) -> dict[str, Any]:
     for name, kind in _FIELDS.items():
         if not isinstance(card.get(name), kind):  # type: ignore[arg-type]
             raise _damaged(folder, f"{CARD} has no valid {name!r}")
+    if not isinstance(card["score"].get("value"), int | float):
+        raise _damaged(folder, f"{CARD} has no valid 'score'")
     if not _WEIGHTS.fullmatch(card["weights"]):
         raise _damaged(folder, f"{CARD} has no valid 'weights'")
     return card

@@ -61,7 +61,7 @@ def checked_actions(space: spaces.Discrete | spaces.Box, actions: Any, size: int
             actions = actions.astype(np.int64, copy=False).ravel()
             if _all_below(actions, int(space.n)):
                 return actions
-        cause = f"a whole number from 0 to {space.n - 1}"
+        cause = f"a whole number from 0 to {int(space.n) - 1}"
     else:
         fits = actions.shape == (size, *space.shape) and actions.dtype.kind in "iuf"
         if fits and np.isfinite(actions).all():
@@ -76,7 +76,7 @@ def _all_below(actions: np.ndarray, count: int) -> bool:
     """Whether all are from 0 to count − 1. NumPy takes several times as long to say so."""
     inside = True
     for place in range(len(actions)):
-        inside &= np.uint64(actions[place]) < np.uint64(count)
+        inside &= (actions[place] >= 0) & (actions[place] < count)
     return inside
 
 

@@ -55,7 +55,9 @@ def _edges(path: Path, lines: list[Line]) -> list[Line]:
         elif numeric.pop(0) or not (names or all_numbered or len(cells) != 2):
             break
         lines = lines[1:]
-    if not lines:
+    if not lines or (
+        len(lines) == 1 and [c.lower() for c in lines[0].cells] == ["parent", "child"]
+    ):
         raise InputError(f"{path} has no edges")
     for number, cells in lines:
         if len(cells) != 2 or not all(cells):

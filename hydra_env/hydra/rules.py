@@ -14,6 +14,7 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.rows import Rows, frozen
 
 DEAD, ASLEEP, ALIVE = -1, 0, 1
+Index = int | np.uint64
 
 
 class HydraGames(Rows):
@@ -101,7 +102,7 @@ def _not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputErro
 
 
 @inline
-def kill_node(arrays: tuple[np.ndarray, ...], row: int, node: int) -> None:
+def kill_node(arrays: tuple[np.ndarray, ...], row: Index, node: Index) -> None:
     """Kill an alive node in O(height + children); `rank` still counts the leaves not dead."""
     parent, child_start, child_list, status, rank, kills, steps, over = arrays
     # An unsigned index spares the test for a negative one.
@@ -109,7 +110,10 @@ def kill_node(arrays: tuple[np.ndarray, ...], row: int, node: int) -> None:
     status[game, node] = DEAD
     kills[game, np.uint64(step)] = node
     steps[game], over[game] = step + 1, step + 2 == len(parent)
-    first, end = np.uint64(child_start[node]), np.uint64(child_start[np.uint64(node) + np.uint64(1)])
+    first, end = (
+        np.uint64(child_start[node]),
+        np.uint64(child_start[np.uint64(node) + np.uint64(1)]),
+    )
     for slot in range(first, end):
         status[game, np.uint32(child_list[slot])] = ALIVE
     above = np.int64(node) if first == end else -1
@@ -125,7 +129,7 @@ def _kill_all(arrays: tuple[np.ndarray, ...], rows: np.ndarray, nodes: np.ndarra
 
 
 @inline
-def first_alive(status: np.ndarray, row: int, node: int) -> int:
+def first_alive(status: np.ndarray, row: Index, node: int) -> int:
     """The node if it is alive, else the next that is, cyclically: what a masked action becomes."""
     while status[row, node] != ALIVE:
         node = node + 1 if node + 1 < status.shape[1] else 0

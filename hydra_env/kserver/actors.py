@@ -1,4 +1,4 @@
-"""How a policy plays one episode of each k-server environment: a function that gives each action."""
+"""How a policy plays one episode of each k-server environment: a function for its actions."""
 
 import copy
 from collections.abc import Callable

@@ -24,8 +24,11 @@ from hydra_env.textfiles import (
 )
 
 FORMAT_VERSION = 1
+_FRACTION = re.compile(r"[+-]?\d*[.,]\d+")
 _STAMP = "# hydra-env requests, version {}; n {}; start {}"
-_STAMPED = re.compile(r'"?# hydra-env requests.{1,3}version (\d+)(?:.+n ([\d ]+).+start ([\d ]+))?')
+_STAMPED = re.compile(
+    r"hydra.env.requests\W+version.(\d+)(?:\W+n ([\d ]+)\W+start ([\d ]+))?", re.I
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def read_requests(
         unit, (lines, saved) = "request", _json_rows(path, text)
     else:
         unit, saved = "line", _stamp(path, text)
-        lines = without_heading(path, split_lines(path, text), False if saved else header)
+        lines = without_heading(path, split_lines(path, text), header)
     n = saved.get("n") if n is None else n
     start = saved.get("start") if start is None else start
     if k is None and isinstance(n, list | tuple):
@@ -159,6 +162,8 @@ class _Table:
             row = [number is None for number in numbers].index(mostly_numbers)
             kind = "not a whole number" if mostly_numbers else "a number among names"
             raise self.fault(row, f"{cells[row]!r} is {kind}; to read all as names, use --names")
+        if not names and not points and all(_FRACTION.fullmatch(cell) for cell in cells):
+            raise self.fault(0, f"{cells[0]!r} is not a whole number; for names, use --names")
         if points and not paging:
             for row, point in enumerate(points):
                 if not 0 <= point < MAX_POINTS:

@@ -63,7 +63,7 @@ def _is_header(path: Path, lines: list[Line]) -> bool:
     alike = all(_shape(cell) in shapes for cell in first.cells)
     if all(map(_COLUMN_NAME.fullmatch, first.cells)):
         return not (alike and any(re.search(r"\d", cell) for cell in first.cells))
-    if not alike and body and all(map(_SHORT_COLUMN_NAME.fullmatch, first.cells)):
+    if not alike and all(map(_SHORT_COLUMN_NAME.fullmatch, first.cells)):
         return True
     # Names that never come back are odd if the others do come back, or all look different.
     counts = Counter(pair for line in body for pair in enumerate(line.cells))

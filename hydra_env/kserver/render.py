@@ -55,7 +55,7 @@ def picture(games: KServerGames, row: int, mass: np.ndarray, cost: float) -> np.
         for server, chances in enumerate(by_server):
             x, y = np.full(len(chances), server), np.arange(len(chances))
             dots = axes.scatter(x, y, 0.8 * cell**2 * chances, canvas.SKY, edgecolors=canvas.BLUE)
-            for point in y if instance.k * widest <= _MOST_LABELLED and cell > 22 else ():
+            for point in y.tolist() if instance.k * widest <= _MOST_LABELLED and cell > 22 else ():
                 axes.text(server, point, f"{chances[point]:.2f}", ha="center", va="center")
         frames = axes.scatter(
             range(len(request)), request, cell**2, "none", marker="s", edgecolors=canvas.RED, lw=2

@@ -106,6 +106,9 @@ def test_a_doubtful_header_is_asked_about(tmp_path):
         ("1,1\n0,-1\n", {}, "line 2: point -1 is out of range"),
         ("1,1\n0,O\n1,0\n", {}, "line 2: 'O' is not a whole number"),
         ("1,1\n0,1.5\n1,0\n", {}, "line 2: '1.5' is not a whole number"),
+        ("1,1\n#N/A,1\n1,0\n", {}, "line 2: '#N/A' is not a whole number"),
+        ("0.5,1\n0.25,1\n", {}, "line 1: '0.5' is not a whole number"),
+        ("s1,s2\n", {}, "no requests"),
         (PAGES, {}, "give k"),
         ("a,b\ncafé,b\n".encode("cp1252"), {}, "line 2: .*save it as UTF-8"),
         ("# nothing\n", {}, "no requests"),
@@ -134,6 +137,11 @@ def test_bad_request_files_name_the_place(tmp_path, data, options, cause):
 def test_bad_edge_lists_name_the_place(tmp_path, text, cause):
     with pytest.raises(InputError, match=cause):
         edges(tmp_path, text)
+
+
+def test_spellings_of_one_point_are_one_point(tmp_path):
+    assert requests(tmp_path, "1.0,2.000e+01\n1,20\n")[0] == [[1, 20], [1, 20]]
+    assert requests(tmp_path, "caf\u00e9\ncafe\u0301\n", k=1)[0] == [[1], [1]]
 
 
 def test_json_reads_as_csv_does(tmp_path):

@@ -107,14 +107,12 @@ def compare_kserver(
     a_phase = worst_case(f"factorial:{instance.k}").cost + 1 if instance.k < 10 else None
     bounds = {"reduction": a_phase, "lazy-reduction": a_phase, "repair": guarantee(instance.k)}
     title = f"Score at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
-    notes = [
-        f"Each cell is an exact expected cost / opt_budget; random and planted use seed {seed}."
-    ]
+    notes = [f"Each cell is an exact score; random and planted play the requests of seed {seed}."]
     return _table(title, rows, columns, play, bounds, None, notes)
 
 
 class _Side:
-    """Policies by name. Ours may sit a match out; a fault in one of the user's `own` is an error."""
+    """Policies by name. Ours may sit a match out; a fault in the user's `own` is an error."""
 
     def __init__(
         self,
@@ -134,7 +132,7 @@ class _Side:
         self.policies: dict[str, Any] = {
             name: name for name in ours if name == baseline or not (only and pairs)
         }
-        self.own = set()
+        self.own: set[str] = set()
         for name, spec in pairs:
             check(spec, instance)
             name = registry.describe(spec) if name is None else str(name)

@@ -19,6 +19,8 @@ class Score(NamedTuple):
     exact: bool
     """False for the best attack found, which is a lower bound on the worst case."""
     meaning: str
+    requests: list[int] | None = None
+    """For a k-server algorithm, the attack with that score, by index."""
 
 
 class Learner:
@@ -41,6 +43,10 @@ class Learner:
 
     def score(self) -> Score:
         raise NotImplementedError
+
+    def rescore(self, weights: Tensors, score: Score) -> Score:
+        """The score of an earlier policy, where attacks have grown stronger since."""
+        return score
 
     def state(self) -> Tensors:
         raise NotImplementedError

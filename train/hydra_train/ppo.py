@@ -62,8 +62,9 @@ class PpoLearner(Learner):
         assert env.observation_space.shape is not None
         check_cells(self.rollout * env.observation_space.shape[0], f"{settings.envs} envs' rollout")
         policy_kwargs |= {"networks": networks} if networks else {}
+        policy: Any = _OwnPolicy if networks else "MlpPolicy"
         self.model = (MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO)(
-            _OwnPolicy if networks else "MlpPolicy",
+            policy,
             env,
             n_steps=self.rollout_steps,
             batch_size=min(self.batch_size, self.rollout),

@@ -20,7 +20,7 @@ from hydra_env.kserver.instance import Instance, make_budget
 from hydra_train.settings import INSTANCE, Settings, command, make_settings, method_of
 
 if TYPE_CHECKING:
-    from hydra_train.learner import Learner
+    from hydra_train.learner import Learner, Score
 
 _PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 _LOCK = ".lock"
@@ -57,13 +57,15 @@ def train(
         torch.manual_seed(settings.seed)
         learner = registry.load(f"hydra_train.{method_of(role, settings.method)[0]}")
         session = _Session(folder, learner(settings, instance), began)
+        # The first match comes before the folder, so that a faulty opponent leaves none behind.
+        first = None if resume else session.learner.score()
         folder.mkdir(parents=True, exist_ok=True)
         with FileLock(folder / _LOCK, timeout=0):
-            if resume:
+            if first is None:
                 session.resume(load_run(folder))
             else:
                 _check_unused(folder)
-                session.checkpoint(0)
+                session.checkpoint(0, first)
             return session.run(minutes, on_checkpoint or (lambda run: None))
     except Timeout:
         raise InputError(f"another process is training in {folder}") from None
@@ -136,19 +138,19 @@ class _Session:
         self.seconds_before = earlier.card["seconds"]
         self.saved = replace(earlier, card=earlier.card | self.description)
 
-    def checkpoint(self, steps: int) -> float:
-        """Score the learner and save it. The best policy so far stays, since PPO can collapse."""
-        score, card = self.learner.score(), self.saved.card | self.description
+    def checkpoint(self, steps: int, score: "Score") -> None:
+        """Save the learner. The best policy so far stays, since PPO can collapse."""
+        card = self.saved.card | self.description
         best = part(self.saved.tensors, "policy")
-        if not best or self.sign * (score.value - card["score"]["value"]) >= -1e-12:
-            best = self.learner.weights()
-            card |= {"score": score._asdict(), "best_step": steps}
+        kept = self.learner.rescore(best, type(score)(**card["score"])) if best else score
+        if self.sign * (score.value - kept.value) >= -1e-12:
+            best, kept, card["best_step"] = self.learner.weights(), score, steps
+        card["score"] = {key: value for key, value in kept._asdict().items() if value is not None}
         seconds = round(self.seconds_before + time.monotonic() - self.began, 1)
         history = [*card.pop("history"), [steps, score.value]]
         card |= {"status": "training", "steps": steps, "seconds": seconds, "history": history}
         tensors = under("policy", best) | under("resume", self.learner.state())
         self.saved = save_run(self.folder, card, tensors)
-        return score.value
 
     def run(self, minutes: float | None, on_checkpoint: Callable[[Run], None]) -> Run:
         from stable_baselines3.common.logger import configure
@@ -166,7 +168,8 @@ class _Session:
                         status = "stopped"
                         break
                     steps += self.learner.advance(steps / total)
-                    logger.record("exact/score", self.checkpoint(steps))
+                    self.checkpoint(steps, score := self.learner.score())
+                    logger.record("exact/score", score.value)
                     logger.record("exact/best", self.saved.card["score"]["value"])
                     logger.dump(steps)
                     on_checkpoint(self.saved)

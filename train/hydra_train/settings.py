@@ -47,7 +47,7 @@ INSTANCE = {"hydra": ("tree",), "kserver": ("k", "n", "start", "opt_budget", "ma
 
 METHODS = {
     "hydra.adversary:AdversaryLearner": Settings(
-        "hydra-adversary", "ppo", "herc", 400_000, 3e-3, 32, entropy=0.01
+        "hydra-adversary", "ppo", "herc", 250_000, 3e-3, 32, entropy=0.01
     ),
     "hydra.gradient:GradientLearner": Settings(
         "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32
@@ -59,10 +59,10 @@ METHODS = {
         "hydra-algorithm", "ppo-distribution", "likeliest", 500_000, 1e-3, 64
     ),
     "kserver.adversary:AdversaryLearner": Settings(
-        "kserver-adversary", "ppo", "reduction", 800_000, 3e-3, 32, envs=256, entropy=0.02
+        "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02
     ),
     "kserver.algorithm:AlternatingLearner": Settings(
-        "kserver-algorithm", "alternating", "pool", 1200, 3e-3, 32, envs=256, entropy=0.02
+        "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02
     ),
 }
 """Each learner, under hydra_train, with its defaults. A role's first method is its default."""

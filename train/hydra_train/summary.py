@@ -28,7 +28,7 @@ def summarise(run: Run) -> Table:
     """The first row is the agent's; each row starts with a name, a figure, and what kind it is."""
     card = run.card
     score, instance = card["score"], card["instance"]
-    rows = [["trained agent", float(score["value"]), _kind(score["exact"])]]
+    rows: list[Row] = [["trained agent", float(score["value"]), _kind(score["exact"])]]
     columns, notes = [card["role"].partition("-")[2], score["meaning"], "kind"], []
     if card["role"] == "hydra-adversary":
         rows += _hydra_adversaries(instance["tree"], card["opponent"])

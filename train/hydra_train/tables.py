@@ -81,8 +81,8 @@ class Table:
         )
 
     def csv(self) -> str:
-        rows = [[*self.columns, "format_version"], *([*row, FORMAT_VERSION] for row in self.rows)]
-        return csv_text(map(csv_cell, row) for row in rows)
+        head = [*map(csv_cell, self.columns), "format_version"]
+        return csv_text([head, *([*map(csv_cell, row), str(FORMAT_VERSION)] for row in self.rows)])
 
     def json(self) -> str:
         rows = [dict(zip(self.columns, row, strict=True)) for row in self.rows]

@@ -130,7 +130,11 @@ def _play(
     by side first lets those waits overlap.
     """
     parent, child_start, _, status, rank, _, _, _ = arrays
-    costs, rows, replaced = np.empty(len(kills)), np.zeros(_STRETCH, np.int64), np.empty(1, np.bool_)
+    costs, rows, replaced = (
+        np.empty(len(kills)),
+        np.zeros(_STRETCH, np.int64),
+        np.empty(1, np.bool_),
+    )
     for begin in range(0, len(kills), _STRETCH):
         nodes, stretch_costs = kills[begin : begin + _STRETCH], costs[begin : begin + _STRETCH]
         above = nodes.copy()

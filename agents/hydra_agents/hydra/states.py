@@ -24,15 +24,15 @@ class States:
 
     def count(self, leaves_only: bool) -> int:
         """How many there are, or how many sets of leaves; any number past MAX_STATES if more."""
-        tree, counts = self.tree, {}
+        tree, counts = self.tree, dict[int, int]()
         shape = self.symmetry.shape if self.symmetry else np.arange(tree.size)
         for node in tree.order[::-1]:
             alike = Counter(shape[tree.children(node)].tolist())
             ways = math.prod(math.comb(counts[kind] + m - 1, m) for kind, m in alike.items())
-            counts[shape[node]] = ways + (not alike or not leaves_only)
+            counts[int(shape[node])] = ways + (not alike or not leaves_only)
             if ways > MAX_STATES + 1:
                 return ways
-        return counts[shape[tree.root]] - 1
+        return counts[int(shape[tree.root])] - 1
 
     def fit(self, leaves_only: bool) -> bool:
         return self.count(leaves_only) <= min(MAX_STATES, MAX_STATE_CELLS // self.tree.size)

@@ -53,13 +53,20 @@ def beam_search(
 ) -> list[Attack]:
     """The `keep` costliest whole matches of each of a few beams, best first."""
     found = [
-        attack for taste in _TASTES for attack in _beam(instance, algorithm, budget, width, keep, taste)
+        attack
+        for taste in _TASTES
+        for attack in _beam(instance, algorithm, budget, width, keep, taste)
     ]
     return sorted(found, key=lambda attack: -attack.cost)
 
 
 def _beam(
-    instance: Instance, algorithm: KServerAlgorithm, budget: Budget, width: int, keep: int, taste: _Taste
+    instance: Instance,
+    algorithm: KServerAlgorithm,
+    budget: Budget,
+    width: int,
+    keep: int,
+    taste: _Taste,
 ) -> list[Attack]:
     run, costs = start_run(algorithm, instance, budget), np.zeros(1)
     affordable = max(_MOST_CELLS // algorithm.exact_cells(instance), 1)
@@ -91,7 +98,9 @@ def _survivors(run: KServerRun, costs: np.ndarray, width: int, taste: _Taste) ->
     """The best games of each stage. Costs alone would favour those that burn the budget fastest."""
     games, going = run.games, np.flatnonzero(~run.games.over)
     mass, excess = run.distribution[going], games.work_above_minimum(going)
-    marks = np.array([games.work[going].sum(axis=1), (excess**2).sum(axis=1), games.feasible_count[going]])
+    marks = np.array(
+        [games.work[going].sum(axis=1), (excess**2).sum(axis=1), games.feasible_count[going]]
+    )
     promise = np.round(costs[going] + (mass * (mass + taste.excess_worth * excess)).sum(axis=1), 9)
     order = np.lexsort((marks[-1], -promise, *marks[: taste.detail][::-1]))
     # Games that mirror each other agree in all these figures, and one of them is enough.

@@ -84,7 +84,7 @@ class KillGraph:
 
 
 def all_orders(states: States) -> list[Layer]:
-    tree, layers = states.tree, []
+    tree, layers = states.tree, list[Layer]()
     games = HydraGames(tree)
     games.kill(np.zeros(len(tree.internal), np.int64), tree.internal)
     while not games.over[0]:
@@ -97,7 +97,7 @@ def all_orders(states: States) -> list[Layer]:
 
 
 def given_orders(tree: Tree, orders: np.ndarray) -> list[Layer]:
-    games, rows, layers = HydraGames(tree, len(orders)), np.arange(len(orders)), []
+    games, rows, layers = HydraGames(tree, len(orders)), np.arange(len(orders)), list[Layer]()
     for leaves in np.ascontiguousarray(orders.T):
         games.kill(rows, leaves)
         layers.append(Layer(rows * bool(layers), rows, games.rank.copy()))

@@ -11,7 +11,7 @@ import numpy as np
 import torch
 
 from hydra_agents.kserver.features import repair_feature_count, repair_features
-from hydra_agents.kserver.learned import RequestScorer
+from hydra_agents.kserver.learned import RepairScorer, RequestScorer
 from hydra_agents.kserver.search import beam_search
 from hydra_agents.networks import softmax
 from hydra_agents.runs import part, under
@@ -26,10 +26,10 @@ from hydra_train.learner import DescentLearner, Score, Tensors
 from hydra_train.settings import Settings
 
 _STEPS_PER_ROUND = 40
-_ROLLOUTS_PER_ROUND = 4
+_ROLLOUTS_PER_ROUND = 3
 _POOL_SIZE, _PLAYS_PER_RIVAL = 16, 16
-_KEPT_SEQUENCES, _SEARCHED_SEQUENCES = 256, 16
-_BEAM_WIDTH = 256
+_KEPT_SEQUENCES, _SEARCHED_SEQUENCES = 256, 8
+_BEAM_WIDTH = 128
 _SOFTNESS = 0.04
 
 
@@ -78,7 +78,7 @@ class AlternatingLearner(DescentLearner):
         super().__init__(settings, instance, repair_feature_count(instance.k))
         self.budget = Budget(settings.opt_budget, settings.max_requests)
         self.length = self.budget.limits[1]
-        count = _KEPT_SEQUENCES + _SEARCHED_SEQUENCES + _POOL_SIZE * _PLAYS_PER_RIVAL
+        count = _KEPT_SEQUENCES + 3 * _SEARCHED_SEQUENCES + _POOL_SIZE * _PLAYS_PER_RIVAL
         queries = count * self.length * instance.missed_count * instance.k
         check_cells(
             queries * repair_feature_count(instance.k), f"training an algorithm at {instance}"
@@ -105,24 +105,32 @@ class AlternatingLearner(DescentLearner):
 
     def score(self) -> Score:
         """Attack, and keep the costliest sequences for the next round."""
-        found = [self.requests, *map(self._plays, self.pool)]
+        found = [self.requests, *(self._plays(self.current, rival) for rival in self.pool)]
         for attack in beam_search(
             self.instance, self.current, self.budget, _BEAM_WIDTH, _SEARCHED_SEQUENCES
         ):
             padding = (0, self.length - len(attack.requests))
             found.append(np.pad(attack.requests, padding, constant_values=-1)[None])
         requests = np.unique(np.concatenate(found), axis=0)
-        scores = self._exact_scores(requests)
+        scores = self._exact_scores(self.current, requests)
         # Mirror images have one score, and teach the same.
         distinct = np.unique(-scores.round(9), return_index=True)[1]
         self.requests = requests[distinct[:_KEPT_SEQUENCES]]
-        return Score(float(scores.max()), False, "score of the strongest attack")
+        return _strongest(requests, scores)
 
-    def _plays(self, weights: Tensors) -> np.ndarray:
+    def rescore(self, weights: Tensors, score: Score) -> Score:
+        """Otherwise an early policy would be kept for having met only weak adversaries."""
+        earlier = RepairScorer(weights, self.instance)
+        plays = (self._plays(earlier, rival) for rival in self.pool[-2:])
+        requests = np.concatenate([self.requests, *plays])
+        again = _strongest(requests, self._exact_scores(earlier, requests))
+        return again if again.value > score.value else score
+
+    def _plays(self, algorithm: RepairScorer, weights: Tensors) -> np.ndarray:
         """Sequences of one pooled adversary: its likeliest, and some that it samples."""
         instance = self.instance
         network = RequestScorer(weights, instance)
-        run = start_run(self.current, instance, self.budget, _PLAYS_PER_RIVAL)
+        run = start_run(algorithm, instance, self.budget, _PLAYS_PER_RIVAL)
         requests = np.full((_PLAYS_PER_RIVAL, self.length), -1)
         while len(rows := np.flatnonzero(~run.games.over)):
             chances = softmax(network(adversary_view(run.games, rows, run.distribution[rows])))
@@ -131,8 +139,8 @@ class AlternatingLearner(DescentLearner):
             run.serve(rows, picks)
         return requests
 
-    def _exact_scores(self, requests: np.ndarray) -> np.ndarray:
-        run = start_run(self.current, self.instance, self.budget, len(requests))
+    def _exact_scores(self, algorithm: RepairScorer, requests: np.ndarray) -> np.ndarray:
+        run = start_run(algorithm, self.instance, self.budget, len(requests))
         costs = np.zeros(len(requests))
         for column in requests.T:
             rows = np.flatnonzero(column >= 0)
@@ -151,3 +159,9 @@ class AlternatingLearner(DescentLearner):
         self.rival.restore(part(state, "rival"))
         self.requests = state["requests"]
         self.pool = [w for place in range(_POOL_SIZE) if (w := part(state, f"pool.{place}"))]
+
+
+def _strongest(requests: np.ndarray, scores: np.ndarray) -> Score:
+    attack = requests[scores.argmax()]
+    meaning = "score of the strongest attack"
+    return Score(float(scores.max()), False, meaning, attack[attack >= 0].tolist())

@@ -50,7 +50,7 @@ class Packer:
         self._packed: dict[tuple[str, str], tuple[str, Files, str]] = {}
 
     def cell(self, options: dict[str, Any]) -> Cell:
-        sent, files, digests = dict(options), {}, []
+        sent, files, digests = dict(options), Files(), []
         for name in "tree", "algorithm", "adversary", "against":
             if name in options:
                 if (name, options[name]) not in self._packed:

@@ -42,6 +42,12 @@ def sweep(
     jobs = whole("jobs", (os.cpu_count() or 1) if jobs is None else jobs, 1)
     cells, rows = _cells(task, axes), _read(out)
     pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
+    # Once an input file is mended its cell has a new key, and the old failure should go.
+    again = {_identity(_store(cell, Outcome({}, {}), out)) for cell in pending}
+    keys = {cell.key for cell in cells}
+    for key, row in list(rows.items()):
+        if key not in keys and row["status"] != "done" and _identity(row) in again:
+            del rows[key]
     places = dict.fromkeys([*rows, *(cell.key for cell in cells)])
 
     def write() -> None:
@@ -108,6 +114,10 @@ def _read(out: Path) -> dict[str, Row]:
             check_version(where, int(version) if version.isdecimal() else None, FORMAT_VERSION)
             rows[row["cell"]] = row
     return rows
+
+
+def _identity(row: Row) -> tuple[str, ...]:
+    return tuple(row[column] for column in COLUMNS[: COLUMNS.index("status")])
 
 
 def _is_done(row: Row | None, out: Path) -> bool:

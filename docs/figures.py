@@ -1,0 +1,28 @@
+"""Draws the pictures in docs/images."""
+
+from pathlib import Path
+
+import gymnasium as gym
+from PIL import Image
+
+import hydra_env
+from hydra_train.cli import main
+
+IMAGES = Path(__file__).parent / "images"
+SCENES = {
+    "HydraAdversary": ("random", 30),
+    "HydraAlgorithm": ("herc", 5),
+    "HydraDistribution": ("uniform", 24),
+    "KServerAdversary": ("pretrained", 21),
+    "KServerAlgorithm": ("harmonic", 4),
+}
+
+if __name__ == "__main__":
+    for name, (policy, steps) in SCENES.items():
+        env = gym.make(f"hydra_env/{name}-v0", render_mode="rgb_array")
+        actor = hydra_env.make_actor(env, policy, seed=0)
+        env.reset(seed=0)
+        for _ in range(steps):
+            env.step(actor.act())
+        Image.fromarray(env.render()).save(IMAGES / f"{name}.png", optimize=True)
+    raise SystemExit(main(["render", "--adversary=pretrained", f"--out={IMAGES / 'hydra.gif'}"]))

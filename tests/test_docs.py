@@ -1,0 +1,66 @@
+"""The manual's code runs, and prints what it says."""
+
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer
+
+from hydra_train.cli import app
+from support.manual import PAGES, blocks
+
+# The recipe that starts Ray runs in test_ray.py.
+RECIPES = [
+    pytest.param(code, id=f"{page.stem}-{place}")
+    for page in PAGES
+    for place, code in enumerate(blocks(page, "python"))
+    if "import ray" not in code
+]
+COMMANDS = [
+    shlex.split(line, comments=True)[1:]
+    for page in PAGES
+    for block in blocks(page, "sh")
+    for line in block.replace("\\\n", " ").splitlines()
+    if line.startswith("hydra-env ")
+]
+
+
+@pytest.mark.parametrize("code", RECIPES)
+def test_python(code, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    if "__main__" in code:  # it starts processes, which import it as a script
+        Path("recipe.py").write_text(code)
+        out = subprocess.run(
+            [sys.executable, "recipe.py"], check=True, stdout=subprocess.PIPE
+        ).stdout.decode()
+    else:
+        exec(code, {"__name__": "recipe"})
+        out = capsys.readouterr().out
+    assert out
+    for promised in re.findall(r"print\(.*\)  # (.*)", code):
+        assert promised in out.splitlines()
+
+
+@pytest.mark.parametrize("words", COMMANDS, ids=" ".join)
+def test_commands(words, cli):
+    """Quick ones run. Those that train, take minutes or need the reader's files only parse."""
+    text = " ".join(words)
+    if words[0] in ("evaluate", "solve", "list") and not re.search(
+        r"runs/|my_|--requests|--k 1", text
+    ):
+        assert cli(*words)[0] == 0
+        return
+    command = typer.main.get_command(app)
+    while hasattr(command, "commands"):
+        command, words = command.commands[words[0]], words[1:]
+    assert command.make_context("hydra-env", list(words)).args == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []

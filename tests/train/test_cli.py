@@ -1,0 +1,89 @@
+import json
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from hydra_train import reproduce
+
+
+def test_evaluate_prints_one_object_even_if_a_policy_talks(cli):
+    code, out, err = cli("evaluate", "hydra", "--algorithm", "support.policies:Noisy", "--json")
+    assert (code, "thinking" in err) == (0, True)
+    assert {"cost", "step_costs", "kills", "exact"} <= json.loads(out).keys()
+    assert "25.399332 (exact)" in cli("evaluate", "hydra")[1]
+
+
+def test_requests_are_saved_and_replayed(cli):
+    flags = "evaluate", "kserver", "--json"
+    first = json.loads(
+        cli(*flags, "--n", "3,2,4", "--adversary", "random", "--save-requests", "r.csv")[1]
+    )
+    again = json.loads(cli(*flags, "--requests", "r.csv", "--opt-budget", 8)[1])
+    assert first == again
+    assert {"requests", "opt", "phases", "ratio", "score", "exact"} <= first.keys()
+
+
+def test_a_paging_trace_at_any_size(cli):
+    Path("pages.txt").write_text("\n".join(f"p{page}" for page in [*range(51), *range(51)]))
+    out = cli(
+        "evaluate", "kserver", "--requests", "pages.txt", "--k", 50, "--algorithm", "harmonic"
+    )[1]
+    assert "52 (exact)" in out
+    assert "95% interval" in out
+
+
+def test_a_policy_in_the_working_folder_is_found(cli):
+    Path("my_own.py").write_text("def even(state, mass): return state.alive / state.alive.sum()")
+    assert cli("evaluate", "hydra", "--algorithm", "my_own:even")[0] == 0
+
+
+def test_solve_and_list(cli):
+    solved = json.loads(cli("solve", "--tree", "factorial:3", "--json")[1])
+    assert (solved["cost"], solved["game_value"]) == pytest.approx((11.366667, 10.895238))
+    replay = cli("evaluate", "hydra", "--tree", "factorial:3", "--adversary", solved["kills"])[1]
+    assert "11.366667" in replay
+    assert all(name in cli("list")[1] for name in ("KServerAlgorithm-v0", "repair", "pretrained"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ("evaluate hydra --tree factorial:30", "10,000,000 nodes"),
+        ("evaluate hydra --tree -1,-1", "2 roots"),
+        ("evaluate hydra --algorithm herk", "did you mean 'herc'"),
+        ("evaluate hydra --adversary [0,0]", "not alive"),
+        ("evaluate hydra --sed 1", "--sed"),
+        ("evaluate kserver --n 1", "at least 2"),
+        ("evaluate kserver --k three", "--k"),
+        ("evaluate kserver --k 40 --adversary random --algorithm harmonic --exact", "exact"),
+        ("evaluate kserver --requests none.csv", "cannot read none.csv"),
+        ("render --out match.bmp", ".gif or .png"),
+        ("compare --tree factorial:3 --k 3", "does not apply"),
+        ("sweep evaluate hydra --k 3", "does not apply"),
+        ("train hydra-adversary --resume", "needs --out"),
+        ("evaluat", "evaluat"),
+    ],
+)
+def test_bad_input_exits_2_with_one_line(cli, arguments, cause):
+    code, out, err = cli(*arguments.split())
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert cause in err
+
+
+def test_render_writes_a_gif_or_a_png(cli):
+    assert cli("render", "--tree", "factorial:2", "--out", "a.gif")[0] == 0
+    assert cli("render", "kserver", "--algorithm", "repair", "--step", 3, "--out", "b.png")[0] == 0
+    with Image.open("a.gif") as movie, Image.open("b.png") as still:
+        assert (movie.n_frames, still.size) == (5, (960, 480))
+
+
+def test_reproduce_holds_and_fails_loudly(cli, monkeypatch):
+    code, out, _ = cli("reproduce", "--quick", "--json")
+    rows = json.loads(out)["rows"]
+    assert (code, len({row["claim"] for row in rows})) == (0, 6)
+    assert all(row["holds"] for row in rows)
+    assert Path("reproduction/claims.png").exists()
+    false = reproduce.Check("claim", "cost", 3, 2.0, "<=", "bound", 1.0)
+    monkeypatch.setattr(reproduce, "checks", lambda quick: iter([false]))
+    assert cli("reproduce")[0] == 1

@@ -1,0 +1,64 @@
+import csv
+import io
+import json
+from pathlib import Path
+
+import pytest
+from markdown_it import MarkdownIt
+
+from hydra_env import InputError, evaluate_kserver
+from hydra_train import compare_hydra, compare_kserver
+from support.policies import Even
+
+NAMES = ["=1+1", "a|b", "[red]", "$x$", "_hidden", "<b>", "$\\frac$", "@sum"]
+
+
+def by_algorithm(text):
+    return {row["algorithm"]: row for row in json.loads(text)["rows"]}
+
+
+def test_a_users_policy_stands_beside_ours(cli):
+    mine = "support.policies:Even"
+    flags = "--tree", "complete:2,2", "--algorithm", mine, "--out", "t.csv", "--out", "t.png"
+    rows = by_algorithm(cli("compare", *flags, "--json")[1])
+    assert next(iter(rows)) == "minimax"
+    assert rows["minimax"]["worst"] == pytest.approx(rows["herc"]["optimum"])
+    assert rows[mine]["vs herc"] == rows[mine]["worst"] - rows["herc"]["worst"]
+    assert (rows[mine]["worst is"], rows["uniform"]["worst is"]) == ("exact", "lower bound")
+    assert all(row["worst"] <= (row["proved bound"] or 99) + 1e-6 for row in rows.values())
+    assert all(Path(name).stat().st_size for name in ("t.csv", "t.png"))
+
+
+def test_a_match_that_cannot_be_played_is_explained():
+    found = compare_kserver(2, 3, ["marking", "repair"], ["confine", "likeliest"], only=True)
+    rows = by_algorithm(found.json())
+    assert rows["marking"]["confine"] is None
+    assert "points 0 and 1" in found.notes[-1]
+    assert rows["repair"]["likeliest"] == evaluate_kserver(2, 3, "repair", "likeliest").score
+    assert rows["reduction"]["proved bound"] == 5
+
+
+def test_a_fault_in_a_users_policy_is_an_error():
+    with pytest.raises(InputError, match="not alive"):
+        compare_hydra("factorial:2", [lambda state, mass: mass])
+
+
+def test_names_stay_text(tmp_path):
+    sides = dict.fromkeys(NAMES, Even), dict.fromkeys(NAMES, "balanced")
+    found = compare_hydra("factorial:2", *sides, only=True)
+    assert all(found.text().count(name) == 2 for name in NAMES)
+    assert set(by_algorithm(found.json())) == {"herc", *NAMES}
+
+    tokens = MarkdownIt().enable("table").parse(found.markdown())
+    cells = [token.children for token in tokens if token.type == "inline"]
+    plain = [children[0].content for children in cells if len(children) == 1]
+    assert all(plain.count(name) == 2 for name in NAMES)
+    assert "$x$" not in found.markdown()
+
+    table = list(csv.reader(io.StringIO(found.csv())))
+    assert table[0][1:4] == ["'=1+1", "a|b", "[red]"]
+    assert not any(cell.startswith(("=", "@")) for row in table for cell in row)
+
+    found.plot(tmp_path / "plot.svg")  # matplotlib notes each text in a comment
+    drawn = (tmp_path / "plot.svg").read_text()
+    assert all(drawn.count(f"<!-- {name} -->") == 2 for name in ("$x$", "_hidden", "$\\frac$"))

@@ -1,0 +1,172 @@
+"""Each method learns, and its torch cost is the exact cost."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from hypothesis import given, settings
+from sb3_contrib import MaskablePPO
+
+from hydra_agents import game_value, load_run, worst_case
+from hydra_agents.hydra.features import SPLIT_FEATURES, node_features
+from hydra_agents.hydra.learned import TopDown
+from hydra_agents.hydra.states import States
+from hydra_agents.kserver.features import (
+    repair_feature_count,
+    repair_features,
+    request_features,
+)
+from hydra_agents.kserver.learned import RepairScorer
+from hydra_env import Instance, evaluate_hydra, evaluate_kserver, make_sb3_vec_env, make_tree
+from hydra_env.kserver.instance import Budget
+from hydra_env.kserver.observations import adversary_view
+from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.rows import FIRST
+from hydra_train import train
+from hydra_train.hydra.adversary import GainOverRandom
+from hydra_train.hydra.gradient import KillGraph, all_orders, given_orders
+from hydra_train.kserver.algorithm import Sequences
+from hydra_train.learner import linear_weights, mlp
+from support import literal
+from support.cases import SEEDS, inputs, trees
+
+
+def network(inputs):
+    torch.manual_seed(0)
+    return mlp(inputs, 8, 1, last_scale=10)
+
+
+@settings(max_examples=15)
+@given(trees(10))
+def test_the_hydra_loss_is_the_exact_worst_case(tree):
+    net = network(SPLIT_FEATURES)
+    found = worst_case(tree, TopDown(linear_weights(net), tree))
+    leaves = np.array([[v for v in found.kills if tree.level[v] == 0]], np.int64)
+    for layers in all_orders(States(tree, symmetric=True)), given_orders(tree, leaves):
+        assert KillGraph(tree, layers).worst_cost(net, 1e-5).item() == pytest.approx(
+            found.cost, abs=1e-3
+        )
+
+
+@settings(max_examples=15)
+@given(inputs())
+def test_the_kserver_loss_is_the_exact_score(case):
+    instance, net = (
+        Instance(None, case["n"], case["start"]),
+        network(repair_feature_count(case["k"])),
+    )
+    exact = evaluate_kserver(algorithm=RepairScorer(linear_weights(net), instance), **case)
+    requests = np.append(instance.index(case["adversary"]), -1)[None]
+    loss = Sequences(instance, Budget(100, 100), requests).scores(net)
+    assert 100 * loss.item() == pytest.approx(exact.cost, abs=1e-4)
+
+
+@given(trees(), SEEDS)
+def test_node_features_equal_their_definition(tree, seed):
+    run = gym.make("hydra_env/HydraAdversary-v0", tree=tree).unwrapped.episodes.run
+    dead = evaluate_hydra(tree, adversary="random", seed=seed).kills[: tree.size // 2]
+    run.play(np.array(dead, np.int64))
+    places, features = node_features(tree, run.observe()[0])
+    mass, height = literal.herc(tree, dead), max(tree.height, 1)
+    crowd = {v: sum(literal.rank(tree, dead, u) for u in literal.path(tree, v)) for v in mass}
+    top, low = max(crowd.values()), min(crowd.values())
+    assert places.tolist() == list(mass)
+    for v, row in zip(mass, features, strict=True):
+        shape = [float(tree.level[v] == 0), tree.level[v] / height, tree.depth[v] / height]
+        scaled = [(crowd[v] - top) / max(top - low, 1)] * 2  # under HERC, mass below is rank / R
+        rest = [float(mass[v] / max(mass.values())), *scaled, float(tree.level[places].any())]
+        assert row == pytest.approx([*shape, *rest], abs=0.01)
+
+
+@settings(max_examples=15)
+@given(inputs(most_requests=6))
+def test_kserver_features_equal_their_definition(case):
+    instance, k = Instance(None, case["n"], case["start"]), case["k"]
+    run = start_run(make_algorithm("repair", instance), instance, Budget())
+    for request in instance.index(case["adversary"])[:, None]:
+        run.serve(FIRST, request)
+    games, mass, points = run.games, run.distribution[0], instance.points
+    excess, feasible = games.work_above_minimum(FIRST)[0], games.feasible[0]
+    apart = (points[:, None] != points).sum(axis=2)
+    found = request_features(instance, adversary_view(games, FIRST, run.distribution))[0]
+    for index, shell in np.ndindex(instance.size, k + 1):
+        group = apart[index] == shell
+        sums = [4 * values[group].sum() for values in (mass, mass * excess)]
+        means = [2 * values[group].mean() for values in (excess == 0, excess / k, feasible)]
+        assert found[index, 5 * shell : 5 * shell + 5] + 1 == pytest.approx(sums + means, abs=1e-4)
+
+    here = (points != points[request]).all(axis=1).argmax()
+    found = repair_features(games, FIRST, np.array([here]), request).reshape(k, 2, k, 5)
+    local = np.array([excess[x] == excess[apart[x] <= 1].min() for x in range(instance.size)])
+    channels = np.column_stack([excess == 0, local, excess / k, 0.5**excess, feasible])
+    for server, side, shell in np.ndindex(k, 2, k):
+        others = np.delete(points != points[here], server, axis=1).sum(axis=1)
+        group = (others == shell) & ((points[:, server] == points[request[0], server]) == side)
+        assert found[server, side, shell] + 1 == pytest.approx(2 * channels[group].mean(axis=0))
+
+
+def test_shaping_only_shifts_the_return():
+    env = GainOverRandom(make_sb3_vec_env("hydra_env/HydraAdversary-v0", 4, tree="factorial:3"))
+    env.reset()
+    steps = [env.step(actions) for actions in np.random.default_rng(0).integers(16, size=(15, 4))]
+    true = np.array([info["episode"]["r"] for info in steps[-1][3]])
+    assert np.ptp(true) > 0.1
+    assert np.ptp(sum(step[1] for step in steps) / env.SCALE - true) < 1e-5
+
+
+def test_the_hydra_adversary_reaches_the_worst_case(tmp_path):
+    card = train("hydra-adversary", tmp_path, steps=16_000, envs=32, seed=1).card
+    assert card["history"][0][1] < 25
+    assert evaluate_hydra(adversary=tmp_path).cost == card["score"]["value"] > 25.37
+
+
+def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
+    card = train("hydra-algorithm", tmp_path, tree="factorial:3", steps=300).card
+    found = worst_case("factorial:3", tmp_path)
+    assert found.exact
+    assert game_value("factorial:3").cost - 1e-7 <= found.cost == card["score"]["value"] < 10.95
+
+
+@pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])
+def test_ppo_improves_a_hydra_algorithm(tmp_path, method):
+    card = train(
+        "hydra-algorithm", tmp_path, tree="complete:2,2", method=method, steps=4000, envs=4
+    ).card
+    assert (
+        worst_case("complete:2,2", tmp_path).cost == card["score"]["value"] < card["history"][0][1]
+    )
+
+
+def test_the_kserver_adversary_outscores_confine(tmp_path):
+    card = train("kserver-adversary", tmp_path, steps=30_000, envs=32).card
+    score = evaluate_kserver(adversary=tmp_path).score
+    assert score == card["score"]["value"] > evaluate_kserver(adversary="confine").score
+
+
+def test_the_kserver_algorithm_improves_on_harmonic_and_resumes_with_its_pool(tmp_path):
+    game = {"k": 3, "opt_budget": 3, "max_requests": 24}
+    train("kserver-algorithm", tmp_path, steps=40, envs=4, **game)
+    train("kserver-algorithm", tmp_path, steps=80, resume=True)
+    assert "resume.pool.1.0.weight" in load_run(tmp_path).tensors
+    learned, harmonic = (
+        evaluate_kserver(algorithm=name, adversary="search:width=64", **game).score
+        for name in (tmp_path, "harmonic")
+    )
+    assert learned < harmonic
+
+
+def test_a_stock_maskable_ppo_learns():
+    tree = make_tree("complete:2,2")
+    env = gym.make("hydra_env/HydraAdversary-v0", tree=tree)
+    model = MaskablePPO("MlpPolicy", env, n_steps=256, learning_rate=2e-3, gamma=1, seed=0)
+
+    def mean_cost():
+        env = make_sb3_vec_env("hydra_env/HydraAdversary-v0", 1000, tree=tree)
+        shown = env.reset()
+        for _ in range(tree.size - 1):
+            shown, _, _, infos = env.step(model.predict(shown, action_masks=env.action_masks())[0])
+        return np.mean([info["episode"]["r"] for info in infos])
+
+    before = mean_cost()
+    model.learn(2048)
+    assert mean_cost() - before > (worst_case(tree).cost - before) / 2
