@@ -74,6 +74,9 @@ class ModelAgent:
         self.policy, self.scale = model.policy, model.get_vec_normalize_env()
         self.masked = "action_masks" in inspect.signature(model.predict).parameters
 
+    def __deepcopy__(self, memo: object) -> "ModelAgent":
+        return self  # the model is only read, and torch cannot copy one that has just learned
+
     def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> tuple[Any, dict[str, Any]]:
         shown = self.scale.normalize_obs(observations) if self.scale else observations
         return shown, {"action_masks": masks} if self.masked else {}

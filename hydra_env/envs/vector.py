@@ -73,7 +73,9 @@ class NativeVectorEnv(VectorEnv):
             raise ResetNeeded("call reset before step")
         episodes, size = self.episodes, self.num_envs
         actions = checked_actions(episodes.action_space, actions, size)
-        if self._all_going:
+        # Cleared first: if an opponent raises, the next step must look again at who is over.
+        all_going, self._all_going = self._all_going, False
+        if all_going:
             costs = episodes.step(episodes.all, actions)
         else:
             costs, rows = np.zeros(size), np.flatnonzero(~episodes.over)

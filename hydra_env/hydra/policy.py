@@ -1,16 +1,18 @@
 """What a policy of the Hydra game is, on either side."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from hydra_env import registry
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.rules import HydraGames, HydraState, check_kills
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import frozen
+
+Dependence = Literal["history", "state", "leaf order", "leaves"]
 
 
 class HydraAlgorithm:
@@ -19,7 +21,7 @@ class HydraAlgorithm:
     One object serves many games at once, so it keeps no history: that is in `state.kills`.
     """
 
-    depends_on: Literal["history", "state", "leaf order", "leaves"] = "history"
+    depends_on: Dependence = "history"
     """What fixes the distribution. Anything but "history" lets `worst_case` be exact.
 
     "state": which nodes are alive. "leaves", "leaf order": the algorithm has a distribution on
@@ -108,8 +110,10 @@ class KillList(HydraAdversary):
 
 
 class _PlainAlgorithm(HydraAlgorithm):
-    def __init__(self, function: Callable[..., np.ndarray]) -> None:
-        self.function = function
+    def __init__(self, policy: Any) -> None:
+        self.function = registry.method(policy, "distribution", "Hydra algorithm")
+        self.depends_on = getattr(policy, "depends_on", "history")
+        self.symmetric = getattr(policy, "symmetric", False)
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         return self.function(state, mass)
@@ -126,7 +130,9 @@ class _PlainAdversary(HydraAdversary):
 def make_algorithm(spec: Any, tree: Tree) -> HydraAlgorithm:
     found = registry.find("hydra-algorithm", spec, tree)
     if not isinstance(found, HydraAlgorithm):
-        found = _PlainAlgorithm(registry.method(found, "distribution", "Hydra algorithm"))
+        found = _PlainAlgorithm(found)
+    if found.depends_on not in get_args(Dependence):
+        raise unknown("depends_on", str(found.depends_on), get_args(Dependence))
     found.check(tree)
     return found
 

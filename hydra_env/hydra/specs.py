@@ -40,7 +40,8 @@ def make_tree(spec: Any) -> Tree:
 
 def portable(tree: Tree) -> str | list[int]:
     """A JSON-able spec of the same tree that needs no file."""
-    return tree.name if tree.name.partition(":")[0] in _FORMS else tree.parent.tolist()
+    family, colon, _ = tree.name.partition(":")
+    return tree.name if colon and family in _FORMS else tree.parent.tolist()
 
 
 def labelled_tree(

@@ -106,7 +106,7 @@ def evaluate_kserver(
     return KServerResult(
         cost=cost,
         step_costs=costs.tolist(),
-        requests=list(map(tuple, requests.tolist())),
+        requests=_as_tuples(requests),
         opt=upper if lower == upper else None,
         phases=phases,
         ratio=cost / upper if lower == upper > 0 else None,
@@ -170,6 +170,15 @@ def next_request(
     if request is None:
         return None
     return int(instance.index(checked_request(instance, request, step + 1)))
+
+
+def _as_tuples(requests: np.ndarray) -> list[tuple[int, ...]]:
+    """A page's requests share one tuple and one number, or a long trace would take gigabytes."""
+    if requests.strides[1] != 0:
+        return list(map(tuple, requests.tolist()))
+    pages = requests[:, 0].tolist()
+    shared = {page: (page,) * requests.shape[1] for page in set(pages)}
+    return [shared[page] for page in pages]
 
 
 def _exact_affordable(algorithm: KServerAlgorithm, instance: Instance, planned: np.ndarray) -> bool:

@@ -129,22 +129,25 @@ class _Table:
         if paging and k is None:
             raise InputError(f"{self.path} has one column: give k, to read it as a paging trace")
         k = width if k is None else whole("k", k, 1)
-        check_cells(k * len(self.lines), f"{len(self.lines):,} requests for {k} servers")
         width = 1 if paging else k
         for row, (_, cells) in enumerate(self.lines):
             if len(cells) != width or not all(cells):
                 found = sum(map(bool, cells))
                 raise self.fault(row, f"expected {width} point{'s' * (width > 1)}, found {found}")
         columns = [self._column(server, names, paging) for server in range(width)]
-        requests = np.broadcast_to(np.array([c for c, _ in columns]).T, (len(self.lines), k))
-        least = np.maximum(requests.max(axis=0) + 1, 2)
+        table = np.array([points for points, _ in columns]).T
+        if paging:
+            check_cells(k * int(table.max()), f"{table.max():,} pages for {k:,} servers")
+        least = np.broadcast_to(np.maximum(table.max(axis=0) + 1, 2), k)
         labels = [known for _, known in columns] * (k // width)
         if start is not None and any(labels):
             raise InputError(f"{self.path} names its points, so servers start on an unused one")
         if start is not None and n is None:
             least = np.maximum(least, np.array(Instance(k, MAX_POINTS, start).start) + 1)
         instance = Instance(k, least if n is None else n, start)
-        for row, server in np.argwhere(requests >= instance.n)[:1]:
+        requests = np.broadcast_to(table, (len(table), k))
+        for server in np.flatnonzero(least > instance.n)[:1]:
+            row = int((requests[:, server] >= instance.n[server]).argmax())
             point, count = self.lines[row].cells[server % width], instance.n[server]
             known = (
                 f"{count} points, its start among them" if labels[server] else f"0 to {count - 1}"

@@ -32,8 +32,8 @@ def tables_affordable(instance: Instance, requests: int) -> bool:
 
 def offline(instance: Instance, requests: np.ndarray) -> Offline:
     """Belady's rule for paging, the work function if it fits, and bounds otherwise."""
-    pages = requests[:, 0]
-    if (requests == pages[:, None]).all() and not np.isin(pages, instance.start).any():
+    pages = requests.min(axis=1)
+    if (pages == requests.max(axis=1)).all() and not np.isin(pages, instance.start).any():
         misses = belady(pages.tolist(), instance.k)
         return Offline(misses, misses, _paging_phases(pages.tolist(), instance.k))
     instance, requests = _without_idle_points(instance, requests)

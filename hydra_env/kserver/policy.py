@@ -209,11 +209,15 @@ def checked_request(instance: Instance, request: Any, step: int) -> Points:
 
 
 def checked_requests(instance: Instance, requests: Any) -> np.ndarray:
-    """Many requests as an array with k columns."""
-    check_cells(len(requests) * instance.k, f"{len(requests):,} requests for {instance.k} servers")
+    """Many requests as an array with k columns. Those of a paging trace share one in memory."""
     if isinstance(requests, np.ndarray) and requests.dtype.kind in "iu":
         fits = requests.shape[1:] == (instance.k,)
-        if fits and ((requests >= 0) & (requests < instance.n)).all():
+        if (
+            fits
+            and requests.min(initial=0) >= 0
+            and (requests.max(0, initial=0) < instance.n).all()
+        ):
             return requests.astype(np.int64, copy=False)
+    check_cells(len(requests) * instance.k, f"{len(requests):,} requests for {instance.k} servers")
     rows = [checked_request(instance, row, step) for step, row in enumerate(requests, 1)]
     return np.array(rows, np.int64).reshape(-1, instance.k)

@@ -47,7 +47,7 @@ INSTANCE = {"hydra": ("tree",), "kserver": ("k", "n", "start", "opt_budget", "ma
 
 METHODS = {
     "hydra.adversary:AdversaryLearner": Settings(
-        "hydra-adversary", "ppo", "herc", 250_000, 3e-3, 32, entropy=0.01
+        "hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, entropy=0.01
     ),
     "hydra.gradient:GradientLearner": Settings(
         "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32

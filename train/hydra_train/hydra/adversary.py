@@ -66,7 +66,8 @@ class _NodeNetworks(ActorCritic):
     def __init__(self, tree: Tree, hidden: int) -> None:
         super().__init__()
         self.tree = tree
-        self.policy_net = mlp(NODE_FEATURES, hidden, 1)
+        # All logits start equal. A lucky draw could otherwise score well before any learning.
+        self.policy_net = mlp(NODE_FEATURES, hidden, 1, last_scale=0)
         self.value_net = mlp(NODE_FEATURES + 2, hidden, 1, last_scale=1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
