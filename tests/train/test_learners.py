@@ -24,9 +24,11 @@ from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
 from hydra_train import train
 from hydra_train.hydra.adversary import GainOverRandom
+from hydra_train.hydra.algorithm import DistributionLearner, PositionLearner
 from hydra_train.hydra.gradient import KillGraph, all_orders, given_orders
 from hydra_train.kserver.algorithm import Sequences
 from hydra_train.learner import linear_weights, mlp
+from hydra_train.settings import make_settings
 from support import literal
 from support.cases import SEEDS, inputs, trees
 
@@ -127,14 +129,20 @@ def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
     assert game_value("factorial:3").cost - 1e-7 <= found.cost == card["score"]["value"] < 10.95
 
 
-@pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])
-def test_ppo_improves_a_hydra_algorithm(tmp_path, method):
-    card = train(
-        "hydra-algorithm", tmp_path, tree="complete:2,2", method=method, steps=4000, envs=4
-    ).card
-    assert (
-        worst_case("complete:2,2", tmp_path).cost == card["score"]["value"] < card["history"][0][1]
-    )
+@pytest.mark.parametrize(
+    ("method", "kind"), [("ppo", PositionLearner), ("ppo-distribution", DistributionLearner)]
+)
+def test_ppo_learns_to_answer_an_adversary_and_keeps_its_best_worst_case(tmp_path, method, kind):
+    tree, options = make_tree("complete:2,2"), {"method": method, "envs": 8, "entropy": 0}
+    learner = kind(make_settings("hydra-algorithm", options | {"against": "balanced"}), tree)
+    before = evaluate_hydra(tree, learner.policy()).cost
+    for _ in range(10):
+        learner.advance(0)
+    assert evaluate_hydra(tree, learner.policy()).cost < before - 0.1
+
+    train("hydra-algorithm", tmp_path, tree=tree, steps=512, **options)
+    card = train("hydra-algorithm", tmp_path, resume=True, steps=1024).card
+    assert worst_case(tree, tmp_path).cost == min(score for _, score in card["history"])
 
 
 def test_the_kserver_adversary_outscores_confine(tmp_path):

@@ -53,10 +53,10 @@ METHODS = {
         "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32
     ),
     "hydra.algorithm:PositionLearner": Settings(
-        "hydra-algorithm", "ppo", "balanced", 500_000, 1e-3, 64, entropy=0.05
+        "hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64, envs=32, entropy=0.6
     ),
     "hydra.algorithm:DistributionLearner": Settings(
-        "hydra-algorithm", "ppo-distribution", "likeliest", 500_000, 1e-3, 64
+        "hydra-algorithm", "ppo-distribution", "search", 150_000, 1e-3, 64
     ),
     "kserver.adversary:AdversaryLearner": Settings(
         "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02

@@ -1,41 +1,57 @@
 """Learning a Hydra algorithm by PPO, in either of its two environments."""
 
+from typing import Any, ClassVar
+
+import numpy as np
+
 from hydra_agents.hydra.worst_case import worst_case
 from hydra_env.envs.sb3 import make_sb3_vec_env
-from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.tree import Tree
-from hydra_train.learner import Score
+from hydra_train.learner import Score, Tensors
 from hydra_train.ppo import PpoLearner
 from hydra_train.settings import Settings
 
+_MOST_ORDERS = 64
 
-def worst_case_score(tree: Tree, algorithm: HydraAlgorithm) -> Score:
-    found = worst_case(tree, algorithm)
-    return Score(found.cost, found.exact, "worst case")
+
+class _PastAttacks(HydraAdversary):
+    """One of the orders found against earlier policies. PPO would exploit any single order."""
+
+    def __init__(self, tree: Tree) -> None:
+        self.orders = np.zeros((0, tree.size - 1), np.int64)
+
+    def opening(
+        self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
+    ) -> np.ndarray:
+        return self.orders[rng.integers(len(self.orders))]
 
 
 class PositionLearner(PpoLearner):
-    rollout_steps = 256
+    env_id: ClassVar[str] = "hydra_env/HydraAlgorithm-v0"
+    policy_options: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, settings: Settings, tree: Tree) -> None:
-        env = make_sb3_vec_env(
-            "hydra_env/HydraAlgorithm-v0", settings.envs, tree=tree, adversary=settings.against
-        )
-        super().__init__(settings, tree, env)
+        self.attacks = _PastAttacks(tree)
+        adversary = self.attacks if settings.against == "search" else settings.against
+        env = make_sb3_vec_env(self.env_id, settings.envs, tree=tree, adversary=adversary)
+        super().__init__(settings, tree, env, **self.policy_options)
 
     def score(self) -> Score:
-        return worst_case_score(self.instance, self.policy())
+        found = worst_case(self.instance, self.policy())
+        kills = np.array([self.instance.node(label) for label in found.kills], np.int64)
+        self.attacks.orders = np.vstack([self.attacks.orders, kills])[-_MOST_ORDERS:]
+        return Score(found.cost, found.exact, "worst case")
+
+    def state(self) -> Tensors:
+        return {**super().state(), "orders": self.attacks.orders}
+
+    def restore(self, state: Tensors) -> None:
+        super().restore(state)
+        self.attacks.orders = state["orders"]
 
 
-class DistributionLearner(PpoLearner):
+class DistributionLearner(PositionLearner):
     network = "mlp-weights"
-    rollout_steps = 256
-
-    def __init__(self, settings: Settings, tree: Tree) -> None:
-        env = make_sb3_vec_env(
-            "hydra_env/HydraDistribution-v0", settings.envs, tree=tree, adversary=settings.against
-        )
-        super().__init__(settings, tree, env, log_std_init=-2)
-
-    def score(self) -> Score:
-        return worst_case_score(self.instance, self.policy())
+    env_id = "hydra_env/HydraDistribution-v0"
+    policy_options: ClassVar[dict[str, Any]] = {"log_std_init": -2}
