@@ -18,6 +18,8 @@ class KServerRun(Rows):
     """Pushes the distribution through the algorithm's answer for each configuration."""
 
     per_row: ClassVar[tuple[str, ...]] = ("games", "distribution")
+    batched = False
+    """Whether a game more in the batch costs microseconds, and not a call into Python."""
 
     def __init__(self, algorithm: Any, games: KServerGames) -> None:
         self.algorithm, self.games, self.instance = algorithm, games, games.instance
@@ -52,6 +54,8 @@ class KServerRun(Rows):
 
 class OneServerRun(KServerRun):
     """For an algorithm that moves one server when it must, and says which for many at once."""
+
+    batched = True
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         mass = self.distribution[rows[:, None], missed]

@@ -61,6 +61,10 @@ def test_the_shipped_kserver_algorithm_withstands(adversary):
     assert evaluate_kserver(algorithm="pretrained", adversary=adversary).score <= 3.2
 
 
+def test_the_shipped_kserver_adversary_does_not_stall_against_a_stranger():
+    assert evaluate_kserver(algorithm="marking", adversary="pretrained").opt == 8
+
+
 def test_an_instance_without_a_shipped_agent_gets_the_command():
     with pytest.raises(InputError, match="hydra-env train kserver-adversary --k 5 --n 2 --out"):
         evaluate_kserver(5, adversary="pretrained")

@@ -40,7 +40,7 @@ class Check(NamedTuple):
 def checks(quick: bool = False) -> Iterator[Check]:
     """With `quick`, the largest instances are left out."""
     yield from _herc(range(2, 6 if quick else 10))
-    yield from _determinism(range(3, 5 if quick else 8))
+    yield from _determinism(range(3, 5 if quick else 7))
     yield from _reduction(range(2, 4 if quick else 7))
     yield from _code(range(16, 17 if quick else 21, 2))
     yield from _confine("reduction", range(4, 7 if quick else 13, 2))

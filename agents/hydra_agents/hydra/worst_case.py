@@ -13,7 +13,7 @@ from hydra_agents.hydra.states import States, costliest_order
 from hydra_env._jit import kernel
 from hydra_env.errors import InputError, check_cells, whole
 from hydra_env.hydra.evaluate import play
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm, make_algorithm
+from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm, make_adversary, make_algorithm
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
@@ -92,6 +92,8 @@ def _search(
     rivals: list[HydraAdversary] = [Likeliest(), Confine(), Random()]
     if tree.is_even or tree.size * len(tree.leaves) <= MAX_UNEVEN_WORK:
         rivals.append(Balanced())
+    if tree.size**2 <= _BEAM_WORK:
+        rivals.append(make_adversary("pretrained", tree))
     orders = [play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in rivals]
     if width is None:
         width = min(DEFAULT_WIDTH, _BEAM_WORK // (tree.size**2 * len(tree.leaves)))

@@ -40,7 +40,7 @@ class _LazyRun(KServerRun):
 
     def __init__(self, algorithm: Reduction, games: KServerGames, virtual: Any) -> None:
         super().__init__(algorithm, games)
-        self.virtual = virtual
+        self.virtual, self.batched = virtual, virtual.batched
         self.reset(np.arange(len(self.distribution)))
 
     def _parts(self, rows: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from hydra_env.kserver.observations import (
     adversary_view,
     algorithm_size,
     algorithm_view,
+    miss_probabilities,
 )
 from hydra_env.kserver.policy import KServerAdversary, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
@@ -36,7 +37,17 @@ class LearnedAdversary(KServerAdversary):
     ) -> int:
         table = distribution.reshape(1, -1).copy()
         shown = adversary_view(state.games, np.array([state.row]), table)
-        return int(self.agent.act(shown, np.ones(table.shape, bool))[0])
+        return int(self.agent.act(shown, self.allowed(state, table))[0])
+
+    def allowed(self, state: KServerState, distribution: np.ndarray) -> np.ndarray:
+        return np.ones(distribution.shape, bool)
+
+
+class BusyAdversary(LearnedAdversary):
+    """Skips requests that miss no mass and nothing phase-feasible: it would repeat one forever."""
+
+    def allowed(self, state: KServerState, distribution: np.ndarray) -> np.ndarray:
+        return miss_probabilities(state.instance, distribution + state.feasible.ravel()) > 1e-12
 
 
 class RequestScorer:
@@ -85,7 +96,7 @@ class RepairScorer(OneServerAlgorithm):
 
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
-    ("kserver-adversary", "request-scorer"): lambda w, i: LearnedAdversary(
+    ("kserver-adversary", "request-scorer"): lambda w, i: BusyAdversary(
         LogitAgent(RequestScorer(w, i))
     ),
     ("kserver-algorithm", "repair-scorer"): RepairScorer,

@@ -28,6 +28,7 @@ class _MarkingRun(KServerRun):
     """The mean distance to the feasible set follows from how many of it are on each point."""
 
     per_row = (*KServerRun.per_row, "counted", "on_point")
+    batched = True
 
     def __init__(self, algorithm: Marking, games: KServerGames) -> None:
         super().__init__(algorithm, games)

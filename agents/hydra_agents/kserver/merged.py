@@ -31,6 +31,7 @@ class MergedRun(KServerRun):
     """
 
     per_row = (*KServerRun.per_row, "multiplicity", "joint")
+    batched = True
 
     def __init__(self, algorithm: Any, games: KServerGames) -> None:
         super().__init__(algorithm, games)

@@ -38,6 +38,8 @@ class Repair(KServerAlgorithm):
 
 
 class _RepairRun(KServerRun):
+    batched = True
+
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         instance, count = self.instance, missed.shape[1]
         mass = self.distribution[rows[:, None], missed]

@@ -10,6 +10,7 @@ from hydra_env.kserver.observations import miss_probabilities
 from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm, start_run
 from hydra_env.kserver.run import KServerRun
 
+WIDTH, NARROW_WIDTH = 512, 48
 MOST_BRANCHES = 32
 _MOST_CELLS = 2**24
 
@@ -35,8 +36,8 @@ _TASTES = _Taste(1, 1), _Taste(1, 2), _Taste(0, 3)
 class Search(KServerAdversary):
     deterministic = True
 
-    def __init__(self, width: int = 512) -> None:
-        self.width = whole("width", width, 1)
+    def __init__(self, width: int | None = None) -> None:
+        self.width = None if width is None else whole("width", width, 1)
 
     def plan(
         self,
@@ -45,7 +46,9 @@ class Search(KServerAdversary):
         budget: Budget,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        return instance.points[beam_search(instance, algorithm, budget, self.width)[0].requests]
+        batched = start_run(algorithm, instance, budget).batched
+        width = self.width or (WIDTH if batched else NARROW_WIDTH)
+        return instance.points[beam_search(instance, algorithm, budget, width)[0].requests]
 
 
 def beam_search(
