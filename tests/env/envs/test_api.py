@@ -134,7 +134,7 @@ def test_the_sb3_vector_equals_monitored_single_environments(env_id):
         ours, theirs = native.step(actions), plain.step(actions)
         for info in *ours[3], *theirs[3]:
             if "episode" in info:
-                info["episode"] = round(info["episode"]["r"], 5), info["episode"]["l"]
+                info["episode"] = round(info["episode"]["r"], 6), info["episode"]["l"]
                 episodes += 1
         assert same(ours, theirs)
         assert same(native.env_method("action_masks"), plain.env_method("action_masks"))
