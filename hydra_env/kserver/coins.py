@@ -50,16 +50,3 @@ class KServerCoins:
         for request in self.requests[self._games.steps[0] :]:
             self._games.serve(FIRST, self.instance.index(request[None]))
         return self._games
-
-
-class LazyCoins(KServerCoins):
-    """Follows other plays in thought. On a miss it moves the first server with which they cover."""
-
-    def __init__(self, virtual: KServerCoins) -> None:
-        super().__init__(virtual.algorithm, virtual.instance, len(virtual.positions), virtual.rng)
-        self.virtual = virtual
-
-    def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
-        self.virtual.serve(request)
-        servers = (self.virtual.positions[missed] == request).argmax(axis=1)
-        self.positions[missed, servers] = request[servers]

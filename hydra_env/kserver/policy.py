@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydra_env import registry
-from hydra_env.errors import InputError, check_cells
+from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.files import Trace, read_requests
 from hydra_env.kserver.instance import Budget, Instance
@@ -195,7 +195,12 @@ def start_run(
 ) -> KServerRun:
     """A batch of exact games, if it fits."""
     instance.check_small("the exact distribution")
-    check_cells(size * algorithm.exact_cells(instance), f"the exact state at {instance}")
+    if size * algorithm.exact_cells(instance) > MAX_CELLS:
+        copies = f" in {size:,} copies" if size > 1 else ""
+        raise TooLargeError(
+            f"this algorithm's exact state at {instance}{copies} has more than {MAX_CELLS:,} "
+            "numbers; harmonic, marking and repair need only one for each configuration"
+        )
     return algorithm.start(KServerGames(instance, budget, size))
 
 

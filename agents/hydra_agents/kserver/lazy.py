@@ -9,7 +9,7 @@ import numpy as np
 
 from hydra_agents.kserver.reduction import Reduction
 from hydra_env._jit import kernel
-from hydra_env.kserver.coins import KServerCoins, LazyCoins
+from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.rules import KServerGames, repair
 from hydra_env.kserver.run import KServerRun
@@ -29,7 +29,20 @@ class LazyReduction(Reduction):
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
-        return LazyCoins(super().start_coins(instance, samples, rng))
+        return _LazyCoins(super().start_coins(instance, samples, rng))
+
+
+class _LazyCoins(KServerCoins):
+    """Follows other plays in thought. On a miss it moves the first server with which they cover."""
+
+    def __init__(self, virtual: KServerCoins) -> None:
+        super().__init__(virtual.algorithm, virtual.instance, len(virtual.positions), virtual.rng)
+        self.virtual = virtual
+
+    def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
+        self.virtual.serve(request)
+        servers = (self.virtual.positions[missed] == request).argmax(axis=1)
+        self.positions[missed, servers] = request[servers]
 
 
 class _LazyRun(KServerRun):

@@ -99,6 +99,11 @@ def test_a_users_algorithm_is_exact_and_also_plays_at_any_size():
     assert (large.cost, large.exact) == (1, False)
 
 
+def test_an_exact_state_too_large_names_algorithms_that_fit():
+    with pytest.raises(TooLargeError, match="marking"):
+        evaluate_kserver(k=14)
+
+
 def test_a_large_instance_says_what_is_not_exact():
     result = evaluate_kserver(6, 50, "reduction", "planted")
     assert (result.exact, result.opt, result.ratio) == (False, None, None)
