@@ -4,15 +4,20 @@ import numpy as np
 
 from hydra_env.errors import TooLargeError
 from hydra_env.hydra.rules import ALIVE, ASLEEP, DEAD, HydraGames, HydraState
+from hydra_env.hydra.tree import Tree
 
 MAX_DRAWN_NODES = 20_000
 _MOST_LISTED = 8
 
 
-def _heading(state: HydraState, cost: float) -> str:
-    tree = state.tree
+def check_drawable(tree: Tree) -> None:
     if tree.size > MAX_DRAWN_NODES:
         raise TooLargeError(f"a tree of more than {MAX_DRAWN_NODES:,} nodes cannot be drawn")
+
+
+def _heading(state: HydraState, cost: float) -> str:
+    tree = state.tree
+    check_drawable(tree)
     last = f": node {tree.label(state.killed)}" if len(state.kills) else ""
     return f"{tree.name}    kill {len(state.kills)} of {tree.size - 1}{last}    cost {cost:.3f}"
 

@@ -26,6 +26,8 @@ QUICK_LEAVES = 6
 """Up to here the game is solved in seconds, so reports show its value unasked."""
 
 Policies = Iterable[Any] | Mapping[str, Any]
+_MAY_REFUSE = "confine", "search", "balanced"
+"""These have limits of their own, so their refusal is no fault of the user's algorithm."""
 _OWN_COLUMNS = "algorithm", "worst", "worst is", "proved bound", "optimum", "format_version"
 
 
@@ -160,12 +162,13 @@ def _table(
             try:
                 value, exact = play(algorithm, adversary)
             except InputError as error:
-                refusals.setdefault(str(error), []).append(f"{name} against {rival}")
+                match = f"{name} against {rival}"
+                own_algorithm = name in algorithms.own and rival not in _MAY_REFUSE
+                own_adversary = rival in adversaries.own and name == algorithms.baseline
+                if own_algorithm or own_adversary:
+                    raise InputError(f"{match}: {error}") from None
+                refusals.setdefault(str(error), []).append(match)
                 cells[name].append(None)
-                if name in algorithms.own and rival not in ("confine", "search", "balanced"):
-                    raise InputError(f"{name} against {rival}: {error}") from None
-                if rival in adversaries.own and name == algorithms.baseline:
-                    raise InputError(f"{name} against {rival}: {error}") from None
                 continue
             cells[name].append(value)
             certain |= {name} if exact else set()

@@ -32,7 +32,7 @@ def render_hydra(out: Path, step: int | None, tree: Any, algorithm: Any, **match
     def draw(cost: float) -> np.ndarray:
         return hydra_render.picture(run.games, 0, run.mass()[0], cost)
 
-    draw(0)  # a tree too large to draw is refused before the match is played
+    hydra_render.check_drawable(tree)
     kills = [tree.node(label) for label in evaluate_hydra(tree, algorithm, **match).kills]
     _write(out, step, np.array(kills, np.int64), run.kill, draw)
 

@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from typing import Any
 
 from hydra_env.errors import InputError, TooLargeError, unknown, whole
+from hydra_env.kserver.instance import DEFAULT_MAX_REQUESTS, DEFAULT_OPT_BUDGET
 
 
 @dataclass(frozen=True)
@@ -98,7 +99,11 @@ def command(record: dict[str, Any]) -> str:
         **asdict(method_of(record["role"], record["method"])[1]),
         "method": defaults["method"],
     }
-    defaults |= {"seed": None, "opt_budget": 8, "max_requests": 128}
+    defaults |= {
+        "seed": None,
+        "opt_budget": DEFAULT_OPT_BUDGET,
+        "max_requests": DEFAULT_MAX_REQUESTS,
+    }
     words = ["hydra-env", "train", record["role"]]
     for name, value in record.items():
         if value != defaults[name] and not (name == "start" and not any(value)):

@@ -17,6 +17,7 @@ from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.tree import Tree
+from hydra_env.rows import FIRST
 
 MAX_LOGIT = 30.0
 
@@ -35,7 +36,7 @@ class LearnedAdversary(HydraAdversary):
 
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
         nodes = self.agent.act(observation(state.status, mass)[None], state.alive[None].copy())
-        return int(_legal(state.status[None], np.zeros(1, np.int64), nodes)[0])
+        return int(_legal(state.status[None], FIRST, nodes)[0])
 
 
 class NodeScorer:

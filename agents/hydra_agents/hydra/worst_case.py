@@ -39,7 +39,8 @@ def worst_case(tree: Any, algorithm: Any = "herc", *, width: int | None = None) 
     tree = make_tree(tree)
     algorithm = make_algorithm(algorithm, tree)
     kills, exact, method = _best_response(tree, algorithm, width)
-    return WorstCase(_cost(tree, algorithm, kills), tree.label_all(kills), exact, method)
+    cost = float(algorithm.start(tree).play(kills).sum())
+    return WorstCase(cost, tree.label_all(kills), exact, method)
 
 
 class Search(HydraAdversary):
@@ -54,10 +55,6 @@ class Search(HydraAdversary):
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
     ) -> np.ndarray:
         return _best_response(tree, algorithm, self.width)[0]
-
-
-def _cost(tree: Tree, algorithm: HydraAlgorithm, kills: np.ndarray) -> float:
-    return float(algorithm.start(tree).play(kills).sum())
 
 
 def _best_response(
@@ -94,12 +91,14 @@ def _search(
         rivals.append(Balanced())
     if tree.size**2 <= _BEAM_WORK:
         rivals.append(make_adversary("pretrained", tree))
-    orders = [play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in rivals]
+    matches = [play(tree, algorithm, rival, np.random.default_rng(0)) for rival in rivals]
     if width is None:
         width = min(DEFAULT_WIDTH, _BEAM_WORK // (tree.size**2 * len(tree.leaves)))
     if width:
-        orders += [costliest_order(tree, algorithm, only, width) for only in {True, leaves_only}]
-    return max(orders, key=lambda kills: _cost(tree, algorithm, kills))
+        for only in {True, leaves_only}:
+            kills = costliest_order(tree, algorithm, only, width)
+            matches.append((kills, algorithm.start(tree).play(kills)))
+    return max(matches, key=lambda match: match[1].sum())[0]
 
 
 def _check_forgetful(tree: Tree, algorithm: HydraAlgorithm, kills: np.ndarray) -> None:

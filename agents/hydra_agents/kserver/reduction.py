@@ -1,4 +1,4 @@
-"""The paper's algorithm G (Theorem 7): a Hydra game on the factorial tree in each phase.
+"""The paper's algorithm G (section 3.4): a Hydra game on the factorial tree in each phase.
 
 Tree nodes are configuration spaces, and G keeps its servers in the space where the Hydra
 algorithm is. Within a request, internal nodes die before leaves and the servers move once, to the

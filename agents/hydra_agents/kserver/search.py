@@ -46,8 +46,9 @@ class Search(KServerAdversary):
         budget: Budget,
         rng: np.random.Generator,
     ) -> np.ndarray:
-        batched = start_run(algorithm, instance, budget).batched
-        width = self.width or (WIDTH if batched else NARROW_WIDTH)
+        width = self.width
+        if width is None:
+            width = WIDTH if start_run(algorithm, instance, budget).batched else NARROW_WIDTH
         return instance.points[beam_search(instance, algorithm, budget, width)[0].requests]
 
 

@@ -11,7 +11,7 @@ import hydra_env
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
 from hydra_train.settings import ROLES
-from hydra_train.tables import Table, printable
+from hydra_train.tables import FORMAT_VERSION, Table, printable
 
 evaluate = Typer(help="Play one match and give its cost.", rich_markup_mode=None)
 
@@ -28,7 +28,7 @@ def _say(*lines: tuple[str, object]) -> None:
 
 
 def _print_json(fields: dict[str, Any]) -> None:
-    print(json.dumps({"format_version": 1, **fields}))
+    print(json.dumps({"format_version": FORMAT_VERSION, **fields}))
 
 
 def _cost(result: Any) -> str:

@@ -39,7 +39,6 @@ class KillGraph:
     """Layers of leaf kills, ready to be priced under any network."""
 
     def __init__(self, tree: Tree, layers: list[Layer]) -> None:
-        self.tree = tree
         rank = np.concatenate([tree.leaf_count[None], *(layer.rank for layer in layers)])
         rivals, features = split_features(tree, rank)
         features, same = np.unique(features, axis=0, return_inverse=True)

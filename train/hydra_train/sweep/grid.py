@@ -43,7 +43,7 @@ def sweep(
     cells, rows = _cells(task, axes), _read(out)
     pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
     # Once an input file is mended its cell has a new key, and the old failure should go.
-    again = {_identity(_store(cell, Outcome({}, {}), out)) for cell in pending}
+    again = {_identity(_row(cell, {})) for cell in pending}
     keys = {cell.key for cell in cells}
     for key, row in list(rows.items()):
         if key not in keys and row["status"] != "done" and _identity(row) in again:
@@ -128,13 +128,18 @@ def _is_done(row: Row | None, out: Path) -> bool:
 
 def _store(cell: Cell, outcome: Outcome, out: Path) -> Row:
     """Put the cell's run beside the table, and give its row."""
-    row = {"task": cell.task, **cell.options, **outcome.results}
+    results = dict(outcome.results)
     if outcome.files:
-        row["run"] = f"{out.stem}-runs/{cell.key}"
+        results["run"] = f"{out.stem}-runs/{cell.key}"
         for name in sorted(outcome.files, key=lambda name: name == CARD):
-            path = out.parent / row["run"] / name
+            path = out.parent / results["run"] / name
             path.parent.mkdir(parents=True, exist_ok=True)
             write_atomically(path, outcome.files[name])
+    return _row(cell, results)
+
+
+def _row(cell: Cell, results: dict[str, Any]) -> Row:
+    row = {"task": cell.task, **cell.options, **results}
     row |= {"cell": cell.key, "format_version": FORMAT_VERSION}
     row |= {name: ",".join(map(str, v)) for name, v in row.items() if isinstance(v, list)}
     return {column: csv_cell(row.get(column)) for column in COLUMNS}
