@@ -16,7 +16,7 @@ import gymnasium as gym
 import numpy as np
 
 import hydra_env
-from hydra_train.tables import Table
+from hydra_train.reports.tables import Table
 
 HYDRA, KSERVER = "hydra_env/HydraAdversary-v0", "hydra_env/KServerAdversary-v0"
 COPIES, ROUNDS = 1024, 15

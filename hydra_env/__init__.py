@@ -15,18 +15,18 @@ if TYPE_CHECKING:
     from hydra_env.envs.actor import Actor, make_actor
     from hydra_env.envs.sb3 import make_sb3_vec_env
     from hydra_env.envs.wrappers import ActionMaskObservation
-    from hydra_env.hydra.aec import HydraAEC  # noqa: F401
+    from hydra_env.hydra.envs.aec import HydraAEC  # noqa: F401
     from hydra_env.hydra.evaluate import HydraResult, evaluate_hydra
     from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
     from hydra_env.hydra.rules import HydraState
     from hydra_env.hydra.specs import make_tree
     from hydra_env.hydra.tree import Tree
-    from hydra_env.kserver.aec import KServerAEC  # noqa: F401
+    from hydra_env.kserver.envs.aec import KServerAEC  # noqa: F401
     from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
-    from hydra_env.kserver.files import Trace, read_requests, save_requests
     from hydra_env.kserver.instance import Instance
     from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm
     from hydra_env.kserver.rules import KServerState
+    from hydra_env.kserver.traces import Trace, read_requests, save_requests
 
 __version__ = "0.1.0"
 
@@ -65,15 +65,15 @@ __getattr__, __dir__ = lazy_exports(
         "envs.actor": ["Actor", "make_actor"],
         "envs.sb3": ["make_sb3_vec_env"],
         "envs.wrappers": ["ActionMaskObservation"],
-        "hydra.aec": ["HydraAEC"],
+        "hydra.envs.aec": ["HydraAEC"],
         "hydra.evaluate": ["HydraResult", "evaluate_hydra"],
         "hydra.policy": ["HydraAdversary", "HydraAlgorithm"],
         "hydra.rules": ["HydraState"],
         "hydra.specs": ["make_tree"],
         "hydra.tree": ["Tree"],
-        "kserver.aec": ["KServerAEC"],
+        "kserver.envs.aec": ["KServerAEC"],
         "kserver.evaluate": ["KServerResult", "evaluate_kserver"],
-        "kserver.files": ["Trace", "read_requests", "save_requests"],
+        "kserver.traces": ["Trace", "read_requests", "save_requests"],
         "kserver.instance": ["Instance"],
         "kserver.policy": ["KServerAdversary", "KServerAlgorithm"],
         "kserver.rules": ["KServerState"],

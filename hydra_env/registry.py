@@ -27,7 +27,7 @@ _POLICIES = {
         ("highest", "baselines:Highest", "killed mass spreads over the highest alive level"),
         ("nearest", "baselines:Nearest", "deterministic: a nearest alive node"),
         ("dfs", "baselines:DepthFirst", "deterministic: the first alive node, depth first"),
-        ("minimax", "minimax:Minimax", "the optimal algorithm, on small trees"),
+        ("minimax", "solvers.minimax:Minimax", "the optimal algorithm, on small trees"),
     ),
     "hydra-adversary": _built_in(
         "hydra",
@@ -35,7 +35,11 @@ _POLICIES = {
         ("likeliest", "adversaries:Likeliest", "the node with the most mass"),
         ("confine", "confine:Confine", "the paper's final remarks"),
         ("balanced", "balanced:Balanced", "keeps the survivors evenly spread"),
-        ("search", "worst_case:Search", "the best response, or the best order found (width)"),
+        (
+            "search",
+            "solvers.worst_case:Search",
+            "the best response, or the best order found (width)",
+        ),
     ),
     "kserver-algorithm": _built_in(
         "kserver",
@@ -53,7 +57,7 @@ _POLICIES = {
         ("planted", "adversaries:Planted", "requests that a hidden configuration covers (change)"),
         ("likeliest", "adversaries:Likeliest", "the request most likely to be missed"),
         ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
-        ("search", "search:Search", "beam search on exact costs (width)"),
+        ("search", "solvers.search:Search", "beam search on exact costs (width)"),
     ),
 }
 _PRETRAINED = "pretrained"

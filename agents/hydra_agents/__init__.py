@@ -6,8 +6,8 @@ from hydra_env._lazy import lazy_exports
 
 if TYPE_CHECKING:
     from hydra_agents.hydra.herc import Herc
-    from hydra_agents.hydra.minimax import GameValue, game_value
-    from hydra_agents.hydra.worst_case import WorstCase, worst_case
+    from hydra_agents.hydra.solvers.minimax import GameValue, game_value
+    from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
     from hydra_agents.kserver.confine import greedy_code
     from hydra_agents.kserver.lazy import LazyReduction
     from hydra_agents.kserver.reduction import Reduction
@@ -30,8 +30,8 @@ __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         "hydra.herc": ["Herc"],
-        "hydra.minimax": ["GameValue", "game_value"],
-        "hydra.worst_case": ["WorstCase", "worst_case"],
+        "hydra.solvers.minimax": ["GameValue", "game_value"],
+        "hydra.solvers.worst_case": ["WorstCase", "worst_case"],
         "kserver.confine": ["greedy_code"],
         "kserver.lazy": ["LazyReduction"],
         "kserver.reduction": ["Reduction"],

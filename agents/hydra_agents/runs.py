@@ -12,7 +12,8 @@ import numpy as np
 import safetensors.numpy
 
 from hydra_env.errors import InputError
-from hydra_env.textfiles import check_version, read_json, read_text, write_atomically
+from hydra_env.files.storing import check_version, write_atomically
+from hydra_env.files.text import read_json, read_text
 
 FORMAT_VERSION = 1
 CARD = "card.json"

@@ -22,7 +22,7 @@ class Actor:
         if not hasattr(core, "episodes"):
             raise InputError("an actor needs a single or native vector environment of hydra_env")
         self._episodes = episodes = core.episodes
-        resolve, self._begin = import_module(f"hydra_env.{episodes.game}.actors").PLAYERS[
+        resolve, self._begin = import_module(f"hydra_env.{episodes.game}.envs.actors").PLAYERS[
             type(episodes)
         ]
         self._policy = resolve(policy, episodes)

@@ -22,13 +22,13 @@ class Viewer:
         """Render one row of anything that has `game`, `games` and `mass(rows)`."""
         if self.mode is None:
             return None
-        art = import_module(f"hydra_env.{episodes.game}.render")
+        art = import_module(f"hydra_env.{episodes.game}.envs.render")
         scene = episodes.games, row, episodes.mass([row])[0], cost
         if self.mode == "ansi":
             return art.text(*scene)
         if self.mode == "rgb_array":
             return art.picture(*scene)
-        from hydra_env.canvas import Window
+        from hydra_env.envs.canvas import Window
 
         self._window = self._window or Window(1 / METADATA["render_fps"])
         self._window.show(art.picture(*scene))

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydra_env.errors import InputError, unknown, whole
+from hydra_env.files.trees import Edges, read_tree
 from hydra_env.hydra.tree import Tree, check_nodes
 
 _FORMS = {
@@ -58,9 +59,8 @@ def labelled_tree(
 
 def _from_text(text: str) -> Tree:
     if os.path.exists(text):
-        from hydra_env.hydra.files import read_tree
-
-        return read_tree(Path(text))
+        found, name = read_tree(Path(text)), Path(text).name
+        return labelled_tree(*found, name) if isinstance(found, Edges) else Tree(found, name=name)
     if text.lstrip().startswith(("[", "-1,")):
         try:
             return Tree(json.loads(f"[{text.strip().strip('[]')}]"))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,12 @@ MAX_CONFIGURATIONS = 2**20
 MAX_SERVERS = 100_000
 MAX_POINTS = 2**62
 DEFAULT_OPT_BUDGET, DEFAULT_MAX_REQUESTS = 8, 128
+
+Points: TypeAlias = tuple[int, ...]
+"""A request or a configuration: a point for each server."""
+
+PointCounts: TypeAlias = int | Sequence[int] | np.ndarray
+"""How many points each metric has: one number for all, or one for each server."""
 
 
 class Instance:

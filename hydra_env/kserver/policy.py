@@ -9,12 +9,11 @@ import numpy as np
 from hydra_env import registry
 from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
 from hydra_env.kserver.coins import KServerCoins
-from hydra_env.kserver.files import Trace, read_requests
-from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun, OneServerRun
+from hydra_env.kserver.traces import Trace, read_requests
 
-Points = tuple[int, ...]
 Answer = Points | Mapping[Points, float]
 
 

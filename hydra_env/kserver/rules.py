@@ -115,6 +115,16 @@ class KServerState:
         return bool(self.games.phase_ended[self.row])
 
 
+def miss_probabilities(instance: Instance, distribution: np.ndarray) -> np.ndarray:
+    """For each request, by index, the chance that no server is on it. Rows are a batch."""
+    if max(instance.n) == 2:
+        return distribution[:, ::-1]  # only the antipode misses
+    table = distribution.reshape(-1, *instance.n)
+    for axis in range(1, instance.k + 1):
+        table = table.sum(axis, keepdims=True) - table
+    return table.reshape(distribution.shape)
+
+
 @inline
 def repair(arrays: tuple[np.ndarray, ...], configuration: int, request: int, server: int) -> int:
     """The index of `configuration` after `server` moves to its point of the request."""

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
-from hydra_train import reproduce
+from hydra_train.reports import reproduce
 
 
 def test_evaluate_prints_one_object_even_if_a_policy_talks(cli):

@@ -10,7 +10,7 @@ from sb3_contrib import MaskablePPO
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.features import SPLIT_FEATURES, node_features
 from hydra_agents.hydra.learned import TopDown
-from hydra_agents.hydra.states import States
+from hydra_agents.hydra.solvers.states import States
 from hydra_agents.kserver.features import (
     repair_feature_count,
     repair_features,
@@ -18,17 +18,17 @@ from hydra_agents.kserver.features import (
 )
 from hydra_agents.kserver.learned import RepairScorer
 from hydra_env import Instance, evaluate_hydra, evaluate_kserver, make_sb3_vec_env, make_tree
+from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget
-from hydra_env.kserver.observations import adversary_view
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
 from hydra_train import train
-from hydra_train.hydra.adversary import GainOverRandom
-from hydra_train.hydra.algorithm import DistributionLearner, PositionLearner
-from hydra_train.hydra.gradient import KillGraph, all_orders, given_orders
-from hydra_train.kserver.algorithm import Sequences
-from hydra_train.learner import linear_weights, mlp
-from hydra_train.settings import make_settings
+from hydra_train.learning.hydra.adversary import GainOverRandom
+from hydra_train.learning.hydra.algorithm import DistributionLearner, PositionLearner
+from hydra_train.learning.hydra.gradient import KillGraph, all_orders, given_orders
+from hydra_train.learning.kserver.algorithm import Sequences
+from hydra_train.learning.learner import linear_weights, mlp
+from hydra_train.learning.settings import make_settings
 from support import literal
 from support.cases import SEEDS, inputs, trees
 

@@ -13,8 +13,8 @@ from filelock import FileLock
 from hydra_agents import load_run, runs
 from hydra_env import InputError, evaluate_hydra
 from hydra_train import train
-from hydra_train.hydra.adversary import AdversaryLearner
-from hydra_train.learner import Score
+from hydra_train.learning.hydra.adversary import AdversaryLearner
+from hydra_train.learning.learner import Score
 
 ROLE, TINY = "hydra-adversary", {"tree": "factorial:3", "envs": 2, "steps": 256}
 

@@ -5,11 +5,15 @@ from typing import TYPE_CHECKING
 from hydra_env._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from hydra_train.compare import Comparison, compare_hydra, compare_kserver
-    from hydra_train.session import train
+    from hydra_train.learning.session import train
+    from hydra_train.reports.compare import Comparison, compare_hydra, compare_kserver
 
 __all__ = ["Comparison", "compare_hydra", "compare_kserver", "train"]
 
 __getattr__, __dir__ = lazy_exports(
-    __name__, {"compare": ["Comparison", "compare_hydra", "compare_kserver"], "session": ["train"]}
+    __name__,
+    {
+        "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
+        "learning.session": ["train"],
+    },
 )

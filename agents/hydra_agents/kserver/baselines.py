@@ -3,8 +3,8 @@
 import numpy as np
 
 from hydra_env.kserver.coins import KServerCoins
-from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.policy import Answer, KServerAlgorithm, OneServerAlgorithm, Points
+from hydra_env.kserver.instance import Instance, Points
+from hydra_env.kserver.policy import Answer, KServerAlgorithm, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 
 

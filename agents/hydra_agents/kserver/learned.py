@@ -12,16 +12,15 @@ from hydra_agents.kserver.features import (
     request_features,
 )
 from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent, softmax
-from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.observations import (
+from hydra_env.kserver.envs.observations import (
     adversary_size,
     adversary_view,
     algorithm_size,
     algorithm_view,
-    miss_probabilities,
 )
+from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.policy import KServerAdversary, OneServerAlgorithm
-from hydra_env.kserver.rules import KServerGames, KServerState
+from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
 
 
 class LearnedAdversary(KServerAdversary):

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hydra_agents import game_value, worst_case
 from hydra_agents.hydra.baselines import Uniform
 from hydra_agents.hydra.learned import TopDown
-from hydra_agents.hydra.states import States
+from hydra_agents.hydra.solvers.states import States
 from hydra_env import InputError, TooLargeError, evaluate_hydra, make_tree
 from support import literal
 from support.cases import REFERENCE, even_trees, trees

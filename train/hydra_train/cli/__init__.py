@@ -8,7 +8,7 @@ import typer
 
 from hydra_env.errors import InputError
 from hydra_train.cli import experiments, matches, training
-from hydra_train.tables import printable
+from hydra_train.reports.tables import printable
 
 app = typer.Typer(
     help="Exact environments for the Hydra game and generalized k-server.",

@@ -8,10 +8,10 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from hydra_env.errors import unknown
-from hydra_env.textfiles import write_atomically
+from hydra_env.files.storing import write_atomically
 from hydra_train.cli import options as o
-from hydra_train.settings import ROLES
-from hydra_train.tables import printable
+from hydra_train.learning.settings import ROLES
+from hydra_train.reports.tables import printable
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
 _PLOTS = ".png", ".svg", ".pdf"
@@ -40,7 +40,7 @@ def compare(
     as_json: o.Json = False,
 ) -> None:
     """Every algorithm against every adversary on one instance, yours beside ours."""
-    from hydra_train.compare import compare_hydra, compare_kserver
+    from hydra_train.reports.compare import compare_hydra, compare_kserver
 
     if form not in _FORMATS.values():
         raise unknown("format", form, _FORMATS.values())
@@ -71,7 +71,7 @@ def reproduce(
     as_json: o.Json = False,
 ) -> None:
     """Measure each claim of the paper beside its bound. Exits with 1 if one fails."""
-    from hydra_train import reproduce as claims
+    from hydra_train.reports import reproduce as claims
 
     out.mkdir(parents=True, exist_ok=True)
     found = []

@@ -10,8 +10,8 @@ import hydra_agents
 import hydra_env
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
-from hydra_train.settings import ROLES
-from hydra_train.tables import FORMAT_VERSION, Table, printable
+from hydra_train.learning.settings import ROLES
+from hydra_train.reports.tables import FORMAT_VERSION, Table, printable
 
 evaluate = Typer(help="Play one match and give its cost.", rich_markup_mode=None)
 
@@ -124,7 +124,7 @@ def solve(
     as_json: o.Json = False,
 ) -> None:
     """An algorithm's worst case on a tree; and the game's value, for up to 6 leaves."""
-    from hydra_train.compare import QUICK_LEAVES
+    from hydra_train.reports.compare import QUICK_LEAVES
 
     if game != "hydra":
         raise InputError("only hydra can be solved; for kserver, evaluate --adversary search")
@@ -164,7 +164,7 @@ def render(
     seed: o.Seed = 0,
 ) -> None:
     """Draw a match. The policies default to those of evaluate."""
-    from hydra_train import movies
+    from hydra_train.reports import movies
 
     match = o.kserver_options(k, n, start, opt_budget, max_requests)
     game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}))

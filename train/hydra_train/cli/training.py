@@ -10,8 +10,8 @@ from typer import Argument, Exit, Option
 
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
-from hydra_train.settings import ROLES
-from hydra_train.tables import printable
+from hydra_train.learning.settings import ROLES
+from hydra_train.reports.tables import printable
 
 if TYPE_CHECKING:
     from hydra_agents.runs import Run
@@ -47,7 +47,7 @@ def train(
     from rich.console import Console
     from rich.progress import Progress, TimeElapsedColumn
 
-    from hydra_train import session
+    from hydra_train.learning import session
 
     if out is None:
         if resume:
@@ -83,8 +83,8 @@ def train(
 
 def _report(run: "Run") -> str:
     """Draw the learning curve, and give the closing text. An interrupted run skips the rivals."""
-    from hydra_train.plots import learning_curve
-    from hydra_train.summary import summarise
+    from hydra_train.reports.plots import learning_curve
+    from hydra_train.reports.summary import summarise
 
     card = run.card
     table = None if card["status"] == "interrupted" else summarise(run)

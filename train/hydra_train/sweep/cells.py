@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from hydra_agents.runs import CARD, read_card
 from hydra_env import registry
 from hydra_env.errors import InputError, TooLargeError
-from hydra_env.textfiles import MAX_FILE_BYTES
+from hydra_env.files.text import MAX_FILE_BYTES
 
 Files = dict[str, bytes]
 GAMES = "hydra", "kserver"
@@ -134,7 +134,7 @@ def _evaluate(cell: Cell) -> Outcome:
 
 
 def _train(cell: Cell) -> Outcome:
-    from hydra_train.session import train
+    from hydra_train.learning.session import train
 
     run = train(cell.task, Path(f"run-{cell.key}"), **cell.sent)
     if run.card["status"] != "finished":

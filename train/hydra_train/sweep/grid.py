@@ -11,12 +11,13 @@ from typing import Any
 
 from hydra_agents.runs import CARD
 from hydra_env.errors import InputError, TooLargeError, whole
+from hydra_env.files.storing import check_version, write_atomically
+from hydra_env.files.text import read_text
 from hydra_env.kserver.policy import is_request_file
-from hydra_env.textfiles import check_version, read_text, write_atomically
-from hydra_train.settings import INSTANCE, method_of
+from hydra_train.learning.settings import INSTANCE, method_of
+from hydra_train.reports.tables import csv_cell, csv_text
 from hydra_train.sweep.cells import GAMES, Cell, Outcome, Packer
 from hydra_train.sweep.workers import on_processes, on_ray
-from hydra_train.tables import csv_cell, csv_text
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000

@@ -1,0 +1,1 @@
+"""Worst cases of Hydra algorithms, and the value of the game."""

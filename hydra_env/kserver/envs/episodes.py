@@ -1,0 +1,177 @@
+"""The dynamics of the two k-server environments, each for a batch of copies."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from hydra_env.envs.episodes import Episodes
+from hydra_env.errors import check_cells
+from hydra_env.kserver.envs.observations import (
+    adversary_size,
+    adversary_view,
+    algorithm_size,
+    algorithm_view,
+)
+from hydra_env.kserver.evaluate import planned_requests, play
+from hydra_env.kserver.instance import Instance, make_budget
+from hydra_env.kserver.policy import make_algorithm, make_setting, start_run
+from hydra_env.kserver.rules import KServerGames
+
+
+class KServerEpisodes(Episodes):
+    game = "kserver"
+    games: KServerGames
+
+    def __init__(self, size: int, strict: bool, features: int, actions: int) -> None:
+        super().__init__(size, strict, cells=features)
+        self.observation_space = spaces.Box(0, 1, (features,), np.float32)
+        self.action_space = spaces.Discrete(actions)
+        self._mask_shape = size, actions
+
+    def masks(self) -> np.ndarray:
+        return np.ones(self._mask_shape, bool)
+
+    def details(self) -> dict[str, np.ndarray]:
+        games = self.games
+        return {
+            "opt": games.opt.copy(),
+            "phases": games.phases.copy(),
+            "requests": games.steps.copy(),
+        }
+
+
+class KServerAdversaryEpisodes(KServerEpisodes):
+    """The agent issues requests, and is paid the algorithm's exact expected cost."""
+
+    sign = 1
+
+    def __init__(
+        self,
+        size: int,
+        k: int | None = None,
+        n: Any = 2,
+        algorithm: Any = "reduction",
+        opt_budget: int | None = None,
+        max_requests: int | None = None,
+        *,
+        start: Any = None,
+        strict: bool = False,
+    ) -> None:
+        self.instance = instance = Instance(k, n, start)
+        instance.check_small("the environment")
+        super().__init__(size, strict, adversary_size(instance), instance.size)
+        self.algorithm = make_algorithm(algorithm, instance)
+        self.run = start_run(self.algorithm, instance, make_budget(opt_budget, max_requests), size)
+        self.games = self.run.games
+        self.over = self.games.over
+
+    def start(self, rows: np.ndarray) -> None:
+        self.run.reset(rows)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        return self.run.serve(rows, actions)
+
+    def mass(self, rows: np.ndarray) -> np.ndarray:
+        return self.run.distribution[rows]
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray]:
+        shown = adversary_view(self.games, self.all, self.run.distribution)
+        return shown, self.masks().view(np.int8)
+
+
+class KServerAlgorithmEpisodes(KServerEpisodes):
+    """The agent moves a server. The requests are fixed before it moves, unless `adaptive`."""
+
+    sign = -1
+
+    def __init__(
+        self,
+        size: int,
+        k: int | None = None,
+        n: Any = None,
+        adversary: Any = "planted",
+        opt_budget: int | None = None,
+        max_requests: int | None = None,
+        *,
+        start: Any = None,
+        reference: Any = "reduction",
+        symmetry: bool = True,
+        strict: bool = False,
+    ) -> None:
+        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
+        instance, self.adversary = make_setting(k, n, start, [] if self.adaptive else adversary)
+        instance.check_small("the environment")
+        super().__init__(size, strict, algorithm_size(instance), instance.k)
+        self.instance, self.symmetry = instance, symmetry
+        self.reference = make_algorithm(reference, instance)
+        has_end = self.adversary.has_end and not self.adaptive
+        self.games = KServerGames(instance, make_budget(opt_budget, max_requests, has_end), size)
+        self.positions = np.full(size, instance.index(instance.start))
+        self.plans = np.full((size, 1), -1)
+        """The requests of each episode, by index, and then −1."""
+        self._plan: np.ndarray | None = None
+
+    def start(self, rows: np.ndarray) -> None:
+        self.games.reset(rows)
+        self.positions[rows] = self.instance.index(self.instance.start)
+        self.plans[rows] = -1
+        for row in rows:
+            rng = self.rngs[row]
+            if self._plan is None or not self.adversary.deterministic:
+                self._plan = self._new_plan(rng)
+            requests = _relabelled(self.instance, self._plan, rng) if self.symmetry else self._plan
+            self._make_room(len(requests))
+            self.plans[row, : len(requests)] = self.instance.index(requests)
+        self._advance(rows)
+
+    def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
+        instance, budget = self.instance, self.games.budget
+        planned = planned_requests(self.adversary, instance, self.reference, budget, rng)
+        if planned is not None:
+            return planned
+        return play(start_run(self.reference, instance, budget), self.adversary, None, rng)[0]
+
+    def _make_room(self, requests: int) -> None:
+        if requests >= self.plans.shape[1]:
+            check_cells(
+                self.size * requests, f"{requests:,} requests in each of {self.size} copies"
+            )
+            more = requests + 1 - self.plans.shape[1]
+            self.plans = np.pad(self.plans, ((0, 0), (0, more)), constant_values=-1)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        repairs = self.instance.repairs(self.positions[rows], self.games.request[rows])
+        self.positions[rows] = repairs[np.arange(len(rows)), actions]
+        self._advance(rows)
+        return np.ones(len(rows))
+
+    def _advance(self, rows: np.ndarray) -> None:
+        """Issue requests until one is not covered, or there are no more."""
+        games, points = self.games, self.instance.points
+        if self.adaptive:
+            going = rows[~games.over[rows]]
+            self._make_room(int(games.steps.max()) + 1)
+            missing = self.instance.index(points[self.positions[going]] == 0)
+            self.plans[going, games.steps[going]] = missing
+        self.over[rows] = ~games.serve_until_missed(rows, self.plans, self.positions)
+
+    def mass(self, rows: np.ndarray) -> np.ndarray:
+        return (np.arange(self.instance.size) == self.positions[rows, None]).astype(np.float64)
+
+    def observe(self) -> tuple[np.ndarray, np.ndarray]:
+        return algorithm_view(self.games, self.all, self.positions), self.masks().view(np.int8)
+
+    def details(self) -> dict[str, np.ndarray]:
+        return {**super().details(), "adaptive": np.full(self.size, self.adaptive)}
+
+
+def _relabelled(instance: Instance, requests: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random symmetry: servers with equally many points swap, and so do points, but the start."""
+    n, start = np.array(instance.n), np.array(instance.start)
+    source = np.empty(instance.k, np.int64)
+    source[np.argsort(n, kind="stable")] = np.lexsort((rng.random(instance.k), n))
+    offsets = ((requests - start) % n)[:, source]
+    keys = rng.random((instance.k, n.max())) + (np.arange(n.max()) >= n[:, None])
+    keys[:, 0] = -1
+    return (keys.argsort(axis=1)[np.arange(instance.k), offsets] + start) % n

@@ -1,0 +1,76 @@
+"""What each side of generalized k-server sees."""
+
+import numpy as np
+
+from hydra_env._jit import kernel
+from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.rules import KServerGames, miss_probabilities
+
+
+def adversary_size(instance: Instance) -> int:
+    return 4 * instance.size + 2
+
+
+def adversary_view(games: KServerGames, rows: np.ndarray, distribution: np.ndarray) -> np.ndarray:
+    """Four tables, and the shares left of the OPT budget and of the requests.
+
+    The tables: the distribution, the work function above its minimum over k, the phase-feasible
+    set, and each request's miss probability.
+    """
+    instance = games.instance
+    shown = np.empty((len(rows), adversary_size(instance)), np.float32)
+    _fill(
+        distribution,
+        np.ascontiguousarray(miss_probabilities(instance, distribution)),
+        (games.work, games.feasible, games.opt, games.steps),
+        instance.k,
+        games.budget.limits,
+        rows,
+        shown,
+    )
+    return shown
+
+
+def algorithm_size(instance: Instance) -> int:
+    return 2 * sum(instance.n) + 2 * instance.size
+
+
+def algorithm_view(games: KServerGames, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """The position and the request, one-hot by server; then the work function and feasible set.
+
+    It shows no budget, so a policy that reads it is an online algorithm for inputs of any length.
+    """
+    instance = games.instance
+    points, starts = sum(instance.n), np.cumsum(instance.n) - instance.n
+    shown = np.zeros((len(rows), algorithm_size(instance)), np.float32)
+    each = np.arange(len(rows))[:, None]
+    shown[each, starts + instance.points[positions]] = 1
+    shown[each, points + starts + instance.points[games.request[rows]]] = 1
+    shown[:, 2 * points : -instance.size] = games.work_above_minimum(rows) / instance.k
+    shown[:, -instance.size :] = games.feasible[rows]
+    return shown
+
+
+@kernel
+def _fill(
+    distribution: np.ndarray,
+    miss: np.ndarray,
+    tables: tuple[np.ndarray, ...],
+    k: int,
+    limits: tuple[int, int],
+    rows: np.ndarray,
+    shown: np.ndarray,
+) -> None:
+    """Every entry lands in [0, 1]: single precision absorbs a sum's overshoot."""
+    work, feasible, opt, steps = tables
+    opt_budget, max_requests = limits
+    size, scale = work.shape[1], 1 / k
+    for j in range(len(rows)):
+        row = rows[j]
+        for index in range(size):
+            shown[j, index] = distribution[j, index]
+            shown[j, size + index] = (work[row, index] - opt[row]) * scale
+            shown[j, 2 * size + index] = feasible[row, index]
+            shown[j, 3 * size + index] = miss[j, index]
+        shown[j, 4 * size] = 1 - opt[row] / opt_budget
+        shown[j, 4 * size + 1] = 1 - steps[row] / max_requests

@@ -1,1 +1,0 @@
-"""Learners and reports for the Hydra game."""

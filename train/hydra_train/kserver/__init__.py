@@ -1,1 +1,0 @@
-"""Learners and reports for generalized k-server."""

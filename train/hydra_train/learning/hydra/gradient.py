@@ -1,0 +1,140 @@
+"""Learning a Hydra algorithm by gradient descent against a best-responding adversary.
+
+The adversary's best response is a longest path through sets of leaves. The loss softens that
+maximum, less and less as training goes on. Where the sets are too many, the paths are the orders
+that searches have found so far.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+
+from hydra_agents.hydra.features import SPLIT_FEATURES, split_features
+from hydra_agents.hydra.learned import MAX_LOGIT
+from hydra_agents.hydra.solvers.states import States
+from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_env.errors import InputError, check_cells
+from hydra_env.hydra.rules import HydraGames
+from hydra_env.hydra.tree import Tree
+from hydra_train.learning.learner import DescentLearner, Score, Tensors
+from hydra_train.learning.settings import Settings
+
+_MOST_GRAPH_CELLS = 200_000
+_MOST_ORDERS = 24
+_STEPS_PER_SCORE = 100
+_FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.0005
+
+
+class Layer(NamedTuple):
+    """One leaf kill. Move j leads from state `sources[j]` to a state of kind `kinds[j]`."""
+
+    sources: np.ndarray
+    kinds: np.ndarray
+    rank: np.ndarray
+    """The ranks after each move. The first move of each kind stands for it in the next layer."""
+
+
+class KillGraph:
+    """Layers of leaf kills, ready to be priced under any network."""
+
+    def __init__(self, tree: Tree, layers: list[Layer]) -> None:
+        rank = np.concatenate([tree.leaf_count[None], *(layer.rank for layer in layers)])
+        rivals, features = split_features(tree, rank)
+        features, same = np.unique(features, axis=0, return_inverse=True)
+        rows, nodes = np.nonzero(rivals)
+        self.features, self.same = torch.tensor(features).float(), torch.tensor(same.ravel())
+        self.rank, self.live = torch.tensor(rank[rivals]), torch.tensor(rank.T > 0)
+        self.places = torch.tensor(nodes * len(rank) + rows)
+        self.families = torch.tensor(tree.parent[nodes] * len(rank) + rows)
+        self.levels = [
+            (torch.tensor(nodes), torch.tensor(tree.parent[nodes]).long())
+            for nodes in (np.flatnonzero(tree.depth == d) for d in range(2, tree.height + 1))
+        ]
+        self.steps, before, standing, done = [], [], np.zeros(1, np.int64), 1
+        for sources, kinds, _ in layers:
+            self.steps.append((torch.tensor(sources), torch.tensor(kinds), int(kinds.max()) + 1))
+            before.append(standing[sources])
+            standing = done + np.unique(kinds, return_index=True)[1]
+            done += len(kinds)
+        self.before = torch.tensor(np.concatenate([standing[:0], *before]))
+
+    def mass_below(self, net: torch.nn.Module) -> torch.Tensor:
+        """By node and move: the torch twin of TopDown."""
+        claims = self.rank * net(self.features)[:, 0].clamp(-MAX_LOGIT, MAX_LOGIT).exp()[self.same]
+        blank = torch.zeros(self.live.numel())
+        share = claims / blank.index_add(0, self.families, claims)[self.families]
+        mass = self.live.float().flatten().index_copy(0, self.places, share).view(self.live.shape)
+        for nodes, parents in self.levels:
+            mass = mass.index_copy(0, nodes, mass[nodes] * mass[parents])
+        return mass
+
+    def worst_cost(self, net: torch.nn.Module, softness: float) -> torch.Tensor:
+        mass = self.mass_below(net)
+        costs = (mass[:, 1:] - mass.index_select(1, self.before)).abs().sum(dim=0)
+        value = mass[:, :1].sum(dim=0) - 1  # the descent to the leaves; the root has no edge
+        by_layer = costs.split([len(kinds) for _, kinds, _ in self.steps]) if self.steps else ()
+        for (sources, kinds, count), cost in zip(self.steps, by_layer, strict=True):
+            reached = (value[sources] + cost) / softness
+            top = torch.zeros(count).scatter_reduce(0, kinds, reached.detach(), "amax")
+            total = torch.zeros(count).index_add(0, kinds, (reached - top[kinds]).exp())
+            value = softness * (top + total.log())
+        return softness * torch.logsumexp(value / softness, dim=0)
+
+
+def all_orders(states: States) -> list[Layer]:
+    tree, layers = states.tree, list[Layer]()
+    games = HydraGames(tree)
+    games.kill(np.zeros(len(tree.internal), np.int64), tree.internal)
+    while not games.over[0]:
+        sources, nodes = states.moves(games)
+        games = games[sources]
+        games.kill(np.arange(len(sources)), nodes)
+        layers.append(Layer(sources, states.kinds(games), games.rank))
+        games = games[np.unique(layers[-1].kinds, return_index=True)[1]]
+    return layers
+
+
+def given_orders(tree: Tree, orders: np.ndarray) -> list[Layer]:
+    games, rows, layers = HydraGames(tree, len(orders)), np.arange(len(orders)), list[Layer]()
+    for leaves in np.ascontiguousarray(orders.T):
+        games.kill(rows, leaves)
+        layers.append(Layer(rows * bool(layers), rows, games.rank.copy()))
+    return layers
+
+
+class GradientLearner(DescentLearner):
+    network = "top-down"
+
+    def __init__(self, settings: Settings, tree: Tree) -> None:
+        if settings.against != "search":
+            raise InputError("gradient descent plays against search; --method ppo takes others")
+        super().__init__(settings, tree, SPLIT_FEATURES)
+        cells = _MOST_ORDERS * len(tree.leaves) * tree.size * SPLIT_FEATURES
+        check_cells(cells, f"gradient descent on {tree.name}")
+        states = States(tree, symmetric=True)
+        self.complete = states.count(leaves_only=True) * tree.size <= _MOST_GRAPH_CELLS
+        self.graph = KillGraph(tree, all_orders(states) if self.complete else [])
+        self.orders = np.zeros((0, len(tree.leaves) - 1), np.int64)
+
+    def advance(self, progress: float) -> int:
+        if not self.complete:
+            self.graph = KillGraph(self.instance, given_orders(self.instance, self.orders))
+        softness = _FIRST_SOFTNESS * (_LAST_SOFTNESS / _FIRST_SOFTNESS) ** progress
+        for _ in range(_STEPS_PER_SCORE):
+            self.descend(self.graph.worst_cost(self.net, softness), progress)
+        return _STEPS_PER_SCORE
+
+    def score(self) -> Score:
+        tree = self.instance
+        found = worst_case(tree, self.policy())
+        leaves = [node for node in map(tree.node, found.kills) if tree.level[node] == 0]
+        self.orders = np.vstack([self.orders, np.array(leaves, np.int64)])[-_MOST_ORDERS:]
+        return Score(found.cost, found.exact, "worst case")
+
+    def state(self) -> Tensors:
+        return {**super().state(), "orders": self.orders}
+
+    def restore(self, state: Tensors) -> None:
+        super().restore(state)
+        self.orders = state["orders"]

@@ -1,0 +1,116 @@
+"""What a training method gives to a session, and the pieces of torch that all methods share."""
+
+from itertools import pairwise
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import torch
+from torch import nn
+
+from hydra_agents.runs import part, under
+from hydra_agents.trained import build_policy
+from hydra_train.learning.settings import Settings
+
+Tensors = dict[str, np.ndarray]
+
+
+class Score(NamedTuple):
+    value: float
+    exact: bool
+    """False for the best attack found, which is a lower bound on the worst case."""
+    meaning: str
+    requests: list[int] | None = None
+    """For a k-server algorithm, the attack with that score, by index."""
+
+
+class Learner:
+    network: ClassVar[str]
+    """The name under which hydra_agents rebuilds the policy."""
+
+    def __init__(self, settings: Settings, instance: Any) -> None:
+        self.settings, self.instance = settings, instance
+
+    def advance(self, progress: float) -> int:
+        """Learn for a second or a few, `progress` of the way through; give the steps taken."""
+        raise NotImplementedError
+
+    def weights(self) -> Tensors:
+        raise NotImplementedError
+
+    def policy(self) -> Any:
+        """The policy as it will play once it is loaded from the run folder."""
+        return build_policy(self.settings.role, self.network, self.weights(), self.instance)
+
+    def score(self) -> Score:
+        raise NotImplementedError
+
+    def rescore(self, weights: Tensors, score: Score) -> Score:
+        """The score of an earlier policy, where attacks have grown stronger since."""
+        return score
+
+    def state(self) -> Tensors:
+        raise NotImplementedError
+
+    def restore(self, state: Tensors) -> None:
+        raise NotImplementedError
+
+    def log_to(self, logger: Any) -> None:
+        """Send its own curves to a Stable-Baselines3 logger, if it has any."""
+
+
+def mlp(inputs: int, hidden: int, outputs: int, last_scale: float = 0.01) -> nn.Sequential:
+    """The torch twin of hydra_agents' Mlp. It starts near zero."""
+    layers = [nn.Linear(*sizes) for sizes in pairwise([inputs, hidden, hidden, outputs])]
+    layers[-1].weight.data *= last_scale
+    layers[-1].bias.data *= 0
+    return nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
+
+
+def linear_weights(*modules: nn.Module) -> Tensors:
+    layers = [layer for m in modules for layer in m.modules() if isinstance(layer, nn.Linear)]
+    return {
+        f"{place}.{name}": value.detach().numpy().copy()
+        for place, layer in enumerate(layers)
+        for name, value in layer.named_parameters()
+    }
+
+
+def torch_state(module: nn.Module, optimizer: torch.optim.Optimizer) -> Tensors:
+    state = under("module", {k: v.numpy().copy() for k, v in module.state_dict().items()})
+    for index, moments in optimizer.state_dict()["state"].items():
+        state |= under(f"optimizer.{index}", {k: v.numpy().copy() for k, v in moments.items()})
+    return state
+
+
+def restore_torch(module: nn.Module, optimizer: torch.optim.Optimizer, state: Tensors) -> None:
+    module.load_state_dict({k: torch.tensor(v) for k, v in part(state, "module").items()})
+    saved = optimizer.state_dict()
+    for name, value in part(state, "optimizer").items():
+        index, _, moment = name.partition(".")
+        saved["state"].setdefault(int(index), {})[moment] = torch.tensor(value)
+    optimizer.load_state_dict(saved)
+
+
+class DescentLearner(Learner):
+    """Gradient descent on one small network, whose exact cost is differentiable."""
+
+    def __init__(self, settings: Settings, instance: Any, inputs: int) -> None:
+        super().__init__(settings, instance)
+        self.net = mlp(inputs, settings.hidden, 1)
+        self.optimizer = torch.optim.Adam(self.net.parameters())
+
+    def descend(self, loss: torch.Tensor, progress: float) -> None:
+        self.optimizer.param_groups[0]["lr"] = self.settings.learning_rate * (1.01 - progress)
+        self.optimizer.zero_grad()
+        if loss.requires_grad:  # it does not where the algorithm never has a choice
+            loss.backward()
+            self.optimizer.step()
+
+    def weights(self) -> Tensors:
+        return linear_weights(self.net)
+
+    def state(self) -> Tensors:
+        return torch_state(self.net, self.optimizer)
+
+    def restore(self, state: Tensors) -> None:
+        restore_torch(self.net, self.optimizer, state)

@@ -1,0 +1,200 @@
+"""A training run from start to end: its folder, checkpoints, interruption and resumption."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hydra_agents.runs import Run, load_run, part, save_run, under
+from hydra_env import registry
+from hydra_env.errors import InputError
+from hydra_env.hydra.specs import make_tree, portable
+from hydra_env.kserver.instance import Instance, make_budget
+from hydra_train.learning.settings import INSTANCE, Settings, command, make_settings, method_of
+
+if TYPE_CHECKING:
+    from hydra_train.learning.learner import Learner, Score
+
+_PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
+_LOCK = ".lock"
+
+
+def train(
+    role: str,
+    out: str | os.PathLike[str],
+    *,
+    resume: bool = False,
+    minutes: float | None = None,
+    on_checkpoint: Callable[[Run], None] | None = None,
+    **options: Any,
+) -> Run:
+    """Train one of the four roles into the folder `out`, and keep the best checkpoint.
+
+    `options` are the command's flags, such as tree, k, n, against, seed and steps. The card's
+    "status" is "finished", or "stopped" after `minutes`, or "interrupted" after Ctrl-C or SIGTERM.
+    """
+    began, folder = time.monotonic(), Path(out)
+    if minutes is not None and not minutes > 0:
+        raise InputError(f"minutes must be above 0, not {minutes!r}")
+    if not resume:
+        _check_unused(folder)
+    earlier = load_run(folder) if resume else None
+    settings, instance = _settings(role, options, earlier)
+    _check_extra()
+    import torch
+    from filelock import FileLock, Timeout
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # the networks are too small to gain from more
+    try:
+        torch.manual_seed(settings.seed)
+        learner = registry.load(f"hydra_train.learning.{method_of(role, settings.method)[0]}")
+        session = _Session(folder, learner(settings, instance), began)
+        # The first match comes before the folder, so that a faulty opponent leaves none behind.
+        first = None if resume else session.learner.score()
+        folder.mkdir(parents=True, exist_ok=True)
+        with FileLock(folder / _LOCK, timeout=0):
+            if first is None:
+                session.resume(load_run(folder))
+            else:
+                _check_unused(folder)
+                session.checkpoint(0, first)
+            return session.run(minutes, on_checkpoint or (lambda run: None))
+    except Timeout:
+        raise InputError(f"another process is training in {folder}") from None
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _check_extra() -> None:
+    for module in "torch", "sb3_contrib", "tensorboard", "filelock":
+        if find_spec(module) is None:
+            raise InputError(f"training needs {module}: install hydra-env with its extra [train]")
+
+
+def _check_unused(folder: Path) -> None:
+    if folder.exists() and not (folder.is_dir() and {p.name for p in folder.iterdir()} <= {_LOCK}):
+        raise InputError(f"{folder} already exists: choose another --out, or go on with --resume")
+
+
+def _settings(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Settings, Any]:
+    """The settings with the instance spelled out. A resumed run may change only its steps."""
+    given = {name: value for name, value in options.items() if value is not None}
+    saved = dict(earlier.card["settings"]) if earlier else {}
+    if earlier and saved.pop("role", None) != role:
+        raise InputError(f"{earlier.folder} was trained as a {earlier.card['role']}, not a {role}")
+    settings = make_settings(role, saved | given)
+    instance: Any
+    if settings.game == "hydra":
+        instance = make_tree("factorial:4" if settings.tree is None else settings.tree)
+        settings = replace(settings, tree=portable(instance))
+    else:
+        instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
+        opt_budget, max_requests = make_budget(settings.opt_budget, settings.max_requests).limits
+        settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
+        settings = replace(settings, opt_budget=opt_budget, max_requests=max_requests)
+    for name, value in _record(settings).items():
+        if earlier and name not in ("role", "steps") and value != saved.get(name):
+            raise InputError(f"{earlier.folder} has {name} {saved.get(name)}, not {value}")
+    return settings, instance
+
+
+def _record(settings: Settings) -> dict[str, Any]:
+    named = replace(settings, against=registry.describe(settings.against))
+    return {name: value for name, value in asdict(named).items() if value is not None}
+
+
+class _Session:
+    def __init__(self, folder: Path, learner: "Learner", began: float) -> None:
+        self.folder, self.learner, self.began = folder, learner, began
+        settings = learner.settings
+        record = _record(settings)
+        self.sign = 1 if settings.role.endswith("adversary") else -1
+        self.description = {
+            "role": settings.role,
+            "network": learner.network,
+            "instance": {name: record[name] for name in INSTANCE[settings.game]},
+            "opponent": record["against"],
+            "seed": settings.seed,
+            "settings": record,
+            "command": command(record),
+            "versions": {package: version(package) for package in _PACKAGES},
+        }
+        self.saved = Run(folder, {"history": []}, {})
+        self.seconds_before = 0.0
+
+    def resume(self, earlier: Run) -> None:
+        try:
+            self.learner.restore(part(earlier.tensors, "resume"))
+        except (KeyError, RuntimeError):
+            raise InputError(f"{self.folder} holds no state that training can go on from") from None
+        self.seconds_before = earlier.card["seconds"]
+        self.saved = replace(earlier, card=earlier.card | self.description)
+
+    def checkpoint(self, steps: int, score: "Score") -> None:
+        """Save the learner. The best policy so far stays, since PPO can collapse."""
+        card = self.saved.card | self.description
+        best = part(self.saved.tensors, "policy")
+        kept = self.learner.rescore(best, type(score)(**card["score"])) if best else score
+        if self.sign * (score.value - kept.value) >= -1e-12:
+            best, kept, card["best_step"] = self.learner.weights(), score, steps
+        card["score"] = {key: value for key, value in kept._asdict().items() if value is not None}
+        seconds = round(self.seconds_before + time.monotonic() - self.began, 1)
+        history = [*card.pop("history"), [steps, score.value]]
+        card |= {"status": "training", "steps": steps, "seconds": seconds, "history": history}
+        tensors = under("policy", best) | under("resume", self.learner.state())
+        self.saved = save_run(self.folder, card, tensors)
+
+    def run(self, minutes: float | None, on_checkpoint: Callable[[Run], None]) -> Run:
+        from stable_baselines3.common.logger import configure
+
+        logger = configure(str(self.folder / "tensorboard"), ["tensorboard"])
+        self.learner.log_to(logger)
+        total, status = self.learner.settings.steps, "finished"
+        try:
+            with _stop_signals() as stopping:
+                on_checkpoint(self.saved)
+                while (steps := self.saved.card["steps"]) < total:
+                    if stopping.is_set():
+                        raise KeyboardInterrupt
+                    if minutes is not None and time.monotonic() - self.began > 60 * minutes:
+                        status = "stopped"
+                        break
+                    steps += self.learner.advance(steps / total)
+                    self.checkpoint(steps, score := self.learner.score())
+                    logger.record("exact/score", score.value)
+                    logger.record("exact/best", self.saved.card["score"]["value"])
+                    logger.dump(steps)
+                    on_checkpoint(self.saved)
+        except KeyboardInterrupt:
+            status = "interrupted"
+        finally:
+            logger.close()
+        return save_run(self.folder, self.saved.card | {"status": status}, self.saved.tensors)
+
+
+@contextmanager
+def _stop_signals() -> Iterator[threading.Event]:
+    """Ctrl-C and SIGTERM end the current stretch of work; a second signal does not wait for it."""
+    stopping = threading.Event()
+
+    def stop(number: int, frame: object) -> None:
+        if stopping.is_set():
+            raise KeyboardInterrupt
+        stopping.set()
+
+    main = threading.current_thread() is threading.main_thread()
+    numbers = (signal.SIGINT, signal.SIGTERM) if main else ()
+    before = {number: signal.signal(number, stop) for number in numbers}
+    try:
+        yield stopping
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,112 @@
+"""Everything that decides a training run, and the defaults of each method."""
+
+import shlex
+from dataclasses import asdict, dataclass, fields, replace
+from typing import Any
+
+from hydra_env.errors import InputError, TooLargeError, unknown, whole
+from hydra_env.kserver.instance import DEFAULT_MAX_REQUESTS, DEFAULT_OPT_BUDGET
+
+
+@dataclass(frozen=True)
+class Settings:
+    role: str
+    method: str
+    against: Any
+    steps: int
+    """Environment steps for PPO, gradient steps otherwise."""
+    learning_rate: float
+    hidden: int
+    """Units in each of the two hidden layers."""
+    seed: int = 0
+    envs: int = 128
+    entropy: float = 0.0
+    """PPO's entropy bonus at the start. It fades to 0."""
+    tree: Any = None
+    k: int | None = None
+    n: Any = None
+    start: Any = None
+    opt_budget: int | None = None
+    max_requests: int | None = None
+
+    def __post_init__(self) -> None:
+        for name, least, most in _RANGES:
+            if whole(name, getattr(self, name), least) > most:
+                raise TooLargeError(f"{name} must be at most {most:,}")
+        for name in "learning_rate", "entropy":
+            value = getattr(self, name)
+            if not isinstance(value, int | float) or not 0 <= value <= 1:
+                raise InputError(f"{name} must be between 0 and 1, not {value!r}")
+
+    @property
+    def game(self) -> str:
+        return self.role.partition("-")[0]
+
+
+_RANGES = ("steps", 1, 10**12), ("hidden", 1, 4096), ("seed", 0, 2**32 - 1), ("envs", 1, 16_384)
+INSTANCE = {"hydra": ("tree",), "kserver": ("k", "n", "start", "opt_budget", "max_requests")}
+
+METHODS = {
+    "hydra.adversary:AdversaryLearner": Settings(
+        "hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, entropy=0.01
+    ),
+    "hydra.gradient:GradientLearner": Settings(
+        "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32
+    ),
+    "hydra.algorithm:PositionLearner": Settings(
+        "hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64, envs=32, entropy=0.6
+    ),
+    "hydra.algorithm:DistributionLearner": Settings(
+        "hydra-algorithm", "ppo-distribution", "search", 150_000, 1e-3, 64
+    ),
+    "kserver.adversary:AdversaryLearner": Settings(
+        "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02
+    ),
+    "kserver.algorithm:AlternatingLearner": Settings(
+        "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02
+    ),
+}
+"""Each learner in this package, with its defaults. A role's first method is its default."""
+
+ROLES = tuple(dict.fromkeys(defaults.role for defaults in METHODS.values()))
+
+
+def method_of(role: str, method: str | None) -> tuple[str, Settings]:
+    if role not in ROLES:
+        raise unknown("role", role, ROLES)
+    own = {d.method: (learner, d) for learner, d in METHODS.items() if d.role == role}
+    if method is not None and method not in own:
+        raise unknown(f"{role} method", method, own)
+    return own[method or next(iter(own))]
+
+
+def make_settings(role: str, options: dict[str, Any]) -> Settings:
+    """The defaults, overridden by the options that are not None."""
+    given = {name: value for name, value in options.items() if value is not None}
+    defaults = method_of(role, given.get("method"))[1]
+    foreign = [name for game in INSTANCE if game != defaults.game for name in INSTANCE[game]]
+    known = [field.name for field in fields(Settings)[1:] if field.name not in foreign]
+    for name in given:
+        if name not in known:
+            raise unknown(f"{role} setting", name, known)
+    return replace(defaults, **given)
+
+
+def command(record: dict[str, Any]) -> str:
+    """The command that trains with these recorded settings."""
+    defaults = asdict(method_of(record["role"], None)[1])
+    defaults |= {
+        **asdict(method_of(record["role"], record["method"])[1]),
+        "method": defaults["method"],
+    }
+    defaults |= {
+        "seed": None,
+        "opt_budget": DEFAULT_OPT_BUDGET,
+        "max_requests": DEFAULT_MAX_REQUESTS,
+    }
+    words = ["hydra-env", "train", record["role"]]
+    for name, value in record.items():
+        if value != defaults[name] and not (name == "start" and not any(value)):
+            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+            words += [f"--{name.replace('_', '-')}", text]
+    return shlex.join([*words, "--out", "runs/mine"])

@@ -1,0 +1,190 @@
+"""Algorithms × adversaries on one instance, a user's policies beside the reference ones."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from hydra_agents.hydra.herc import Herc
+from hydra_agents.hydra.solvers.minimax import game_value
+from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.kserver.repair import guarantee
+from hydra_agents.trained import shipped_folder
+from hydra_env import registry
+from hydra_env.errors import InputError
+from hydra_env.hydra import policy as hydra_policy
+from hydra_env.hydra.evaluate import evaluate_hydra
+from hydra_env.hydra.rules import HydraGames
+from hydra_env.hydra.specs import make_tree
+from hydra_env.kserver import policy as kserver_policy
+from hydra_env.kserver.evaluate import evaluate_kserver
+from hydra_env.kserver.instance import Instance, make_budget
+from hydra_train.reports.tables import Table
+
+QUICK_LEAVES = 6
+"""Up to here the game is solved in seconds, so reports show its value unasked."""
+
+Policies = Iterable[Any] | Mapping[str, Any]
+_MAY_REFUSE = "confine", "search", "balanced"
+"""These have limits of their own, so their refusal is no fault of the user's algorithm."""
+_OWN_COLUMNS = "algorithm", "worst", "worst is", "proved bound", "optimum", "format_version"
+
+
+@dataclass(frozen=True)
+class Comparison(Table):
+    """A row for each algorithm, best first; see `text`, `markdown`, `csv`, `json` and `plot`."""
+
+    adversaries: list[str] = field(default_factory=list)
+    optimum: float | None = None
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        from hydra_train.reports.plots import matches
+
+        results = [row[1 : 1 + len(self.adversaries)] for row in self.rows]
+        names = [row[0] for row in self.rows]
+        matches(self.title, names, self.adversaries, results, self.optimum, Path(path))
+
+
+def compare_hydra(
+    tree: Any = "factorial:4",
+    algorithms: Policies = (),
+    adversaries: Policies = (),
+    *,
+    seed: int = 0,
+    only: bool = False,
+) -> Comparison:
+    """Policies are a list, or a dict from names. With `only`, they replace ours on their side."""
+    tree = make_tree(tree)
+    solvable = len(tree.leaves) <= QUICK_LEAVES
+    rows = _Side("hydra-algorithm", tree, algorithms, only, hydra_policy.make_algorithm, "herc")
+    columns = _Side("hydra-adversary", tree, adversaries, only, hydra_policy.make_adversary)
+    if not solvable and "minimax" not in rows.own:
+        rows.policies.pop("minimax", None)
+
+    def play(algorithm: Any, adversary: Any) -> tuple[float, bool]:
+        if isinstance(adversary, str) and adversary == "search":
+            found = worst_case(tree, algorithm)
+            return found.cost, found.exact
+        return evaluate_hydra(tree, algorithm, adversary, seed).cost, False
+
+    optimum = game_value(tree).cost if solvable else None
+    bounds = {
+        "herc": Herc.potential(HydraGames(tree).state()),
+        "dfs": 2.0 * (tree.size - 1),
+        "minimax": optimum,
+    }
+    notes = [f"Each cell is an exact expected cost; random plays the order of seed {seed}."]
+    return _table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
+
+
+def compare_kserver(
+    k: int | None = None,
+    n: Any = 2,
+    algorithms: Policies = (),
+    adversaries: Policies = (),
+    *,
+    opt_budget: int | None = None,
+    max_requests: int | None = None,
+    start: Any = None,
+    seed: int = 0,
+    only: bool = False,
+) -> Comparison:
+    """As `compare_hydra`. Every adversary gets the same budget, and cells are scores."""
+    instance, limits = Instance(k, n, start), make_budget(opt_budget, max_requests).limits
+    instance.check_small("a comparison")
+    game = instance.k, instance.n
+
+    def adversary(spec: Any, instance: Instance) -> Any:
+        return kserver_policy.make_setting(*game, start, spec)
+
+    make = kserver_policy.make_algorithm
+    rows = _Side("kserver-algorithm", instance, algorithms, only, make, "reduction")
+    columns = _Side("kserver-adversary", instance, adversaries, only, adversary)
+
+    def play(algorithm: Any, adversary: Any) -> tuple[float, bool]:
+        r = evaluate_kserver(*game, algorithm, adversary, *limits, seed, start=start, exact=True)
+        return r.cost / limits[0], False
+
+    a_phase = worst_case(f"factorial:{instance.k}").cost + 1 if instance.k < 10 else None
+    bounds = {"reduction": a_phase, "lazy-reduction": a_phase, "repair": guarantee(instance.k)}
+    title = f"Score at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
+    notes = [f"Each cell is an exact score; random and planted play the requests of seed {seed}."]
+    return _table(title, rows, columns, play, bounds, None, notes)
+
+
+class _Side:
+    """Policies by name. Ours may sit a match out; a fault in the user's `own` is an error."""
+
+    def __init__(
+        self,
+        role: str,
+        instance: Any,
+        given: Policies,
+        only: bool,
+        check: Callable[[Any, Any], Any],
+        baseline: str | None = None,
+    ) -> None:
+        self.baseline = baseline
+        pairs = given.items() if isinstance(given, Mapping) else [(None, spec) for spec in given]
+        ours = [
+            *registry.policy_names(role),
+            *["pretrained"] * bool(shipped_folder(role, instance)),
+        ]
+        self.policies: dict[str, Any] = {
+            name: name for name in ours if name == baseline or not (only and pairs)
+        }
+        self.own: set[str] = set()
+        for name, spec in pairs:
+            check(spec, instance)
+            name = registry.describe(spec) if name is None else str(name)
+            if not (isinstance(spec, str) and spec == name and name in ours):
+                while name in (*ours, *self.own, *_OWN_COLUMNS) or name.startswith("vs "):
+                    name = f"your {name}"
+            self.policies[name] = spec
+            self.own.add(name)
+
+
+def _table(
+    title: str,
+    algorithms: _Side,
+    adversaries: _Side,
+    play: Callable[[Any, Any], tuple[float, bool]],
+    bounds: Mapping[str, float | None],
+    optimum: float | None,
+    notes: list[str],
+) -> Comparison:
+    cells: dict[str, list[float | None]] = {}
+    certain, refusals = set(), dict[str, list[str]]()
+    for name, algorithm in algorithms.policies.items():
+        cells[name] = []
+        for rival, adversary in adversaries.policies.items():
+            try:
+                value, exact = play(algorithm, adversary)
+            except InputError as error:
+                match = f"{name} against {rival}"
+                own_algorithm = name in algorithms.own and rival not in _MAY_REFUSE
+                own_adversary = rival in adversaries.own and name == algorithms.baseline
+                if own_algorithm or own_adversary:
+                    raise InputError(f"{match}: {error}") from None
+                refusals.setdefault(str(error), []).append(match)
+                cells[name].append(None)
+                continue
+            cells[name].append(value)
+            certain |= {name} if exact else set()
+    worst = {
+        name: max((v for v in row if v is not None), default=None) for name, row in cells.items()
+    }
+    base, rows = worst[str(algorithms.baseline)], []
+    for name in sorted(cells, key=lambda name: (worst[name] is None, round(worst[name] or 0, 9))):
+        top = worst[name]
+        kind = None if top is None else "exact" if name in certain else "lower bound"
+        difference = None if top is None or base is None else top - base
+        rows.append([name, *cells[name], top, kind, difference, bounds.get(name), optimum])
+    notes += [f"{'; '.join(matches)}: {cause}" for cause, matches in refusals.items()]
+    names = list(adversaries.policies)
+    columns = ["algorithm", *names, "worst", "worst is", f"vs {algorithms.baseline}"]
+    columns += ["proved bound", "optimum"]
+    if optimum is None:
+        columns, rows = columns[:-1], [row[:-1] for row in rows]
+    return Comparison(title, columns, rows, notes, names, optimum)
