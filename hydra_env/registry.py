@@ -5,9 +5,19 @@ import os
 from collections.abc import Callable
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 from hydra_env.errors import InputError, unknown
+
+
+class Model(Protocol):
+    """A Stable-Baselines3 model."""
+
+    def predict(self, observation: Any) -> Any: ...
+
+
+Named: TypeAlias = str | os.PathLike[str] | type | Model
+"""What stands for a policy of any role: a name, a run folder, a class or a model."""
 
 
 class Entry(NamedTuple):
@@ -78,9 +88,17 @@ def register_policy(
     role: str, name: str, target: str | Callable[..., Any], summary: str = ""
 ) -> None:
     """Give a name to a policy class, or to a "package.module:Class" string."""
-    if name in _entries(role) or name == _PRETRAINED or ":" in name:
+    earlier = _entries(role).get(name)
+    # A module that is imported anew, or a notebook cell that runs twice, may say the same again.
+    taken = earlier is not None and _origin(earlier.target) != _origin(target)
+    if taken or name == _PRETRAINED or ":" in name:
         raise InputError(f"cannot register the {role} {name!r}: it is taken, or has a colon")
     _POLICIES[role][name] = Entry(target, summary)
+
+
+def _origin(target: Any) -> Any:
+    named = hasattr(target, "__qualname__")
+    return f"{target.__module__}:{target.__qualname__}" if named else target
 
 
 def load(target: str) -> Any:

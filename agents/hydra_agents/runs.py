@@ -28,6 +28,8 @@ _FIELDS = {
 
 @dataclass(frozen=True)
 class Run:
+    """A run folder, as `load_run` reads it. `card` says what was trained, and how."""
+
     folder: Path
     card: dict[str, Any] = field(repr=False)
     tensors: dict[str, np.ndarray] = field(repr=False)

@@ -8,14 +8,16 @@ import numpy as np
 from hydra_env.errors import check_cells, whole
 from hydra_env.hydra.policy import (
     HydraAdversary,
+    HydraAdversaryLike,
     HydraAlgorithm,
+    HydraAlgorithmLike,
     checked_opening,
     make_adversary,
     make_algorithm,
 )
 from hydra_env.hydra.rules import check_alive, check_kills
-from hydra_env.hydra.run import HydraCoins, check_stepwise
-from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.run import check_stepwise
+from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import sample_mean
 from hydra_env.rows import FIRST
@@ -23,6 +25,8 @@ from hydra_env.rows import FIRST
 
 @dataclass(frozen=True)
 class HydraResult:
+    """One match of the Hydra game. `cost` is the sum of `step_costs`, one for each kill."""
+
     cost: float
     step_costs: list[float] = field(repr=False)
     kills: list[Any] = field(repr=False)
@@ -35,9 +39,9 @@ class HydraResult:
 
 
 def evaluate_hydra(
-    tree: Any = "factorial:4",
-    algorithm: Any = "herc",
-    adversary: Any = "balanced",
+    tree: TreeLike = "factorial:4",
+    algorithm: HydraAlgorithmLike = "herc",
+    adversary: HydraAdversaryLike = "balanced",
     seed: int = 0,
     *,
     samples: int | None = None,
@@ -51,7 +55,7 @@ def evaluate_hydra(
     kills, costs = play(tree, algorithm, make_adversary(adversary, tree), rng)
     if samples is None:
         return HydraResult(float(costs.sum()), costs.tolist(), tree.label_all(kills), True)
-    coins, totals = HydraCoins(algorithm, tree, samples, rng), np.zeros(samples)
+    coins, totals = algorithm.start_coins(tree, samples, rng), np.zeros(samples)
     for step, node in enumerate(kills):
         moved = coins.kill(node)
         totals += moved

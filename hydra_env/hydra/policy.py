@@ -1,12 +1,13 @@
 """What a policy of the Hydra game is, on either side."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, get_args
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, Literal, Protocol, TypeAlias, get_args
 
 import numpy as np
 
 from hydra_env import registry
 from hydra_env.errors import InputError, unknown
+from hydra_env.hydra.coins import HydraCoins
 from hydra_env.hydra.rules import HydraGames, HydraState, check_kills
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
@@ -46,6 +47,10 @@ class HydraAlgorithm:
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         """A batch of new games. Override it only to supply a compiled kernel."""
         return HydraRun(self, tree, size)
+
+    def start_coins(self, tree: Tree, samples: int, rng: np.random.Generator) -> HydraCoins:
+        """Independent plays of one new game."""
+        return HydraCoins(self.start(tree), samples, rng)
 
 
 class HydraAdversary:
@@ -89,6 +94,30 @@ class HydraAdversary:
         return nodes
 
 
+class _Distributes(Protocol):
+    def distribution(self, state: HydraState, mass: np.ndarray, /) -> Any: ...
+
+
+class _Chooses(Protocol):
+    def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator, /) -> Any: ...
+
+
+HydraAlgorithmLike: TypeAlias = (
+    registry.Named | HydraAlgorithm | _Distributes | Callable[[HydraState, np.ndarray], Any]
+)
+"""A Hydra algorithm: a name, a run folder, a class, an object, a function or a model."""
+
+HydraAdversaryLike: TypeAlias = (
+    registry.Named
+    | HydraAdversary
+    | _Chooses
+    | Callable[[HydraState, np.ndarray, np.random.Generator], Any]
+    | Sequence[Hashable]
+    | np.ndarray
+)
+"""A Hydra adversary, in any of an algorithm's forms or as a list of kills."""
+
+
 class KillList(HydraAdversary):
     """A fixed order, in the tree's own labels."""
 
@@ -127,7 +156,7 @@ class _PlainAdversary(HydraAdversary):
         return self.function(state, mass, rng)
 
 
-def make_algorithm(spec: Any, tree: Tree) -> HydraAlgorithm:
+def make_algorithm(spec: HydraAlgorithmLike, tree: Tree) -> HydraAlgorithm:
     found = registry.find("hydra-algorithm", spec, tree)
     if not isinstance(found, HydraAlgorithm):
         found = _PlainAlgorithm(found)
@@ -137,7 +166,7 @@ def make_algorithm(spec: Any, tree: Tree) -> HydraAlgorithm:
     return found
 
 
-def make_adversary(spec: Any, tree: Tree) -> HydraAdversary:
+def make_adversary(spec: HydraAdversaryLike, tree: Tree) -> HydraAdversary:
     found = registry.find("hydra-adversary", spec, tree)
     if isinstance(found, Sequence | np.ndarray):
         return KillList(tree, found)

@@ -5,6 +5,7 @@ node is not dead, so it always takes size − 1 kills.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,19 @@ from hydra_env.rows import Rows, frozen
 
 DEAD, ASLEEP, ALIVE = -1, 0, 1
 Index = int | np.uint64
+
+
+class HydraArrays(NamedTuple):
+    """What a kernel needs of a tree and of a batch of games on it."""
+
+    parent: np.ndarray
+    child_start: np.ndarray
+    child_list: np.ndarray
+    status: np.ndarray
+    rank: np.ndarray
+    kills: np.ndarray
+    steps: np.ndarray
+    over: np.ndarray
 
 
 class HydraGames(Rows):
@@ -41,11 +55,10 @@ class HydraGames(Rows):
         self.steps[rows] = 0
         self.over[rows] = self.tree.size == 1
 
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        """What `kill_node` takes."""
+    def arrays(self) -> HydraArrays:
         tree = self.tree
         shape = tree.parent, tree.child_start, tree.child_list
-        return *shape, self.status, self.rank, self.kills, self.steps, self.over
+        return HydraArrays(*shape, self.status, self.rank, self.kills, self.steps, self.over)
 
     def kill(self, rows: np.ndarray, nodes: np.ndarray) -> None:
         """Kill alive `nodes[j]` in game `rows[j]`, in turn, so a row may repeat."""
@@ -102,30 +115,27 @@ def _not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputErro
 
 
 @inline
-def kill_node(arrays: tuple[np.ndarray, ...], row: Index, node: Index) -> None:
+def kill_node(games: HydraArrays, row: Index, node: Index) -> None:
     """Kill an alive node in O(height + children); `rank` still counts the leaves not dead."""
-    parent, child_start, child_list, status, rank, kills, steps, over = arrays
     # An unsigned index spares the test for a negative one.
-    game, step = np.uint64(row), steps[row]
-    status[game, node] = DEAD
-    kills[game, np.uint64(step)] = node
-    steps[game], over[game] = step + 1, step + 2 == len(parent)
-    first, end = (
-        np.uint64(child_start[node]),
-        np.uint64(child_start[np.uint64(node) + np.uint64(1)]),
-    )
+    game, step = np.uint64(row), games.steps[row]
+    games.status[game, node] = DEAD
+    games.kills[game, np.uint64(step)] = node
+    games.steps[game], games.over[game] = step + 1, step + 2 == len(games.parent)
+    first = np.uint64(games.child_start[node])
+    end = np.uint64(games.child_start[np.uint64(node) + np.uint64(1)])
     for slot in range(first, end):
-        status[game, np.uint32(child_list[slot])] = ALIVE
+        games.status[game, np.uint32(games.child_list[slot])] = ALIVE
     above = np.int64(node) if first == end else -1
     while above >= 0:
-        rank[game, np.uint64(above)] -= 1
-        above = parent[np.uint64(above)]
+        games.rank[game, np.uint64(above)] -= 1
+        above = games.parent[np.uint64(above)]
 
 
 @kernel
-def _kill_all(arrays: tuple[np.ndarray, ...], rows: np.ndarray, nodes: np.ndarray) -> None:
+def _kill_all(games: HydraArrays, rows: np.ndarray, nodes: np.ndarray) -> None:
     for move in range(len(rows)):
-        kill_node(arrays, rows[move], nodes[move])
+        kill_node(games, rows[move], nodes[move])
 
 
 @inline

@@ -1,18 +1,15 @@
 """An algorithm's exact play: its distribution and expected costs over a batch of games."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from hydra_env.errors import InputError, TooLargeError
 from hydra_env.hydra.rules import ALIVE, HydraGames, next_alive
-from hydra_env.hydra.transport import earth_movers_distance, follow
+from hydra_env.hydra.transport import earth_movers_distance
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import SUM_TOLERANCE, normalised
 from hydra_env.rows import FIRST, Rows
-
-if TYPE_CHECKING:
-    from hydra_env.hydra.policy import HydraAlgorithm
 
 MAX_STEPWISE_NODES = 120_000
 
@@ -35,12 +32,18 @@ def point_mass(tree: Tree, nodes: np.ndarray) -> np.ndarray:
     return (np.arange(tree.size) == nodes[:, None]).astype(np.float64)
 
 
+class Algorithm(Protocol):
+    """What exact play needs of an algorithm."""
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> Any: ...
+
+
 class HydraRun(Rows):
     """Asks the algorithm for each distribution, checks it, and charges the earth mover's cost."""
 
     per_row: ClassVar[tuple[str, ...]] = ("games", "_mass")
 
-    def __init__(self, algorithm: "HydraAlgorithm", tree: Tree, size: int) -> None:
+    def __init__(self, algorithm: Algorithm, tree: Tree, size: int) -> None:
         check_stepwise(tree)
         self.algorithm, self.games = algorithm, HydraGames(tree, size)
         self._mass = point_mass(tree, np.full(size, tree.root))
@@ -100,25 +103,3 @@ class HydraRun(Rows):
         for index in np.flatnonzero(np.abs(kept.sum(axis=1) - 1) > SUM_TOLERANCE)[:1]:
             raise fault(index, f"sums to {kept[index].sum():.9g}, not 1")
         return normalised(kept)
-
-
-class HydraCoins:
-    """The same algorithm with coins: independent positions, each distributed as the mass."""
-
-    def __init__(
-        self, algorithm: "HydraAlgorithm", tree: Tree, samples: int, rng: np.random.Generator
-    ) -> None:
-        check_stepwise(tree)
-        self.run, self.rng = algorithm.start(tree), rng
-        self.positions = np.full(samples, tree.root)
-
-    def reset(self) -> None:
-        self.run.reset(FIRST)
-        self.positions = np.full_like(self.positions, self.run.games.tree.root)
-
-    def kill(self, node: int) -> np.ndarray:
-        """The distance that each position moves."""
-        tree, before, start = self.run.games.tree, self.run.mass()[0], self.positions
-        self.run.kill(FIRST, np.array([node], np.int64))
-        self.positions = follow(tree, before, self.run.mass()[0], start, self.rng)
-        return tree.distance(start, self.positions)

@@ -3,9 +3,10 @@
 import itertools
 import json
 import os
+import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -19,9 +20,20 @@ _FORMS = {
     "layered": "layered:3,2,2",
     "random": "random:NODES,SEED",
 }
+_WEIGHTS = "weight", "length", "branch_length", "distance", "cost"
 
 
-def make_tree(spec: Any) -> Tree:
+class Graph(Protocol):
+    """A networkx graph."""
+
+    def is_directed(self) -> bool: ...
+
+
+TreeLike: TypeAlias = Tree | str | os.PathLike[str] | Sequence[int] | np.ndarray | Graph
+"""A tree: a spec such as "factorial:4", a file, a list of parents or a networkx graph."""
+
+
+def make_tree(spec: TreeLike) -> Tree:
     """A tree from a spec such as "factorial:4", a list of parents, a networkx tree or a file.
 
     An undirected networkx tree hangs from `graph.graph["root"]`, or else from its first node.
@@ -114,6 +126,11 @@ def _from_graph(graph: Any) -> Tree:
     check_nodes(len(graph), "the graph")
     if len(graph) == 0:
         return Tree([])
+    for *_, data in graph.edges(data=True):
+        if weighted := [key for key in _WEIGHTS if data.get(key, 1) not in (1, None)]:
+            message = f"the graph's edge attribute {weighted[0]!r} is ignored: every edge counts 1"
+            warnings.warn(message, stacklevel=3)
+            break
     if graph.is_directed():
         for node, parents in graph.in_degree():
             if parents > 1:

@@ -7,11 +7,13 @@ import numpy as np
 
 from hydra_env import registry
 from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells, whole
-from hydra_env.kserver.instance import Budget, Instance, make_budget
+from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
 from hydra_env.kserver.policy import (
     KServerAdversary,
+    KServerAdversaryLike,
     KServerAlgorithm,
+    KServerAlgorithmLike,
     checked_request,
     checked_requests,
     make_algorithm,
@@ -27,6 +29,8 @@ DEFAULT_SAMPLES = 64
 
 @dataclass(frozen=True)
 class KServerResult:
+    """One k-server match. `cost` is the sum of `step_costs`, one for each request."""
+
     cost: float
     step_costs: list[float] = field(repr=False)
     requests: list[tuple[int, ...]] = field(repr=False)
@@ -55,14 +59,14 @@ class KServerResult:
 
 def evaluate_kserver(
     k: int | None = None,
-    n: Any = None,
-    algorithm: Any = "reduction",
-    adversary: Any = "confine",
+    n: PointCounts | None = None,
+    algorithm: KServerAlgorithmLike = "reduction",
+    adversary: KServerAdversaryLike = "confine",
     opt_budget: int | None = None,
     max_requests: int | None = None,
     seed: int = 0,
     *,
-    start: Any = None,
+    start: PointsLike | None = None,
     exact: bool | None = None,
     samples: int | None = None,
 ) -> KServerResult:

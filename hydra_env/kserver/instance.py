@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,8 +18,18 @@ DEFAULT_OPT_BUDGET, DEFAULT_MAX_REQUESTS = 8, 128
 Points: TypeAlias = tuple[int, ...]
 """A request or a configuration: a point for each server."""
 
+PointsLike: TypeAlias = Sequence[int] | np.ndarray
+
 PointCounts: TypeAlias = int | Sequence[int] | np.ndarray
 """How many points each metric has: one number for all, or one for each server."""
+
+
+class InstanceArrays(NamedTuple):
+    """What a kernel needs of an instance."""
+
+    n: np.ndarray
+    strides: np.ndarray
+    points: np.ndarray
 
 
 class Instance:
@@ -28,14 +38,18 @@ class Instance:
     A request or configuration is a k-tuple. Its index is row-major, and below `size`.
     """
 
-    def __init__(self, k: int | None = None, n: Any = 2, start: Any = None) -> None:
-        listed = isinstance(n, Sequence | np.ndarray) and not isinstance(n, str)
-        self.k = whole("k", (len(n) if listed else 3) if k is None else k, 1)
+    def __init__(
+        self, k: int | None = None, n: PointCounts = 2, start: PointsLike | None = None
+    ) -> None:
+        listed = (
+            list(n) if isinstance(n, Sequence | np.ndarray) and not isinstance(n, str) else None
+        )
+        self.k = whole("k", (3 if listed is None else len(listed)) if k is None else k, 1)
         if self.k > MAX_SERVERS:
             raise TooLargeError(f"k = {k:,} is past the limit of {MAX_SERVERS:,} servers")
-        if listed and len(n) != self.k:
-            raise InputError(f"n lists {len(n)} metrics, but k is {self.k}")
-        self.n = tuple(whole("n", points, 2) for points in (n if listed else [n] * self.k))
+        if listed is not None and len(listed) != self.k:
+            raise InputError(f"n lists {len(listed)} metrics, but k is {self.k}")
+        self.n = tuple(whole("n", points, 2) for points in listed or [n] * self.k)
         if max(self.n) > MAX_POINTS:
             raise TooLargeError("a metric may have at most 2^62 points")
         self.size = math.prod(self.n)
@@ -88,9 +102,8 @@ class Instance:
         return self.size // np.cumprod(self.n)
 
     @cached_property
-    def arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """What a kernel needs of an instance: n, strides, points."""
-        return np.array(self.n, np.int64), self.strides, self.points
+    def arrays(self) -> InstanceArrays:
+        return InstanceArrays(np.array(self.n, np.int64), self.strides, self.points)
 
     def index(self, points: Any) -> Any:
         """The index of a k-tuple, or of each one along the last axis."""

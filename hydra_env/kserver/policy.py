@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
@@ -112,6 +112,33 @@ class KServerAdversary:
         return {}
 
 
+class _Answers(Protocol):
+    def answer(self, configuration: Points, request: Points, state: KServerState, /) -> Any: ...
+
+
+class _Chooses(Protocol):
+    def choose(
+        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator, /
+    ) -> Any: ...
+
+
+KServerAlgorithmLike: TypeAlias = (
+    registry.Named | KServerAlgorithm | _Answers | Callable[[Points, Points, KServerState], Any]
+)
+"""A k-server algorithm: a name, a run folder, a class, an object, a function or a model."""
+
+KServerAdversaryLike: TypeAlias = (
+    registry.Named
+    | KServerAdversary
+    | _Chooses
+    | Callable[[KServerState, np.ndarray, np.random.Generator], Any]
+    | Sequence[Sequence[int] | int]
+    | np.ndarray
+    | Trace
+)
+"""A k-server adversary, in any of an algorithm's forms, or as requests or a file of them."""
+
+
 class RequestList(KServerAdversary):
     has_end = deterministic = True
 
@@ -146,7 +173,7 @@ class _PlainAdversary(KServerAdversary):
         return self.function(state, distribution, rng)
 
 
-def make_algorithm(spec: Any, instance: Instance) -> KServerAlgorithm:
+def make_algorithm(spec: KServerAlgorithmLike, instance: Instance) -> KServerAlgorithm:
     found = registry.find("kserver-algorithm", spec, instance)
     if isinstance(found, KServerAlgorithm):
         return found
@@ -154,7 +181,7 @@ def make_algorithm(spec: Any, instance: Instance) -> KServerAlgorithm:
     return _PlainAlgorithm(function, getattr(found, "lazy", True))
 
 
-def make_adversary(spec: Any, instance: Instance) -> KServerAdversary:
+def make_adversary(spec: KServerAdversaryLike, instance: Instance) -> KServerAdversary:
     found = registry.find("kserver-adversary", spec, instance)
     if isinstance(found, Trace):
         found = found.requests

@@ -1,14 +1,32 @@
 """What depends on the requests alone, for a batch of games: the work function, OPT and phases."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from hydra_env._jit import inline, kernel
 from hydra_env.errors import check_cells
-from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.instance import Budget, Instance, InstanceArrays
 from hydra_env.rows import Rows, frozen
+
+
+class KServerArrays(NamedTuple):
+    """What a kernel needs of a batch of games. `KServerGames` says what each array holds."""
+
+    instance: InstanceArrays
+    opt_budget: int
+    max_requests: int
+    work: np.ndarray
+    opt: np.ndarray
+    optimal_count: np.ndarray
+    feasible: np.ndarray
+    feasible_count: np.ndarray
+    phases: np.ndarray
+    phase_ended: np.ndarray
+    request: np.ndarray
+    steps: np.ndarray
+    over: np.ndarray
 
 
 class KServerGames(Rows):
@@ -48,7 +66,7 @@ class KServerGames(Rows):
     def serve(self, rows: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Give each row a request, by index. Returns, for each, the configurations that miss it."""
         missed = np.empty((len(rows), self._missed_count), np.int64)
-        _serve_all(self._arrays(), rows, requests, missed)
+        _serve_all(self.arrays(), rows, requests, missed)
         return missed
 
     def serve_until_missed(
@@ -56,15 +74,15 @@ class KServerGames(Rows):
     ) -> np.ndarray:
         """Follow each row's plan until its position misses, which gives True, or play ends."""
         missed = np.empty((1, self._missed_count), np.int64)
-        return _serve_until_missed(self._arrays(), rows, plans, positions, missed)
+        return _serve_until_missed(self.arrays(), rows, plans, positions, missed)
 
-    def _arrays(self) -> tuple[Any, ...]:
-        return (
+    def arrays(self) -> KServerArrays:
+        return KServerArrays(
             self.instance.arrays,
-            self.budget.limits,
-            (self.work, self.opt, self.optimal_count),
-            (self.feasible, self.feasible_count, self.phases, self.phase_ended),
-            (self.request, self.steps, self.over),
+            *self.budget.limits,
+            *(self.work, self.opt, self.optimal_count),
+            *(self.feasible, self.feasible_count, self.phases, self.phase_ended),
+            *(self.request, self.steps, self.over),
         )
 
     def work_above_minimum(self, rows: np.ndarray) -> np.ndarray:
@@ -126,87 +144,81 @@ def miss_probabilities(instance: Instance, distribution: np.ndarray) -> np.ndarr
 
 
 @inline
-def repair(arrays: tuple[np.ndarray, ...], configuration: int, request: int, server: int) -> int:
+def repair(instance: InstanceArrays, configuration: int, request: int, server: int) -> int:
     """The index of `configuration` after `server` moves to its point of the request."""
-    _, strides, points = arrays
-    shift = points[request, server] - points[configuration, server]
-    return configuration + shift * strides[server]
+    shift = instance.points[request, server] - instance.points[configuration, server]
+    return configuration + shift * instance.strides[server]
 
 
 @inline
-def _list_missed(arrays: tuple[np.ndarray, ...], request: int, out: np.ndarray, move: int) -> None:
+def _list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: int) -> None:
     """After each server, `out[move, :count]` holds all ways for it and the later ones to miss."""
-    n, strides, points = arrays
     out[move, 0], count = 0, 1
-    for server in range(len(n) - 1, -1, -1):
-        for choice in range(n[server] - 2, -1, -1):
-            point = choice + (choice >= points[request, server])
+    for server in range(len(instance.n) - 1, -1, -1):
+        for choice in range(instance.n[server] - 2, -1, -1):
+            point = choice + (choice >= instance.points[request, server])
+            offset = point * instance.strides[server]
             for place in range(count):
-                out[move, choice * count + place] = out[move, place] + point * strides[server]
-        count *= n[server] - 1
+                out[move, choice * count + place] = out[move, place] + offset
+        count *= instance.n[server] - 1
 
 
 @kernel
 def _serve_all(
-    game: tuple[Any, ...], rows: np.ndarray, requests: np.ndarray, missed: np.ndarray
+    games: KServerArrays, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray
 ) -> None:
     """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
-    arrays, limits, offline, phase, progress = game
-    n, _, points = arrays
-    opt_budget, max_requests = limits
-    work, opt, optimal_count = offline
-    feasible, feasible_count, phases, phase_ended = phase
-    last_request, steps, over = progress
+    instance, work, opt, size = games.instance, games.work, games.opt, games.work.shape[1]
     for move in range(len(rows)):
         row, request = rows[move], requests[move]
-        _list_missed(arrays, request, missed, move)
+        _list_missed(instance, request, missed, move)
         for place in range(missed.shape[1]):
             configuration = missed[move, place]
-            least = work[row, repair(arrays, configuration, request, 0)]
-            for server in range(1, len(n)):
-                least = min(least, work[row, repair(arrays, configuration, request, server)])
-            optimal_count[row] -= work[row, configuration] == opt[row]
+            least = work[row, repair(instance, configuration, request, 0)]
+            for server in range(1, len(instance.n)):
+                least = min(least, work[row, repair(instance, configuration, request, server)])
+            games.optimal_count[row] -= work[row, configuration] == opt[row]
             work[row, configuration] = least + 1
-            feasible_count[row] -= feasible[row, configuration]
-            feasible[row, configuration] = False
-        if optimal_count[row] == 0:
+            games.feasible_count[row] -= games.feasible[row, configuration]
+            games.feasible[row, configuration] = False
+        if games.optimal_count[row] == 0:
             opt[row] += 1
-            for configuration in range(len(points)):
-                optimal_count[row] += work[row, configuration] == opt[row]
-        phase_ended[row] = feasible_count[row] == 0
-        if phase_ended[row]:
-            phases[row] += 1
-            feasible[row, :] = True
-            feasible_count[row] = len(points)
-        last_request[row] = request
-        steps[row] += 1
-        over[row] = opt[row] >= opt_budget or steps[row] >= max_requests
+            for configuration in range(size):
+                games.optimal_count[row] += work[row, configuration] == opt[row]
+        games.phase_ended[row] = games.feasible_count[row] == 0
+        if games.phase_ended[row]:
+            games.phases[row] += 1
+            games.feasible[row, :] = True
+            games.feasible_count[row] = size
+        games.request[row] = request
+        games.steps[row] += 1
+        games.over[row] = opt[row] >= games.opt_budget or games.steps[row] >= games.max_requests
 
 
 @kernel
 def _serve_until_missed(
-    game: tuple[Any, ...],
+    games: KServerArrays,
     rows: np.ndarray,
     plans: np.ndarray,
     positions: np.ndarray,
     missed: np.ndarray,
 ) -> np.ndarray:
     """A plan holds a request for each step, and then −1."""
-    (n, _, points), _, _, _, (_, steps, over) = game
+    points, steps = games.instance.points, games.steps
     stuck = np.zeros(len(rows), np.bool_)
     for j, row in enumerate(rows):
-        while not (stuck[j] or over[row]) and plans[row, steps[row]] >= 0:
+        while not (stuck[j] or games.over[row]) and plans[row, steps[row]] >= 0:
             request = plans[row, steps[row] : steps[row] + 1]
-            _serve_all(game, rows[j : j + 1], request, missed)
+            _serve_all(games, rows[j : j + 1], request, missed)
             stuck[j] = True
-            for server in range(len(n)):
+            for server in range(points.shape[1]):
                 stuck[j] &= points[positions[row], server] != points[request[0], server]
     return stuck
 
 
 @kernel
 def move_one_server(
-    arrays: tuple[np.ndarray, ...],
+    instance: InstanceArrays,
     distribution: np.ndarray,
     rows: np.ndarray,
     configurations: np.ndarray,
@@ -218,5 +230,5 @@ def move_one_server(
         row, mass = rows[j], distribution[rows[j], configurations[j]]
         distribution[row, configurations[j]] = 0
         for server in range(chances.shape[1]):
-            target = repair(arrays, configurations[j], requests[j], server)
+            target = repair(instance, configurations[j], requests[j], server)
             distribution[row, target] += mass * chances[j, server]

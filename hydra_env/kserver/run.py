@@ -1,17 +1,21 @@
 """An algorithm's exact play: its distribution and expected costs over a batch of games."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from hydra_env.errors import InputError
+from hydra_env.kserver.instance import Points
 from hydra_env.kserver.rules import KServerGames, KServerState, move_one_server
 from hydra_env.numerics import SUM_TOLERANCE, normalised
 from hydra_env.rows import Rows
 
-if TYPE_CHECKING:
-    from hydra_env.kserver.policy import KServerAlgorithm
+
+class Algorithm(Protocol):
+    """What play needs of an algorithm."""
+
+    def answer(self, configuration: Points, request: Points, state: KServerState) -> Any: ...
 
 
 class KServerRun(Rows):
@@ -68,9 +72,9 @@ class OneServerRun(KServerRun):
 
 
 def checked_answer(
-    algorithm: "KServerAlgorithm",
-    configuration: tuple[int, ...],
-    request: tuple[int, ...],
+    algorithm: Algorithm,
+    configuration: Points,
+    request: Points,
     state: KServerState,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The configurations that the algorithm may move to, a row each, and their probabilities."""

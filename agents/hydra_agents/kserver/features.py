@@ -6,7 +6,7 @@ Stored weights depend on these. To change one, add a network under a new name.
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.instance import Instance, InstanceArrays
 from hydra_env.kserver.rules import KServerGames
 
 _CHANNELS = 5
@@ -36,13 +36,13 @@ def request_features(instance: Instance, observations: np.ndarray) -> np.ndarray
 
 @kernel
 def _fill_requests(
-    arrays: tuple[np.ndarray, ...],
+    instance: InstanceArrays,
     members: np.ndarray,
     observations: np.ndarray,
     features: np.ndarray,
 ) -> None:
     """After each server, `sums[x]` groups all that differ from x in the servers so far alone."""
-    n, strides, points = arrays
+    n, strides, points = instance.n, instance.strides, instance.points
     k, size, width = len(n), len(points), (len(n) + 1) * _CHANNELS
     sums, line = np.empty((size, width), np.float32), np.empty(width, np.float32)
     scale = np.repeat(2 / members, _CHANNELS).astype(np.float32)
@@ -100,7 +100,7 @@ def repair_features(
 
 @kernel
 def _fill_repairs(
-    arrays: tuple[np.ndarray, ...],
+    instance: InstanceArrays,
     excess: np.ndarray,
     feasible: np.ndarray,
     configurations: np.ndarray,
@@ -108,7 +108,7 @@ def _fill_repairs(
     features: np.ndarray,
 ) -> None:
     """No group is empty, since every metric has two points."""
-    n, strides, points = arrays
+    n, strides, points = instance.n, instance.strides, instance.points
     k = len(n)
     members = np.empty((k, 2, k))
     for query, here in enumerate(configurations):

@@ -10,12 +10,14 @@ import numpy as np
 from hydra_agents.kserver.reduction import Reduction
 from hydra_env._jit import kernel
 from hydra_env.kserver.coins import KServerCoins
-from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.instance import Instance, InstanceArrays
 from hydra_env.kserver.rules import KServerGames, repair
 from hydra_env.kserver.run import KServerRun
 
 
 class LazyReduction(Reduction):
+    """Follows `Reduction` in thought, and moves one server only when a request is not covered."""
+
     lazy = True
 
     def exact_cells(self, instance: Instance) -> int:
@@ -81,7 +83,7 @@ class _LazyRun(KServerRun):
 
 @kernel
 def _catch_up(
-    arrays: tuple[np.ndarray, ...],
+    instance: InstanceArrays,
     joint: np.ndarray,
     distribution: np.ndarray,
     rows: np.ndarray,
@@ -89,7 +91,7 @@ def _catch_up(
     missed: np.ndarray,
 ) -> None:
     """A real configuration that misses moves the first server with which G covers the request."""
-    n, _, points = arrays
+    n, points = instance.n, instance.points
     for move in range(len(rows)):
         row, request, base = rows[move], requests[move], rows[move] * len(points)
         for real in missed[move]:
@@ -100,7 +102,7 @@ def _catch_up(
                     server += 1
                 if server == len(n):
                     continue
-                target = repair(arrays, real, request, server)
+                target = repair(instance, real, request, server)
                 for space in range(joint.shape[1]):
                     mass = joint[base + real, space, virtual]
                     joint[base + real, space, virtual] = 0

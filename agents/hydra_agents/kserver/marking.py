@@ -1,11 +1,13 @@
 """Marking: when not covered, jump to a uniformly random phase-feasible configuration."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.kserver.instance import Points
 from hydra_env.kserver.policy import Answer, KServerAlgorithm, repairs
-from hydra_env.kserver.rules import KServerGames, KServerState, repair
+from hydra_env.kserver.rules import KServerArrays, KServerGames, KServerState, repair
 from hydra_env.kserver.run import KServerRun
 
 
@@ -23,6 +25,12 @@ class Marking(KServerAlgorithm):
 
     def start(self, games: KServerGames) -> KServerRun:
         return _MarkingRun(self, games) if type(self) is Marking else super().start(games)
+
+
+class _Counts(NamedTuple):
+    distribution: np.ndarray
+    counted: np.ndarray
+    on_point: np.ndarray
 
 
 class _MarkingRun(KServerRun):
@@ -47,27 +55,24 @@ class _MarkingRun(KServerRun):
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         games = self.games
-        state = self.distribution, self.counted, self.on_point
-        phase = games.feasible_count, games.phase_ended
-        costs = _respond(self.instance.arrays, state, phase, rows, requests, missed)
+        state = _Counts(self.distribution, self.counted, self.on_point)
+        costs = _respond(games.arrays(), state, rows, requests, missed)
         self._begin_phase(rows[games.phase_ended[rows]])
         return costs
 
 
 @kernel
 def _respond(
-    arrays: tuple[np.ndarray, ...],
-    state: tuple[np.ndarray, ...],
-    phase: tuple[np.ndarray, ...],
+    games: KServerArrays,
+    state: _Counts,
     rows: np.ndarray,
     requests: np.ndarray,
     missed: np.ndarray,
 ) -> np.ndarray:
     """`on_point[row, server, point]` counts the `counted` configurations, the feasible ones."""
-    n, _, points = arrays
-    distribution, counted, on_point = state
-    feasible_count, phase_ended = phase
-    k, costs = len(n), np.zeros(len(rows))
+    instance, points = games.instance, games.instance.points
+    distribution, counted, on_point = state.distribution, state.counted, state.on_point
+    k, costs = len(instance.n), np.zeros(len(rows))
     for move, row in enumerate(rows):
         for source in missed[move]:
             for server in range(k):
@@ -78,15 +83,15 @@ def _respond(
             mass = distribution[row, source]
             distribution[row, source] = 0
             for server in range(k):
-                if phase_ended[row]:
-                    distribution[row, repair(arrays, source, requests[move], server)] += mass / k
+                if games.phase_ended[row]:
+                    distribution[row, repair(instance, source, requests[move], server)] += mass / k
                     costs[move] += mass / k
                 else:
-                    staying = on_point[row, server, points[source, server]] / feasible_count[row]
-                    costs[move] += mass * (1 - staying)
+                    staying = on_point[row, server, points[source, server]]
+                    costs[move] += mass * (1 - staying / games.feasible_count[row])
             jumping += mass
-        if jumping > 0 and not phase_ended[row]:
-            share = jumping / feasible_count[row]
+        if jumping > 0 and not games.phase_ended[row]:
+            share = jumping / games.feasible_count[row]
             for target in range(len(points)):
                 distribution[row, target] += share * counted[row, target]
     return costs

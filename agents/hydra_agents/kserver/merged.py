@@ -5,14 +5,14 @@ node of dimension d has rank d!. A space that dies hands its mass evenly to its 
 that dies hands it to the alive spaces, in proportion to multiplicity × d!.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydra_agents.kserver.spaces import FREE, children, dies, enter
 from hydra_env._jit import kernel
 from hydra_env.kserver.coins import KServerCoins
-from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.instance import Instance, InstanceArrays
 from hydra_env.kserver.rules import KServerGames, repair
 from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import draw
@@ -37,7 +37,7 @@ class MergedRun(KServerRun):
         super().__init__(algorithm, games)
         size, instance = len(self.distribution), self.instance
         self.tables = _space_tables(instance)
-        self.multiplicity = np.zeros((size, len(self.tables[0])))
+        self.multiplicity = np.zeros((size, len(self.tables.fixed_of)))
         self.joint = np.zeros((size, 2**instance.k, instance.size))
         self.multiplicity[:, 0] = self.joint[:, 0, self.first] = 1
 
@@ -47,17 +47,35 @@ class MergedRun(KServerRun):
         self.multiplicity[rows, 0] = self.joint[rows, 0, self.first] = 1
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
-        state = self.multiplicity, self.joint, self.distribution, self.games.phase_ended
+        state = _State(self.multiplicity, self.joint, self.distribution, self.games.phase_ended)
         return _respond(self.instance.arrays, self.tables, state, rows, requests)
 
 
-def _space_tables(instance: Instance) -> tuple[np.ndarray, ...]:
-    """Spaces are numbered row-major, with digit 0 for a free coordinate and point + 1 otherwise.
+class _State(NamedTuple):
+    multiplicity: np.ndarray
+    joint: np.ndarray
+    distribution: np.ndarray
+    phase_ended: np.ndarray
 
-    By space: `fixed_of`, its fixed coordinates, and `corner_of`, its configuration with 0 wherever
-    it is free. By server: `space_stride`. By `fixed`: `dimension`, `rank`, and the range
-    `first[fixed]:first[fixed + 1]` of `offsets`, which lead from the corner to each member.
-    """
+
+class _SpaceTables(NamedTuple):
+    """Spaces are numbered row-major, with digit 0 for a free coordinate and point + 1 otherwise."""
+
+    fixed_of: np.ndarray
+    """By space: its fixed coordinates, a bit for each."""
+    corner_of: np.ndarray
+    """By space: its configuration that has 0 wherever it is free."""
+    space_stride: np.ndarray
+    """By server."""
+    dimension: np.ndarray
+    """By `fixed`, as are `rank` and `first`."""
+    rank: np.ndarray
+    first: np.ndarray
+    offsets: np.ndarray
+    """`offsets[first[fixed] : first[fixed + 1]]` lead from a space's corner to each member."""
+
+
+def _space_tables(instance: Instance) -> _SpaceTables:
     fixed_of, corner_of = np.zeros(1, np.int64), np.zeros(1, np.int64)
     for server, points in enumerate(instance.n):
         digit = np.arange(points + 1)
@@ -71,21 +89,22 @@ def _space_tables(instance: Instance) -> tuple[np.ndarray, ...]:
     offsets = corner_of[np.argsort(complement, kind="stable")]
     first = np.concatenate([[0], np.cumsum(np.bincount(complement))])
     rank = _factorials(instance.k)[dimension]
-    return fixed_of, corner_of, space_stride, dimension, rank, first, offsets
+    return _SpaceTables(fixed_of, corner_of, space_stride, dimension, rank, first, offsets)
 
 
 @kernel
 def _respond(
-    arrays: tuple[np.ndarray, ...],
-    tables: tuple[np.ndarray, ...],
-    state: tuple[np.ndarray, ...],
+    instance: InstanceArrays,
+    tables: _SpaceTables,
+    state: _State,
     rows: np.ndarray,
     requests: np.ndarray,
 ) -> np.ndarray:
     """A space is alive if its multiplicity is positive, and `joint` is zero outside those."""
-    n, strides, points = arrays
-    fixed_of, corner_of, space_stride, dimension, rank, first, offsets = tables
-    multiplicity, joint, distribution, phase_ended = state
+    n, strides, points = instance.n, instance.strides, instance.points
+    fixed_of, corner_of, dimension = tables.fixed_of, tables.corner_of, tables.dimension
+    rank, first, offsets = tables.rank, tables.first, tables.offsets
+    multiplicity, joint, distribution = state.multiplicity, state.joint, state.distribution
     k, costs = len(n), np.zeros(len(rows))
     alive, dead_leaves = np.empty(len(fixed_of), np.int64), np.empty(len(points), np.int64)
     for move in range(len(rows)):
@@ -111,7 +130,7 @@ def _respond(
                 continue
             for server in range(k):
                 if not fixed >> server & 1:
-                    child = space + (points[request, server] + 1) * space_stride[server]
+                    child = space + (points[request, server] + 1) * tables.space_stride[server]
                     multiplicity[row, child] += copies
             for place in range(first[fixed], first[fixed + 1]):
                 source = corner + offsets[place]
@@ -120,7 +139,7 @@ def _respond(
                     joint[row, fixed, source] = 0
                     for server in range(k):
                         if not fixed >> server & 1:
-                            target = repair(arrays, source, request, server)
+                            target = repair(instance, source, request, server)
                             joint[row, fixed | 1 << server, target] += share
                             cost += share * (target != source)
 
@@ -128,10 +147,10 @@ def _respond(
             source = dead_leaves[leaf]
             mass = joint[row, -1, source]
             joint[row, -1, source] = 0
-            if phase_ended[row]:
+            if state.phase_ended[row]:
                 cost += mass
                 for server in range(k):
-                    joint[row, 0, repair(arrays, source, request, server)] += mass / k
+                    joint[row, 0, repair(instance, source, request, server)] += mass / k
             for place in range(alive_count):
                 space = alive[place]
                 fixed, target, moved = fixed_of[space], source, 0
@@ -143,7 +162,7 @@ def _respond(
                 share = mass * multiplicity[row, space] * rank[fixed] / total_rank
                 joint[row, fixed, target] += share
                 cost += share * moved
-        if phase_ended[row]:
+        if state.phase_ended[row]:
             multiplicity[row, 0], alive[0], alive_count = 1, 0, 1
 
         for index in range(len(points)):

@@ -8,7 +8,6 @@ This file follows the paper node by node. Under HERC, `merged.py` gets the same 
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,9 +15,9 @@ from hydra_agents.hydra.herc import Herc, is_herc
 from hydra_agents.kserver.merged import MergedCoins, MergedRun
 from hydra_agents.kserver.spaces import FREE, children, dies, enter
 from hydra_env.errors import TooLargeError
-from hydra_env.hydra.policy import HydraAlgorithm, make_algorithm
+from hydra_env.hydra.coins import HydraCoins
+from hydra_env.hydra.policy import HydraAlgorithm, HydraAlgorithmLike, make_algorithm
 from hydra_env.hydra.rules import ALIVE
-from hydra_env.hydra.run import HydraCoins
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.transport import carry
 from hydra_env.hydra.tree import Tree
@@ -38,7 +37,7 @@ class Reduction(KServerAlgorithm):
 
     lazy = False
 
-    def __init__(self, hydra: Any = "herc") -> None:
+    def __init__(self, hydra: HydraAlgorithmLike = "herc") -> None:
         self.hydra = hydra
         self.merged = hydra in ("herc", Herc) or is_herc(hydra)
 
@@ -69,7 +68,7 @@ class Reduction(KServerAlgorithm):
         if self.merged:
             return MergedCoins(self, instance, samples, rng)
         tree = self._tree(instance)
-        hydra = HydraCoins(make_algorithm(self.hydra, tree), tree, samples, rng)
+        hydra = make_algorithm(self.hydra, tree).start_coins(tree, samples, rng)
         return TreeCoins(self, instance, hydra)
 
     def _tree(self, instance: Instance) -> Tree:
@@ -152,10 +151,10 @@ class TreeCoins(KServerCoins):
     def __init__(self, algorithm: Reduction, instance: Instance, hydra: HydraCoins) -> None:
         super().__init__(algorithm, instance, len(hydra.positions), hydra.rng)
         self.hydra = hydra
-        self.spaces = np.full((hydra.run.games.tree.size, instance.k), FREE)
+        self.spaces = np.full((hydra.games.tree.size, instance.k), FREE)
 
     def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
-        games = self.hydra.run.games
+        games = self.hydra.games
         kills = translate(games.tree, games.status[0], self.spaces, request)
         if kills is None:
             self.move_random_server(request, missed)

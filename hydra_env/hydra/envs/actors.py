@@ -18,7 +18,6 @@ from hydra_env.hydra.policy import (
     make_adversary,
     make_algorithm,
 )
-from hydra_env.hydra.run import HydraCoins
 
 
 def _kills(
@@ -38,7 +37,7 @@ def _kills(
 def _positions(
     episodes: HydraEpisodes, row: int, algorithm: HydraAlgorithm, rng: np.random.Generator
 ) -> Callable[[], Any]:
-    coins = HydraCoins(algorithm, episodes.tree, 1, rng)
+    coins = algorithm.start_coins(episodes.tree, 1, rng)
 
     def act() -> int:
         for node in episodes.games.state(row).kills[coins.run.games.steps[0] :]:

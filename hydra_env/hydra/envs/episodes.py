@@ -10,7 +10,7 @@ from hydra_env.envs.episodes import Episodes, box_weights
 from hydra_env.errors import InputError
 from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
-from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive, kill_node, next_alive
+from hydra_env.hydra.rules import ALIVE, HydraArrays, HydraGames, check_alive, kill_node, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.symmetry import Symmetry
@@ -199,14 +199,13 @@ class HydraDistributionEpisodes(_PlannedEpisodes):
 
 @kernel
 def _kill_until_hit(
-    arrays: tuple[np.ndarray, ...], plans: np.ndarray, rows: np.ndarray, positions: np.ndarray
+    games: HydraArrays, plans: np.ndarray, rows: np.ndarray, positions: np.ndarray
 ) -> np.ndarray:
     """Follow each plan until it kills the position, which gives True, or runs out."""
-    _, _, _, _, _, _, steps, _ = arrays
     hit = np.zeros(len(rows), np.bool_)
     for j, row in enumerate(rows):
-        while not hit[j] and plans[row, steps[row]] >= 0:
-            node = plans[row, steps[row]]
-            kill_node(arrays, row, node)
+        while not hit[j] and plans[row, games.steps[row]] >= 0:
+            node = plans[row, games.steps[row]]
+            kill_node(games, row, node)
             hit[j] = node == positions[row]
     return hit

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.rules import KServerGames, miss_probabilities
+from hydra_env.kserver.rules import KServerArrays, KServerGames, miss_probabilities
 
 
 def adversary_size(instance: Instance) -> int:
@@ -19,15 +19,8 @@ def adversary_view(games: KServerGames, rows: np.ndarray, distribution: np.ndarr
     """
     instance = games.instance
     shown = np.empty((len(rows), adversary_size(instance)), np.float32)
-    _fill(
-        distribution,
-        np.ascontiguousarray(miss_probabilities(instance, distribution)),
-        (games.work, games.feasible, games.opt, games.steps),
-        instance.k,
-        games.budget.limits,
-        rows,
-        shown,
-    )
+    miss = np.ascontiguousarray(miss_probabilities(instance, distribution))
+    _fill(games.arrays(), rows, distribution, miss, shown)
     return shown
 
 
@@ -53,24 +46,20 @@ def algorithm_view(games: KServerGames, rows: np.ndarray, positions: np.ndarray)
 
 @kernel
 def _fill(
+    games: KServerArrays,
+    rows: np.ndarray,
     distribution: np.ndarray,
     miss: np.ndarray,
-    tables: tuple[np.ndarray, ...],
-    k: int,
-    limits: tuple[int, int],
-    rows: np.ndarray,
     shown: np.ndarray,
 ) -> None:
     """Every entry lands in [0, 1]: single precision absorbs a sum's overshoot."""
-    work, feasible, opt, steps = tables
-    opt_budget, max_requests = limits
-    size, scale = work.shape[1], 1 / k
+    size, scale = games.work.shape[1], 1 / len(games.instance.n)
     for j in range(len(rows)):
         row = rows[j]
         for index in range(size):
             shown[j, index] = distribution[j, index]
-            shown[j, size + index] = (work[row, index] - opt[row]) * scale
-            shown[j, 2 * size + index] = feasible[row, index]
+            shown[j, size + index] = (games.work[row, index] - games.opt[row]) * scale
+            shown[j, 2 * size + index] = games.feasible[row, index]
             shown[j, 3 * size + index] = miss[j, index]
-        shown[j, 4 * size] = 1 - opt[row] / opt_budget
-        shown[j, 4 * size + 1] = 1 - steps[row] / max_requests
+        shown[j, 4 * size] = 1 - games.opt[row] / games.opt_budget
+        shown[j, 4 * size + 1] = 1 - games.steps[row] / games.max_requests

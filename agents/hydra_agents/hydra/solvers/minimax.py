@@ -7,14 +7,13 @@ distribution on the leaves for each order in which leaves have died; docs/mathem
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import permutations
-from typing import Any
 
 import numpy as np
 
 from hydra_env.errors import TooLargeError
 from hydra_env.hydra.policy import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState
-from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import normalised
 
@@ -23,12 +22,15 @@ MAX_LEAVES = 7
 
 @dataclass(frozen=True)
 class GameValue:
+    """What `game_value` finds."""
+
     cost: float
     """The least worst case of any algorithm, to the solver's tolerance of about 1e-8."""
     exact: bool = True
 
 
-def game_value(tree: Any) -> GameValue:
+def game_value(tree: TreeLike) -> GameValue:
+    """The worst case of the best algorithm on a tree of up to 7 leaves."""
     return GameValue(_solve(make_tree(tree))[0])
 
 

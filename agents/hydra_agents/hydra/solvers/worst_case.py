@@ -13,9 +13,15 @@ from hydra_agents.hydra.solvers.states import States, costliest_order
 from hydra_env._jit import kernel
 from hydra_env.errors import InputError, check_cells, whole
 from hydra_env.hydra.evaluate import play
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm, make_adversary, make_algorithm
+from hydra_env.hydra.policy import (
+    HydraAdversary,
+    HydraAlgorithm,
+    HydraAlgorithmLike,
+    make_adversary,
+    make_algorithm,
+)
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
-from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 
 MAX_SUBSET_LEAVES = 22
@@ -34,7 +40,9 @@ class WorstCase:
     method: str
 
 
-def worst_case(tree: Any, algorithm: Any = "herc", *, width: int | None = None) -> WorstCase:
+def worst_case(
+    tree: TreeLike, algorithm: HydraAlgorithmLike = "herc", *, width: int | None = None
+) -> WorstCase:
     """Exact where the algorithm's `depends_on` and the size allow; else a search of `width`."""
     tree = make_tree(tree)
     algorithm = make_algorithm(algorithm, tree)
