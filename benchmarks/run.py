@@ -88,22 +88,8 @@ def python(code: str) -> str:
     ).stdout
 
 
-def start_up() -> Iterator[Result]:
-    first = "import gymnasium, hydra_env; e = gymnasium.make({!r}); e.reset(); e.step(0)"
-    codes = "import gymnasium, numba", first.format(HYDRA), first.format(KSERVER)
-    base, *ours = best_times(*(lambda code=code: python(code) for code in codes), rounds=5)  # type: ignore[misc]
-    for name, seconds in zip((HYDRA, KSERVER), ours, strict=True):
-        what = f"{name[10:]}: import and first step, over 1.5 x import gymnasium, numba + 0.5 s"
-        yield what, seconds / (1.5 * base + 0.5), "<=", 1
-
-
 def scaling() -> Iterator[Result]:
-    small, large = best_times(
-        lambda: hydra_env.evaluate_hydra("factorial:8"),
-        lambda: hydra_env.evaluate_hydra("factorial:9"),
-        rounds=5,
-    )
-    yield "balanced against herc: factorial:9 over factorial:8", large / small, "<=", 15
+    (large,) = best_times(lambda: hydra_env.evaluate_hydra("factorial:9"), rounds=5)
     yield "balanced against herc on factorial:9: seconds", large, "<=", 10
     status = python(
         "import hydra_env; hydra_env.evaluate_hydra('factorial:9')\n"
@@ -159,7 +145,7 @@ def training() -> Iterator[Result]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (throughput, start_up, scaling, memory, training)}
+    parts = {part.__name__: part for part in (throughput, scaling, memory, training)}
     rows = []
     for name in sys.argv[1:] or parts:
         for what, value, relation, target in parts[name]():

@@ -13,41 +13,57 @@ from hydra_env.registry import policy_names, register_policy
 
 if TYPE_CHECKING:
     from hydra_env.envs.actor import Actor, make_actor
-    from hydra_env.envs.sb3 import make_sb3_vec_env
+    from hydra_env.envs.making import make_sb3_vec_env
     from hydra_env.envs.wrappers import ActionMaskObservation
-    from hydra_env.hydra.envs.aec import HydraAEC  # noqa: F401
+    from hydra_env.hydra.envs.aec import HydraAEC
     from hydra_env.hydra.evaluate import HydraResult, evaluate_hydra
-    from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+    from hydra_env.hydra.policy import (
+        HydraAdversary,
+        HydraAdversaryLike,
+        HydraAlgorithm,
+        HydraAlgorithmLike,
+    )
     from hydra_env.hydra.rules import HydraState
-    from hydra_env.hydra.specs import make_tree
+    from hydra_env.hydra.specs import TreeLike, make_tree
     from hydra_env.hydra.tree import Tree
-    from hydra_env.kserver.envs.aec import KServerAEC  # noqa: F401
+    from hydra_env.kserver.envs.aec import KServerAEC
     from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
     from hydra_env.kserver.instance import Instance
-    from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm
+    from hydra_env.kserver.policy import (
+        KServerAdversary,
+        KServerAdversaryLike,
+        KServerAlgorithm,
+        KServerAlgorithmLike,
+    )
     from hydra_env.kserver.rules import KServerState
     from hydra_env.kserver.traces import Trace, read_requests, save_requests
 
 __version__ = "0.1.0"
 
-# HydraAEC and KServerAEC are public too. They need PettingZoo, so `import *` leaves them out.
 __all__ = [
     "ENV_IDS",
     "ActionMaskObservation",
     "Actor",
+    "HydraAEC",
     "HydraAdversary",
+    "HydraAdversaryLike",
     "HydraAlgorithm",
+    "HydraAlgorithmLike",
     "HydraResult",
     "HydraState",
     "InputError",
     "Instance",
+    "KServerAEC",
     "KServerAdversary",
+    "KServerAdversaryLike",
     "KServerAlgorithm",
+    "KServerAlgorithmLike",
     "KServerResult",
     "KServerState",
     "TooLargeError",
     "Trace",
     "Tree",
+    "TreeLike",
     "evaluate_hydra",
     "evaluate_kserver",
     "make_actor",
@@ -59,26 +75,38 @@ __all__ = [
     "save_requests",
 ]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "envs.actor": ["Actor", "make_actor"],
-        "envs.sb3": ["make_sb3_vec_env"],
-        "envs.wrappers": ["ActionMaskObservation"],
-        "hydra.envs.aec": ["HydraAEC"],
-        "hydra.evaluate": ["HydraResult", "evaluate_hydra"],
-        "hydra.policy": ["HydraAdversary", "HydraAlgorithm"],
-        "hydra.rules": ["HydraState"],
-        "hydra.specs": ["make_tree"],
-        "hydra.tree": ["Tree"],
-        "kserver.envs.aec": ["KServerAEC"],
-        "kserver.evaluate": ["KServerResult", "evaluate_kserver"],
-        "kserver.traces": ["Trace", "read_requests", "save_requests"],
-        "kserver.instance": ["Instance"],
-        "kserver.policy": ["KServerAdversary", "KServerAlgorithm"],
-        "kserver.rules": ["KServerState"],
-    },
-)
+if not TYPE_CHECKING:  # a type checker would take any name for one of these
+    __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "envs.actor": ["Actor", "make_actor"],
+            "envs.making": ["make_sb3_vec_env"],
+            "envs.wrappers": ["ActionMaskObservation"],
+            "hydra.envs.aec": ["HydraAEC"],
+            "hydra.evaluate": ["HydraResult", "evaluate_hydra"],
+            "hydra.policy": [
+                "HydraAdversaryLike",
+                "HydraAlgorithmLike",
+                "HydraAdversary",
+                "HydraAlgorithm",
+            ],
+            "hydra.rules": ["HydraState"],
+            "hydra.specs": ["TreeLike", "make_tree"],
+            "hydra.tree": ["Tree"],
+            "kserver.envs.aec": ["KServerAEC"],
+            "kserver.evaluate": ["KServerResult", "evaluate_kserver"],
+            "kserver.traces": ["Trace", "read_requests", "save_requests"],
+            "kserver.instance": ["Instance"],
+            "kserver.policy": [
+                "KServerAdversaryLike",
+                "KServerAlgorithmLike",
+                "KServerAdversary",
+                "KServerAlgorithm",
+            ],
+            "kserver.rules": ["KServerState"],
+        },
+        extras={"pettingzoo": ["HydraAEC", "KServerAEC"]},
+    )
 
 
 def _register(game: str, name: str) -> str:

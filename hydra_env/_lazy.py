@@ -3,18 +3,45 @@
 import sys
 from collections.abc import Callable
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Any
 
 
+def is_installed(module: str) -> bool:
+    try:
+        return find_spec(module) is not None
+    except (ImportError, ValueError):
+        return False
+
+
+def import_extra(module: str, extra: str, what: str) -> Any:
+    """Import one of our modules that needs an extra, or say how to get that."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        message = f"{what} needs {error.name or 'more'}: install hydra-env with its extra [{extra}]"
+        raise ImportError(message, name=error.name) from error
+
+
 def lazy_exports(
-    package: str, modules: dict[str, list[str]]
+    package: str, modules: dict[str, list[str]], extras: dict[str, list[str]] | None = None
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`, from the names that each submodule gives it."""
+    """A package's `__getattr__` and `__dir__`, from the names that each submodule gives it.
+
+    `extras` lists the names that need a library. Without it they leave `__all__` and `dir`, so
+    that `import *` and `help` still work.
+    """
     homes = {name: module for module, names in modules.items() for name in names}
+    needs = {name: extra for extra, names in (extras or {}).items() for name in names}
+    missing = {name for name, extra in needs.items() if not is_installed(extra)}
+    own = vars(sys.modules[package])
+    own["__all__"] = [name for name in own["__all__"] if name not in missing]
 
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        return getattr(import_module(f"{package}.{homes[name]}"), name)
+        home = f"{package}.{homes[name]}"
+        found = import_extra(home, needs[name], name) if name in needs else import_module(home)
+        return getattr(found, name)
 
-    return load, lambda: sorted({*vars(sys.modules[package]), *homes})
+    return load, lambda: sorted({*own, *homes} - missing)

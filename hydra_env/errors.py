@@ -1,8 +1,14 @@
 """What bad input raises, and the checks that every part shares."""
 
 import difflib
-from collections.abc import Iterable
+import functools
+import inspect
+from collections.abc import Callable, Iterable
 from numbers import Integral
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 MAX_CELLS = 2**27
 """The most numbers that one table may hold: 1 GiB of doubles."""
@@ -14,6 +20,10 @@ class InputError(ValueError):
 
 class TooLargeError(InputError):
     """A size limit, met before anything of that size was allocated."""
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """A keyword that a function does not take."""
 
 
 def whole(name: str, value: object, least: int = 0) -> int:
@@ -34,3 +44,16 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     close = difflib.get_close_matches(name.lower(), choices, n=1)
     hint = f"did you mean {close[0]!r}? " if close else ""
     return InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(choices)}")
+
+
+def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:
+    """Makes a function answer a misspelt keyword with the right word."""
+    known = [name for name in inspect.signature(function).parameters if name != "self"]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> T:
+        for name in kwargs.keys() - known:
+            raise UnknownArgumentError(str(unknown("argument", name, known)))
+        return function(*args, **kwargs)
+
+    return checked

@@ -26,15 +26,16 @@ __all__ = [
     "worst_case",
 ]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "hydra.herc": ["Herc"],
-        "hydra.solvers.minimax": ["GameValue", "game_value"],
-        "hydra.solvers.worst_case": ["WorstCase", "worst_case"],
-        "kserver.confine": ["greedy_code"],
-        "kserver.lazy": ["LazyReduction"],
-        "kserver.reduction": ["Reduction"],
-        "runs": ["Run", "load_run"],
-    },
-)
+if not TYPE_CHECKING:  # a type checker would take any name for one of these
+    __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "hydra.herc": ["Herc"],
+            "hydra.solvers.minimax": ["GameValue", "game_value"],
+            "hydra.solvers.worst_case": ["WorstCase", "worst_case"],
+            "kserver.confine": ["greedy_code"],
+            "kserver.lazy": ["LazyReduction"],
+            "kserver.reduction": ["Reduction"],
+            "runs": ["Run", "load_run"],
+        },
+    )

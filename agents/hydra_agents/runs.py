@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import re
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,13 @@ import numpy as np
 import safetensors.numpy
 
 from hydra_env.errors import InputError
-from hydra_env.files.storing import check_version, write_atomically
+from hydra_env.files.storing import (
+    BusyFileError,
+    check_version,
+    patiently,
+    spare_path,
+    write_atomically,
+)
 from hydra_env.files.text import read_json, read_text
 
 FORMAT_VERSION = 1
@@ -54,12 +61,18 @@ def save_run(folder: Path, card: dict[str, Any], tensors: dict[str, np.ndarray])
     """Weights are named by their checksum and go first, so replacing the card commits both."""
     data = safetensors.numpy.save({name: np.array(t, order="C") for name, t in tensors.items()})
     card = {"format_version": FORMAT_VERSION, **card, "weights": _weights_name(data)}
-    write_atomically(folder / card["weights"], data)
     lines = (f"  {json.dumps(key)}: {json.dumps(value)}" for key, value in card.items())
-    write_atomically(folder / CARD, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
-    for path in folder.iterdir():
-        if _WEIGHTS.fullmatch(path.name) and path.name != card["weights"]:
-            path.unlink()
+    weights = folder / card["weights"]
+    if not weights.is_file() or weights.read_bytes() != data:
+        write_atomically(weights, data)
+    # While another program holds the card open, the new one waits beside it, and is read instead.
+    with suppress(BusyFileError):
+        write_atomically(folder / CARD, ("{\n" + ",\n".join(lines) + "\n}\n").encode())
+        patiently(lambda: spare_path(folder / CARD).unlink(missing_ok=True))
+        for path in folder.iterdir():
+            if _WEIGHTS.fullmatch(path.name) and path != weights:
+                with suppress(PermissionError):  # a reader has it; the next save tries again
+                    path.unlink()
     return Run(folder, card, tensors)
 
 
@@ -84,13 +97,19 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
         raise _damaged(folder, str(error)) from None
 
 
+def card_path(folder: Path) -> Path:
+    spare = spare_path(folder / CARD)
+    return spare if spare.is_file() else folder / CARD
+
+
 def read_card(folder: Path) -> dict[str, Any]:
     if not (folder / CARD).is_file():
         if folder.suffix == ".zip" or any(folder.glob("*.zip")):
             raise zip_refused(folder)
         raise InputError(f"{folder} is not a run folder: it has no {CARD}")
     try:
-        card = read_json(folder / CARD, read_text(folder / CARD))
+        path = card_path(folder)
+        card = read_json(path, read_text(path))
     except InputError as error:
         raise _damaged(folder, str(error)) from None
     if not isinstance(card, dict):

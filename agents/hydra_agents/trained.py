@@ -66,7 +66,7 @@ def _size(instance: Any) -> dict[str, Any]:
 
 def _same(trained: dict[str, Any], instance: Any) -> bool:
     if isinstance(instance, Tree):
-        return np.array_equal(make_tree(trained.get("tree")).parent, instance.parent)
+        return np.array_equal(make_tree(trained.get("tree", "")).parent, instance.parent)
     return trained.get("n") == list(instance.n)
 
 

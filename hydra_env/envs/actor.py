@@ -1,11 +1,12 @@
 """Any policy, reference or not, as the agent of an environment."""
 
-from importlib import import_module
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium
 import numpy as np
 
+from hydra_env.envs.episodes import Episodes
 from hydra_env.errors import InputError
 
 
@@ -18,39 +19,50 @@ class Actor:
 
     def __init__(self, env: Any, policy: Any, seed: int | None = None) -> None:
         self._single = isinstance(env, gymnasium.Env)
-        core = getattr(env.unwrapped, "vector", env.unwrapped)
-        if not hasattr(core, "episodes"):
-            raise InputError("an actor needs a single or native vector environment of hydra_env")
-        self._episodes = episodes = core.episodes
-        resolve, self._begin = import_module(f"hydra_env.{episodes.game}.envs.actors").PLAYERS[
-            type(episodes)
-        ]
-        self._policy = resolve(policy, episodes)
+        self._copies: list[tuple[Episodes, int, Any]] = []
+        for episodes in _batches(env):
+            begin = episodes.actor(policy)
+            self._copies += [(episodes, row, begin) for row in range(episodes.size)]
         self._rng = np.random.default_rng(seed)
-        self._players: dict[int, tuple[int, Any]] = {}
+        self._plays: dict[int, tuple[int, Callable[[], Any]]] = {}
 
     def act(self) -> Any:
         """The next action; for a vector environment, one for each copy."""
-        actions = [self._act(row) for row in range(self._episodes.size)]
+        actions = [self._act(place) for place in range(len(self._copies))]
         return actions[0] if self._single else np.array(actions)
 
     def predict(self, observation: Any = None, *args: Any, **kwargs: Any) -> tuple[Any, None]:
-        """`act`, as Stable-Baselines3 models spell it, so that one loop serves both."""
-        return self.act(), None
+        """`act`, as Stable-Baselines3 models spell it: a batch of one gets a batch of one."""
+        shown = observation["observations"] if isinstance(observation, dict) else observation
+        action = self.act()
+        return np.array([action]) if self._single and np.ndim(shown) == 2 else action, None
 
-    def _act(self, row: int) -> Any:
-        episodes, space = self._episodes, self._episodes.action_space
+    def _act(self, place: int) -> Any:
+        episodes, row, begin = self._copies[place]
+        space: Any = episodes.action_space
         if episodes.over[row]:
             return np.zeros(space.shape, space.dtype)[()]
-        if self._players.get(row, (None,))[0] != episodes.episode[row]:
-            player = self._begin(episodes, row, self._policy, self._rng)
-            self._players[row] = episodes.episode[row], player
-        action = self._players[row][1]()
+        if self._plays.get(place, (None,))[0] != episodes.episode[row]:
+            self._plays[place] = episodes.episode[row], begin(row, self._rng)
+        action = self._plays[place][1]()
         if action is None:
             raise InputError("the adversary has stopped, but the episode has not ended")
         return np.asarray(action, space.dtype)[()]
 
 
-def make_actor(env: Any, policy: Any, seed: int | None = None) -> Actor:
-    """`policy` is of the side that the environment's agent plays; `seed` fixes its coins."""
+def _batches(env: Any) -> list[Episodes]:
+    core: Any = getattr(env, "unwrapped", None)
+    core = getattr(core, "vector", core)
+    if hasattr(core, "episodes"):
+        return [core.episodes]
+    if hasattr(core, "envs"):  # SyncVectorEnv and DummyVecEnv
+        return [episodes for copy in core.envs for episodes in _batches(copy)]
+    raise InputError("an actor needs environments of hydra_env that run in this process")
+
+
+def make_actor(env: Any, policy: object, seed: int | None = None) -> Actor:
+    """Let a policy play the agent's side of an environment, single or vector.
+
+    `policy` is of the side that the environment's agent plays, and `seed` fixes its coins.
+    """
     return Actor(env, policy, seed)

@@ -5,6 +5,7 @@ to see. After the algorithm's turn the adversary gets the exact expected cost, a
 its negative.
 """
 
+from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,13 +13,37 @@ from gymnasium import spaces
 from pettingzoo import AECEnv
 
 from hydra_env.envs.episodes import checked_actions
+from hydra_env.envs.shell import warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
 
 ADVERSARY, ALGORITHM = "adversary", "algorithm"
 
 
+class WeightMask(np.ndarray):
+    """Which of the algorithm's weights count. Those along the last axis compete with each other.
+
+    PettingZoo asks `mask[action]` whether an action is legal. Here an action is a whole vector of
+    weights, and is legal if each group that counts gets some weight.
+    """
+
+    def __getitem__(self, key: Any) -> Any:
+        mask = np.asarray(self)
+        if isinstance(key, np.ndarray | list) and np.shape(key) == (mask.size,):
+            given = (np.reshape(key, mask.shape) > -1) & (mask > 0)
+            return bool((given.any(axis=-1) == mask.any(axis=-1)).all())
+        return mask[key]
+
+
+class WeightSpace(spaces.Box):
+    """A `Box` whose `sample` accepts a mask, as loops over `info["action_mask"]` expect."""
+
+    def sample(self, mask: Any = None, probability: Any = None) -> np.ndarray:
+        return super().sample(None, probability)  # the weights that a mask rules out are not read
+
+
 class TwoSidedEnv(AECEnv):
     game: ClassVar[str]
+    art: ModuleType
     games: Any
 
     def __init__(
@@ -35,7 +60,7 @@ class TwoSidedEnv(AECEnv):
         self.observation_spaces = dict(zip(self.possible_agents, observations, strict=True))
         self.action_spaces: dict[str, Any] = {
             ADVERSARY: spaces.Discrete(moves),
-            ALGORITHM: spaces.Box(-1, 1, (weights,), np.float32),
+            ALGORITHM: WeightSpace(-1, 1, (weights,), np.float32),
         }
         self.strict, self.render_mode, self._viewer = strict, render_mode, Viewer(render_mode)
         self.reset()
@@ -47,6 +72,7 @@ class TwoSidedEnv(AECEnv):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
+        warn_of_options(options)
         self._start()
         self.agents, self.agent_selection = list(self.possible_agents), ADVERSARY
         self.rewards = dict.fromkeys(self.agents, 0.0)
@@ -80,17 +106,22 @@ class TwoSidedEnv(AECEnv):
             for agent in self.agents
         }
         self.infos[ADVERSARY]["action_mask"] = self.action_masks().astype(np.int8)
+        self.infos[ALGORITHM]["action_mask"] = self._counted().astype(np.int8).view(WeightMask)
         if self.render_mode == "human":
             self.render()
 
     def render(self) -> Any:
-        return self._viewer.show(self, 0, self._total)
+        return self._viewer.show(self.render_mode, self, 0, self._total)
 
     def close(self) -> None:
         self._viewer.close()
 
     def action_masks(self) -> np.ndarray:
         """The adversary's legal moves."""
+        raise NotImplementedError
+
+    def _counted(self) -> np.ndarray:
+        """Which of the algorithm's weights count."""
         raise NotImplementedError
 
     def _start(self) -> None:

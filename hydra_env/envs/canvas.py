@@ -12,7 +12,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from hydra_env.errors import InputError
-from hydra_env.files.storing import write_atomically
+from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
 
 BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     *("#0072B2", "#E69F00", "#009E73"),
@@ -21,7 +21,6 @@ BLUE, ORANGE, GREEN, RED, PINK, SKY = (
 GREY, PALE = "#666666", "#CCCCCC"
 COLOURS = BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY
 MARKERS = "osD^vPX"
-PLOT_SUFFIXES = ".png", ".svg", ".pdf"
 
 _STYLE: Any = {
     "text.parse_math": False,  # a name such as $x$ stays text

@@ -1,5 +1,7 @@
 """What an environment's dynamics provide. Single and vector environments are shells around it."""
 
+from collections.abc import Callable
+from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +15,8 @@ from hydra_env.numerics import normalised
 class Episodes:
     """A batch of copies of one environment. Methods act on the `rows` that they are given."""
 
-    game: ClassVar[str]
+    art: ModuleType
+    """Draws the game: it has `text` and `picture`."""
     sign: ClassVar[int]
     """The reward is sign × cost."""
     observation_space: spaces.Box
@@ -46,6 +49,10 @@ class Episodes:
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         """Fresh arrays of every copy's observation and int8 mask."""
+        raise NotImplementedError
+
+    def actor(self, policy: Any) -> Callable[[int, np.random.Generator], Callable[[], Any]]:
+        """A policy as the agent: given a row whose episode is new, a function for its actions."""
         raise NotImplementedError
 
     def details(self) -> dict[str, np.ndarray]:

@@ -3,7 +3,6 @@
 import time
 from typing import Any
 
-import gymnasium
 import numpy as np
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
@@ -25,8 +24,10 @@ class NativeVecEnv(VecEnv):
         self._began = time.time()
 
     def reset(self) -> np.ndarray:
-        observations, infos = self.vector.reset(seed=self._seeds)
+        options = {key: value for own in self._options for key, value in own.items()}
+        observations, infos = self.vector.reset(seed=self._seeds, options=options)
         self._reset_seeds()
+        self._reset_options()
         self._lengths[:] = 0
         self.reset_infos = _by_copy(infos)
         return observations
@@ -35,7 +36,8 @@ class NativeVecEnv(VecEnv):
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, batch = self.vector.step(self._actions)
+        observations, rewards, terminated, truncated, batch = self.vector.step(self._actions)
+        ended = terminated | truncated
         self._lengths += 1
         infos = _by_copy(batch)
         if ended.any():
@@ -46,6 +48,7 @@ class NativeVecEnv(VecEnv):
                 total = self.vector.episodes.sign * info["total_cost"]
                 info["episode"] = {"r": total, "l": int(self._lengths[row]), "t": seconds}
                 info["terminal_observation"] = batch["final_obs"][row]
+                info["TimeLimit.truncated"] = not terminated[row]
                 self.reset_infos[row], infos[row] = infos[row], info
             self._lengths[rows] = 0
         return observations, rewards.astype(np.float32), ended, infos
@@ -56,22 +59,18 @@ class NativeVecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        if method_name not in ("action_masks", "render"):
-            raise AttributeError(f"the copies share one batch: {method_name} cannot run on one")
-        results = getattr(self.vector, method_name)()
-        return (
-            list(results) if indices is None else [results[i] for i in self._get_indices(indices)]
-        )
+        if method_name == "action_masks" and indices is None:  # asked at every step
+            return list(self.vector.action_masks())
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        if attr_name in ("observation_space", "action_space"):
-            attr_name = f"single_{attr_name}"
-        return [getattr(self.vector, attr_name) for _ in self._get_indices(indices)]
+        rows = range(self.num_envs)
+        return [self.vector.attribute(attr_name, rows[i]) for i in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         if len(set(self._get_indices(indices))) < self.num_envs:
             raise InputError("the copies share one batch: set an attribute on all or none")
-        setattr(self.vector, attr_name, value)
+        self.vector.set_attr(attr_name, [value] * self.num_envs)
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # Evaluation asks this to learn whether infos carry episode statistics.
@@ -105,18 +104,3 @@ def _by_copy(infos: dict[str, Any], rows: Any = slice(None)) -> list[dict[str, A
         for info, value in zip(copies, values.tolist(), strict=True):
             info[key] = value
     return copies
-
-
-def make_sb3_vec_env(
-    env_id: str, num_envs: int = 1, seed: int | None = None, **kwargs: Any
-) -> NativeVecEnv:
-    """`num_envs` copies for Stable-Baselines3. Other arguments go to the environment."""
-    vector = gymnasium.make_vec(
-        env_id, num_envs, "vector_entry_point", autoreset_mode="same-step", **kwargs
-    )
-    if not isinstance(vector, NativeVectorEnv):
-        raise InputError(f"{env_id} is not an environment of hydra_env")
-    env = NativeVecEnv(vector)
-    if seed is not None:
-        env.seed(seed)
-    return env

@@ -1,27 +1,25 @@
 """One copy of an environment, as a Gymnasium `Env`."""
 
-from collections.abc import Callable
-from typing import Any, ClassVar
+from typing import Any
 
 import gymnasium
 import numpy as np
 
 from hydra_env.envs.episodes import Episodes, checked_actions
+from hydra_env.envs.shell import Shell, warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
 from hydra_env.rows import FIRST
 
 
-class SingleEnv(gymnasium.Env[np.ndarray, Any]):
-    """Takes the arguments of its `dynamics`, and `render_mode`."""
+class SingleEnv(Shell, gymnasium.Env[np.ndarray, Any]):
+    """Plays a batch of one."""
 
     metadata = METADATA
-    dynamics: ClassVar[Callable[..., Episodes]]
 
-    def __init__(self, *args: Any, render_mode: str | None = None, **kwargs: Any) -> None:
+    def __init__(self, episodes: Episodes, render_mode: str | None) -> None:
         # Vector environments write their autoreset mode into the metadata of the first copy.
         self.metadata = dict(METADATA)
-        self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self.episodes = type(self).dynamics(1, *args, **kwargs)
+        self.episodes, self.render_mode, self._viewer = episodes, render_mode, Viewer(render_mode)
         self.observation_space = self.episodes.observation_space
         self.action_space = self.episodes.action_space
         self._choices = int(getattr(self.action_space, "n", 0))
@@ -31,6 +29,8 @@ class SingleEnv(gymnasium.Env[np.ndarray, Any]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Begin an episode, and give its first observation and info."""
+        warn_of_options(options)
         super().reset(seed=seed)
         self.episodes.rngs[0] = self.np_random
         self.episodes.reset(FIRST)
@@ -66,10 +66,11 @@ class SingleEnv(gymnasium.Env[np.ndarray, Any]):
         return observations[0], info
 
     def action_masks(self) -> np.ndarray:
+        """The legal actions, as booleans."""
         return self.episodes.masks()[0]
 
     def render(self) -> Any:
-        return self._viewer.show(self.episodes, 0, self._total)
+        return self._viewer.show(self.render_mode, self.episodes, 0, self._total)
 
     def close(self) -> None:
         self._viewer.close()

@@ -1,7 +1,9 @@
 """Many copies of an environment, as a Gymnasium `VectorEnv` that steps them in one call."""
 
-from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+import inspect
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -11,38 +13,51 @@ from gymnasium.vector.utils import batch_space
 
 from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Episodes, checked_actions
+from hydra_env.envs.shell import Shell, warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
-from hydra_env.errors import InputError, unknown
+from hydra_env.errors import InputError, unknown, whole
 
-_MODES = {"next-step": AutoresetMode.NEXT_STEP, "same-step": AutoresetMode.SAME_STEP}
+_MODES = {
+    "next-step": AutoresetMode.NEXT_STEP,
+    "same-step": AutoresetMode.SAME_STEP,
+    "disabled": AutoresetMode.DISABLED,
+}
+_NO_LIMIT = 2**62
 
 
-class NativeVectorEnv(VectorEnv):
-    """Gives what `SyncVectorEnv` gives. Takes the arguments of its `dynamics`, too."""
+class _Books(NamedTuple):
+    """For each copy: its episode's cost and steps so far, and whether it waits for a reset."""
+
+    totals: np.ndarray
+    lengths: np.ndarray
+    waiting: np.ndarray
+
+
+class NativeVectorEnv(Shell, VectorEnv):
+    """Gives what `SyncVectorEnv` gives."""
 
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
-    dynamics: ClassVar[Callable[..., Episodes]]
 
     def __init__(
         self,
-        num_envs: int = 1,
-        *,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        render_mode: str | None = None,
-        **kwargs: Any,
+        episodes: Episodes,
+        autoreset_mode: AutoresetMode | str,
+        max_episode_steps: int | None,
+        render_mode: str | None,
     ) -> None:
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.render_mode, self._viewer = render_mode, Viewer(render_mode)
-        self.episodes = type(self).dynamics(num_envs, **kwargs)
-        self.num_envs = num_envs
-        self.single_observation_space = self.episodes.observation_space
-        self.single_action_space = self.episodes.action_space
-        self.observation_space = batch_space(self.single_observation_space, num_envs)
-        self.action_space = batch_space(self.single_action_space, num_envs)
-        self._totals = np.zeros(num_envs)
-        self._ended = np.zeros(num_envs, bool)
-        self._everyone = np.ones(num_envs, bool)
+        self.episodes, self.render_mode, self._viewer = episodes, render_mode, Viewer(render_mode)
+        self.num_envs = size = episodes.size
+        self.single_observation_space = episodes.observation_space
+        self.single_action_space = episodes.action_space
+        self.observation_space = batch_space(self.single_observation_space, size)
+        self.action_space = batch_space(self.single_action_space, size)
+        endless = max_episode_steps in (None, -1)
+        self._limit = _NO_LIMIT if endless else whole("max_episode_steps", max_episode_steps, 1)
+        self._books = _Books(np.zeros(size), np.zeros(size, np.int64), np.zeros(size, bool))
+        self._seeds: list[int | None] = [None] * size
+        self._everyone = np.ones(size, bool)
         self._started = self._all_going = False
 
     def reset(
@@ -52,6 +67,7 @@ class NativeVectorEnv(VectorEnv):
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Copy i gets seed + i, or its own seed from a list. `reset_mask` picks the copies."""
+        warn_of_options(options, "reset_mask")
         episodes = self.episodes
         if seed is None or isinstance(seed, int | np.integer):
             seed = [None if seed is None else int(seed) + row for row in range(self.num_envs)]
@@ -61,7 +77,11 @@ class NativeVectorEnv(VectorEnv):
         rows = np.flatnonzero(picked)
         for row in rows.tolist():
             if seed[row] is not None or episodes.rngs[row] is None:
-                episodes.rngs[row] = seeding.np_random(seed[row])[0]
+                own = seed[row]
+                own = int(own) if isinstance(own, np.integer) else own
+                episodes.rngs[row], self._seeds[row] = seeding.np_random(own)
+        if picked[0] and seed[0] is not None:
+            super().reset(seed=self._seeds[0])
         self._restart(rows)
         self._started = bool(episodes.episode.all())
         return self._report(np.zeros(self.num_envs), picked)
@@ -71,37 +91,41 @@ class NativeVectorEnv(VectorEnv):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("call reset before step")
-        episodes, size = self.episodes, self.num_envs
+        episodes, books, size = self.episodes, self._books, self.num_envs
         actions = checked_actions(episodes.action_space, actions, size)
         # Cleared first: if an opponent raises, the next step must look again at who is over.
         all_going, self._all_going = self._all_going, False
         if all_going:
             costs = episodes.step(episodes.all, actions)
         else:
-            costs, rows = np.zeros(size), np.flatnonzero(~episodes.over)
+            if self.autoreset_mode is AutoresetMode.DISABLED and books.waiting.any():
+                raise ResetNeeded(f"copy {books.waiting.argmax()} has ended: pass a reset_mask")
+            costs, rows = np.zeros(size), np.flatnonzero(~(episodes.over | books.waiting))
             if len(rows):
                 costs[rows] = episodes.step(rows, actions[rows])
-        rewards, ended = np.empty(size), np.empty(size, bool)
+        rewards, terminated, truncated = np.empty(size), np.empty(size, bool), np.empty(size, bool)
         self._all_going = _settle(
-            costs, episodes.sign, episodes.over, self._ended, self._totals, rewards, ended
+            books, costs, episodes.sign, episodes.over, self._limit, rewards, terminated, truncated
         )
         final = {}
         if not self._all_going:
-            if self.autoreset_mode is AutoresetMode.NEXT_STEP:
-                self._restart(np.flatnonzero(self._ended))
-                self._ended = ended.copy()
-            else:
+            ended = terminated | truncated
+            if self.autoreset_mode is AutoresetMode.SAME_STEP:
                 final = self._finish(costs, ended)
                 costs = np.where(ended, 0, costs)
+            else:
+                waited, books.waiting[ended] = np.flatnonzero(books.waiting), True
+                self._restart(waited)
         observations, infos = self._report(costs, self._everyone)
         infos |= final
-        return observations, rewards, ended, np.zeros(size, bool), infos
+        return observations, rewards, terminated, truncated, infos
 
     def _restart(self, rows: np.ndarray) -> None:
         if len(rows):
             self.episodes.reset(rows)
-            self._totals[rows], self._ended[rows] = 0, False
-        self._all_going = not self.episodes.over.any()
+            for column in self._books:
+                column[rows] = 0
+        self._all_going = not (self.episodes.over | self._books.waiting).any()
 
     def _finish(self, costs: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
         """Restart the copies that ended, and give the infos that hold their last step."""
@@ -121,7 +145,7 @@ class NativeVectorEnv(VectorEnv):
             "action_mask": masks,
             "illegal_action": self.episodes.illegal.copy(),
             "cost": costs,
-            "total_cost": self._totals.copy(),
+            "total_cost": self._books.totals.copy(),
             **self.episodes.details(),
         }
         if self.render_mode == "human":
@@ -131,12 +155,56 @@ class NativeVectorEnv(VectorEnv):
         return observations, infos
 
     def action_masks(self) -> np.ndarray:
+        """The legal actions of each copy, as booleans."""
         return self.episodes.masks()
 
     def render(self) -> Any:
         """A frame for each copy; a window shows the first copy only."""
-        rows = range(1 if self.render_mode == "human" else self.num_envs)
-        return tuple(self._viewer.show(self.episodes, row, self._totals[row]) for row in rows)
+        return tuple(map(self._frame, range(1 if self.render_mode == "human" else self.num_envs)))
+
+    def _frame(self, row: int) -> Any:
+        return self._viewer.show(self.render_mode, self.episodes, row, self._books.totals[row])
+
+    def _mask(self, row: int) -> np.ndarray:
+        return self.episodes.masks()[row]
+
+    def attribute(self, name: str, row: int) -> Any:
+        """An attribute or a method of one copy, as a single environment would have it."""
+        own = {
+            "action_masks": partial(self._mask, row),
+            "render": partial(self._frame, row),
+            "observation_space": self.single_observation_space,
+            "action_space": self.single_action_space,
+            "np_random": self.episodes.rngs[row],
+            "np_random_seed": self._seeds[row],
+        }
+        if name in own:
+            return own[name]
+        if inspect.ismethod(shared := getattr(self, name)):
+            raise AttributeError(f"the copies share one batch: {name} cannot run on one")
+        return shared
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """For each copy, an attribute, or the result of a method."""
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        found = (self.attribute(name, row) for row in range(self.num_envs))
+        return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute on all copies. A list holds a value for each, and they must agree."""
+        listed = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if len(listed) != self.num_envs or not all(np.array_equal(v, listed[0]) for v in listed):
+            raise InputError(
+                f"the {self.num_envs} copies share one batch: give each the same value"
+            )
+        fixed = inspect.signature(type(self)).parameters.keys() - {"strict", "render_mode"}
+        if name in fixed:
+            raise InputError(f"{name} is fixed when the environment is made")
+        setattr(self, name, listed[0])
 
     def close_extras(self, **kwargs: Any) -> None:
         if hasattr(self, "_viewer"):
@@ -145,23 +213,27 @@ class NativeVectorEnv(VectorEnv):
 
 @kernel
 def _settle(
+    books: _Books,
     costs: np.ndarray,
     sign: int,
     over: np.ndarray,
-    reported: np.ndarray,
-    totals: np.ndarray,
+    limit: int,
     rewards: np.ndarray,
-    ended: np.ndarray,
+    terminated: np.ndarray,
+    truncated: np.ndarray,
 ) -> bool:
-    """Book a step, and say whether no copy is over. An end is told once: it is then `reported`.
+    """Book a step, and say whether all copies go on. One that is waiting has told its end already.
 
     One call, because each NumPy call after the observations have flushed the cache is slow.
     """
     going = True
     for row in range(len(costs)):
-        totals[row] += costs[row]
-        rewards[row], ended[row] = sign * costs[row], over[row] & (not reported[row])
-        going &= not over[row]
+        books.totals[row] += costs[row]
+        books.lengths[row] += 1
+        cut, playing = books.lengths[row] >= limit, not books.waiting[row]
+        rewards[row] = sign * costs[row]
+        terminated[row], truncated[row] = over[row] & playing, cut & playing
+        going &= not (over[row] | cut)
     return going
 
 

@@ -11,6 +11,7 @@ from hydra_env.errors import InputError
 
 T = TypeVar("T")
 
+PLOT_SUFFIXES = ".png", ".svg", ".pdf"
 _PAUSES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 1.0, 2.0)
 
 
@@ -38,7 +39,7 @@ def patiently(action: Callable[[], T]) -> T:
 
 def spare_path(path: Path) -> Path:
     """Where the contents for `path` wait while it cannot be replaced."""
-    return path.with_name(f"{path.stem}.new{path.suffix}")
+    return path.with_name(f"{path.stem}.pending{path.suffix}")
 
 
 def write_atomically(path: Path, data: bytes | Iterable[bytes]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env.errors import check_cells, whole
+from hydra_env.errors import check_cells, suggests_keywords, whole
 from hydra_env.hydra.policy import (
     HydraAdversary,
     HydraAdversaryLike,
@@ -38,6 +38,7 @@ class HydraResult:
     """The 95% confidence interval of a sample mean."""
 
 
+@suggests_keywords
 def evaluate_hydra(
     tree: TreeLike = "factorial:4",
     algorithm: HydraAlgorithmLike = "herc",

@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -40,14 +40,14 @@ def make_tree(spec: TreeLike) -> Tree:
     """
     if isinstance(spec, Tree):
         return spec
-    if isinstance(spec, str) and spec.partition(":")[0] in _FORMS:
-        return _generated(spec)
-    if isinstance(spec, str | os.PathLike):
+    if isinstance(spec, str):
+        return _generated(spec) if spec.partition(":")[0] in _FORMS else _from_text(spec)
+    if isinstance(spec, os.PathLike):
         return _from_text(os.fspath(spec))
     if hasattr(spec, "is_directed"):
         return _from_graph(spec)
     if isinstance(spec, Sequence | np.ndarray):
-        return Tree(spec)
+        return Tree(cast(Sequence[int], spec))
     raise InputError(f"a tree is a spec, a list of parents, a networkx tree or a file: {spec!r}")
 
 

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 
 from hydra_env import registry
-from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells, whole
+from hydra_env.errors import (
+    MAX_CELLS,
+    InputError,
+    TooLargeError,
+    check_cells,
+    suggests_keywords,
+    whole,
+)
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
 from hydra_env.kserver.policy import (
@@ -57,6 +64,7 @@ class KServerResult:
     """In words, whatever is not exact or did not go to plan."""
 
 
+@suggests_keywords
 def evaluate_kserver(
     k: int | None = None,
     n: PointCounts | None = None,

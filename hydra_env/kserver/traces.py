@@ -68,7 +68,7 @@ def read_requests(
     if not lines:
         if not saved:
             raise InputError(f"{path} has no requests")
-        instance = Instance(k, n, start)
+        instance = Instance(k, 2 if n is None else n, start)
         return Trace(instance, np.zeros((0, instance.k), np.int64), [None] * instance.k)
     return _Table(path, unit, lines).trace(k, n, start, names, may_page=not saved)
 

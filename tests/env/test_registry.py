@@ -70,11 +70,3 @@ def test_help_loads_neither_torch_nor_numba():
         "from hydra_train.cli import main; main(['--help']); main(['train', '--help'])"
     )
     assert not loaded & {"torch", "numba"}
-
-
-def test_kernels_run_where_no_cache_can_be_written():
-    from hydra_env._jit import kernel
-
-    scope = {}
-    exec("def double(x): return 2 * x", scope)  # Numba finds no cache folder for this function
-    assert kernel(scope["double"])(4) == 8

@@ -62,3 +62,10 @@ def test_names_stay_text(tmp_path):
     found.plot(tmp_path / "plot.svg")  # matplotlib notes each text in a comment
     drawn = (tmp_path / "plot.svg").read_text()
     assert all(drawn.count(f"<!-- {name} -->") == 2 for name in ("$x$", "_hidden", "$\\frac$"))
+
+
+@pytest.mark.parametrize("one", ["dfs", Even, Even()])
+def test_one_policy_needs_no_list(one):
+    assert compare_hydra("factorial:2", one, "random") == compare_hydra(
+        "factorial:2", [one], ["random"]
+    )

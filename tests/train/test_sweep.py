@@ -51,3 +51,18 @@ def test_a_foreign_or_newer_table_is_left_alone(cli):
         Path("sweep.csv").write_text(text)
         code, _, err = cli("sweep", "evaluate", "kserver")
         assert (code, cause in err, Path("sweep.csv").read_text()) == (2, True, text)
+
+
+@pytest.mark.parametrize("files", [[], ["__init__.py"]])
+def test_one_worker_loads_two_modules_of_one_package(tmp_path, monkeypatch, files):
+    from hydra_train.sweep.cells import Packer, run_cell
+
+    (tmp_path / "mine").mkdir()
+    for name in *files, "a.py", "b.py":
+        source = "def even(state, mass): return state.alive / state.alive.sum()"
+        (tmp_path / "mine" / name).write_text(source)
+    with monkeypatch.context() as patch:
+        patch.chdir(tmp_path)
+        patch.syspath_prepend(tmp_path)
+        cells = [Packer("hydra").cell({"algorithm": f"mine.{name}:even"}) for name in "ab"]
+    assert [run_cell(cell).results["status"] for cell in cells] == ["done", "done"]

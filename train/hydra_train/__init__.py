@@ -10,10 +10,11 @@ if TYPE_CHECKING:
 
 __all__ = ["Comparison", "compare_hydra", "compare_kserver", "train"]
 
-__getattr__, __dir__ = lazy_exports(
-    __name__,
-    {
-        "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
-        "learning.session": ["train"],
-    },
-)
+if not TYPE_CHECKING:  # a type checker would take any name for one of these
+    __getattr__, __dir__ = lazy_exports(
+        __name__,
+        {
+            "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
+            "learning.session": ["train"],
+        },
+    )

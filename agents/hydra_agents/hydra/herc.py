@@ -30,7 +30,7 @@ class Herc(HydraAlgorithm):
         return float(4 * tree.height * harmonic_numbers(left)[-1] + levels)
 
 
-def is_herc(algorithm: HydraAlgorithm) -> bool:
+def is_herc(algorithm: object) -> bool:
     """Whether what is known of HERC holds: a subclass may have changed the distribution."""
     return type(algorithm) is Herc
 

@@ -5,63 +5,54 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env.hydra.envs.episodes import (
-    HydraAdversaryEpisodes,
-    HydraAlgorithmEpisodes,
-    HydraDistributionEpisodes,
-    HydraEpisodes,
-)
 from hydra_env.hydra.policy import (
     HydraAdversary,
     HydraAlgorithm,
     checked_opening,
-    make_adversary,
-    make_algorithm,
 )
+from hydra_env.hydra.rules import HydraGames
+from hydra_env.hydra.run import HydraRun
 
 
-def _kills(
-    episodes: HydraAdversaryEpisodes, row: int, adversary: HydraAdversary, rng: np.random.Generator
+def kills(
+    run: HydraRun,
+    algorithm: HydraAlgorithm,
+    adversary: HydraAdversary,
+    row: int,
+    rng: np.random.Generator,
 ) -> Callable[[], Any]:
-    opening = checked_opening(adversary, episodes.tree, episodes.algorithm, rng)
+    opening = checked_opening(adversary, run.games.tree, algorithm, rng)
 
     def act() -> int | None:
-        state = episodes.games.state(row)
+        state = run.games.state(row)
         if len(state.kills) < len(opening):
             return int(opening[len(state.kills)])
-        return adversary.choose(state, episodes.mass(np.array([row]))[0], rng)
+        return adversary.choose(state, run.mass(np.array([row]))[0], rng)
 
     return act
 
 
-def _positions(
-    episodes: HydraEpisodes, row: int, algorithm: HydraAlgorithm, rng: np.random.Generator
+def positions(
+    games: HydraGames, algorithm: HydraAlgorithm, row: int, rng: np.random.Generator
 ) -> Callable[[], Any]:
-    coins = algorithm.start_coins(episodes.tree, 1, rng)
+    coins = algorithm.start_coins(games.tree, 1, rng)
 
     def act() -> int:
-        for node in episodes.games.state(row).kills[coins.run.games.steps[0] :]:
+        for node in games.state(row).kills[coins.games.steps[0] :]:
             coins.kill(node)
         return int(coins.positions[0])
 
     return act
 
 
-def _weights(
-    episodes: HydraEpisodes, row: int, algorithm: HydraAlgorithm, rng: np.random.Generator
+def weights(
+    games: HydraGames, algorithm: HydraAlgorithm, row: int, rng: np.random.Generator
 ) -> Callable[[], Any]:
-    run = algorithm.start(episodes.tree)
+    run = algorithm.start(games.tree)
 
     def act() -> np.ndarray:
-        run.play(episodes.games.state(row).kills[run.games.steps[0] :])
+        run.play(games.state(row).kills[run.games.steps[0] :])
         mass = run.mass()[0]
         return 2 * mass / mass.max() - 1
 
     return act
-
-
-PLAYERS = {
-    HydraAdversaryEpisodes: (lambda spec, env: make_adversary(spec, env.tree), _kills),
-    HydraAlgorithmEpisodes: (lambda spec, env: make_algorithm(spec, env.tree), _positions),
-    HydraDistributionEpisodes: (lambda spec, env: make_algorithm(spec, env.tree), _weights),
-}

@@ -1,24 +1,34 @@
 """The Hydra game for PettingZoo: HydraAdversary-v0 and HydraDistribution-v0, facing each other."""
 
-from typing import Any
-
 import numpy as np
 
 from hydra_env.envs.aec import TwoSidedEnv
 from hydra_env.envs.episodes import box_weights
+from hydra_env.errors import suggests_keywords
+from hydra_env.hydra.envs import render
 from hydra_env.hydra.envs.episodes import observation_space
 from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive, next_alive
 from hydra_env.hydra.run import observation, point_mass
-from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.transport import earth_movers_distance
 from hydra_env.rows import FIRST
 
 
 class HydraAEC(TwoSidedEnv):
-    game = "hydra"
+    """Both sides of the Hydra game on `tree`, in turns: "adversary" kills, "algorithm" answers.
 
+    With `strict`, an illegal action raises and is not replaced.
+    """
+
+    game, art = "hydra", render
+
+    @suggests_keywords
     def __init__(
-        self, tree: Any = "factorial:4", *, strict: bool = False, render_mode: str | None = None
+        self,
+        tree: TreeLike = "factorial:4",
+        *,
+        strict: bool = False,
+        render_mode: str | None = None,
     ) -> None:
         self.tree = tree = make_tree(tree)
         self.games = HydraGames(tree)
@@ -33,6 +43,9 @@ class HydraAEC(TwoSidedEnv):
 
     def action_masks(self) -> np.ndarray:
         return self.games.status[0] == ALIVE
+
+    def _counted(self) -> np.ndarray:
+        return self.action_masks()
 
     def _start(self) -> None:
         self.games.reset(FIRST)

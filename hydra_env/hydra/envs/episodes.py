@@ -1,5 +1,6 @@
 """The dynamics of the three Hydra environments, each for a batch of copies."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from gymnasium import spaces
 from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Episodes, box_weights
 from hydra_env.errors import InputError
+from hydra_env.hydra.envs import actors, render
 from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
 from hydra_env.hydra.rules import ALIVE, HydraArrays, HydraGames, check_alive, kill_node, next_alive
@@ -24,7 +26,7 @@ def observation_space(tree: Tree) -> spaces.Box:
 
 
 class HydraEpisodes(Episodes):
-    game = "hydra"
+    art = render
     games: HydraGames
 
     def __init__(self, size: int, tree: Any, strict: bool) -> None:
@@ -48,9 +50,7 @@ class HydraAdversaryEpisodes(HydraEpisodes):
 
     sign = 1
 
-    def __init__(
-        self, size: int, tree: Any = "factorial:4", algorithm: Any = "herc", *, strict: bool = False
-    ) -> None:
+    def __init__(self, size: int, tree: Any, algorithm: Any, strict: bool) -> None:
         super().__init__(size, tree, strict)
         self.algorithm = make_algorithm(algorithm, self.tree)
         self.run = self.algorithm.start(self.tree, size)
@@ -70,6 +70,9 @@ class HydraAdversaryEpisodes(HydraEpisodes):
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         return self.run.observe()
+
+    def actor(self, policy: Any) -> Any:
+        return partial(actors.kills, self.run, self.algorithm, make_adversary(policy, self.tree))
 
 
 class _PlannedEpisodes(HydraEpisodes):
@@ -107,14 +110,7 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
     """The agent stands on one node. The kills are fixed before it moves, unless `adaptive`."""
 
     def __init__(
-        self,
-        size: int,
-        tree: Any = "factorial:4",
-        adversary: Any = "balanced",
-        *,
-        reference: Any = "herc",
-        symmetry: bool = True,
-        strict: bool = False,
+        self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
     ) -> None:
         super().__init__(size, tree, adversary, reference, symmetry, strict)
         self.positions = np.full(size, self.tree.root)
@@ -145,6 +141,9 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
     def mass(self, rows: np.ndarray) -> np.ndarray:
         return point_mass(self.tree, self.positions[rows])
 
+    def actor(self, policy: Any) -> Any:
+        return partial(actors.positions, self.games, make_algorithm(policy, self.tree))
+
     def details(self) -> dict[str, np.ndarray]:
         return {"adaptive": np.full(self.size, self.adaptive)}
 
@@ -153,14 +152,7 @@ class HydraDistributionEpisodes(_PlannedEpisodes):
     """The agent states its whole distribution. It has no coins, so the adversary may see it."""
 
     def __init__(
-        self,
-        size: int,
-        tree: Any = "factorial:4",
-        adversary: Any = "likeliest",
-        *,
-        reference: Any = "herc",
-        symmetry: bool = False,
-        strict: bool = False,
+        self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
     ) -> None:
         super().__init__(size, tree, adversary, reference, symmetry, strict)
         if self.adaptive:
@@ -195,6 +187,9 @@ class HydraDistributionEpisodes(_PlannedEpisodes):
 
     def mass(self, rows: np.ndarray) -> np.ndarray:
         return self._mass[rows]
+
+    def actor(self, policy: Any) -> Any:
+        return partial(actors.weights, self.games, make_algorithm(policy, self.tree))
 
 
 @kernel

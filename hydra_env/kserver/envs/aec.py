@@ -1,29 +1,35 @@
 """Generalized k-server for PettingZoo. The algorithm weighs the servers for every configuration."""
 
-from typing import Any
-
 import numpy as np
 from gymnasium import spaces
 
 from hydra_env.envs.aec import ADVERSARY, TwoSidedEnv
 from hydra_env.envs.episodes import box_weights
+from hydra_env.errors import suggests_keywords
+from hydra_env.kserver.envs import render
 from hydra_env.kserver.envs.observations import adversary_size, adversary_view
-from hydra_env.kserver.instance import Instance, make_budget
+from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.rules import KServerGames, move_one_server
 from hydra_env.rows import FIRST
 
 
 class KServerAEC(TwoSidedEnv):
-    game = "kserver"
+    """Both sides of k-server, in turns: "adversary" requests, "algorithm" answers.
 
+    The arguments are those of KServerAdversary-v0. With `strict`, an illegal action raises.
+    """
+
+    game, art = "kserver", render
+
+    @suggests_keywords
     def __init__(
         self,
         k: int | None = None,
-        n: Any = 2,
+        n: PointCounts = 2,
         opt_budget: int | None = None,
         max_requests: int | None = None,
         *,
-        start: Any = None,
+        start: PointsLike | None = None,
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
@@ -48,7 +54,13 @@ class KServerAEC(TwoSidedEnv):
     def action_masks(self) -> np.ndarray:
         return np.ones(self.instance.size, bool)
 
+    def _counted(self) -> np.ndarray:
+        counted = np.zeros((self.instance.size, self.instance.k), bool)
+        counted[self._missed] = self._mass[0, self._missed, None] > 0
+        return counted
+
     def _start(self) -> None:
+        self._missed = np.zeros(0, np.int64)
         self.games.reset(FIRST)
         self._mass = np.zeros((1, self.instance.size))
         self._mass[0, self.instance.index(self.instance.start)] = 1

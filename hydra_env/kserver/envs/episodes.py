@@ -1,5 +1,6 @@
 """The dynamics of the two k-server environments, each for a batch of copies."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ from gymnasium import spaces
 
 from hydra_env.envs.episodes import Episodes
 from hydra_env.errors import check_cells
+from hydra_env.kserver.envs import actors, render
 from hydra_env.kserver.envs.observations import (
     adversary_size,
     adversary_view,
@@ -20,7 +22,7 @@ from hydra_env.kserver.rules import KServerGames
 
 
 class KServerEpisodes(Episodes):
-    game = "kserver"
+    art = render
     games: KServerGames
 
     def __init__(self, size: int, strict: bool, features: int, actions: int) -> None:
@@ -49,14 +51,13 @@ class KServerAdversaryEpisodes(KServerEpisodes):
     def __init__(
         self,
         size: int,
-        k: int | None = None,
-        n: Any = 2,
-        algorithm: Any = "reduction",
-        opt_budget: int | None = None,
-        max_requests: int | None = None,
-        *,
-        start: Any = None,
-        strict: bool = False,
+        k: int | None,
+        n: Any,
+        algorithm: Any,
+        opt_budget: int | None,
+        max_requests: int | None,
+        start: Any,
+        strict: bool,
     ) -> None:
         self.instance = instance = Instance(k, n, start)
         instance.check_small("the environment")
@@ -79,6 +80,11 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         shown = adversary_view(self.games, self.all, self.run.distribution)
         return shown, self.masks().view(np.int8)
 
+    def actor(self, policy: Any) -> Any:
+        instance = self.instance
+        adversary = make_setting(instance.k, instance.n, instance.start, policy)[1]
+        return partial(actors.requests, self.run, self.algorithm, adversary)
+
 
 class KServerAlgorithmEpisodes(KServerEpisodes):
     """The agent moves a server. The requests are fixed before it moves, unless `adaptive`."""
@@ -88,16 +94,15 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
     def __init__(
         self,
         size: int,
-        k: int | None = None,
-        n: Any = None,
-        adversary: Any = "planted",
-        opt_budget: int | None = None,
-        max_requests: int | None = None,
-        *,
-        start: Any = None,
-        reference: Any = "reduction",
-        symmetry: bool = True,
-        strict: bool = False,
+        k: int | None,
+        n: Any,
+        adversary: Any,
+        opt_budget: int | None,
+        max_requests: int | None,
+        start: Any,
+        reference: Any,
+        symmetry: bool,
+        strict: bool,
     ) -> None:
         self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
         instance, self.adversary = make_setting(k, n, start, [] if self.adaptive else adversary)
@@ -161,6 +166,10 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         return algorithm_view(self.games, self.all, self.positions), self.masks().view(np.int8)
+
+    def actor(self, policy: Any) -> Any:
+        algorithm = make_algorithm(policy, self.instance)
+        return partial(actors.servers, self.games, lambda: self.plans, algorithm)
 
     def details(self) -> dict[str, np.ndarray]:
         return {**super().details(), "adaptive": np.full(self.size, self.adaptive)}

@@ -16,6 +16,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv
 
 import hydra_env
 from hydra_env import InputError
+from support.alike import same
 
 IDS = [env_id for env_id in gym.registry if env_id.startswith("hydra_env/")]
 TREES = [[-1], "complete:1,2", "layered:4", "random:9,1"]
@@ -42,17 +43,6 @@ def variants(env_id):
 
 
 CASES = [pytest.param(i, kwargs, id=f"{i[10:]}-{kwargs}") for i in IDS for kwargs in variants(i)]
-
-
-def same(one, other):
-    """Equal in structure, types and values; the last bit may depend on a batch's size."""
-    if isinstance(one, dict):
-        return one.keys() == other.keys() and all(same(one[key], other[key]) for key in one)
-    if isinstance(one, tuple | list) or getattr(one, "dtype", None) == np.dtype(object):
-        return len(one) == len(other) and all(map(same, one, other))
-    if one is None or other is None:
-        return one is other
-    return np.asarray(one).dtype == np.asarray(other).dtype and np.allclose(one, other, 1e-12, 0)
 
 
 def test_the_registry_holds_the_five():

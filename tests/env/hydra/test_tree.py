@@ -102,3 +102,10 @@ def test_bad_trees_name_the_cause(spec, cause):
 def test_huge_trees_are_refused(spec):
     with pytest.raises(TooLargeError, match="nodes"):
         make_tree(spec)
+
+
+def test_edge_weights_are_not_dropped_in_silence():
+    import networkx
+
+    with pytest.warns(UserWarning, match="every edge counts 1"):
+        assert make_tree(networkx.Graph([(0, 1, {"weight": 2.5})])).size == 2

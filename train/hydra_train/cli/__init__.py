@@ -1,5 +1,6 @@
 """The `hydra-env` command. Commands import what they need when they run, so `--help` is quick."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -29,6 +30,9 @@ app.command("list")(matches.list_names)
 def main(arguments: Sequence[str] | None = None) -> int:
     """Bad input gives the exit code 2, and one line on standard error."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in sys.stdout, sys.stderr:  # a name that the encoding lacks is spelled out
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     # For "package.module:Class". It goes last, so that the user's files shadow nothing.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())

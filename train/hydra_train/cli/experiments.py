@@ -8,13 +8,12 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from hydra_env.errors import unknown
-from hydra_env.files.storing import write_atomically
+from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
 from hydra_train.cli import options as o
 from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import printable
 
 _FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
-_PLOTS = ".png", ".svg", ".pdf"
 
 Policies = Annotated[list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated.")]
 Texts = Annotated[list[str] | None, Option(help="May be repeated.")]
@@ -35,7 +34,8 @@ def compare(
     seed: o.Seed = 0,
     form: Annotated[str, Option("--format", help="text, markdown, csv or json.")] = "text",
     out: Annotated[
-        list[Path] | None, Option(help=f"Also write a file: {', '.join([*_FORMATS, *_PLOTS])}.")
+        list[Path] | None,
+        Option(help=f"Also write a file: {', '.join([*_FORMATS, *PLOT_SUFFIXES])}."),
     ] = None,
     as_json: o.Json = False,
 ) -> None:
@@ -45,8 +45,8 @@ def compare(
     if form not in _FORMATS.values():
         raise unknown("format", form, _FORMATS.values())
     for path in out or ():
-        if path.suffix.lower() not in (*_FORMATS, *_PLOTS):
-            raise unknown("file type", path.suffix, (*_FORMATS, *_PLOTS))
+        if path.suffix.lower() not in (*_FORMATS, *PLOT_SUFFIXES):
+            raise unknown("file type", path.suffix, (*_FORMATS, *PLOT_SUFFIXES))
     match = o.kserver_options(k, n, start, opt_budget, max_requests)
     game = o.pick_game(game, tree, match)
     match |= {"algorithms": algorithm or (), "adversaries": list(map(o.policy, adversary or ()))}
@@ -55,12 +55,12 @@ def compare(
             found = compare_hydra(tree or "factorial:4", seed=seed, only=only, **match)
         else:
             found = compare_kserver(seed=seed, only=only, **match)
-    print(getattr(found, "json" if as_json else form)(), end="")
-    for path in out or ():
-        if path.suffix.lower() in _PLOTS:
-            found.plot(path)
-        else:
-            write_atomically(path, getattr(found, _FORMATS[path.suffix.lower()])().encode())
+    with o.printing_last(getattr(found, "json" if as_json else form)()):
+        for path in out or ():
+            if path.suffix.lower() in PLOT_SUFFIXES:
+                found.plot(path)
+            else:
+                write_atomically(path, getattr(found, _FORMATS[path.suffix.lower()])().encode())
 
 
 def reproduce(
@@ -79,10 +79,10 @@ def reproduce(
         print(f"checking {topic}", file=sys.stderr)
         found += list(checks)
     table = claims.table(found)
-    print(table.json() if as_json else table.text(), end="")
-    write_atomically(out / "claims.csv", table.csv().encode())
-    write_atomically(out / "claims.md", table.markdown().encode())
-    claims.plot(found, out / "claims.png")
+    with o.printing_last(table.json() if as_json else table.text()):
+        write_atomically(out / "claims.csv", table.csv().encode())
+        write_atomically(out / "claims.md", table.markdown().encode())
+        claims.plot(found, out / "claims.png")
     print(f"wrote claims.csv, claims.md and claims.png in {printable(str(out))}", file=sys.stderr)
     if not all(check.holds for check in found):
         raise Exit(1)

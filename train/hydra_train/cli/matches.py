@@ -22,13 +22,20 @@ Requests = Annotated[
 ]
 
 
+def _lines(*lines: tuple[str, object]) -> str:
+    return "".join(f"{name:<11} {printable(str(value))}\n" for name, value in lines)
+
+
 def _say(*lines: tuple[str, object]) -> None:
-    for name, value in lines:
-        print(f"{name:<11} {printable(str(value))}")
+    print(_lines(*lines), end="")
+
+
+def _json(fields: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
 
 
 def _print_json(fields: dict[str, Any]) -> None:
-    print(json.dumps({"format_version": FORMAT_VERSION, **fields}))
+    print(_json(fields), end="")
 
 
 def _cost(result: Any) -> str:
@@ -99,11 +106,11 @@ def evaluate_kserver(
             **match,
         )
     if as_json:
-        _print_json(vars(result))
+        text = _json(vars(result))
     else:
         low, high = result.opt_bounds
         where = hydra_env.Instance(result.k, result.n)
-        _say(
+        text = _lines(
             ("match", f"{algorithm} against {requests or adversary or 'confine'} at {where}"),
             ("cost", _cost(result)),
             ("OPT", f"{low} (exact)" if low == high else f"from {low} to {high} (bounds)"),
@@ -112,8 +119,9 @@ def evaluate_kserver(
             *[(f, f"{v:.6f}") for f in ("ratio", "score") if (v := getattr(result, f)) is not None],
             *[("note", note) for note in result.notes],
         )
-    if save_requests:
-        hydra_env.save_requests(result, save_requests)
+    with o.printing_last(text):
+        if save_requests:
+            hydra_env.save_requests(result, save_requests)
 
 
 def solve(

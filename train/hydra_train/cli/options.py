@@ -2,7 +2,8 @@
 
 import json
 import sys
-from contextlib import AbstractContextManager, redirect_stdout, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -81,3 +82,12 @@ def policy(text: str) -> Any:
 def quiet_stdout() -> AbstractContextManager[Any]:
     """While a user's policy runs, what it prints must not land in the result."""
     return redirect_stdout(sys.stderr)
+
+
+@contextmanager
+def printing_last(text: str | Iterable[str]) -> Iterator[None]:
+    """Write files in the block, and then print. If either fails, the other still has the result."""
+    try:
+        yield
+    finally:
+        sys.stdout.writelines([text] if isinstance(text, str) else text)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from hydra_agents.hydra.herc import Herc
 from hydra_agents.hydra.solvers.minimax import game_value
@@ -12,20 +12,22 @@ from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.kserver.repair import guarantee
 from hydra_agents.trained import shipped_folder
 from hydra_env import registry
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, suggests_keywords
 from hydra_env.hydra import policy as hydra_policy
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
-from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.kserver import policy as kserver_policy
 from hydra_env.kserver.evaluate import evaluate_kserver
-from hydra_env.kserver.instance import Instance, make_budget
+from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_train.reports.tables import Table
 
 QUICK_LEAVES = 6
 """Up to here the game is solved in seconds, so reports show its value unasked."""
 
-Policies = Iterable[Any] | Mapping[str, Any]
+P = TypeVar("P")
+Policies: TypeAlias = P | Iterable[P] | Mapping[str, P]
+"""One policy, several, or a dict from the names to show."""
 _MAY_REFUSE = "confine", "search", "balanced"
 """These have limits of their own, so their refusal is no fault of the user's algorithm."""
 _OWN_COLUMNS = "algorithm", "worst", "worst is", "proved bound", "optimum", "format_version"
@@ -46,15 +48,19 @@ class Comparison(Table):
         matches(self.title, names, self.adversaries, results, self.optimum, Path(path))
 
 
+@suggests_keywords
 def compare_hydra(
-    tree: Any = "factorial:4",
-    algorithms: Policies = (),
-    adversaries: Policies = (),
+    tree: TreeLike = "factorial:4",
+    algorithms: Policies[hydra_policy.HydraAlgorithmLike] = (),
+    adversaries: Policies[hydra_policy.HydraAdversaryLike] = (),
     *,
     seed: int = 0,
     only: bool = False,
 ) -> Comparison:
-    """Policies are a list, or a dict from names. With `only`, they replace ours on their side."""
+    """Every algorithm against every adversary on one tree, yours beside the reference ones.
+
+    Each side takes one policy, a list, or a dict from names. With `only`, yours replace ours.
+    """
     tree = make_tree(tree)
     solvable = len(tree.leaves) <= QUICK_LEAVES
     rows = _Side("hydra-algorithm", tree, algorithms, only, hydra_policy.make_algorithm, "herc")
@@ -78,15 +84,16 @@ def compare_hydra(
     return _table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
 
 
+@suggests_keywords
 def compare_kserver(
     k: int | None = None,
-    n: Any = 2,
-    algorithms: Policies = (),
-    adversaries: Policies = (),
+    n: PointCounts = 2,
+    algorithms: Policies[kserver_policy.KServerAlgorithmLike] = (),
+    adversaries: Policies[kserver_policy.KServerAdversaryLike] = (),
     *,
     opt_budget: int | None = None,
     max_requests: int | None = None,
-    start: Any = None,
+    start: PointsLike | None = None,
     seed: int = 0,
     only: bool = False,
 ) -> Comparison:
@@ -120,12 +127,14 @@ class _Side:
         self,
         role: str,
         instance: Any,
-        given: Policies,
+        given: Any,
         only: bool,
         check: Callable[[Any, Any], Any],
         baseline: str | None = None,
     ) -> None:
         self.baseline = baseline
+        if isinstance(given, str | os.PathLike) or not isinstance(given, Iterable):
+            given = [given]
         pairs = given.items() if isinstance(given, Mapping) else [(None, spec) for spec in given]
         ours = [
             *registry.policy_names(role),

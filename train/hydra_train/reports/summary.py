@@ -59,7 +59,7 @@ def _sampled(name: str, play: Callable[[int], Any]) -> Row:
     while len(values) < (_MOST_SAMPLES if time.monotonic() < deadline else _FEWEST_SAMPLES):
         values.append(play(len(values)))
     mean, (_, high) = sample_mean(np.array(values))
-    return [name, mean, f"mean of {len(values)}, ±{high - mean:.3f} at 95%"]
+    return [name, mean, f"mean of {len(values)}, +/-{high - mean:.3f} at 95%"]
 
 
 def _hydra_adversaries(spec: Any, algorithm: str) -> list[Row]:

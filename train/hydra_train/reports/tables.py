@@ -9,11 +9,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 FORMAT_VERSION = 1
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def printable(text: str) -> str:
-    """Line breaks and terminal escapes, spelled out."""
+    """Line breaks, terminal escapes and the stray bytes of a file name, spelled out."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
 
 
@@ -68,7 +68,8 @@ class Table:
             grid.add_row(*(Text(f" {shown(value)}") for value in row))
         lines = io.StringIO()
         Console(file=lines, width=10_000, color_system=None).print(grid)
-        body = (line.rstrip() for line in lines.getvalue().splitlines())
+        head, rule, *rows = (line.rstrip() for line in lines.getvalue().splitlines())
+        body = [head, "-" * len(rule), *rows]  # ASCII, which every output can hold
         return "\n".join([shown(self.title), *body, *map(shown, self.notes), ""])
 
     def markdown(self) -> str:

@@ -1,6 +1,7 @@
 """One cell of a sweep. It carries its input files and brings its run back, so no disk is shared."""
 
 import hashlib
+import importlib
 import json
 import re
 import sys
@@ -11,7 +12,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hydra_agents.runs import CARD, read_card
+from hydra_agents.runs import CARD, card_path, read_card
 from hydra_env import registry
 from hydra_env.errors import InputError, TooLargeError
 from hydra_env.files.text import MAX_FILE_BYTES
@@ -89,7 +90,11 @@ class Packer:
 
 def _read(source: Path, target: Path) -> Files:
     try:
-        names = [CARD, read_card(source)["weights"]] if source.is_dir() else [""]
+        names = (
+            [CARD, card_path(source).name, read_card(source)["weights"]]
+            if source.is_dir()
+            else [""]
+        )
         if any((source / name).stat().st_size > MAX_FILE_BYTES for name in names):
             raise TooLargeError(f"{source} is too large to send to a worker")
         return {str(target / name): (source / name).read_bytes() for name in names}
@@ -121,7 +126,20 @@ def run_cell(cell: Cell) -> Outcome:
         except Exception as error:
             return failure(error)
         finally:
+            _forget_modules(Path(folder))
             sys.path.remove(folder)
+
+
+def _forget_modules(folder: Path) -> None:
+    """A worker serves many cells: a package must not look for its parts in a deleted folder."""
+    tops = {path.stem for path in folder.iterdir() if path.is_dir() or path.suffix == ".py"}
+    for top in tops & sys.modules.keys():
+        module = sys.modules[top]
+        places = filter(None, [getattr(module, "__file__", ""), *getattr(module, "__path__", ())])
+        if any(Path(place).resolve().is_relative_to(folder.resolve()) for place in places):
+            for name in [name for name in sys.modules if name.partition(".")[0] == top]:
+                del sys.modules[name]
+    importlib.invalidate_caches()
 
 
 def _evaluate(cell: Cell) -> Outcome:

@@ -6,12 +6,13 @@ import itertools
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from hydra_agents.runs import CARD
 from hydra_env.errors import InputError, TooLargeError, whole
-from hydra_env.files.storing import check_version, write_atomically
+from hydra_env.files.storing import BusyFileError, check_version, spare_path, write_atomically
 from hydra_env.files.text import read_text
 from hydra_env.kserver.policy import is_request_file
 from hydra_train.learning.settings import INSTANCE, method_of
@@ -41,7 +42,8 @@ def sweep(
 ) -> list[Row]:
     """Run the cells that `out` lacks or has as failed, and give the grid's rows."""
     jobs = whole("jobs", (os.cpu_count() or 1) if jobs is None else jobs, 1)
-    cells, rows = _cells(task, axes), _read(out)
+    spare = spare_path(out)
+    cells, rows = _cells(task, axes), _read(out) | _read(spare)
     pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
     # Once an input file is mended its cell has a new key, and the old failure should go.
     again = {_identity(_row(cell, {})) for cell in pending}
@@ -54,16 +56,22 @@ def sweep(
     def write() -> None:
         body = ([rows[key].get(column, "") for column in columns] for key in places if key in rows)
         write_atomically(out, csv_text([columns, *body]).encode())
+        spare.unlink(missing_ok=True)
 
     # Columns that the user added stay.
     columns = list(dict.fromkeys([*next(iter(rows.values()), ()), *COLUMNS]))
     if pending:
         out.parent.mkdir(parents=True, exist_ok=True)
-        write()
+        # While a spreadsheet holds the table open, the rows go to the spare, and work goes on.
+        with suppress(BusyFileError):
+            write()
         for cell, outcome in on_ray(pending, ray) if ray else on_processes(pending, jobs):
             rows[cell.key] = rows.get(cell.key, {}) | _store(cell, outcome, out)
-            write()
+            with suppress(BusyFileError):
+                write()
             on_row(rows[cell.key], len(pending))
+    if spare.exists():
+        write()
     return [rows[cell.key] for cell in cells]
 
 

@@ -1,20 +1,17 @@
 """Learning the Hydra adversary: MaskablePPO with one small network that scores every node."""
 
-from typing import Any
-
 import numpy as np
 import torch
-from stable_baselines3.common.vec_env import VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from hydra_agents.hydra.features import NODE_FEATURES, node_features
 from hydra_agents.hydra.herc import outlook
-from hydra_env.envs.sb3 import NativeVecEnv, make_sb3_vec_env
+from hydra_env.envs.making import make_sb3_vec_env
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.learner import Score, mlp
 from hydra_train.learning.ppo import ActorCritic, PpoLearner
 from hydra_train.learning.settings import Settings
+from hydra_train.learning.shaping import Shaping
 
 
 class AdversaryLearner(PpoLearner):
@@ -33,31 +30,20 @@ class AdversaryLearner(PpoLearner):
         return Score(cost, True, "expected cost")
 
 
-class GainOverRandom(VecEnvWrapper):
+class GainOverRandom(Shaping):
     """Shaping: a kill earns its cost plus the change in what a random order would still get.
 
-    That removes the 95% or so of the return that no order changes. Infos keep the true costs.
+    That removes the 95% or so of the return that no order changes.
     """
 
     SCALE = 10
 
-    def __init__(self, env: NativeVecEnv) -> None:
-        super().__init__(env)
-        self.episodes: Any = env.vector.episodes
-
-    def _outlook(self, observations: np.ndarray) -> np.ndarray:
+    def potential(self, observations: np.ndarray) -> np.ndarray:
         tree = self.episodes.tree
         return outlook(tree, self.episodes.games.rank, observations[:, tree.size :])
 
-    def reset(self) -> np.ndarray:
-        observations = np.asarray(self.venv.reset())
-        self._before = self._outlook(observations)
-        return observations
-
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        before, self._before = self._before, self._outlook(np.asarray(observations))
-        return observations, self.SCALE * (rewards + self._before * ~ended - before), ended, infos
+    def shaped(self, rewards: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return self.SCALE * (rewards + after - before)
 
 
 class _NodeNetworks(ActorCritic):

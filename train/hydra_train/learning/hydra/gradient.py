@@ -13,15 +13,14 @@ import torch
 from hydra_agents.hydra.features import SPLIT_FEATURES, split_features
 from hydra_agents.hydra.learned import MAX_LOGIT
 from hydra_agents.hydra.solvers.states import States
-from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_env.errors import InputError, check_cells
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.learner import DescentLearner, Score, Tensors
+from hydra_train.learning.hydra.orders import KeepsOrders
+from hydra_train.learning.learner import DescentLearner
 from hydra_train.learning.settings import Settings
 
 _MOST_GRAPH_CELLS = 200_000
-_MOST_ORDERS = 24
 _STEPS_PER_SCORE = 100
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.0005
 
@@ -103,19 +102,19 @@ def given_orders(tree: Tree, orders: np.ndarray) -> list[Layer]:
     return layers
 
 
-class GradientLearner(DescentLearner):
+class GradientLearner(KeepsOrders, DescentLearner):
     network = "top-down"
+    most_orders, leaves_only = 24, True
 
     def __init__(self, settings: Settings, tree: Tree) -> None:
         if settings.against != "search":
             raise InputError("gradient descent plays against search; --method ppo takes others")
         super().__init__(settings, tree, SPLIT_FEATURES)
-        cells = _MOST_ORDERS * len(tree.leaves) * tree.size * SPLIT_FEATURES
+        cells = self.most_orders * len(tree.leaves) * tree.size * SPLIT_FEATURES
         check_cells(cells, f"gradient descent on {tree.name}")
         states = States(tree, symmetric=True)
         self.complete = states.count(leaves_only=True) * tree.size <= _MOST_GRAPH_CELLS
         self.graph = KillGraph(tree, all_orders(states) if self.complete else [])
-        self.orders = np.zeros((0, len(tree.leaves) - 1), np.int64)
 
     def advance(self, progress: float) -> int:
         if not self.complete:
@@ -124,17 +123,3 @@ class GradientLearner(DescentLearner):
         for _ in range(_STEPS_PER_SCORE):
             self.descend(self.graph.worst_cost(self.net, softness), progress)
         return _STEPS_PER_SCORE
-
-    def score(self) -> Score:
-        tree = self.instance
-        found = worst_case(tree, self.policy())
-        leaves = [node for node in map(tree.node, found.kills) if tree.level[node] == 0]
-        self.orders = np.vstack([self.orders, np.array(leaves, np.int64)])[-_MOST_ORDERS:]
-        return Score(found.cost, found.exact, "worst case")
-
-    def state(self) -> Tensors:
-        return {**super().state(), "orders": self.orders}
-
-    def restore(self, state: Tensors) -> None:
-        super().restore(state)
-        self.orders = state["orders"]

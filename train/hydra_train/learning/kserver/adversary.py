@@ -4,17 +4,16 @@ from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.vec_env import VecEnvWrapper
-from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from hydra_agents.kserver.features import request_feature_count, request_features
-from hydra_env.envs.sb3 import NativeVecEnv, make_sb3_vec_env
+from hydra_env.envs.making import make_sb3_vec_env
 from hydra_env.errors import check_cells
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.learner import Score, mlp
 from hydra_train.learning.ppo import ActorCritic, PpoLearner
 from hydra_train.learning.settings import INSTANCE, Settings
+from hydra_train.learning.shaping import Shaping
 
 
 def match(settings: Settings) -> dict[str, Any]:
@@ -47,33 +46,24 @@ class AdversaryLearner(PpoLearner):
         return Score(result.score, True, "score")
 
 
-class ChargeForBudget(VecEnvWrapper):
+class ChargeForBudget(Shaping):
     """Shaping: a request is charged for the budget it uses, and the rest is charged at the end.
 
     Budget is used as the work function rises, and its price is the usual return. Every episode
-    pays the same in all, so the best policy stays the same. Infos keep the true costs.
+    pays the same in all, so the best policy stays the same.
     """
 
-    def __init__(self, env: NativeVecEnv) -> None:
-        super().__init__(env)
-        self.episodes: Any = env.vector.episodes
-        self.price = 0.0
+    price = 0.0
 
-    def _left(self) -> np.ndarray:
+    def potential(self, observations: np.ndarray) -> np.ndarray:
         games = self.episodes.games
         return 1 - games.work.mean(axis=1) / games.budget.opt
 
-    def reset(self) -> np.ndarray:
-        observations = np.asarray(self.venv.reset())
-        self._before = self._left()
-        return observations
+    def note_return(self, cost: float) -> None:
+        self.price += 0.001 * (cost - self.price)
 
-    def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, infos = self.venv.step_wait()
-        for row in np.flatnonzero(ended):
-            self.price += 0.001 * (infos[row]["total_cost"] - self.price)
-        before, self._before = self._before, self._left()
-        return observations, rewards + self.price * (self._before * ~ended - before), ended, infos
+    def shaped(self, rewards: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+        return rewards + self.price * (after - before)
 
 
 class _RequestNetworks(ActorCritic):

@@ -1,0 +1,167 @@
+"""What a release leaves with its users, recorded through its public interface alone.
+
+To pin a release, install it and run `python tests/support/recording.py tests/release/COMMIT`.
+"""
+
+import contextlib
+import dataclasses
+import inspect
+import io
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import typer
+
+import hydra_agents
+import hydra_env
+import hydra_train
+from hydra_train.cli import app, main
+
+SMALL = {"hidden": 4, "envs": 2}
+TREE, GAME = {"tree": "factorial:3"}, {"k": 2, "opt_budget": 2, "max_requests": 8}
+RUNS = {
+    "hydra-adversary.ppo": {**TREE, "steps": 256},
+    "hydra-algorithm.gradient": {**TREE, "steps": 100},
+    "hydra-algorithm.ppo": {"tree": "complete:2,2", "steps": 128},
+    "hydra-algorithm.ppo-distribution": {"tree": "complete:2,2", "steps": 128},
+    "kserver-adversary.ppo": {**GAME, "steps": 256},
+    "kserver-algorithm.alternating": {**GAME, "steps": 40},
+}
+SWEEP = "sweep evaluate hydra --tree factorial:3 --adversary random --seeds 0,1 --jobs 1"
+COMMANDS = {
+    "hydra": "evaluate hydra --tree random:12,3 --adversary random --json",
+    "hydra-coins": "evaluate hydra --tree factorial:3 --samples 5 --json",
+    "kserver": "evaluate kserver --n 3,2,4 --start 1,0,2 --adversary random --json",
+    "kserver-coins": "evaluate kserver --algorithm repair --adversary planted --samples 5 --json",
+    "solve": "solve --tree complete:2,2 --json",
+    "compare": "compare --tree factorial:2 --algorithm dfs --adversary balanced --only --json",
+}
+
+_TREES = {"tree": "factorial:3"}, {"tree": "random:14,2"}
+_GAMES = {"opt_budget": 3}, {"n": [3, 2, 3], "start": [1, 0, 0], "max_requests": 12}
+_HYDRA_ADVERSARIES = "random", "likeliest", "confine", "balanced"
+_SERVERS = "reduction lazy-reduction marking nearest work-function harmonic repair"
+_OPPONENTS = {
+    "HydraAdversary": [{"algorithm": a} for a in ("herc", "uniform", "highest", "nearest", "dfs")],
+    "HydraAlgorithm": [
+        *({"adversary": a} for a in (*_HYDRA_ADVERSARIES, "adaptive")),
+        {"adversary": "likeliest", "reference": "uniform", "symmetry": False},
+    ],
+    "HydraDistribution": [
+        *({"adversary": a} for a in _HYDRA_ADVERSARIES),
+        {"adversary": "random", "symmetry": True},
+    ],
+    "KServerAdversary": [{"algorithm": a} for a in _SERVERS.split()],
+    "KServerAlgorithm": [
+        *({"adversary": a} for a in ("random", "planted", "likeliest", "adaptive")),
+        {"adversary": "planted:change=0.5", "symmetry": False},
+    ],
+}
+EPISODES = [
+    *((name, {}) for name in _OPPONENTS),
+    ("KServerAlgorithm", {"adversary": "confine"}),
+    *(
+        (name, instance | opponent)
+        for name, opponents in _OPPONENTS.items()
+        for opponent in opponents
+        for instance in (_TREES if name.startswith("Hydra") else _GAMES)
+    ),
+]
+
+
+def episodes(name, kwargs):
+    """Two copies under seeded actions, across several ends. Observations are kept as a checksum."""
+    env, rng = gym.make_vec(f"hydra_env/{name}-v0", 2, **kwargs), np.random.default_rng(0)
+    space, steps = env.single_action_space, []
+    mixer = rng.random(env.single_observation_space.shape)
+    shown, _ = env.reset(seed=11)
+    for _ in range(45 if kwargs else 140):
+        draws = rng.random((2, *space.shape))
+        actions = 2 * draws - 1 if space.shape else (draws * space.n).astype(int)
+        seen = shown @ mixer
+        shown, rewards, ended, _, infos = env.step(actions)
+        steps.append([seen, rewards, ended, infos["total_cost"], infos["illegal_action"]])
+    return np.array(steps)
+
+
+def play(folder):
+    """What a run earns or pays in one fixed match."""
+    card = hydra_agents.load_run(folder).card
+    game, side = card["role"].split("-")
+    match = {"adversary": "random", side: folder, **card["instance"]}
+    return getattr(hydra_env, f"evaluate_{game}")(**match).step_costs
+
+
+def printed(command):
+    with contextlib.redirect_stdout(io.StringIO()) as out:
+        assert main(command.split()) == 0
+    return json.loads(out.getvalue())
+
+
+def _parameters(function):
+    try:
+        found = inspect.signature(function).parameters.values()
+    except ValueError:  # an exception class
+        return []
+    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+
+
+def _flags(command, prefix=""):
+    if hasattr(command, "commands"):
+        found = (_flags(sub, f"{prefix}{name} ") for name, sub in command.commands.items())
+        return {name: flags for part in found for name, flags in part.items()}
+    return {prefix.strip(): [flag for p in command.params for flag in p.opts + p.secondary_opts]}
+
+
+def interface():
+    signatures, members = {}, {}
+    for package in hydra_env, hydra_agents, hydra_train:
+        for name in [*package.__all__, *["HydraAEC", "KServerAEC"] * (package is hydra_env)]:
+            value, full = getattr(package, name), f"{package.__name__}.{name}"
+            signatures[full] = _parameters(value) if callable(value) else []
+            if isinstance(value, type):
+                fields = dataclasses.fields(value) if dataclasses.is_dataclass(value) else ()
+                ours = [c for c in value.__mro__ if c.__module__.startswith("hydra_")]
+                names = {*(f.name for f in fields), *(key for c in ours for key in vars(c))}
+                members[full] = sorted(key for key in names if not key.startswith("_"))
+    roles = [f"{g}-{side}" for g in ("hydra", "kserver") for side in ("algorithm", "adversary")]
+    return {
+        "signatures": signatures,
+        "members": members,
+        "flags": _flags(typer.main.get_command(app)),
+        "policies": {role: list(hydra_env.policy_names(role)) for role in roles},
+    }
+
+
+def specs():
+    """Specs as datasets hold them, with the entry points of environments and of the wrapper."""
+    made = (hydra_env.ActionMaskObservation(gym.make(env_id)) for env_id in hydra_env.ENV_IDS[::3])
+    return [env.spec.to_json() for env in made] + [gym.spec(i).to_json() for i in hydra_env.ENV_IDS]
+
+
+def record():
+    played = {}
+    for name, options in RUNS.items():
+        role, method = name.split(".")
+        hydra_train.train(role, name, method=method, **SMALL, **options)
+        shutil.rmtree(Path(name, "tensorboard"))
+        Path(name, ".lock").unlink(missing_ok=True)
+        played[name] = play(name)
+    for name in "requests.csv", "requests.json":
+        printed(f"{COMMANDS['kserver']} --save-requests {name}")
+    main(SWEEP.split())
+    np.savez_compressed("episodes.npz", **{str(case): episodes(*case) for case in EPISODES})
+    results = {name: printed(command) for name, command in COMMANDS.items()}
+    facts = {"interface": interface(), "specs": specs(), "played": played, "results": results}
+    for name, value in facts.items():
+        Path(f"{name}.json").write_text(json.dumps(value) + "\n")
+
+
+if __name__ == "__main__":
+    Path(sys.argv[1]).mkdir(parents=True)
+    with contextlib.chdir(sys.argv[1]):
+        record()
