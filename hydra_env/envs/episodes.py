@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -12,9 +12,19 @@ from hydra_env.errors import InputError, check_cells, whole
 from hydra_env.numerics import normalised
 
 
+class Setting(NamedTuple):
+    name: str
+    """Such as "HydraAdversary"."""
+    observation_space: spaces.Box
+    instance: Any
+    """A tree, or a k-server instance."""
+    budget: Any = None
+
+
 class Episodes:
     """A batch of copies of one environment. Methods act on the `rows` that they are given."""
 
+    name: ClassVar[str]
     art: ModuleType
     """Draws the game: it has `text` and `picture`."""
     sign: ClassVar[int]
@@ -36,6 +46,9 @@ class Episodes:
         self.illegal[rows] = False
         self.episode[rows] += 1
         self.start(rows)
+
+    def setting(self) -> Setting:
+        raise NotImplementedError
 
     def start(self, rows: np.ndarray) -> None:
         raise NotImplementedError

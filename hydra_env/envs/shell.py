@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from hydra_env.envs.episodes import Episodes
+from hydra_env.envs.episodes import Episodes, Setting
 
 
 class Shell:
@@ -25,6 +25,11 @@ class Shell:
     @strict.setter
     def strict(self, strict: bool) -> None:
         self.episodes.strict = strict
+
+    @property
+    def setting(self) -> Setting:
+        """Which environment this is, and on which tree or instance."""
+        return self.episodes.setting()
 
     @property
     def spec(self) -> EnvSpec | None:

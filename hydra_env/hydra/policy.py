@@ -42,7 +42,7 @@ class HydraAlgorithm:
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> Any:
         """The same for many games. Override it only for speed."""
-        return [self.distribution(games.state(row), mass[j]) for j, row in enumerate(rows)]
+        return list(map(self.distribution, games.states(rows), mass))
 
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         """A batch of new games. Override it only to supply a compiled kernel."""

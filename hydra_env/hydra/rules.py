@@ -4,7 +4,7 @@ All ancestors of an alive node are dead, and all its descendants are asleep. A g
 node is not dead, so it always takes size − 1 kills.
 """
 
-from functools import cached_property
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -67,22 +67,38 @@ class HydraGames(Rows):
     def state(self, row: int = 0) -> "HydraState":
         return HydraState(self, row)
 
+    def states(self, rows: np.ndarray) -> Iterator["HydraState"]:
+        """`state` for many rows. One copy of each array serves them all, which is much quicker."""
+        status = frozen(self.status[rows])
+        rank, kills = (frozen(table[rows].astype(np.int64)) for table in (self.rank, self.kills))
+        for *own, steps in zip(
+            status, frozen(status == ALIVE), rank, kills, self.steps[rows].tolist(), strict=True
+        ):
+            state = HydraState.__new__(HydraState)
+            state.tree, state.status, state._alive, state.rank, state.kills = self.tree, *own
+            state.kills = state.kills[:steps]
+            yield state
+
 
 class HydraState:
-    """One game, as a policy sees it. Arrays are read-only, an entry a node."""
+    """One game, as a policy sees it. Arrays are read-only, with an entry for each node."""
+
+    tree: Tree
+    status: np.ndarray
+    """−1 dead, 0 asleep, 1 alive."""
+    rank: np.ndarray
+    """Leaves in the subtree that are not dead."""
+    kills: np.ndarray
+    """The nodes killed so far, in order."""
+    _alive: np.ndarray
 
     def __init__(self, games: HydraGames, row: int) -> None:
-        self.tree = games.tree
-        self.status = frozen(games.status[row].copy())
-        """−1 dead, 0 asleep, 1 alive."""
-        self.rank = frozen(games.rank[row].astype(np.int64))
-        """Leaves in the subtree that are not dead."""
-        self.kills = frozen(games.kills[row, : games.steps[row]].astype(np.int64))
-        """The nodes killed so far, in order."""
+        vars(self).update(vars(next(games.states(np.array([row])))))
 
-    @cached_property
+    @property
     def alive(self) -> np.ndarray:
-        return frozen(self.status == ALIVE)
+        """Whether each node is alive."""
+        return self._alive
 
     @property
     def killed(self) -> int:
@@ -156,3 +172,10 @@ def next_alive(
         legal[move] = first_alive(status, row, nodes[move])
         replaced[row] = legal[move] != nodes[move]
     return legal
+
+
+@inline
+def fill_masks(status: np.ndarray, masks: np.ndarray) -> None:
+    flat_status, flat_masks = status.ravel(), masks.ravel()
+    for place in range(len(flat_masks)):
+        flat_masks[place] = flat_status[place] == ALIVE

@@ -4,14 +4,17 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from hydra_env._jit import kernel
 from hydra_env.errors import InputError, TooLargeError
-from hydra_env.hydra.rules import ALIVE, HydraGames, next_alive
-from hydra_env.hydra.transport import earth_movers_distance
+from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, fill_masks, next_alive
+from hydra_env.hydra.transport import flow_cost
 from hydra_env.hydra.tree import Tree
-from hydra_env.numerics import SUM_TOLERANCE, normalised
+from hydra_env.numerics import SUM_TOLERANCE
 from hydra_env.rows import FIRST, Rows
 
 MAX_STEPWISE_NODES = 120_000
+_CRUMB = 1e-12
+"""Mass that a subtraction may leave where none belongs."""
 
 
 def check_stepwise(tree: Tree) -> None:
@@ -28,6 +31,13 @@ def observation(status: np.ndarray, mass: np.ndarray) -> np.ndarray:
     return np.concatenate([status, mass], axis=-1, dtype=np.float32)
 
 
+def observe(status: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`observation` for a whole batch, with its int8 masks."""
+    shown = np.empty((len(status), 2 * status.shape[1]), np.float32)
+    _observe(status, mass, shown, masks := np.empty(status.shape, np.int8))
+    return shown, masks
+
+
 def point_mass(tree: Tree, nodes: np.ndarray) -> np.ndarray:
     return (np.arange(tree.size) == nodes[:, None]).astype(np.float64)
 
@@ -42,6 +52,8 @@ class HydraRun(Rows):
     """Asks the algorithm for each distribution, checks it, and charges the earth mover's cost."""
 
     per_row: ClassVar[tuple[str, ...]] = ("games", "_mass")
+    effort = 1.0
+    """Roughly what a kill takes, next to one call into Python. Searches size their work by it."""
 
     def __init__(self, algorithm: Algorithm, tree: Tree, size: int) -> None:
         check_stepwise(tree)
@@ -60,9 +72,16 @@ class HydraRun(Rows):
         """Kill one alive node in each of `rows`, and give the expected costs."""
         self.games.kill(rows, nodes)
         answers = self.algorithm.distributions(self.games, rows, self._mass[rows])
-        after = self._checked(rows, answers)
-        costs = earth_movers_distance(self.games.tree, self._mass[rows], after)
-        self._mass[rows] = after
+        try:
+            after = np.array(answers, np.float64)
+        except (TypeError, ValueError):
+            after = np.empty(0)
+        tree, costs = self.games.tree, np.empty(len(rows))
+        if after.shape != (len(rows), tree.size):
+            raise self._fault(rows[0], f"must be {tree.size} numbers, one for each node")
+        done = _adopt(tree.parent, tree.order, self.games.status, rows, after, self._mass, costs)
+        if done < len(rows):
+            raise self._fault(rows[done], _flaw(self.games.state(rows[done]), after[done]))
         return costs
 
     def act(self, rows: np.ndarray, actions: np.ndarray, replaced: np.ndarray) -> np.ndarray:
@@ -75,31 +94,57 @@ class HydraRun(Rows):
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         """The adversary's observations and masks."""
-        status = self.games.status
-        return observation(status, self._mass), (status == ALIVE).view(np.int8)
+        return observe(self.games.status, self._mass)
 
-    def _checked(self, rows: np.ndarray, answers: Any) -> np.ndarray:
-        tree = self.games.tree
+    def _fault(self, row: int, cause: str) -> InputError:
+        return InputError(f"step {self.games.steps[row]}: the algorithm's distribution {cause}")
 
-        def fault(index: int, cause: str) -> InputError:
-            step = self.games.steps[rows[index]]
-            return InputError(f"step {step}: the algorithm's distribution {cause}")
 
-        try:
-            mass = np.array(answers, np.float64)
-        except (TypeError, ValueError):
-            mass = np.empty(0)
-        if mass.shape != (len(rows), tree.size):
-            raise fault(0, f"must be {tree.size} numbers, one for each node")
-        alive = self.games.status[rows] == ALIVE
-        kept = np.where(alive, np.maximum(mass, 0), 0)
-        sound = np.abs(kept - mass) <= 1e-12  # the crumbs that a subtraction leaves
-        if not sound.all():
-            index, node = np.argwhere(~sound)[0]
-            where = "" if alive[index, node] else ", which is not alive"
-            raise fault(
-                index, f"has mass {mass[index, node]:g} on node {tree.label(node)!r}{where}"
-            )
-        for index in np.flatnonzero(np.abs(kept.sum(axis=1) - 1) > SUM_TOLERANCE)[:1]:
-            raise fault(index, f"sums to {kept[index].sum():.9g}, not 1")
-        return normalised(kept)
+def _flaw(state: HydraState, mass: np.ndarray) -> str:
+    """Why `mass` is no distribution on the alive nodes."""
+    kept = np.where(state.alive, np.maximum(mass, 0), 0)
+    with np.errstate(invalid="ignore"):
+        stray = np.flatnonzero(~(np.abs(kept - mass) <= _CRUMB))
+    for node in stray[:1]:
+        where = "" if state.alive[node] else ", which is not alive"
+        return f"has mass {mass[node]:g} on node {state.tree.label(node)!r}{where}"
+    return f"sums to {kept.sum():.9g}, not 1"
+
+
+@kernel
+def _adopt(
+    parent: np.ndarray,
+    order: np.ndarray,
+    status: np.ndarray,
+    rows: np.ndarray,
+    answers: np.ndarray,
+    mass: np.ndarray,
+    costs: np.ndarray,
+) -> int:
+    """Make each answer its row's mass, at the earth mover's cost. Stops at one that is unsound."""
+    flow = np.empty(len(order))
+    for move, row in enumerate(rows):
+        answer, total, sound = answers[move], 0.0, True
+        for node in range(len(order)):
+            flow[node] = max(answer[node], 0.0) if status[row, node] == ALIVE else 0.0
+            sound &= abs(flow[node] - answer[node]) <= _CRUMB
+            total += flow[node]
+        if not (sound and abs(total - 1) <= SUM_TOLERANCE):
+            return move
+        for node in range(len(order)):
+            after = flow[node] / total
+            flow[node], mass[row, node] = mass[row, node] - after, after
+        costs[move] = flow_cost(parent, order, flow)
+    return len(rows)
+
+
+@kernel
+def _observe(status: np.ndarray, mass: np.ndarray, shown: np.ndarray, masks: np.ndarray) -> None:
+    """Plain loops over unsigned indices are what the compiler turns into vector instructions."""
+    count = np.uint64(status.shape[1])
+    for row in range(len(status)):
+        for node in range(count):
+            shown[row, node] = status[row, node]
+        for node in range(count):
+            shown[row, count + node] = mass[row, node]
+    fill_masks(status, masks)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydra_env._jit import kernel
+from hydra_env._jit import inline, kernel
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import draw
 
@@ -12,6 +12,17 @@ def earth_movers_distance(tree: Tree, before: np.ndarray, after: np.ndarray) -> 
     flow = tree.sum_below(before - after)
     flow[..., tree.root] = 0
     return np.abs(flow).sum(axis=-1)
+
+
+@inline
+def flow_cost(parent: np.ndarray, order: np.ndarray, change: np.ndarray) -> float:
+    """The same in a kernel, for one `change` of mass, which it uses up."""
+    cost = 0.0
+    for place in range(len(order) - 1, 0, -1):
+        node = np.uint64(order[place])
+        cost += abs(change[node])
+        change[np.uint64(parent[node])] += change[node]
+    return cost
 
 
 def carry(tree: Tree, before: np.ndarray, after: np.ndarray, cargo: np.ndarray) -> np.ndarray:

@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING
 from hydra_env._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from hydra_train.learning.models import make_model
     from hydra_train.learning.session import train
     from hydra_train.reports.compare import Comparison, compare_hydra, compare_kserver
 
-__all__ = ["Comparison", "compare_hydra", "compare_kserver", "train"]
+__all__ = ["Comparison", "compare_hydra", "compare_kserver", "make_model", "train"]
 
 if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "learning.models": ["make_model"],
             "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
             "learning.session": ["train"],
         },

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from hydra_agents.hydra.baseline_run import BaselineRun, Rule
 from hydra_env.hydra.policy import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState
+from hydra_env.hydra.run import HydraRun
+from hydra_env.hydra.tree import Tree
 
 
 def move_killed_mass(state: HydraState, mass: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -13,7 +16,15 @@ def move_killed_mass(state: HydraState, mass: np.ndarray, weights: np.ndarray) -
     return after
 
 
-class Uniform(HydraAlgorithm):
+class _Compiled(HydraAlgorithm):
+    """Plays by a kernel. A subclass may have changed the distribution, so it plays by that."""
+
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        rule = _RULES.get(type(self))
+        return super().start(tree, size) if rule is None else BaselineRun(self, tree, size, rule)
+
+
+class Uniform(_Compiled):
     """Killed mass spreads evenly over all alive nodes."""
 
     symmetric = True
@@ -22,7 +33,7 @@ class Uniform(HydraAlgorithm):
         return move_killed_mass(state, mass, state.alive)
 
 
-class Highest(HydraAlgorithm):
+class Highest(_Compiled):
     """Killed mass spreads evenly over the alive nodes of the highest level."""
 
     symmetric = True
@@ -32,7 +43,7 @@ class Highest(HydraAlgorithm):
         return move_killed_mass(state, mass, level == level.max())
 
 
-class Nearest(HydraAlgorithm):
+class Nearest(_Compiled):
     """Goes to a nearest alive node, the one with the smallest number."""
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
@@ -43,7 +54,7 @@ class Nearest(HydraAlgorithm):
         return move_killed_mass(state, mass, np.arange(tree.size) == distance.argmin())
 
 
-class DepthFirst(HydraAlgorithm):
+class DepthFirst(_Compiled):
     """Stands on the alive node that a depth-first walk meets first."""
 
     depends_on = "state"
@@ -51,3 +62,11 @@ class DepthFirst(HydraAlgorithm):
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         first = np.where(state.alive, state.tree.first_leaf, state.tree.size).argmin()
         return np.arange(state.tree.size) == first
+
+
+_RULES: dict[type, Rule] = {
+    Uniform: Rule.UNIFORM,
+    Highest: Rule.HIGHEST,
+    Nearest: Rule.NEAREST,
+    DepthFirst: Rule.DEPTH_FIRST,
+}

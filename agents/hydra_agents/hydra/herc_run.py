@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.hydra.rules import ALIVE, HydraArrays, HydraGames, first_alive, kill_node
+from hydra_env.hydra.rules import ALIVE, HydraArrays, HydraGames, fill_masks, first_alive, kill_node
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
@@ -13,6 +13,7 @@ class HercRun(HydraRun):
     """Stores no masses, so a kill takes O(height + children)."""
 
     per_row = ("games", "_awake_rank")
+    effort = 0.1
 
     def __init__(self, tree: Tree, size: int) -> None:
         self.games = HydraGames(tree, size)
@@ -99,6 +100,4 @@ def _observe(
             state, mass = np.float32(status[row, node]), leaf_count[node] * scale
             shown[row, node] = state
             shown[row, count + node] = mass if state > 0 else np.float32(0)
-    flat_status, flat_masks = status.ravel(), masks.ravel()
-    for place in range(size * nodes):
-        flat_masks[place] = flat_status[place] == ALIVE
+    fill_masks(status, masks)

@@ -1,6 +1,7 @@
 """Trained policies of the Hydra game."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from hydra_agents.hydra.features import (
     node_features,
     split_features,
 )
+from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
@@ -20,6 +22,7 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
 
 MAX_LOGIT = 30.0
+Features = Callable[[Tree, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def _legal(status: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
@@ -42,11 +45,11 @@ class LearnedAdversary(HydraAdversary):
 class NodeScorer:
     """One small network gives each alive node its logit."""
 
-    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
-        self.network, self.tree = Mlp(weights, NODE_FEATURES, 1), tree
+    def __init__(self, network: Mlp, features: Features, tree: Tree) -> None:
+        self.network, self.features, self.tree = network, features, tree
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        places, features = node_features(self.tree, observations)
+        places, features = self.features(self.tree, observations)
         logits = np.zeros((len(observations), self.tree.size))
         logits.flat[places] = self.network(features)
         return logits
@@ -108,13 +111,20 @@ def _dense(weights: dict[str, np.ndarray], tree: Tree) -> Mlp:
     return Mlp(weights, 2 * tree.size, tree.size)
 
 
+def _adversary(
+    features: Features, count: int, weights: dict[str, np.ndarray], tree: Tree
+) -> LearnedAdversary:
+    return LearnedAdversary(LogitAgent(NodeScorer(Mlp(weights, count, 1), features, tree)))
+
+
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
-    ("hydra-adversary", "node-scorer"): lambda w, t: LearnedAdversary(LogitAgent(NodeScorer(w, t))),
+    ("hydra-adversary", "node-scorer"): partial(_adversary, node_features, NODE_FEATURES),
+    ("hydra-adversary", "kill-scorer"): partial(_adversary, kill_features, KILL_FEATURES),
     ("hydra-algorithm", "top-down"): TopDown,
     ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
     ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
 }
-ANY_TREE = ("node-scorer", "top-down")
+ANY_TREE = ("node-scorer", "kill-scorer", "top-down")
 
 
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from hydra_agents.kserver.baseline_runs import NearestRun, WorkFunctionRun
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Instance, Points
 from hydra_env.kserver.policy import Answer, KServerAlgorithm, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
+from hydra_env.kserver.run import KServerRun
 
 
 class Nearest(KServerAlgorithm):
@@ -19,6 +21,9 @@ class Nearest(KServerAlgorithm):
         allowed = state.feasible.ravel() & (points == request).any(axis=1)
         distance = np.where(allowed, (points != configuration).sum(axis=1), np.inf)
         return state.instance.configuration(int(distance.argmin()))
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return NearestRun(self, games) if type(self) is Nearest else super().start(games)
 
 
 class WorkFunction(OneServerAlgorithm):
@@ -34,6 +39,9 @@ class WorkFunction(OneServerAlgorithm):
         repairs = games.instance.repairs(configurations, requests)
         work = games.work[rows[:, None], repairs].astype(np.int64)
         return np.eye(games.instance.k)[(work * games.instance.size + repairs).argmin(axis=1)]
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return WorkFunctionRun(self, games) if type(self) is WorkFunction else super().start(games)
 
 
 class Harmonic(OneServerAlgorithm):

@@ -46,7 +46,12 @@ class BusyAdversary(LearnedAdversary):
     """Skips requests that miss no mass and nothing phase-feasible: it would repeat one forever."""
 
     def allowed(self, state: KServerState, distribution: np.ndarray) -> np.ndarray:
-        return miss_probabilities(state.instance, distribution + state.feasible.ravel()) > 1e-12
+        return busy_requests(state.instance, distribution, state.feasible.reshape(1, -1))
+
+
+def busy_requests(instance: Instance, distribution: np.ndarray, feasible: np.ndarray) -> np.ndarray:
+    """Whether each request misses some mass, or something phase-feasible. Rows are a batch."""
+    return miss_probabilities(instance, distribution.astype(np.float64) + feasible) > 1e-12
 
 
 class RequestScorer:

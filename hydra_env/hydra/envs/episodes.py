@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_env._jit import kernel
-from hydra_env.envs.episodes import Episodes, box_weights
+from hydra_env.envs.episodes import Episodes, Setting, box_weights
 from hydra_env.errors import InputError
 from hydra_env.hydra.envs import actors, render
 from hydra_env.hydra.evaluate import play
@@ -35,6 +35,9 @@ class HydraEpisodes(Episodes):
         self.observation_space = observation_space(self.tree)
         self.action_space = spaces.Discrete(self.tree.size)
 
+    def setting(self) -> Setting:
+        return Setting(self.name, self.observation_space, self.tree)
+
     def masks(self) -> np.ndarray:
         return self.games.status == ALIVE
 
@@ -48,6 +51,7 @@ class HydraEpisodes(Episodes):
 class HydraAdversaryEpisodes(HydraEpisodes):
     """The agent kills, and is paid the algorithm's exact expected cost."""
 
+    name = "HydraAdversary"
     sign = 1
 
     def __init__(self, size: int, tree: Any, algorithm: Any, strict: bool) -> None:
@@ -109,6 +113,8 @@ class _PlannedEpisodes(HydraEpisodes):
 class HydraAlgorithmEpisodes(_PlannedEpisodes):
     """The agent stands on one node. The kills are fixed before it moves, unless `adaptive`."""
 
+    name = "HydraAlgorithm"
+
     def __init__(
         self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
     ) -> None:
@@ -150,6 +156,8 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
 
 class HydraDistributionEpisodes(_PlannedEpisodes):
     """The agent states its whole distribution. It has no coins, so the adversary may see it."""
+
+    name = "HydraDistribution"
 
     def __init__(
         self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from hydra_env.envs.episodes import Episodes
+from hydra_env.envs.episodes import Episodes, Setting
 from hydra_env.errors import check_cells
 from hydra_env.kserver.envs import actors, render
 from hydra_env.kserver.envs.observations import (
@@ -31,6 +31,9 @@ class KServerEpisodes(Episodes):
         self.action_space = spaces.Discrete(actions)
         self._mask_shape = size, actions
 
+    def setting(self) -> Setting:
+        return Setting(self.name, self.observation_space, self.games.instance, self.games.budget)
+
     def masks(self) -> np.ndarray:
         return np.ones(self._mask_shape, bool)
 
@@ -46,6 +49,7 @@ class KServerEpisodes(Episodes):
 class KServerAdversaryEpisodes(KServerEpisodes):
     """The agent issues requests, and is paid the algorithm's exact expected cost."""
 
+    name = "KServerAdversary"
     sign = 1
 
     def __init__(
@@ -89,6 +93,7 @@ class KServerAdversaryEpisodes(KServerEpisodes):
 class KServerAlgorithmEpisodes(KServerEpisodes):
     """The agent moves a server. The requests are fixed before it moves, unless `adaptive`."""
 
+    name = "KServerAlgorithm"
     sign = -1
 
     def __init__(

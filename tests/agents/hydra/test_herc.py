@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import Herc
-from hydra_agents.hydra.herc import outlook
+from hydra_agents.hydra.outlook import outlook
 from hydra_env import evaluate_hydra, make_tree
 from hydra_env.rows import FIRST
 from support import literal

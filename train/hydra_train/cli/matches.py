@@ -129,16 +129,20 @@ def solve(
     tree: o.Tree = None,
     algorithm: o.Algorithm = "herc",
     width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
+    exact: Annotated[bool, Option("--exact", help="Take the time for a proof, or refuse.")] = False,
     as_json: o.Json = False,
 ) -> None:
-    """An algorithm's worst case on a tree; and the game's value, for up to 6 leaves."""
+    """An algorithm's worst case on a tree; and the game's value, where that is quick.
+
+    The value is shown for up to 6 leaves, and for 7 with --algorithm minimax.
+    """
     from hydra_train.reports.compare import QUICK_LEAVES
 
     if game != "hydra":
         raise InputError("only hydra can be solved; for kserver, evaluate --adversary search")
     with o.quiet_stdout():
         found = hydra_env.make_tree(tree or "factorial:4")
-        worst = hydra_agents.worst_case(found, algorithm, width=width)
+        worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)
         solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
         value = hydra_agents.game_value(found).cost if solved else None
     if as_json:
@@ -151,6 +155,11 @@ def solve(
     _say(
         ("algorithm", f"{algorithm} on {found.name}"),
         ("worst case", f"{worst.cost:.6f} ({kind} {worst.method})"),
+        *[
+            ("at most", f"{bound:.6f} (proved)")
+            for bound in [worst.upper]
+            if bound and not worst.exact
+        ],
         *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
         ("kills", kills),
     )
@@ -197,7 +206,8 @@ def list_names(as_json: o.Json = False) -> None:
     for role, known in policies.items():
         instances = (read_card(folder)["instance"] for folder in sorted(SHIPPED.glob(f"{role}*")))
         sizes = (own.get("tree") or f"k = {own['k']}, n = {own['n'][0]}" for own in instances)
-        known["pretrained"] = f"shipped, and trained on {'; '.join(sizes)}"
+        where = "any tree" if role == "hydra-adversary" else "; ".join(sizes)
+        known["pretrained"] = f"shipped, for {where}"
     if as_json:
         _print_json({"environments": hydra_env.ENV_IDS, "policies": policies})
         return

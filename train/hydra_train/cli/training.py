@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from hydra_agents.runs import Run
 
 CURVE = "learning-curve.png"
+_MANY = "May be repeated for hydra-adversary."
 _METHODS = "For hydra-algorithm: gradient, ppo or ppo-distribution."
 
 
@@ -26,8 +27,12 @@ def train(
         Path | None, Option(help="The run folder. [default: a new one in runs/]")
     ] = None,
     resume: Annotated[bool, Option("--resume", help="Go on with the run in --out.")] = False,
-    against: Annotated[str | None, Option(help=f"The opponent. {o.POLICY_HELP}")] = None,
-    tree: o.Tree = None,
+    against: Annotated[
+        list[str] | None, Option(help=f"The opponent. {o.POLICY_HELP} {_MANY}")
+    ] = None,
+    tree: Annotated[
+        list[str] | None, Option(help=f"{o.TREE_HELP} {_MANY} [default: factorial:4]")
+    ] = None,
     k: o.K = None,
     n: o.N = None,
     start: o.Start = None,
@@ -41,6 +46,10 @@ def train(
     hidden: Annotated[int | None, Option(help="Units in each hidden layer.")] = None,
     envs: Annotated[int | None, Option(help="Copies of the environment, for PPO.")] = None,
     entropy: Annotated[float | None, Option(help="PPO's entropy bonus at the start.")] = None,
+    gamma: Annotated[
+        float | None, Option("--gamma", "--discount", help="PPO's discount. [default: 1]")
+    ] = None,
+    gae_lambda: Annotated[float | None, Option(help="PPO's lambda, for its advantages.")] = None,
     as_json: o.Json = False,
 ) -> None:
     """Train an adversary or an algorithm, and show it beside the reference policies."""
@@ -54,7 +63,11 @@ def train(
             raise InputError("--resume needs --out, the run to go on with")
         out = next(p for i in itertools.count(1) if not (p := Path(f"runs/{role}-{i}")).exists())
     options = o.kserver_options(k, n, start, opt_budget, max_requests)
-    options |= {"tree": tree, "against": against, "method": method, "seed": seed, "steps": steps}
+    if len(against or ()) > 1 and role != "hydra-adversary":
+        raise InputError(f"a {role} trains with one --against; sweep runs many")
+    options |= {"against": against[0] if against and len(against) == 1 else against or None}
+    options |= {"tree": tree or None, "method": method, "seed": seed, "steps": steps}
+    options |= {"gamma": gamma, "gae_lambda": gae_lambda}
     options |= {"learning_rate": learning_rate, "hidden": hidden, "envs": envs, "entropy": entropy}
     bar = Progress(
         *Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True)
@@ -84,14 +97,15 @@ def train(
 def _report(run: "Run") -> str:
     """Draw the learning curve, and give the closing text. An interrupted run skips the rivals."""
     from hydra_train.reports.plots import learning_curve
-    from hydra_train.reports.summary import summarise
+    from hydra_train.reports.summary import is_mixed, summarise
 
     card = run.card
     table = None if card["status"] == "interrupted" else summarise(run)
-    rivals = {row[0]: row[1] for row in table.rows[1:]} if table else {}
+    rivals = {row[0]: row[1] for row in table.rows[1:]} if table and not is_mixed(card) else {}
     learning_curve(card, rivals, run.folder / CURVE)
     kept = f"step {card['best_step']:,} of {card['steps']:,} ({card['seconds']:.0f} s)"
     lines = [f"Kept the policy of {kept} in {run.folder}, with {CURVE}."]
+    lines += [f"Note: {note}." for note in card.get("notes", ())]
     if card["status"] != "finished":
         again = shlex.join(
             ["hydra-env", "train", card["role"], "--out", str(run.folder), "--resume"]

@@ -48,6 +48,10 @@ class Learner:
         """The score of an earlier policy, where attacks have grown stronger since."""
         return score
 
+    def notes(self, weights: Tensors) -> list[str]:
+        """What the user should know of the policy that a run ends with."""
+        return []
+
     def state(self) -> Tensors:
         raise NotImplementedError
 
@@ -56,6 +60,10 @@ class Learner:
 
     def log_to(self, logger: Any) -> None:
         """Send its own curves to a Stable-Baselines3 logger, if it has any."""
+
+
+def below_random(own: float, random: float) -> str:
+    return f"the agent ends below random play: {own:.4f} against a mean of {random:.4f}"
 
 
 def mlp(inputs: int, hidden: int, outputs: int, last_scale: float = 0.01) -> nn.Sequential:

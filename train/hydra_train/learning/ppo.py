@@ -1,19 +1,24 @@
 """PPO on a native batched environment."""
 
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any
 
+import gymnasium
 import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3 import PPO
+from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.utils import ConstantSchedule
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_normalize
 from torch import nn
 
-from hydra_env.errors import check_cells
+from hydra_env.envs.episodes import Setting
+from hydra_env.errors import InputError, check_cells
 from hydra_train.learning.learner import (
     Learner,
     Tensors,
@@ -22,6 +27,8 @@ from hydra_train.learning.learner import (
     torch_state,
 )
 from hydra_train.learning.settings import Settings
+
+ROLLOUT_STEPS, BATCH_SIZE, _EPOCHS = 64, 1024, 4
 
 
 class ActorCritic(nn.Module):
@@ -34,54 +41,68 @@ class ActorCritic(nn.Module):
         return self(observations)[1]
 
 
-class _OwnPolicy(MaskableActorCriticPolicy):
-    def __init__(self, *args: Any, networks: ActorCritic, **kwargs: Any) -> None:
+class OwnPolicy(MaskableActorCriticPolicy):
+    """A policy whose `networks()` give the logits and the values themselves."""
+
+    def __init__(self, *args: Any, networks: Callable[[], ActorCritic], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
-        modules: Any = networks, nn.Identity(), nn.Identity()
+        modules: Any = networks(), nn.Identity(), nn.Identity()
         self.mlp_extractor, self.action_net, self.value_net = modules
-        self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5)
+        self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
+        self.networks = networks
 
     def _build(self, lr_schedule: Any) -> None:
         """The stock layers would go unused."""
 
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return {**super()._get_constructor_parameters(), "networks": self.networks}
+
+
+def options(settings: Settings) -> dict[str, Any]:
+    """The arguments of PPO that a run's settings decide."""
+    return {
+        "learning_rate": settings.learning_rate,
+        "ent_coef": settings.entropy,
+        "gamma": settings.gamma,
+        "gae_lambda": settings.gae_lambda,
+        "seed": settings.seed,
+    }
+
+
+def ppo(env: VecEnv, networks: Callable[[], ActorCritic] | None, **given: Any) -> Any:
+    """A PPO model, masked if its actions are discrete; a plain two-layer one without `networks`."""
+    given = {"n_steps": ROLLOUT_STEPS, "n_epochs": _EPOCHS, "device": "cpu", **given}
+    rollout = given["n_steps"] * env.num_envs
+    given.setdefault("batch_size", min(BATCH_SIZE, rollout))
+    assert env.observation_space.shape is not None
+    check_cells(rollout * env.observation_space.shape[0], f"{env.num_envs} envs' rollout")
+    if networks:
+        given["policy_kwargs"] = {**given.get("policy_kwargs", {}), "networks": networks}
+    kind = MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO
+    policy: Any = OwnPolicy if networks else "MlpPolicy"
+    return kind(policy, env, **given)
+
+
+def own_vector(env: Any) -> tuple[VecEnv, Setting]:
+    """One of our environments as a `VecEnv`, and which it is."""
+    if isinstance(env, gymnasium.Env):
+        single = env if is_wrapped(env, Monitor) else Monitor(env)
+        env = DummyVecEnv([lambda: single])
+    if not (isinstance(env, VecEnv) and env.has_attr("setting")):
+        raise InputError("make_model takes an environment of hydra_env, or make_sb3_vec_env's")
+    scale, space = unwrap_vec_normalize(env), env.observation_space
+    setting = env.get_attr("setting", 0)[0]
+    if (scale and scale.norm_obs) or space != setting.observation_space:
+        raise InputError("our networks read the environment's own observations: do not change them")
+    return env, setting
+
 
 class PpoLearner(Learner):
-    """A two-layer policy, unless given `networks`. Subclasses tune the class fields."""
+    """Runs a PPO model a rollout at a time. The learning rate and the entropy bonus fade."""
 
-    network = "mlp"
-    rollout_steps: ClassVar[int] = 64
-    batch_size: ClassVar[int] = 1024
-    epochs: ClassVar[int] = 4
-    gamma: ClassVar[float] = 1.0
-    gae_lambda: ClassVar[float] = 0.9
-
-    def __init__(
-        self,
-        settings: Settings,
-        instance: Any,
-        env: VecEnv,
-        networks: ActorCritic | None = None,
-        **policy_kwargs: Any,
-    ) -> None:
+    def __init__(self, settings: Settings, instance: Any, model: Any) -> None:
         super().__init__(settings, instance)
-        self.rollout = self.rollout_steps * settings.envs
-        assert env.observation_space.shape is not None
-        check_cells(self.rollout * env.observation_space.shape[0], f"{settings.envs} envs' rollout")
-        policy_kwargs |= {"networks": networks} if networks else {}
-        policy: Any = _OwnPolicy if networks else "MlpPolicy"
-        self.model = (MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO)(
-            policy,
-            env,
-            n_steps=self.rollout_steps,
-            batch_size=min(self.batch_size, self.rollout),
-            n_epochs=self.epochs,
-            gamma=self.gamma,
-            gae_lambda=self.gae_lambda,
-            policy_kwargs={"net_arch": [settings.hidden] * 2, "activation_fn": nn.ReLU}
-            | policy_kwargs,
-            seed=settings.seed,
-            device="cpu",
-        )
+        self.model, self.rollout = model, model.n_steps * model.n_envs
         self.log_to(Logger(None, []))
 
     def log_to(self, logger: Any) -> None:

@@ -10,14 +10,22 @@ from dataclasses import asdict, replace
 from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from hydra_agents.runs import Run, load_run, part, save_run, under
 from hydra_env import registry
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
 from hydra_env.kserver.instance import Instance, make_budget
-from hydra_train.learning.settings import INSTANCE, Settings, command, make_settings, method_of
+from hydra_train.learning.settings import (
+    INSTANCE,
+    Settings,
+    TrainOptions,
+    command,
+    is_several,
+    make_settings,
+    method_of,
+)
 
 if TYPE_CHECKING:
     from hydra_train.learning.learner import Learner, Score
@@ -33,12 +41,13 @@ def train(
     resume: bool = False,
     minutes: float | None = None,
     on_checkpoint: Callable[[Run], None] | None = None,
-    **options: Any,
+    **options: Unpack[TrainOptions],
 ) -> Run:
     """Train one of the four roles into the folder `out`, and keep the best checkpoint.
 
-    `options` are the command's flags, such as tree, k, n, against, seed and steps. The card's
-    "status" is "finished", or "stopped" after `minutes`, or "interrupted" after Ctrl-C or SIGTERM.
+    `options` are the command's flags, such as tree, k, n, against, seed and steps. A Hydra
+    adversary takes lists of trees and of opponents too. The card's "status" is "finished", or
+    "stopped" after `minutes`, or "interrupted" after Ctrl-C or SIGTERM.
     """
     began, folder = time.monotonic(), Path(out)
     if minutes is not None and not minutes > 0:
@@ -46,7 +55,7 @@ def train(
     if not resume:
         _check_unused(folder)
     earlier = load_run(folder) if resume else None
-    settings, instance = _settings(role, options, earlier)
+    settings, instance = _settings(role, dict(options), earlier)
     _check_extra()
     import torch
     from filelock import FileLock, Timeout
@@ -55,7 +64,8 @@ def train(
     torch.set_num_threads(1)  # the networks are too small to gain from more
     try:
         torch.manual_seed(settings.seed)
-        learner = registry.load(f"hydra_train.learning.{method_of(role, settings.method)[0]}")
+        name = method_of(role, settings.method, earlier.card["network"] if earlier else "")[0]
+        learner = registry.load(f"hydra_train.learning.{name}")
         session = _Session(folder, learner(settings, instance), began)
         # The first match comes before the folder, so that a faulty opponent leaves none behind.
         first = None if resume else session.learner.score()
@@ -90,9 +100,16 @@ def _settings(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[
     saved = dict(earlier.card["settings"]) if earlier else {}
     if earlier and saved.pop("role", None) != role:
         raise InputError(f"{earlier.folder} was trained as a {earlier.card['role']}, not a {role}")
-    settings = make_settings(role, saved | given)
+    network = earlier.card["network"] if earlier else ""
+    if earlier:  # a card may be older than some settings
+        saved = _record(make_settings(role, saved, network))
+        del saved["role"]
+    settings = _listed(make_settings(role, saved | given, network))
     instance: Any
-    if settings.game == "hydra":
+    if is_several("tree", settings.tree):
+        instance = list(map(make_tree, settings.tree))
+        settings = replace(settings, tree=list(map(portable, instance)))
+    elif settings.game == "hydra":
         instance = make_tree("factorial:4" if settings.tree is None else settings.tree)
         settings = replace(settings, tree=portable(instance))
     else:
@@ -106,8 +123,21 @@ def _settings(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[
     return settings, instance
 
 
+def _listed(settings: Settings) -> Settings:
+    """Only a Hydra adversary trains on several trees or opponents. A list of one is that one."""
+    for name in ("tree", "against") if settings.role.endswith("adversary") else ("tree",):
+        if is_several(name, values := getattr(settings, name)):
+            if len(values) > 1 and settings.role != "hydra-adversary":
+                raise InputError(f"a {settings.role} trains with one --{name}; sweep runs many")
+            settings = replace(settings, **{name: values[0] if len(values) == 1 else list(values)})
+    return settings
+
+
 def _record(settings: Settings) -> dict[str, Any]:
-    named = replace(settings, against=registry.describe(settings.against))
+    against: Any = settings.against
+    several = settings.role == "hydra-adversary" and is_several("against", against)
+    against = list(map(registry.describe, against)) if several else registry.describe(against)
+    named = replace(settings, against=against)
     return {name: value for name, value in asdict(named).items() if value is not None}
 
 
@@ -116,12 +146,13 @@ class _Session:
         self.folder, self.learner, self.began = folder, learner, began
         settings = learner.settings
         record = _record(settings)
+        against = record["against"]
         self.sign = 1 if settings.role.endswith("adversary") else -1
         self.description = {
             "role": settings.role,
             "network": learner.network,
             "instance": {name: record[name] for name in INSTANCE[settings.game]},
-            "opponent": record["against"],
+            "opponent": ", ".join(against) if isinstance(against, list) else against,
             "seed": settings.seed,
             "settings": record,
             "command": command(record),
@@ -141,6 +172,7 @@ class _Session:
     def checkpoint(self, steps: int, score: "Score") -> None:
         """Save the learner. The best policy so far stays, since PPO can collapse."""
         card = self.saved.card | self.description
+        card.pop("notes", None)  # they were about an earlier end
         best = part(self.saved.tensors, "policy")
         kept = self.learner.rescore(best, type(score)(**card["score"])) if best else score
         if self.sign * (score.value - kept.value) >= -1e-12:
@@ -177,7 +209,10 @@ class _Session:
             status = "interrupted"
         finally:
             logger.close()
-        return save_run(self.folder, self.saved.card | {"status": status}, self.saved.tensors)
+        run = save_run(self.folder, self.saved.card | {"status": status}, self.saved.tensors)
+        if status != "interrupted" and (notes := self.learner.notes(part(run.tensors, "policy"))):
+            run = save_run(self.folder, run.card | {"notes": notes}, run.tensors)
+        return run
 
 
 @contextmanager

@@ -1,11 +1,21 @@
 """Everything that decides a training run, and the defaults of each method."""
 
 import shlex
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, fields, replace
-from typing import Any
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from hydra_env.errors import InputError, TooLargeError, unknown, whole
-from hydra_env.kserver.instance import DEFAULT_MAX_REQUESTS, DEFAULT_OPT_BUDGET
+from hydra_env.kserver.instance import (
+    DEFAULT_MAX_REQUESTS,
+    DEFAULT_OPT_BUDGET,
+    PointCounts,
+    PointsLike,
+)
+
+if TYPE_CHECKING:
+    from hydra_env.hydra.specs import TreeLike
 
 
 @dataclass(frozen=True)
@@ -22,6 +32,10 @@ class Settings:
     envs: int = 128
     entropy: float = 0.0
     """PPO's entropy bonus at the start. It fades to 0."""
+    gamma: float = 1.0
+    """PPO's discount."""
+    gae_lambda: float = 0.9
+    """PPO's λ: near 1, advantages rest on returns, and near 0 on the critic."""
     tree: Any = None
     k: int | None = None
     n: Any = None
@@ -33,7 +47,7 @@ class Settings:
         for name, least, most in _RANGES:
             if whole(name, getattr(self, name), least) > most:
                 raise TooLargeError(f"{name} must be at most {most:,}")
-        for name in "learning_rate", "entropy":
+        for name in "learning_rate", "entropy", "gamma", "gae_lambda":
             value = getattr(self, name)
             if not isinstance(value, int | float) or not 0 <= value <= 1:
                 raise InputError(f"{name} must be between 0 and 1, not {value!r}")
@@ -43,12 +57,33 @@ class Settings:
         return self.role.partition("-")[0]
 
 
+class TrainOptions(TypedDict, total=False):
+    """The settings that a caller may give. None stands for the default."""
+
+    method: str | None
+    against: object
+    steps: int | None
+    learning_rate: float | None
+    hidden: int | None
+    seed: int | None
+    envs: int | None
+    entropy: float | None
+    gamma: float | None
+    gae_lambda: float | None
+    tree: "TreeLike | Sequence[TreeLike] | None"
+    k: int | None
+    n: PointCounts | None
+    start: PointsLike | None
+    opt_budget: int | None
+    max_requests: int | None
+
+
 _RANGES = ("steps", 1, 10**12), ("hidden", 1, 4096), ("seed", 0, 2**32 - 1), ("envs", 1, 16_384)
 INSTANCE = {"hydra": ("tree",), "kserver": ("k", "n", "start", "opt_budget", "max_requests")}
 
 METHODS = {
     "hydra.adversary:AdversaryLearner": Settings(
-        "hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, entropy=0.01
+        "hydra-adversary", "ppo", "herc", 400_000, 3e-3, 32, entropy=0.05, gae_lambda=0.95
     ),
     "hydra.gradient:GradientLearner": Settings(
         "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32
@@ -68,10 +103,21 @@ METHODS = {
 }
 """Each learner in this package, with its defaults. A role's first method is its default."""
 
+RETIRED = {
+    "node-scorer": (
+        "hydra.node_scorer:NodeScorerLearner",
+        Settings("hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, gamma=0.95, gae_lambda=0.8),
+    ),
+}
+"""The learners of networks that new runs no longer get. Run folders that hold one go on with it."""
+
 ROLES = tuple(dict.fromkeys(defaults.role for defaults in METHODS.values()))
 
 
-def method_of(role: str, method: str | None) -> tuple[str, Settings]:
+def method_of(role: str, method: str | None, network: str = "") -> tuple[str, Settings]:
+    """The learner and its defaults; for a run that goes on, those of its `network`."""
+    if network in RETIRED:
+        return RETIRED[network]
     if role not in ROLES:
         raise unknown("role", role, ROLES)
     own = {d.method: (learner, d) for learner, d in METHODS.items() if d.role == role}
@@ -80,10 +126,10 @@ def method_of(role: str, method: str | None) -> tuple[str, Settings]:
     return own[method or next(iter(own))]
 
 
-def make_settings(role: str, options: dict[str, Any]) -> Settings:
+def make_settings(role: str, options: dict[str, Any], network: str = "") -> Settings:
     """The defaults, overridden by the options that are not None."""
     given = {name: value for name, value in options.items() if value is not None}
-    defaults = method_of(role, given.get("method"))[1]
+    defaults = method_of(role, given.get("method"), network)[1]
     foreign = [name for game in INSTANCE if game != defaults.game for name in INSTANCE[game]]
     known = [field.name for field in fields(Settings)[1:] if field.name not in foreign]
     for name in given:
@@ -107,6 +153,14 @@ def command(record: dict[str, Any]) -> str:
     words = ["hydra-env", "train", record["role"]]
     for name, value in record.items():
         if value != defaults[name] and not (name == "start" and not any(value)):
-            text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-            words += [f"--{name.replace('_', '-')}", text]
+            for one in value if is_several(name, value) else [value]:
+                text = ",".join(map(str, one)) if isinstance(one, list) else str(one)
+                words += [f"--{name.replace('_', '-')}", text]
     return shlex.join([*words, "--out", "runs/mine"])
+
+
+def is_several(name: str, value: Any) -> bool:
+    """Whether a setting lists trees or opponents, and is not one list of parents or of moves."""
+    if name not in ("tree", "against") or not isinstance(value, list | tuple):
+        return False
+    return any(not isinstance(item, Integral) for item in value)

@@ -14,7 +14,9 @@ def learning_curve(card: dict[str, Any], lines: dict[str, float], path: Path) ->
     steps, scores = np.array(card["history"]).T
     with canvas.drawing(layout="constrained") as figure:
         axes = figure.add_subplot(xlabel="training steps", ylabel=card["score"]["meaning"])
-        axes.set_title(printable(f"{card['role']} against {card['opponent']}, seed {card['seed']}"))
+        axes.set_title(
+            printable(f"{card['role']} against {card['opponent']:.50}, seed {card['seed']}")
+        )
         axes.plot(steps, scores, ".-", color="black", label="agent", zorder=3)
         best = card["best_step"], card["score"]["value"]
         axes.plot(*best, "*", color="black", markersize=14, label=f"kept: {best[1]:.4f}")

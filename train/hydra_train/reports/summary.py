@@ -4,22 +4,29 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from hydra_agents.hydra.solvers.minimax import game_value
-from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError
 from hydra_env.hydra.evaluate import evaluate_hydra
+from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.numerics import sample_mean
+from hydra_train.learning.settings import is_several
 from hydra_train.reports.compare import QUICK_LEAVES
 from hydra_train.reports.tables import Table
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
+
+_GAP = "gap closed = (cost - random) / (worst case - random)"
+_QUICK_WIDTH = 32
 
 Row = list[Any]
 
@@ -27,17 +34,17 @@ Row = list[Any]
 def summarise(run: Run) -> Table:
     """The first row is the agent's; each row starts with a name, a figure, and what kind it is."""
     card = run.card
+    if is_mixed(card):
+        return _each_match(run)
     score, instance = card["score"], card["instance"]
     rows: list[Row] = [["trained agent", float(score["value"]), _kind(score["exact"])]]
     columns, notes = [card["role"].partition("-")[2], score["meaning"], "kind"], []
     if card["role"] == "hydra-adversary":
-        rows += _hydra_adversaries(instance["tree"], card["opponent"])
-        floor, ceiling = rows[1][1], rows[-1][1]
+        rows += _hydra_adversaries(instance["tree"], card["opponent"], rows[0][1])
         for row in rows:
-            share = (row[1] - floor) / (ceiling - floor) if ceiling - floor > 1e-9 else None
-            row.append(None if share is None else f"{round(share, 3) + 0.0:7.1%}")
+            row.append(_gap_closed(row[1], rows[1][1], rows[-1][1]))
         columns.append("gap closed")
-        notes.append("gap closed = (cost - random) / (worst case - random)")
+        notes.append(_GAP)
     elif card["role"] == "hydra-algorithm":
         rows += _hydra_algorithms(instance["tree"])
     elif card["role"] == "kserver-adversary":
@@ -50,25 +57,62 @@ def summarise(run: Run) -> Table:
     return Table(f"{card['role']} against {card['opponent']}: {where:.80}", columns, rows, notes)
 
 
+def is_mixed(card: dict[str, Any]) -> bool:
+    """Whether the run met several trees or opponents."""
+    return any(is_several(name, card["settings"].get(name)) for name in ("tree", "against"))
+
+
+def _each_match(run: Run) -> Table:
+    settings, rows = run.card["settings"], []
+    trees, opponents = (
+        settings[name] if is_several(name, settings[name]) else [settings[name]]
+        for name in ("tree", "against")
+    )
+    seconds = _SAMPLING_SECONDS / (len(trees) * len(opponents))
+    for tree, opponent in product(map(make_tree, trees), opponents):
+        own = evaluate_hydra(tree, opponent, run.folder).cost
+        floor = _random_orders(tree, opponent, seconds)[1]
+        _, worst, kind = _worst(worst_case(tree, opponent, width=_QUICK_WIDTH), own)
+        rows.append([tree.name, opponent, own, floor, worst, kind, _gap_closed(own, floor, worst)])
+    columns = ["tree", "against", "agent", "random", "worst case", "which is", "gap closed"]
+    notes = ["The agent's costs are exact, and random's are sample means.", _GAP]
+    return Table("hydra-adversary: expected cost in each match", columns, rows, notes)
+
+
+def _gap_closed(cost: float, floor: float, ceiling: float) -> str | None:
+    if ceiling - floor <= 1e-9:
+        return None
+    return f"{round((cost - floor) / (ceiling - floor), 3) + 0.0:7.1%}"
+
+
+def _worst(found: WorstCase, *others: float) -> Row:
+    """Every order that was played is a lower bound too, so no row passes the worst case."""
+    return ["worst case", max(found.cost, *others), _kind(found.exact)]
+
+
+def _random_orders(tree: Tree, algorithm: str, seconds: float = _SAMPLING_SECONDS) -> Row:
+    player = make_algorithm(algorithm, tree)
+    return _sampled("random", lambda s: evaluate_hydra(tree, player, "random", s).cost, seconds)
+
+
 def _kind(exact: bool) -> str:
     return "exact" if exact else "lower bound"
 
 
-def _sampled(name: str, play: Callable[[int], Any]) -> Row:
-    values, deadline = list[float](), time.monotonic() + _SAMPLING_SECONDS
+def _sampled(name: str, play: Callable[[int], Any], seconds: float = _SAMPLING_SECONDS) -> Row:
+    values, deadline = list[float](), time.monotonic() + seconds
     while len(values) < (_MOST_SAMPLES if time.monotonic() < deadline else _FEWEST_SAMPLES):
         values.append(play(len(values)))
     mean, (_, high) = sample_mean(np.array(values))
     return [name, mean, f"mean of {len(values)}, +/-{high - mean:.3f} at 95%"]
 
 
-def _hydra_adversaries(spec: Any, algorithm: str) -> list[Row]:
+def _hydra_adversaries(spec: Any, algorithm: str, agent: float) -> list[Row]:
     tree = make_tree(spec)
-    rows = [_sampled("random", lambda seed: evaluate_hydra(tree, algorithm, "random", seed).cost)]
+    rows = [_random_orders(tree, algorithm)]
     for name in "likeliest", "confine", "balanced":
         rows.append([name, evaluate_hydra(tree, algorithm, name).cost, "exact"])
-    found = worst_case(tree, algorithm)
-    return [*rows, ["worst case", found.cost, _kind(found.exact)]]
+    return [*rows, _worst(worst_case(tree, algorithm), agent, *(row[1] for row in rows))]
 
 
 def _hydra_algorithms(spec: Any) -> list[Row]:

@@ -1,67 +1,139 @@
-"""Learning the Hydra adversary: MaskablePPO with one small network that scores every node."""
+"""Learning the Hydra adversary: MaskablePPO with one small network that scores every kill.
+
+The learner knows nothing of its opponents but what they cost, and may meet several, on many trees.
+"""
+
+from functools import cached_property, partial
+from itertools import cycle, product
+from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.hydra.features import NODE_FEATURES, node_features
-from hydra_agents.hydra.herc import outlook
+from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
+from hydra_agents.trained import build_policy
+from hydra_env._jit import kernel
+from hydra_env.envs.episodes import Setting
 from hydra_env.envs.making import make_sb3_vec_env
+from hydra_env.errors import check_cells
 from hydra_env.hydra.evaluate import evaluate_hydra
+from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.learner import Score, mlp
-from hydra_train.learning.ppo import ActorCritic, PpoLearner
+from hydra_env.registry import describe
+from hydra_train.learning.hydra.forest import Forest
+from hydra_train.learning.learner import Score, Tensors, below_random, mlp
+from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
 from hydra_train.learning.settings import Settings
-from hydra_train.learning.shaping import Shaping
+from hydra_train.learning.shaping import GainOverRandom
+
+_RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
+
+
+class KillNetworks(ActorCritic):
+    """The critic sees the mean features of the alive nodes, plain and weighted by mass."""
+
+    def __init__(self, trees: list[Tree], hidden: int) -> None:
+        super().__init__()
+        self.trees, self.nodes = trees, max(tree.size for tree in trees)
+        # All logits start equal. A lucky draw could otherwise score well before any learning.
+        self.policy_net = mlp(KILL_FEATURES, hidden, 1, last_scale=0)
+        self.value_net = mlp(2 * KILL_FEATURES + 2, 2 * hidden, 1, last_scale=0.1)
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        shown, count = observations.numpy(), len(observations)
+        numbers = shown[:, -1] if shown.shape[1] % 2 else np.zeros(count)  # see Forest
+        summaries = np.empty((count, 2 * KILL_FEATURES + 2), np.float32)
+        places, features = [], []
+        for number, tree in enumerate(self.trees):
+            rows = np.flatnonzero(numbers == number)
+            found, own = kill_features(tree, part := shown[rows, : 2 * tree.size])
+            summaries[rows] = summarise(part, found, own)
+            places.append(rows[found // tree.size] * self.nodes + found % tree.size)
+            features.append(own)
+        scores = self.policy_net(torch.from_numpy(np.concatenate(features)))[:, 0]
+        logits = torch.zeros(count * self.nodes)
+        logits = logits.index_copy(0, torch.from_numpy(np.concatenate(places)), scores)
+        return logits.view(count, self.nodes), self.value_net(torch.from_numpy(summaries))
+
+
+@kernel
+def summarise(observations: np.ndarray, places: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """For each observation: both means of its nodes' features, the mean status and the size."""
+    size, width = observations.shape[1] // 2, features.shape[1]
+    summaries = np.zeros((len(observations), 2 * width + 2), np.float32)
+    alive = np.bincount(places // size)
+    for index, place in enumerate(places):
+        row, share = place // size, np.float32(1 / alive[place // size])
+        mass = observations[row, size + place % size]
+        for column in range(width):
+            summaries[row, column] += share * features[index, column]
+        for column in range(width):
+            summaries[row, width + column] += mass * features[index, column]
+    for row, shown in enumerate(observations):
+        summaries[row, -2], summaries[row, -1] = 2 * shown[:size].mean() + 1, np.log(size) - 4
+    return summaries
 
 
 class AdversaryLearner(PpoLearner):
-    network = "node-scorer"
-    gamma = 0.95
-    gae_lambda = 0.8
+    """Plays every opponent on every tree. With several, its score is the mean gap closed."""
 
-    def __init__(self, settings: Settings, tree: Tree) -> None:
-        env = make_sb3_vec_env(
-            "hydra_env/HydraAdversary-v0", settings.envs, tree=tree, algorithm=settings.against
+    network = "kill-scorer"
+
+    def __init__(self, settings: Settings, instance: Tree | list[Tree]) -> None:
+        trees = instance if isinstance(instance, list) else [instance]
+        check_cells(
+            BATCH_SIZE * max(len(tree.leaves) for tree in trees) * settings.hidden, "training"
         )
-        super().__init__(settings, tree, GainOverRandom(env), _NodeNetworks(tree, settings.hidden))
+        opponents = settings.against if isinstance(settings.against, list) else [settings.against]
+        self.matches = [(t, make_algorithm(spec, t)) for t, spec in product(trees, opponents)]
+        self.names = list(map(describe, opponents))
+        copies = max(settings.envs // len(self.matches), 1)
+        make = partial(make_sb3_vec_env, "hydra_env/HydraAdversary-v0", copies)
+        parts = [GainOverRandom(make(tree=t, algorithm=a), t) for t, a in self.matches]
+        numbers = [place // len(opponents) for place in range(len(parts))]
+        env = parts[0] if len(parts) == 1 else Forest([*parts], numbers)
+        model = ppo(env, partial(KillNetworks, trees, settings.hidden), **options(settings))
+        super().__init__(settings, trees[0], model)
+
+    @staticmethod
+    def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
+        tree = setting.instance
+        return ppo(GainOverRandom(env, tree), partial(KillNetworks, [tree], hidden), **given)
 
     def score(self) -> Score:
-        cost = evaluate_hydra(self.instance, self.settings.against, self.policy()).cost
-        return Score(cost, True, "expected cost")
+        costs = self._costs(self.weights())
+        if len(costs) == 1:
+            return Score(float(costs[0]), True, "expected cost")
+        gaps = np.maximum(self._searched, costs) - self._random
+        closed = np.divide(costs - self._random, gaps, out=np.ones(len(gaps)), where=gaps > 1e-9)
+        return Score(float(closed.mean()), False, "mean gap closed")
 
+    def notes(self, weights: Tensors) -> list[str]:
+        return [
+            below_random(cost, floor) + f" on {tree.name} against {name}" * (len(self.matches) > 1)
+            for (tree, _), name, cost, floor in zip(
+                self.matches, cycle(self.names), self._costs(weights), self._random
+            )
+            if cost < floor - 1e-9
+        ]
 
-class GainOverRandom(Shaping):
-    """Shaping: a kill earns its cost plus the change in what a random order would still get.
+    def _costs(self, weights: Tensors) -> np.ndarray:
+        build = partial(build_policy, self.settings.role, self.network, weights)
+        return np.array([evaluate_hydra(t, rival, build(t)).cost for t, rival in self.matches])
 
-    That removes the 95% or so of the return that no order changes.
-    """
+    @cached_property
+    def _random(self) -> np.ndarray:
+        """For each match, the mean cost of some random orders."""
+        seeds = range(_RANDOM_ORDERS)
+        costs = [
+            [evaluate_hydra(*match, "random", s).cost for s in seeds] for match in self.matches
+        ]
+        return np.mean(costs, axis=1)
 
-    SCALE = 10
-
-    def potential(self, observations: np.ndarray) -> np.ndarray:
-        tree = self.episodes.tree
-        return outlook(tree, self.episodes.games.rank, observations[:, tree.size :])
-
-    def shaped(self, rewards: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        return self.SCALE * (rewards + after - before)
-
-
-class _NodeNetworks(ActorCritic):
-    """The critic sees the mean features of the alive nodes, and how far the game has come."""
-
-    def __init__(self, tree: Tree, hidden: int) -> None:
-        super().__init__()
-        self.tree = tree
-        # All logits start equal. A lucky draw could otherwise score well before any learning.
-        self.policy_net = mlp(NODE_FEATURES, hidden, 1, last_scale=0)
-        self.value_net = mlp(NODE_FEATURES + 2, hidden, 1, last_scale=1)
-
-    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        count, size = len(observations), self.tree.size
-        places, features = map(torch.from_numpy, node_features(self.tree, observations.numpy()))
-        logits = torch.zeros(count * size).index_copy(0, places, self.policy_net(features)[:, 0])
-        rows = places // size
-        alive = torch.bincount(rows)[:, None]
-        mean = torch.zeros(count, NODE_FEATURES).index_add(0, rows, features) / alive
-        stage = observations[:, :size].mean(dim=1, keepdim=True)
-        return logits.view(count, size), self.value_net(torch.cat([mean, stage, 1 / alive], dim=1))
+    @cached_property
+    def _searched(self) -> np.ndarray:
+        return np.array(
+            [worst_case(*match, False, width=_QUICK_WIDTH).cost for match in self.matches]
+        )

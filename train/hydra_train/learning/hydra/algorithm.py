@@ -3,12 +3,13 @@
 from typing import Any, ClassVar
 
 import numpy as np
+from torch import nn
 
 from hydra_env.envs.making import make_sb3_vec_env
 from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.hydra.orders import KeepsOrders
-from hydra_train.learning.ppo import PpoLearner
+from hydra_train.learning.ppo import PpoLearner, options, ppo
 from hydra_train.learning.settings import Settings
 
 
@@ -25,14 +26,16 @@ class _PastAttacks(HydraAdversary):
 
 
 class PositionLearner(KeepsOrders, PpoLearner):
-    most_orders = 64
+    network, most_orders = "mlp", 64
     env_id: ClassVar[str] = "hydra_env/HydraAlgorithm-v0"
     policy_options: ClassVar[dict[str, Any]] = {}
 
     def __init__(self, settings: Settings, tree: Tree) -> None:
         adversary = _PastAttacks(self) if settings.against == "search" else settings.against
         env = make_sb3_vec_env(self.env_id, settings.envs, tree=tree, adversary=adversary)
-        super().__init__(settings, tree, env, **self.policy_options)
+        layers = {"net_arch": [settings.hidden] * 2, "activation_fn": nn.ReLU}
+        model = ppo(env, None, policy_kwargs=layers | self.policy_options, **options(settings))
+        super().__init__(settings, tree, model)
 
 
 class DistributionLearner(PositionLearner):

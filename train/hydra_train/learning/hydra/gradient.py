@@ -86,10 +86,10 @@ def all_orders(states: States) -> list[Layer]:
     games = HydraGames(tree)
     games.kill(np.zeros(len(tree.internal), np.int64), tree.internal)
     while not games.over[0]:
-        sources, nodes = states.moves(games)
+        sources, nodes, keys = states.moves(games)
         games = games[sources]
         games.kill(np.arange(len(sources)), nodes)
-        layers.append(Layer(sources, states.kinds(games), games.rank))
+        layers.append(Layer(sources, np.unique(keys, return_inverse=True)[1], games.rank))
         games = games[np.unique(layers[-1].kinds, return_index=True)[1]]
     return layers
 

@@ -7,6 +7,8 @@ import numpy as np
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_train.learning.learner import Learner, Score, Tensors
 
+_WIDTH = 24
+
 
 class KeepsOrders(Learner):
     """Each score adds its kill order to `orders`, a row each. List this base first."""
@@ -17,7 +19,7 @@ class KeepsOrders(Learner):
 
     def score(self) -> Score:
         tree = self.instance
-        found = worst_case(tree, self.policy())
+        found = worst_case(tree, self.policy(), width=_WIDTH)
         kills = np.array([tree.node(label) for label in found.kills], np.int64)
         kills = kills[tree.level[kills] == 0] if self.leaves_only else kills
         self.orders = np.array([*self.orders, kills])[-self.most_orders :]

@@ -1,19 +1,26 @@
 """Learning the k-server adversary: MaskablePPO with one small network that scores every request."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
+from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.kserver.features import request_feature_count, request_features
+from hydra_agents.kserver.learned import busy_requests
+from hydra_agents.trained import build_policy
+from hydra_env.envs.episodes import Setting
 from hydra_env.envs.making import make_sb3_vec_env
 from hydra_env.errors import check_cells
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Instance
-from hydra_train.learning.learner import Score, mlp
-from hydra_train.learning.ppo import ActorCritic, PpoLearner
+from hydra_train.learning.learner import Score, Tensors, below_random, mlp
+from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
 from hydra_train.learning.settings import INSTANCE, Settings
-from hydra_train.learning.shaping import Shaping
+from hydra_train.learning.shaping import ChargeForBudget
+
+_RANDOM_PLAYS = 16
 
 
 def match(settings: Settings) -> dict[str, Any]:
@@ -27,47 +34,43 @@ class AdversaryLearner(PpoLearner):
     def __init__(self, settings: Settings, instance: Instance) -> None:
         instance.check_small("training")
         width = max(settings.hidden, request_feature_count(instance.k))
-        check_cells(self.batch_size * instance.size * width, f"training at {instance}")
+        check_cells(BATCH_SIZE * instance.size * width, f"training at {instance}")
         env = make_sb3_vec_env(
             "hydra_env/KServerAdversary-v0",
             settings.envs,
             algorithm=settings.against,
             **match(settings),
         )
-        super().__init__(
-            settings, instance, ChargeForBudget(env), _RequestNetworks(instance, settings.hidden)
-        )
+        model = self.make_model(env, env.vector.setting, settings.hidden, options(settings))
+        super().__init__(settings, instance, model)
+
+    @staticmethod
+    def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
+        shaped = ChargeForBudget(env, setting.instance, setting.budget.opt)
+        return ppo(shaped, partial(RequestNetworks, setting.instance, hidden), **given)
 
     def score(self) -> Score:
+        return Score(self._score(self.policy()), True, "score")
+
+    def notes(self, weights: Tensors) -> list[str]:
+        own = self._score(build_policy(self.settings.role, self.network, weights, self.instance))
+        floor = float(np.mean([self._score("random", seed) for seed in range(_RANDOM_PLAYS)]))
+        return [below_random(own, floor)] if own < floor - 1e-9 else []
+
+    def _score(self, adversary: Any, seed: int = 0) -> float:
+        against = self.settings.against
         result = evaluate_kserver(
-            algorithm=self.settings.against, adversary=self.policy(), **match(self.settings)
+            algorithm=against, adversary=adversary, seed=seed, **match(self.settings)
         )
         assert result.score is not None
-        return Score(result.score, True, "score")
+        return result.score
 
 
-class ChargeForBudget(Shaping):
-    """Shaping: a request is charged for the budget it uses, and the rest is charged at the end.
+class RequestNetworks(ActorCritic):
+    """The critic sees the requests' features, weighted by how likely each is to be missed.
 
-    Budget is used as the work function rises, and its price is the usual return. Every episode
-    pays the same in all, so the best policy stays the same.
+    Idle requests are masked here, so that the rule holds in anyone's training loop.
     """
-
-    price = 0.0
-
-    def potential(self, observations: np.ndarray) -> np.ndarray:
-        games = self.episodes.games
-        return 1 - games.work.mean(axis=1) / games.budget.opt
-
-    def note_return(self, cost: float) -> None:
-        self.price += 0.001 * (cost - self.price)
-
-    def shaped(self, rewards: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        return rewards + self.price * (after - before)
-
-
-class _RequestNetworks(ActorCritic):
-    """The critic sees the requests' features, weighted by how likely each is to be missed."""
 
     def __init__(self, instance: Instance, hidden: int) -> None:
         super().__init__()
@@ -79,4 +82,7 @@ class _RequestNetworks(ActorCritic):
         size = self.instance.size
         features = torch.from_numpy(request_features(self.instance, observations.numpy()))
         miss = observations[:, None, 3 * size : 4 * size] / self.instance.missed_count
-        return self.policy_net(features)[..., 0], self.value_net((miss @ features)[:, 0])
+        shown = observations.numpy()
+        busy = busy_requests(self.instance, shown[:, :size], shown[:, 2 * size : 3 * size])
+        logits = self.policy_net(features)[..., 0].masked_fill(torch.from_numpy(~busy), -1e8)
+        return logits, self.value_net((miss @ features)[:, 0])

@@ -1,0 +1,76 @@
+"""Kill orders against an algorithm that may remember anything: a beam of them, or all."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from hydra_agents.hydra.outlook import outlook
+from hydra_agents.hydra.solvers.states import States
+from hydra_env.hydra.rules import DEAD
+from hydra_env.hydra.run import HydraRun
+from hydra_env.hydra.tree import Tree
+
+_CHUNK = 2048
+
+
+def promising(run: HydraRun, costs: np.ndarray, width: int, distinct: bool = False) -> np.ndarray:
+    """The rows of the `width` games that are most worth going on with.
+
+    Games compete within a stage, which is how many nodes of each level are dead. Otherwise those
+    that take the costly kills first would crowd out those that save them.
+    """
+    games, tree = run.games, run.games.tree
+    promise = np.round(costs + outlook(tree, games.rank, run.mass(np.arange(len(costs)))), 10)
+    weights = np.random.default_rng(0).integers(2**31, size=tree.height + 1)
+    stage = (games.status == DEAD) @ weights[tree.level]
+    order = np.lexsort((-promise, stage))
+    if distinct:  # games that mirror each other agree in both figures
+        order = order[np.diff([stage[order], promise[order]], prepend=-1).any(axis=0)]
+    place = np.arange(len(order)) - np.searchsorted(stage[order], stage[order])
+    return order[np.lexsort((-promise[order], place))[:width]]
+
+
+def beam(run: HydraRun, states: States, advance: Callable[[float], None], width: int) -> np.ndarray:
+    """The orders that a beam ends with, a row each, from the one game of `run`."""
+    costs = np.zeros(1)
+    while not run.games.over[0]:
+        parents, nodes, _ = states.moves(run.games)
+        run = run[parents]
+        costs = costs[parents] + run.kill(np.arange(len(nodes)), nodes)
+        advance(len(nodes))
+        rows = promising(run, costs, width, distinct=True)
+        run, costs = run[rows], costs[rows]
+    return run.games.kills[np.argsort(-costs), : states.tree.size - 1].astype(np.int64)
+
+
+def count_orders(tree: Tree, leaves_only: bool) -> float:
+    """How many legal orders there are, by the hook length formula; or how many of the leaves."""
+    if leaves_only:
+        logarithm = math.lgamma(len(tree.leaves) + 1)
+    else:
+        logarithm = math.lgamma(tree.size + 1) - np.log(tree.sum_below(np.ones(tree.size))).sum()
+    return round(math.exp(logarithm)) if logarithm < 700 else math.inf
+
+
+def costliest_of_all(run: HydraRun, advance: Callable[[float], None]) -> np.ndarray:
+    """Try every way to finish the one game of `run`, depth first in batches that fit in memory.
+
+    `advance` hears how many orders are complete.
+    """
+    tree = run.games.tree
+    states, waiting = States(tree, symmetric=False), [(run, np.zeros(1))]
+    best, kills = -1.0, np.zeros(0)
+    while waiting:
+        run, costs = waiting.pop()
+        if run.games.over[0]:
+            advance(len(costs))
+            if costs.max() > best:
+                best, kills = costs.max(), run.games.kills[costs.argmax(), : tree.size - 1]
+            continue
+        parents, nodes, _ = states.moves(run.games)
+        for begin in range(0, len(nodes), _CHUNK):
+            rows, chosen = parents[begin : begin + _CHUNK], nodes[begin : begin + _CHUNK]
+            branch = run[rows]
+            waiting.append((branch, costs[rows] + branch.kill(np.arange(len(rows)), chosen)))
+    return kills.astype(np.int64)

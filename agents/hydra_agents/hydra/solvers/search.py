@@ -1,0 +1,78 @@
+"""The search for a costly order, where no proof is affordable. Its effort is counted in kills."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hydra_agents.hydra.adversaries import Likeliest, Random
+from hydra_agents.hydra.balanced import MAX_UNEVEN_WORK, Balanced
+from hydra_agents.hydra.confine import Confine
+from hydra_agents.hydra.solvers.annealing import anneal
+from hydra_agents.hydra.solvers.beam import beam
+from hydra_agents.hydra.solvers.declarations import seems_to_depend_on
+from hydra_agents.hydra.solvers.program import costliest_path
+from hydra_agents.hydra.solvers.states import States
+from hydra_env.hydra.evaluate import play
+from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm, make_adversary
+from hydra_env.hydra.run import HydraRun
+from hydra_env.hydra.tree import Tree
+from hydra_env.progress import progress
+
+MOST_WIDTH = 512
+_WORK = 800_000
+"""The default effort of the beams, in calls into Python on a small tree."""
+_NODES_PER_CALL = 300
+"""A kill on a tree of this many nodes takes as long again."""
+_CHAINS = 16
+_MOST_PLAYED_NODES = 10_000
+
+
+def opened(tree: Tree, algorithm: HydraAlgorithm, leaves_only: bool) -> HydraRun:
+    """A new game; with `leaves_only`, one whose internal nodes are dead."""
+    run = algorithm.start(tree)
+    run.play(tree.internal if leaves_only else tree.internal[:0])
+    return run
+
+
+def search(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> list[np.ndarray]:
+    """Costly orders: those of the reference adversaries and of beams, and then annealing's."""
+    rng, widest = np.random.default_rng(0), tree.size * len(tree.leaves)
+    if width is None:
+        effort = algorithm.start(tree).effort + tree.size / _NODES_PER_CALL
+        width = min(int(_WORK / (effort * widest)), MOST_WIDTH, len(tree.leaves) * tree.size)
+    with progress("searching for the worst case", 2 * width * widest or None) as advance:
+        orders = [
+            play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in _rivals(tree)
+        ]
+        if width:
+            orders += _beams(tree, algorithm, width, advance)
+            ranked = sorted(orders, key=lambda kills: -algorithm.start(tree).play(kills).sum())
+            chains = np.array([ranked[place % min(len(ranked), 4)] for place in range(_CHAINS)])
+            orders.append(anneal(tree, algorithm, chains, width * widest, rng, advance))
+    return orders
+
+
+def _rivals(tree: Tree) -> list[HydraAdversary]:
+    rivals: list[HydraAdversary] = [Likeliest(), Confine(), Random()]
+    if tree.is_even or tree.size * len(tree.leaves) <= MAX_UNEVEN_WORK:
+        rivals.append(Balanced())
+    if tree.size <= _MOST_PLAYED_NODES:
+        rivals.append(make_adversary("pretrained", tree))
+    return rivals
+
+
+def _beams(
+    tree: Tree, algorithm: HydraAlgorithm, width: int, advance: Callable[[float], None]
+) -> list[np.ndarray]:
+    """An algorithm that only seems forgetful is searched as one: its orders are priced afresh."""
+    for depends_on in "leaves", "state":
+        for symmetric in True, False:
+            if seems_to_depend_on(tree, algorithm, depends_on, symmetric):
+                run, states = (
+                    opened(tree, algorithm, depends_on == "leaves"),
+                    States(tree, symmetric),
+                )
+                return [costliest_path(run, states, advance, width * (1 + 3 * symmetric)).kills]
+    states = States(tree, algorithm.symmetric)
+    runs = (opened(tree, algorithm, leaves_only) for leaves_only in (False, True))
+    return [kills for run in runs for kills in beam(run, states, advance, width)[:2]]
