@@ -17,26 +17,21 @@ if TYPE_CHECKING:
     from hydra_env.envs.wrappers import ActionMaskObservation
     from hydra_env.hydra.envs.aec import HydraAEC
     from hydra_env.hydra.evaluate import HydraResult, evaluate_hydra
-    from hydra_env.hydra.policy import (
-        HydraAdversary,
-        HydraAdversaryLike,
-        HydraAlgorithm,
-        HydraAlgorithmLike,
-    )
+    from hydra_env.hydra.player import HydraPlayer
+    from hydra_env.hydra.policy import HydraAdversaryLike, HydraAlgorithmLike
+    from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
     from hydra_env.hydra.rules import HydraState
     from hydra_env.hydra.specs import TreeLike, make_tree
     from hydra_env.hydra.tree import Tree
     from hydra_env.kserver.envs.aec import KServerAEC
     from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
     from hydra_env.kserver.instance import Instance
-    from hydra_env.kserver.policy import (
-        KServerAdversary,
-        KServerAdversaryLike,
-        KServerAlgorithm,
-        KServerAlgorithmLike,
-    )
+    from hydra_env.kserver.player import KServerPlayer
+    from hydra_env.kserver.policy import KServerAdversaryLike, KServerAlgorithmLike
+    from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
     from hydra_env.kserver.rules import KServerState
     from hydra_env.kserver.traces import Trace, read_requests, save_requests
+    from hydra_env.players.coins import Coins
 
 __version__ = "0.1.0"
 
@@ -44,11 +39,13 @@ __all__ = [
     "ENV_IDS",
     "ActionMaskObservation",
     "Actor",
+    "Coins",
     "HydraAEC",
     "HydraAdversary",
     "HydraAdversaryLike",
     "HydraAlgorithm",
     "HydraAlgorithmLike",
+    "HydraPlayer",
     "HydraResult",
     "HydraState",
     "InputError",
@@ -58,6 +55,7 @@ __all__ = [
     "KServerAdversaryLike",
     "KServerAlgorithm",
     "KServerAlgorithmLike",
+    "KServerPlayer",
     "KServerResult",
     "KServerState",
     "TooLargeError",
@@ -79,17 +77,17 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "kserver.protocol": ["KServerAdversary", "KServerAlgorithm"],
+            "hydra.protocol": ["HydraAdversary", "HydraAlgorithm"],
+            "players.coins": ["Coins"],
+            "kserver.player": ["KServerPlayer"],
+            "hydra.player": ["HydraPlayer"],
             "envs.actor": ["Actor", "make_actor"],
             "envs.making": ["make_sb3_vec_env"],
             "envs.wrappers": ["ActionMaskObservation"],
             "hydra.envs.aec": ["HydraAEC"],
             "hydra.evaluate": ["HydraResult", "evaluate_hydra"],
-            "hydra.policy": [
-                "HydraAdversaryLike",
-                "HydraAlgorithmLike",
-                "HydraAdversary",
-                "HydraAlgorithm",
-            ],
+            "hydra.policy": ["HydraAdversaryLike", "HydraAlgorithmLike"],
             "hydra.rules": ["HydraState"],
             "hydra.specs": ["TreeLike", "make_tree"],
             "hydra.tree": ["Tree"],
@@ -97,12 +95,7 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
             "kserver.evaluate": ["KServerResult", "evaluate_kserver"],
             "kserver.traces": ["Trace", "read_requests", "save_requests"],
             "kserver.instance": ["Instance"],
-            "kserver.policy": [
-                "KServerAdversaryLike",
-                "KServerAlgorithmLike",
-                "KServerAdversary",
-                "KServerAlgorithm",
-            ],
+            "kserver.policy": ["KServerAdversaryLike", "KServerAlgorithmLike"],
             "kserver.rules": ["KServerState"],
         },
         extras={"pettingzoo": ["HydraAEC", "KServerAEC"]},

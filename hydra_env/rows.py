@@ -1,6 +1,7 @@
 """State that has one row for each game of a batch."""
 
 import copy
+from collections.abc import Hashable
 from typing import ClassVar, Self
 
 import numpy as np
@@ -20,6 +21,16 @@ class Rows:
         for name in self.per_row:
             setattr(picked, name, getattr(self, name)[rows])
         return picked
+
+    def snapshot(self, row: int, *left_out: str) -> Hashable:
+        """One row's state as a value. Numbers that agree to 12 decimals count as equal."""
+        parts = (getattr(self, name) for name in self.per_row if name not in left_out)
+        return tuple(
+            part.snapshot(row)
+            if isinstance(part, Rows)
+            else (np.round(1.0 * part[row], 12) + 0.0).tobytes()
+            for part in parts
+        )
 
 
 def frozen(array: np.ndarray) -> np.ndarray:

@@ -1,26 +1,30 @@
 """One match of the Hydra game."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from hydra_env.errors import check_cells, suggests_keywords, whole
 from hydra_env.hydra.policy import (
-    HydraAdversary,
     HydraAdversaryLike,
-    HydraAlgorithm,
     HydraAlgorithmLike,
     checked_opening,
     make_adversary,
     make_algorithm,
 )
+from hydra_env.hydra.probe import Unsteady
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import check_alive, check_kills
 from hydra_env.hydra.run import check_stepwise
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import sample_mean
+from hydra_env.players.coins import MAX_COPIES, TooManyCopiesError
+from hydra_env.progress import progress
 from hydra_env.rows import FIRST
+
+DEFAULT_SAMPLES = 1000
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,8 @@ class HydraResult:
     samples: int | None = None
     interval: tuple[float, float] | None = None
     """The 95% confidence interval of a sample mean."""
+    notes: list[str] = field(default_factory=list)
+    """In words, whatever is not exact."""
 
 
 @suggests_keywords
@@ -47,31 +53,64 @@ def evaluate_hydra(
     *,
     samples: int | None = None,
 ) -> HydraResult:
-    """Play one match. The cost is exact, unless `samples` asks for that many plays with coins."""
+    """Play one match of the Hydra game, and give the algorithm's expected cost.
+
+    That is exact, unless `samples` asks for the mean of so many plays with coins, or a player's
+    copies grow too many. `seed` fixes a random adversary and the coins.
+    """
     rng = np.random.default_rng(whole("seed", seed))
     tree = make_tree(tree)
     if samples is not None:
         check_cells(whole("samples", samples, 2), f"{samples:,} samples")
-    algorithm = make_algorithm(algorithm, tree)
-    kills, costs = play(tree, algorithm, make_adversary(adversary, tree), rng)
+    player = make_algorithm(algorithm, tree, alone=samples is None)
+    opponent = make_adversary(adversary, tree)
+    kills, notes = checked_opening(opponent, tree, player, rng), []
+    planned = len(kills) == tree.size - 1 or not reacts(opponent)
+    if samples is None or not planned:
+        try:
+            kills, costs = play(tree, player, opponent, rng, kills)
+        except TooManyCopiesError:
+            if not planned:
+                raise
+            samples = DEFAULT_SAMPLES
+            notes.append(f"the player has more than {MAX_COPIES:,} copies here")
     if samples is None:
-        return HydraResult(float(costs.sum()), costs.tolist(), tree.label_all(kills), True)
-    coins, totals = algorithm.start_coins(tree, samples, rng), np.zeros(samples)
-    for step, node in enumerate(kills):
-        moved = coins.kill(node)
-        totals += moved
-        costs[step] = moved.mean()
+        result = HydraResult(float(costs.sum()), costs.tolist(), tree.label_all(kills), True)
+        if isinstance(player, Unsteady):
+            notes.append(f"the cost is one sample: {player.cause}")
+            result = replace(result, exact=False, samples=1)
+        return replace(result, notes=notes)
+    coins, totals, means = player.start_coins(tree, samples, rng), np.zeros(samples), []
+    with progress("playing with coins", len(kills)) as advance:
+        for node in kills:
+            moved = coins.kill(node)
+            totals += moved
+            means.append(float(moved.mean()))
+            advance(1)
     cost, interval = sample_mean(totals)
-    return HydraResult(cost, costs.tolist(), tree.label_all(kills), False, samples, interval)
+    notes.append(f"the cost is the mean of {samples} plays with coins")
+    return HydraResult(cost, means, tree.label_all(kills), False, samples, interval, notes)
+
+
+def reacts(adversary: HydraAdversary) -> bool:
+    """Whether it may go on after its opening, and so needs the algorithm's distribution."""
+    kind = type(adversary)
+    return any(getattr(kind, m) is not getattr(HydraAdversary, m) for m in ("choose", "choices"))
 
 
 def play(
-    tree: Tree, algorithm: HydraAlgorithm, adversary: HydraAdversary, rng: np.random.Generator
+    tree: Tree,
+    algorithm: HydraAlgorithm,
+    adversary: HydraAdversary,
+    rng: np.random.Generator,
+    opening: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The kills of one match, as node numbers, and the exact cost of each."""
+    if opening is None:
+        opening = checked_opening(adversary, tree, algorithm, rng)
     run = algorithm.start(tree)
     games = run.games
-    costs = [run.play(checked_opening(adversary, tree, algorithm, rng))]
+    costs = [run.play(opening)]
     if (ending := adversary.ending(games.state(), algorithm)) is not None:
         check_kills(tree, np.concatenate([games.state().kills, ending]))
         costs.append(run.play(ending))

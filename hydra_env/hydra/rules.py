@@ -12,7 +12,7 @@ import numpy as np
 from hydra_env._jit import inline, kernel
 from hydra_env.errors import InputError, check_cells
 from hydra_env.hydra.tree import Tree
-from hydra_env.rows import Rows, frozen
+from hydra_env.rows import FIRST, Rows, frozen
 
 DEAD, ASLEEP, ALIVE = -1, 0, 1
 Index = int | np.uint64
@@ -104,6 +104,16 @@ class HydraState:
     def killed(self) -> int:
         """The node that died last."""
         return int(self.kills[-1])
+
+
+def random_games(tree: Tree, seed: int) -> Iterator[HydraGames]:
+    """Random games without end, as one batch of one after each kill."""
+    games, rng = HydraGames(tree), np.random.default_rng(seed)
+    while tree.size > 1:
+        if games.over[0]:
+            games.reset(FIRST)
+        games.kill(FIRST, rng.choice(np.flatnonzero(games.status[0] == ALIVE), 1))
+        yield games
 
 
 def check_kills(tree: Tree, kills: np.ndarray) -> None:

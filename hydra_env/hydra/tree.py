@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,6 +26,12 @@ class Tree:
     leaf_count  leaves in the subtree: the node's rank before any kill
     order       the nodes breadth first, so parents come before children
     """
+
+    _is_constant = True
+    """A player's copies share it, and need not compare it."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
 
     def __init__(
         self,
@@ -125,6 +131,10 @@ class Tree:
         if any(((nodes < 0) | (nodes >= self.size)).any() for nodes in flat):
             raise InputError(f"the nodes of {self.name} are 0 to {self.size - 1}")
         return _distances(self.parent, self.depth, *flat).reshape(start.shape)
+
+    def apart(self, start: int, end: int) -> float:
+        """`distance` for one pair of nodes, unchecked and quick."""
+        return float(_distances(self.parent, self.depth, np.array([start]), np.array([end]))[0])
 
     def sum_below(self, values: np.ndarray) -> np.ndarray:
         """For each node, the sum of `values` over its subtree. Leading axes are a batch."""

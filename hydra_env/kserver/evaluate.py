@@ -16,10 +16,9 @@ from hydra_env.errors import (
 )
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
+from hydra_env.kserver.paging import listed
 from hydra_env.kserver.policy import (
-    KServerAdversary,
     KServerAdversaryLike,
-    KServerAlgorithm,
     KServerAlgorithmLike,
     checked_request,
     checked_requests,
@@ -27,8 +26,11 @@ from hydra_env.kserver.policy import (
     make_setting,
     start_run,
 )
+from hydra_env.kserver.probe import Unsteady
+from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import sample_mean
+from hydra_env.players.coins import TooManyCopiesError
 from hydra_env.rows import FIRST, frozen
 
 DEFAULT_SAMPLES = 64
@@ -86,17 +88,24 @@ def evaluate_kserver(
     """
     rng = np.random.default_rng(whole("seed", seed))
     instance, opponent = make_setting(k, n, start, adversary)
-    player = make_algorithm(algorithm, instance)
+    coins = exact is False or samples is not None
+    player = make_algorithm(algorithm, instance, alone=not (coins or exact))
     budget = make_budget(opt_budget, max_requests, opponent.has_end)
     if exact and samples is not None:
         raise InputError("an exact evaluation takes no samples")
-    coins = exact is False or samples is not None
     samples = DEFAULT_SAMPLES if samples is None else whole("samples", samples, 2)
     check_cells(samples * instance.k, f"{samples:,} samples")
     planned = planned_requests(opponent, instance, player, budget, rng)
-    notes, interval = [], None
+    notes: list[str] = []
+    costs = interval = None
+    if isinstance(player, Unsteady):
+        player.rng, samples = rng, 1
+        notes.append(f"the cost is one sample: {player.cause}")
 
-    if planned is None or exact or (not coins and _exact_affordable(player, instance, planned)):
+    on_tables = type(player).exact_costs is KServerAlgorithm.exact_costs
+    if planned is None or (
+        on_tables and (exact or (not coins and _exact_affordable(player, instance, planned)))
+    ):
         if planned is None:
             instance.check_small(f"{registry.describe(adversary)}, unlike random and planted,")
         run = start_run(player, instance, budget)
@@ -105,20 +114,27 @@ def evaluate_kserver(
         phases = int(run.games.phases[0])
     else:
         _check_coins(player, registry.describe(algorithm), instance, len(planned))
-        if not coins:
-            notes.append("the exact distribution is too large here")
-        coins = True
         requests, lower, upper, phases = _cut_to_budget(instance, planned, budget, notes)
+        try:
+            costs = None if coins else player.exact_costs(instance, requests, bool(exact))
+        except TooManyCopiesError:
+            if exact:
+                raise
+        if costs is None and not coins and samples > 1:
+            notes.insert(0, "the exact distribution is too large here")
 
-    if coins:
-        costs, totals = _play_with_coins(player, instance, requests, samples, rng)
-        interval = sample_mean(totals).interval
-        notes.append(f"the cost is the mean of {samples} plays with coins")
+    if coins := coins or costs is None:
+        costs, totals = player.sampled_costs(instance, requests, samples, rng)
+        if samples > 1:
+            interval = sample_mean(totals).interval
+            notes.append(f"the cost is the mean of {samples} plays with coins")
+    assert costs is not None
+    coins |= isinstance(player, Unsteady)
     cost, report = float(costs.sum()), opponent.report()
     return KServerResult(
         cost=cost,
         step_costs=costs.tolist(),
-        requests=_as_tuples(requests),
+        requests=listed(requests),
         opt=upper if lower == upper else None,
         phases=phases,
         ratio=cost / upper if lower == upper > 0 else None,
@@ -184,15 +200,6 @@ def next_request(
     return int(instance.index(checked_request(instance, request, step + 1)))
 
 
-def _as_tuples(requests: np.ndarray) -> list[tuple[int, ...]]:
-    """A page's requests share one tuple and one number, or a long trace would take gigabytes."""
-    if requests.strides[1] != 0:
-        return list(map(tuple, requests.tolist()))
-    pages = requests[:, 0].tolist()
-    shared = {page: (page,) * requests.shape[1] for page in set(pages)}
-    return [shared[page] for page in pages]
-
-
 def _exact_affordable(algorithm: KServerAlgorithm, instance: Instance, planned: np.ndarray) -> bool:
     if not tables_affordable(instance, len(planned)):
         return False
@@ -224,20 +231,3 @@ def _cut_to_budget(
     if not known.phases_exact:
         notes.append("the number of phases is a lower bound")
     return requests[:end], lower, upper, int(known.phases[end])
-
-
-def _play_with_coins(
-    algorithm: KServerAlgorithm,
-    instance: Instance,
-    requests: np.ndarray,
-    samples: int,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The mean cost of each request, and the total cost of each play."""
-    coins = algorithm.start_coins(instance, samples, rng)
-    costs, totals = np.zeros(len(requests)), np.zeros(samples)
-    for step, request in enumerate(requests):
-        moved = coins.serve(request)
-        totals += moved
-        costs[step] = moved.sum() / samples
-    return costs, totals

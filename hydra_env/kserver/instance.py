@@ -1,10 +1,12 @@
 """The offline part of the input, the metrics and the start, and an adversary's budget."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple, TypeAlias
+from operator import lt
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -38,6 +40,12 @@ class Instance:
     A request or configuration is a k-tuple. Its index is row-major, and below `size`.
     """
 
+    _is_constant = True
+    """A player's copies share it, and need not compare it."""
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self
+
     def __init__(
         self, k: int | None = None, n: PointCounts = 2, start: PointsLike | None = None
     ) -> None:
@@ -52,7 +60,6 @@ class Instance:
         self.n = tuple(whole("n", points, 2) for points in listed or [n] * self.k)
         if max(self.n) > MAX_POINTS:
             raise TooLargeError("a metric may have at most 2^62 points")
-        self.size = math.prod(self.n)
         self.start = (0,) * self.k if start is None else self.checked(start, "start")
 
     def __repr__(self) -> str:
@@ -65,6 +72,8 @@ class Instance:
             raise InputError(f"{what}: expected {self.k} points, not {points!r}")
         if len(points) != self.k:
             raise InputError(f"{what}: expected {self.k} points, found {len(points)}")
+        if set(map(type, points)) == {int} and min(points) >= 0 and all(map(lt, points, self.n)):
+            return tuple(points)  # the usual case, at a tenth of the time
         for server, (point, count) in enumerate(zip(points, self.n, strict=True)):
             if not isinstance(point, int | np.integer) or not 0 <= point < count:
                 shown = repr(point) if isinstance(point, str) else point
@@ -73,10 +82,15 @@ class Instance:
                 )
         return tuple(map(int, points))
 
+    @cached_property
+    def size(self) -> int:
+        """How many configurations there are."""
+        return math.prod(points**count for points, count in Counter(self.n).items())
+
     @property
     def is_small(self) -> bool:
         """Whether a table with an entry for each configuration is affordable."""
-        return self.size <= MAX_CONFIGURATIONS
+        return self.k < MAX_CONFIGURATIONS.bit_length() and self.size <= MAX_CONFIGURATIONS
 
     def check_small(self, what: str) -> None:
         if not self.is_small:

@@ -1,11 +1,11 @@
 """OPT and the finished phases of a whole sequence, at any size."""
 
-import heapq
 from typing import NamedTuple
 
 import numpy as np
 
 from hydra_env._jit import kernel
+from hydra_env.kserver import paging
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.rows import FIRST
@@ -32,10 +32,9 @@ def tables_affordable(instance: Instance, requests: int) -> bool:
 
 def offline(instance: Instance, requests: np.ndarray) -> Offline:
     """Belady's rule for paging, the work function if it fits, and bounds otherwise."""
-    pages = requests.min(axis=1)
-    if (pages == requests.max(axis=1)).all() and not np.isin(pages, instance.start).any():
-        misses = belady(pages.tolist(), instance.k)
-        return Offline(misses, misses, _paging_phases(pages.tolist(), instance.k))
+    if pages := paging.as_pages(instance, requests):
+        misses = paging.belady(pages, instance.k)
+        return Offline(misses, misses, paging.phases(pages, instance.k))
     instance, requests = _without_idle_points(instance, requests)
     if not tables_affordable(instance, len(requests)):
         return bounds(instance, requests)
@@ -45,33 +44,6 @@ def offline(instance: Instance, requests: np.ndarray) -> Offline:
         games.serve(FIRST, request)
         opt[step], phases[step] = games.opt[0], games.phases[0]
     return Offline(opt, opt, phases)
-
-
-def belady(pages: list[int], slots: int) -> np.ndarray:
-    """The misses so far, from an empty cache, of evicting the page that is needed last."""
-    needed_next, seen = [0] * len(pages), dict[int, int]()
-    for step in reversed(range(len(pages))):
-        needed_next[step], seen[pages[step]] = seen.get(pages[step], len(pages) + step), step
-    cache, misses = set[int](), [0]
-    heap: list[tuple[int, int]] = []
-    for page, needed in zip(pages, needed_next, strict=True):
-        misses.append(misses[-1] + (page not in cache))
-        if page not in cache and len(cache) == slots:
-            # An outdated entry names a step already past, so it is never on top.
-            cache.remove(heapq.heappop(heap)[1])
-        cache.add(page)
-        heapq.heappush(heap, (-needed, page))
-    return np.array(misses)
-
-
-def _paging_phases(pages: list[int], slots: int) -> np.ndarray:
-    seen, phases = set[int](), [0]
-    for page in pages:
-        seen.add(page)
-        phases.append(phases[-1] + (len(seen) > slots))
-        if len(seen) > slots:
-            seen.clear()
-    return np.array(phases)
 
 
 def _without_idle_points(instance: Instance, requests: np.ndarray) -> tuple[Instance, np.ndarray]:

@@ -1,6 +1,6 @@
-"""What a policy of generalized k-server is, on either side."""
+"""From any way to give a policy of generalized k-server to one that plays."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -8,108 +8,15 @@ import numpy as np
 
 from hydra_env import registry
 from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
-from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance, Points
+from hydra_env.kserver.paging import PagedRequests, is_broadcast
+from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
+from hydra_env.kserver.probe import Unsteady, is_steady
+from hydra_env.kserver.protocol import Answer, KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
-from hydra_env.kserver.run import KServerRun, OneServerRun
+from hydra_env.kserver.run import KServerRun
 from hydra_env.kserver.traces import Trace, read_requests
-
-Answer = Points | Mapping[Points, float]
-
-
-class KServerAlgorithm:
-    """Says how one configuration answers a request. Write `answer`.
-
-    One object serves every configuration of many games at once, so it keeps no history.
-    """
-
-    lazy = True
-    """Whether it stays put on a request that it covers. It is then not asked."""
-
-    needs_tables = False
-    """Whether even its coins need tables of all configurations, so that it refuses early."""
-
-    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
-        """The next configuration, or {configuration: probability}."""
-        raise NotImplementedError(f"{type(self).__name__} must define answer()")
-
-    def exact_cells(self, instance: Instance) -> int:
-        """How many numbers its exact state takes."""
-        return instance.size
-
-    def check_coins(self, instance: Instance, requests: int) -> None:
-        """Raise TooLargeError if that many requests are too much even with coins."""
-
-    def start(self, games: KServerGames) -> KServerRun:
-        """Its exact play of new games. Override it only to supply a kernel or a richer state."""
-        return KServerRun(self, games)
-
-    def start_coins(
-        self, instance: Instance, samples: int, rng: np.random.Generator
-    ) -> KServerCoins:
-        return KServerCoins(self, instance, samples, rng)
-
-
-class OneServerAlgorithm(KServerAlgorithm):
-    """Moves one server, and only when it must. Write `server_chances`."""
-
-    needs_tables = True
-
-    def server_chances(
-        self,
-        games: KServerGames,
-        rows: np.ndarray,
-        configurations: np.ndarray,
-        requests: np.ndarray,
-    ) -> np.ndarray:
-        """k probabilities for each (row, configuration, request), all given by index."""
-        raise NotImplementedError
-
-    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
-        asked = state.instance.index([configuration]), state.instance.index([request])
-        chances = self.server_chances(state.games, np.array([state.row]), *asked)[0]
-        return dict(zip(repairs(configuration, request), chances, strict=True))
-
-    def start(self, games: KServerGames) -> KServerRun:
-        return OneServerRun(self, games)
-
-
-def repairs(configuration: Points, request: Points) -> list[Points]:
-    """The k configurations that one server's move to the request gives."""
-    return [(*configuration[:i], point, *configuration[i + 1 :]) for i, point in enumerate(request)]
-
-
-class KServerAdversary:
-    """Issues requests, knowing the algorithm but not its coins. Write `choose` or `plan`."""
-
-    has_end = False
-    """Whether it stops by itself, and so needs no budget."""
-
-    deterministic = False
-    """Whether it never uses `rng`, so that an environment may plan once for all episodes."""
-
-    def plan(
-        self,
-        instance: Instance,
-        algorithm: KServerAlgorithm,
-        budget: Budget,
-        rng: np.random.Generator,
-    ) -> np.ndarray | None:
-        """All requests, a row each, if it can name them in advance. The budget may cut them."""
-        return None
-
-    def reset(self, instance: Instance) -> None:
-        """Called before each match. It plays one at a time, so it may keep history."""
-
-    def choose(
-        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
-    ) -> Points | int | None:
-        """The next request, as k points or by index; None to stop."""
-        raise NotImplementedError(f"{type(self).__name__} must define choose() or plan()")
-
-    def report(self) -> dict[str, Any]:
-        """JSON-able facts about the match just played. A "note" is shown to the user."""
-        return {}
+from hydra_env.players.probing import is_foreign
 
 
 class _Answers(Protocol):
@@ -123,9 +30,13 @@ class _Chooses(Protocol):
 
 
 KServerAlgorithmLike: TypeAlias = (
-    registry.Named | KServerAlgorithm | _Answers | Callable[[Points, Points, KServerState], Any]
+    registry.Named
+    | KServerAlgorithm
+    | KServerPlayer
+    | _Answers
+    | Callable[[Points, Points, KServerState], Any]
 )
-"""A k-server algorithm: a name, a run folder, a class, an object, a function or a model."""
+"""A k-server algorithm: a name, run folder, class, object, function, player or model."""
 
 KServerAdversaryLike: TypeAlias = (
     registry.Named
@@ -156,6 +67,8 @@ class RequestList(KServerAdversary):
 
 
 class _PlainAlgorithm(KServerAlgorithm):
+    _foreign = True
+
     def __init__(self, function: Callable[..., Answer], lazy: bool) -> None:
         self.function, self.lazy = function, lazy
 
@@ -173,12 +86,24 @@ class _PlainAdversary(KServerAdversary):
         return self.function(state, distribution, rng)
 
 
-def make_algorithm(spec: KServerAlgorithmLike, instance: Instance) -> KServerAlgorithm:
+def make_algorithm(
+    spec: KServerAlgorithmLike, instance: Instance, alone: bool = False
+) -> KServerAlgorithm:
+    """With `alone` it will play one game at a time, and may be `Unsteady`."""
     found = registry.find("kserver-algorithm", spec, instance)
-    if isinstance(found, KServerAlgorithm):
-        return found
-    function = registry.method(found, "answer", "k-server algorithm")
-    return _PlainAlgorithm(function, getattr(found, "lazy", True))
+    if isinstance(found, KServerPlayer):
+        found = PlayerAlgorithm(found)
+    elif not isinstance(found, KServerAlgorithm):
+        function = registry.method(found, "answer", "k-server algorithm")
+        found = _PlainAlgorithm(function, getattr(found, "lazy", True))
+    found = found.for_instance(instance)
+    if is_foreign(found) and not is_steady(found, instance):
+        found = Unsteady(found, registry.describe(spec))
+    elif isinstance(found, _PlainAlgorithm):
+        found._foreign = False  # this wrapper is ours, and is checked once
+    if isinstance(found, Unsteady) and not alone:
+        raise found.refusal()
+    return found
 
 
 def make_adversary(spec: KServerAdversaryLike, instance: Instance) -> KServerAdversary:
@@ -210,7 +135,11 @@ def make_setting(
         own = adversary.instance
         k, n = own.k if k is None else k, own.n if n is None else n
         start = own.start if start is None else start
-    elif k is None and isinstance(adversary, list | tuple | np.ndarray) and len(adversary):
+    elif (
+        k is None
+        and isinstance(adversary, list | tuple | np.ndarray | PagedRequests)
+        and len(adversary)
+    ):
         k = len(adversary[0]) if hasattr(adversary[0], "__len__") else None
     instance = Instance(k, 2 if n is None else n, start)
     return instance, make_adversary(adversary, instance)
@@ -241,14 +170,14 @@ def checked_request(instance: Instance, request: Any, step: int) -> Points:
 
 def checked_requests(instance: Instance, requests: Any) -> np.ndarray:
     """Many requests as an array with k columns. Those of a paging trace share one in memory."""
-    if isinstance(requests, np.ndarray) and requests.dtype.kind in "iu":
-        fits = requests.shape[1:] == (instance.k,)
-        if (
-            fits
-            and requests.min(initial=0) >= 0
-            and (requests.max(0, initial=0) < instance.n).all()
-        ):
-            return requests.astype(np.int64, copy=False)
+    if isinstance(requests, PagedRequests):
+        requests = np.asarray(requests)
+    numbers = isinstance(requests, np.ndarray) and requests.dtype.kind in "iu"
+    if numbers and requests.shape[1:] == (instance.k,):
+        own = requests[:, :1] if is_broadcast(requests) else requests
+        if own.min(initial=0) >= 0 and (own.max(0, initial=0) < instance.n).all():
+            own = own.astype(np.int64, copy=False)
+            return own if own.shape == requests.shape else np.broadcast_to(own, requests.shape)
     check_cells(len(requests) * instance.k, f"{len(requests):,} requests for {instance.k} servers")
     rows = [checked_request(instance, row, step) for step, row in enumerate(requests, 1)]
     return np.array(rows, np.int64).reshape(-1, instance.k)

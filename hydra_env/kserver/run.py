@@ -1,6 +1,6 @@
 """An algorithm's exact play: its distribution and expected costs over a batch of games."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -35,6 +35,10 @@ class KServerRun(Rows):
         self.games.reset(rows)
         self.distribution[rows] = 0
         self.distribution[rows, self.first] = 1
+
+    def memory(self, row: int) -> Hashable:
+        """All of the algorithm's own state in one game: its distribution, and what that hides."""
+        return self.snapshot(row, "games")
 
     def serve(self, rows: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Give each of `rows` a request, by index, and return the expected costs."""

@@ -1,13 +1,12 @@
 """Simple adversaries of the Hydra game."""
 
 import heapq
-from collections.abc import Sequence
 
 import numpy as np
 
 from hydra_agents.hydra.herc import is_herc
 from hydra_env._jit import kernel
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.protocol import Generators, HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames, HydraState
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import likeliest
@@ -38,7 +37,7 @@ class Likeliest(HydraAdversary):
         games: HydraGames,
         rows: np.ndarray,
         mass: np.ndarray,
-        rngs: Sequence[np.random.Generator],
+        rngs: Generators,
     ) -> np.ndarray:
         if self._is_plain():
             return likeliest(mass)

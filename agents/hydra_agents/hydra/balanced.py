@@ -4,7 +4,7 @@ import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.errors import TooLargeError
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.tree import Tree
 
 MAX_UNEVEN_WORK = 10**10

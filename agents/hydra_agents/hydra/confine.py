@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydra_agents.hydra.adversaries import Likeliest
-from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import harmonic_numbers
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydra_agents.hydra.herc_run import HercRun
-from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree

@@ -15,7 +15,7 @@ from hydra_agents.hydra.features import (
 from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent
 from hydra_env.envs.episodes import box_weights
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.tree import Tree

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerState, miss_probabilities
 from hydra_env.numerics import likeliest
 

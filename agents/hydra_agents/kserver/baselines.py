@@ -2,10 +2,13 @@
 
 import numpy as np
 
+from hydra_agents.kserver import classic_runs
 from hydra_agents.kserver.baseline_runs import NearestRun, WorkFunctionRun
-from hydra_env.kserver.coins import KServerCoins
+from hydra_env.errors import MAX_CELLS
+from hydra_env.kserver.coins import KServerCoins, Plays
 from hydra_env.kserver.instance import Instance, Points
-from hydra_env.kserver.policy import Answer, KServerAlgorithm, OneServerAlgorithm
+from hydra_env.kserver.paging import as_pages
+from hydra_env.kserver.protocol import Answer, KServerAlgorithm, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun
 
@@ -61,7 +64,17 @@ class Harmonic(OneServerAlgorithm):
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
+        if type(self).server_chances is not Harmonic.server_chances:
+            return super().start_coins(instance, samples, rng)
         return _HarmonicCoins(self, instance, samples, rng)
+
+    def sampled_costs(
+        self, instance: Instance, requests: np.ndarray, samples: int, rng: np.random.Generator
+    ) -> Plays:
+        pages = as_pages(instance, requests) if type(self) is Harmonic else None
+        if pages and pages.distinct * samples <= 8 * MAX_CELLS:  # a byte each
+            return classic_runs.harmonic(pages, instance.k, samples, rng)
+        return super().sampled_costs(instance, requests, samples, rng)
 
 
 class _HarmonicCoins(KServerCoins):

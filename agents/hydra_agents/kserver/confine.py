@@ -11,7 +11,7 @@ import numpy as np
 from hydra_env._jit import kernel
 from hydra_env.errors import InputError, TooLargeError, whole
 from hydra_env.kserver.instance import Instance, Points
-from hydra_env.kserver.policy import KServerAdversary
+from hydra_env.kserver.protocol import KServerAdversary
 from hydra_env.kserver.rules import KServerState
 from hydra_env.numerics import likeliest
 

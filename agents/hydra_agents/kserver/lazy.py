@@ -3,6 +3,7 @@
 Each real move brings the servers a step nearer to G's, so it never costs more than G.
 """
 
+from collections.abc import Hashable
 from typing import Any, Self
 
 import numpy as np
@@ -66,6 +67,9 @@ class _LazyRun(KServerRun):
         picked = super().__getitem__(rows)
         picked.virtual = self.virtual[self._parts(rows)]
         return picked
+
+    def memory(self, row: int) -> Hashable:
+        return tuple(map(self.virtual.memory, self._parts(np.array([row]))))
 
     def reset(self, rows: np.ndarray) -> None:
         super().reset(rows)

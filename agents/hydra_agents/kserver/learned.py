@@ -19,7 +19,7 @@ from hydra_env.kserver.envs.observations import (
     algorithm_view,
 )
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.policy import KServerAdversary, OneServerAlgorithm
+from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.kserver.instance import Points
-from hydra_env.kserver.policy import Answer, KServerAlgorithm, repairs
+from hydra_env.kserver.protocol import Answer, KServerAlgorithm, repairs
 from hydra_env.kserver.rules import KServerArrays, KServerGames, KServerState, repair
 from hydra_env.kserver.run import KServerRun
 

@@ -14,7 +14,8 @@ import numpy as np
 
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import KServerAlgorithm, start_run
+from hydra_env.kserver.policy import start_run
+from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, move_one_server
 from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import draw, normalised

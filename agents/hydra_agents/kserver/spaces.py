@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from hydra_env.hydra.rules import ALIVE
+from hydra_env.hydra.tree import Tree
+
 FREE = -1
 
 
@@ -21,3 +24,17 @@ def children(spaces: np.ndarray, request: np.ndarray) -> tuple[np.ndarray, np.nd
 def enter(spaces: np.ndarray, configurations: np.ndarray) -> np.ndarray:
     """The configuration of each space that is closest to the given one."""
     return np.where(spaces == FREE, configurations, spaces)
+
+
+def translate(
+    tree: Tree, status: np.ndarray, spaces: np.ndarray, request: np.ndarray
+) -> np.ndarray | None:
+    """The kills that a request makes, or None if it ends the phase. Fills in newborn `spaces`."""
+    alive = np.flatnonzero(status == ALIVE)
+    dying = alive[dies(spaces[alive], request)]
+    internal, leaves = dying[tree.level[dying] > 0], dying[tree.level[dying] == 0]
+    if len(leaves) == len(alive):
+        return None
+    for node in internal:
+        spaces[tree.children(node)] = children(spaces[[node]], request)[0]
+    return np.concatenate([internal, leaves])

@@ -5,11 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env.hydra.policy import (
-    HydraAdversary,
-    HydraAlgorithm,
-    checked_opening,
-)
+from hydra_env.hydra.policy import checked_opening
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.run import HydraRun
 
@@ -24,10 +21,11 @@ def kills(
     opening = checked_opening(adversary, run.games.tree, algorithm, rng)
 
     def act() -> int | None:
-        state = run.games.state(row)
-        if len(state.kills) < len(opening):
-            return int(opening[len(state.kills)])
-        return adversary.choose(state, run.mass(np.array([row]))[0], rng)
+        rows, step = np.array([row]), run.games.steps[row]
+        if step < len(opening):
+            return int(opening[step])
+        node = int(adversary.choices(run.games, rows, run.mass(rows), {row: rng})[0])
+        return None if node < 0 else node
 
     return act
 

@@ -1,5 +1,6 @@
 """The dynamics of the three Hydra environments, each for a batch of copies."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from hydra_env.errors import InputError
 from hydra_env.hydra.envs import actors, render
 from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
+from hydra_env.hydra.probe import Unsteady
 from hydra_env.hydra.rules import ALIVE, HydraArrays, HydraGames, check_alive, kill_node, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.specs import make_tree
@@ -56,7 +58,9 @@ class HydraAdversaryEpisodes(HydraEpisodes):
 
     def __init__(self, size: int, tree: Any, algorithm: Any, strict: bool) -> None:
         super().__init__(size, tree, strict)
-        self.algorithm = make_algorithm(algorithm, self.tree)
+        self.algorithm = make_algorithm(algorithm, self.tree, alone=size == 1)
+        if isinstance(self.algorithm, Unsteady):
+            warnings.warn(f"rewards are samples: {self.algorithm.cause}", stacklevel=2)
         self.run = self.algorithm.start(self.tree, size)
         self.games = self.run.games
         self.over = self.games.over
@@ -148,7 +152,9 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
         return point_mass(self.tree, self.positions[rows])
 
     def actor(self, policy: Any) -> Any:
-        return partial(actors.positions, self.games, make_algorithm(policy, self.tree))
+        return partial(
+            actors.positions, self.games, make_algorithm(policy, self.tree, self.size == 1)
+        )
 
     def details(self) -> dict[str, np.ndarray]:
         return {"adaptive": np.full(self.size, self.adaptive)}
@@ -197,7 +203,9 @@ class HydraDistributionEpisodes(_PlannedEpisodes):
         return self._mass[rows]
 
     def actor(self, policy: Any) -> Any:
-        return partial(actors.weights, self.games, make_algorithm(policy, self.tree))
+        return partial(
+            actors.weights, self.games, make_algorithm(policy, self.tree, self.size == 1)
+        )
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The dynamics of the two k-server environments, each for a batch of copies."""
 
+import warnings
 from functools import partial
 from typing import Any
 
@@ -18,6 +19,7 @@ from hydra_env.kserver.envs.observations import (
 from hydra_env.kserver.evaluate import planned_requests, play
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_env.kserver.policy import make_algorithm, make_setting, start_run
+from hydra_env.kserver.probe import Unsteady
 from hydra_env.kserver.rules import KServerGames
 
 
@@ -66,7 +68,9 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         self.instance = instance = Instance(k, n, start)
         instance.check_small("the environment")
         super().__init__(size, strict, adversary_size(instance), instance.size)
-        self.algorithm = make_algorithm(algorithm, instance)
+        self.algorithm = make_algorithm(algorithm, instance, alone=size == 1)
+        if isinstance(self.algorithm, Unsteady):
+            warnings.warn(f"rewards are samples: {self.algorithm.cause}", stacklevel=2)
         self.run = start_run(self.algorithm, instance, make_budget(opt_budget, max_requests), size)
         self.games = self.run.games
         self.over = self.games.over
@@ -173,7 +177,7 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         return algorithm_view(self.games, self.all, self.positions), self.masks().view(np.int8)
 
     def actor(self, policy: Any) -> Any:
-        algorithm = make_algorithm(policy, self.instance)
+        algorithm = make_algorithm(policy, self.instance, self.size == 1)
         return partial(actors.servers, self.games, lambda: self.plans, algorithm)
 
     def details(self) -> dict[str, np.ndarray]:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydra_agents.hydra.adversaries import Random
-from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.symmetry import Symmetry
 from hydra_env.hydra.tree import Tree
 

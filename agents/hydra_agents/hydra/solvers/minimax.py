@@ -11,7 +11,7 @@ from itertools import permutations
 import numpy as np
 
 from hydra_env.errors import TooLargeError
-from hydra_env.hydra.policy import HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree

@@ -13,7 +13,8 @@ from hydra_agents.hydra.solvers.declarations import seems_to_depend_on
 from hydra_agents.hydra.solvers.program import costliest_path
 from hydra_agents.hydra.solvers.states import States
 from hydra_env.hydra.evaluate import play
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm, make_adversary
+from hydra_env.hydra.policy import make_adversary
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.progress import progress

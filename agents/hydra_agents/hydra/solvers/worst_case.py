@@ -15,12 +15,8 @@ from hydra_agents.hydra.solvers.program import costliest_path
 from hydra_agents.hydra.solvers.search import opened, search
 from hydra_agents.hydra.solvers.states import States
 from hydra_env.errors import InputError, TooLargeError, check_cells, suggests_keywords, whole
-from hydra_env.hydra.policy import (
-    HydraAdversary,
-    HydraAlgorithm,
-    HydraAlgorithmLike,
-    make_algorithm,
-)
+from hydra_env.hydra.policy import HydraAlgorithmLike, make_algorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree

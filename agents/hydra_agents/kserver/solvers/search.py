@@ -6,7 +6,8 @@ import numpy as np
 
 from hydra_env.errors import whole
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm, start_run
+from hydra_env.kserver.policy import start_run
+from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import miss_probabilities
 from hydra_env.kserver.run import KServerRun
 

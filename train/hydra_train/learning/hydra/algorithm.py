@@ -6,7 +6,7 @@ import numpy as np
 from torch import nn
 
 from hydra_env.envs.making import make_sb3_vec_env
-from hydra_env.hydra.policy import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.hydra.orders import KeepsOrders
 from hydra_train.learning.ppo import PpoLearner, options, ppo

@@ -1,0 +1,99 @@
+"""What a policy of the Hydra game is, on either side."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal
+
+import numpy as np
+
+from hydra_env.errors import InputError
+from hydra_env.hydra.coins import HydraCoins
+from hydra_env.hydra.rules import HydraGames, HydraState
+from hydra_env.hydra.run import HydraRun
+from hydra_env.hydra.tree import Tree
+from hydra_env.rows import frozen
+
+Generators = Sequence[np.random.Generator] | Mapping[int, np.random.Generator]
+Dependence = Literal["history", "state", "leaf order", "leaves"]
+
+
+class HydraAlgorithm:
+    """A distribution over the alive nodes that answers each kill. Write `distribution`.
+
+    One object serves many games at once, so it keeps no history: that is in `state.kills`. For an
+    algorithm with memory or coins of its own, write a `HydraPlayer`.
+    """
+
+    _role = "hydra-algorithm"
+
+    depends_on: Dependence = "history"
+    """What fixes the distribution. Anything but "history" lets `worst_case` be exact.
+
+    "state": which nodes are alive. "leaves", "leaf order": the algorithm has a distribution on
+    the leaves left, fixed by their set or by the order in which the others died, and an alive
+    node holds the mass of the leaves under it.
+    """
+
+    symmetric = False
+    """Whether the algorithm treats subtrees that look alike in the same way."""
+
+    def check(self, tree: Tree) -> None:
+        """Raise InputError if the algorithm cannot play on this tree."""
+
+    def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
+        """The mass on each node now that `state.killed` is dead; `mass` is from before."""
+        raise NotImplementedError(f"{type(self).__name__} must define distribution(state, mass)")
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> Any:
+        """The same for many games. Override it only for speed."""
+        return list(map(self.distribution, games.states(rows), mass))
+
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        """A batch of new games. Override it only to supply a compiled kernel."""
+        return HydraRun(self, tree, size)
+
+    def start_coins(self, tree: Tree, samples: int, rng: np.random.Generator) -> HydraCoins:
+        """Independent plays of one new game."""
+        return HydraCoins(self.start(tree), samples, rng)
+
+
+class HydraAdversary:
+    """Kills nodes, knowing the algorithm but not its coins. Write `choose`, `opening`, or both.
+
+    One object serves many games at once, so it keeps no history: that is in `state.kills`.
+    """
+
+    _role = "hydra-adversary"
+
+    deterministic = False
+    """Whether it never uses `rng`, so that an environment may plan once for all episodes."""
+
+    def opening(
+        self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
+    ) -> Sequence[int] | np.ndarray:
+        """The kills that it can name before the game starts."""
+        return ()
+
+    def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int | None:
+        """The next kill after the opening, or None to stop."""
+        return None
+
+    def ending(self, state: HydraState, algorithm: HydraAlgorithm) -> np.ndarray | None:
+        """All that `choose` would go on to kill, if it can tell. Override it only for speed."""
+        return None
+
+    def choices(
+        self,
+        games: HydraGames,
+        rows: np.ndarray,
+        mass: np.ndarray,
+        rngs: Generators,
+    ) -> np.ndarray:
+        """The same for many games, with −1 to stop. Override it only for speed."""
+        nodes = np.full(len(rows), -1)
+        for j, row in enumerate(rows):
+            node = self.choose(games.state(row), frozen(mass[j]), rngs[row])
+            if node is not None:
+                if not isinstance(node, int | np.integer) or not 0 <= node < games.tree.size:
+                    raise InputError(f"step {games.steps[row] + 1}: {node!r} is not a node")
+                nodes[j] = node
+        return nodes

@@ -1,0 +1,190 @@
+"""K-server algorithms with memory and coins, played exactly on copies, or by tossing."""
+
+from collections.abc import Hashable, Iterator
+from functools import partial
+from operator import eq, ne
+from typing import Any
+
+import numpy as np
+
+from hydra_env.errors import InputError
+from hydra_env.kserver.coins import KServerCoins, LazyGame
+from hydra_env.kserver.instance import Instance, Points, PointsLike
+from hydra_env.kserver.probe import random_requests
+from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.rules import KServerGames, KServerState
+from hydra_env.kserver.run import KServerRun
+from hydra_env.players.coins import Coins, TooManyCopiesError
+from hydra_env.players.copies import Copies, Crowd, Player, clone
+from hydra_env.players.probing import check_player
+from hydra_env.progress import progress
+
+_LEAST_MOVES, _MOVES_PER_REQUEST = 300_000, 16
+"""Exact play of a list of requests may ask for so many moves, and then gives way to sampling."""
+
+
+class KServerPlayer(Player):
+    """A k-server algorithm that keeps what it likes on `self`. Write `move`.
+
+    One object is one play. We copy the one that you give, and never change it.
+    """
+
+    _role = "kserver-algorithm"
+
+    def reset(self, instance: Instance) -> None:
+        """Called before each game, which starts in `instance.start`."""
+
+    def move(
+        self, configuration: Points, request: Points, state: KServerState, coins: Coins
+    ) -> PointsLike:
+        """Called on every request, covered or not: the next configuration, which must cover it.
+
+        Toss only `coins.choice`.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define move()")
+
+
+def _begun(player: KServerPlayer, instance: Instance) -> KServerPlayer:
+    player = clone(player)
+    player.reset(instance)
+    return player
+
+
+def _checked_move(
+    request: Points, state: "_Watched", player: KServerPlayer, here: Points, coins: Coins
+) -> tuple[Points, float]:
+    """The player's next configuration, and how many servers that moves."""
+    there: Any = player.move(here, request, state, coins)
+    if there is not here:
+        there = state.instance.checked(there, f"step {state.number}: the player's move")
+    if not any(map(eq, there, request)):
+        raise InputError(f"step {state.number}: the player's move does not serve the request")
+    return there, 0 if there is here else sum(map(ne, here, there))
+
+
+class _Watched(KServerState):
+    """Notes whether the player looks at the game. If it does not, its move can be remembered."""
+
+    def __init__(self, state: KServerState) -> None:
+        self.instance, self.row, self.number = state.instance, state.row, state.step
+        self._state, self.read = state, False
+
+    @property
+    def step(self) -> int:  # type: ignore[override]
+        self.read = True
+        return self.number
+
+    @property
+    def games(self) -> KServerGames:
+        self.read = True
+        return self._state.games
+
+
+def _serve(
+    copies: Copies, crowd: Crowd, request: Points, state: KServerState
+) -> tuple[Crowd, float]:
+    watched = _Watched(state)
+    return copies.step(
+        crowd, partial(_checked_move, request, watched), request, lambda: watched.read
+    )
+
+
+class PlayerAlgorithm(KServerAlgorithm):
+    """A player where an algorithm is wanted."""
+
+    lazy, _foreign = False, False
+
+    def __init__(self, player: KServerPlayer) -> None:
+        self.player = player
+        self._checked: Instance | None = None
+
+    def for_instance(self, instance: Instance) -> KServerAlgorithm:
+        def plays(seed: int) -> Iterator[tuple[KServerPlayer, Points]]:
+            coins = PlayerCoins(self, instance, 1, np.random.default_rng(seed))
+            for request in random_requests(instance, seed):
+                coins.serve(request)
+                yield coins.players[0], coins.places[0]
+
+        if type(self) is PlayerAlgorithm and self._checked is not instance:
+            clone(_begun(self.player, instance))
+            check_player(plays, type(self.player).__name__)
+            self._checked = instance
+        return self
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return PlayerRun(self, games)
+
+    def start_coins(
+        self, instance: Instance, samples: int, rng: np.random.Generator
+    ) -> KServerCoins:
+        return PlayerCoins(self, instance, samples, rng)
+
+    def exact_costs(self, instance: Instance, requests: np.ndarray, insist: bool) -> np.ndarray:
+        """One play is exact if it tosses no coin. Otherwise we start again, on copies."""
+        alone = PlayerCoins(self, instance, 1, np.random.default_rng(0))
+        costs = np.zeros(len(requests))
+        with progress("playing", len(requests)) as advance:
+            for step, request in enumerate(requests):
+                costs[step] = alone.serve(request)[0]
+                if alone.coins.tossed:
+                    break
+                advance(1)
+            else:
+                return costs
+        game, copies = LazyGame(instance), Copies()
+        crowd = copies.begin(instance.start, _begun(self.player, instance))
+        with progress("playing every outcome", len(requests)) as advance:
+            for step, request in enumerate(requests):
+                game.requests.append(request)
+                crowd, costs[step] = _serve(copies, crowd, tuple(request.tolist()), game.state())
+                if copies.asked > _LEAST_MOVES + _MOVES_PER_REQUEST * step and not insist:
+                    raise TooManyCopiesError
+                advance(1)
+        return costs
+
+
+class PlayerRun(KServerRun):
+    per_row = (*KServerRun.per_row, "crowds")
+
+    def __init__(self, algorithm: PlayerAlgorithm, games: KServerGames) -> None:
+        super().__init__(algorithm, games)
+        self.copies, self._index = Copies(), dict[Points, int]()
+        self._first = self.copies.begin(
+            self.instance.start, _begun(algorithm.player, self.instance)
+        )
+        self.crowds = np.full(len(self.distribution), self._first, object)
+
+    def reset(self, rows: np.ndarray) -> None:
+        super().reset(rows)
+        self.crowds[rows] = self._first
+
+    def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
+        costs, self.distribution[rows] = np.empty(len(rows)), 0
+        for j, row in enumerate(rows.tolist()):
+            asked = self.instance.configuration(requests[j]), self.games.state(row)
+            self.crowds[row], costs[j] = _serve(self.copies, self.crowds[row], *asked)
+            mass = self.distribution[row]
+            for one, chance in self.crowds[row].items():
+                if one.position not in self._index:
+                    self._index[one.position] = int(self.instance.index(one.position))
+                mass[self._index[one.position]] += chance
+        return costs
+
+    def memory(self, row: int) -> Hashable:
+        return frozenset((one.key, round(chance, 12)) for one, chance in self.crowds[row].items())
+
+
+class PlayerCoins(KServerCoins):
+    def __init__(
+        self, algorithm: PlayerAlgorithm, instance: Instance, samples: int, rng: np.random.Generator
+    ) -> None:
+        super().__init__(algorithm, instance, samples, rng)
+        self.players = [_begun(algorithm.player, instance) for _ in range(samples)]
+        self.places, self.coins = [instance.start] * samples, Coins(rng)
+
+    def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
+        asked = tuple(request.tolist()), _Watched(self.state())
+        for play, player in enumerate(self.players):
+            self.places[play], moved = _checked_move(*asked, player, self.places[play], self.coins)
+            if moved:
+                self.positions[play] = self.places[play]

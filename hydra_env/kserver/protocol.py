@@ -1,0 +1,129 @@
+"""What a policy of generalized k-server is, on either side."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hydra_env.kserver.coins import KServerCoins, Plays
+from hydra_env.kserver.instance import Budget, Instance, Points
+from hydra_env.kserver.rules import KServerGames, KServerState
+from hydra_env.kserver.run import KServerRun, OneServerRun
+
+Answer = Points | Mapping[Points, float]
+
+
+class KServerAlgorithm:
+    """Says how one configuration answers a request. Write `answer`.
+
+    One object serves every configuration of many games at once, so it keeps no history. For an
+    algorithm with memory or coins of its own, write a `KServerPlayer`.
+    """
+
+    _role = "kserver-algorithm"
+
+    lazy = True
+    """Whether it stays put on a request that it covers. It is then not asked."""
+
+    needs_tables = False
+    """Whether even its coins need tables of all configurations, so that it refuses early."""
+
+    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
+        """The next configuration, or {configuration: probability}."""
+        raise NotImplementedError(f"{type(self).__name__} must define answer()")
+
+    def exact_cells(self, instance: Instance) -> int:
+        """How many numbers its exact state takes."""
+        return instance.size
+
+    def check_coins(self, instance: Instance, requests: int) -> None:
+        """Raise TooLargeError if that many requests are too much even with coins."""
+
+    def start(self, games: KServerGames) -> KServerRun:
+        """Its exact play of new games. Override it only to supply a kernel or a richer state."""
+        return KServerRun(self, games)
+
+    def start_coins(
+        self, instance: Instance, samples: int, rng: np.random.Generator
+    ) -> KServerCoins:
+        """Independent plays of one new game."""
+        return KServerCoins(self, instance, samples, rng)
+
+    def for_instance(self, instance: Instance) -> "KServerAlgorithm":
+        """What plays in its place on an instance, if that is another algorithm."""
+        return self
+
+    def exact_costs(
+        self, instance: Instance, requests: np.ndarray, insist: bool
+    ) -> np.ndarray | None:
+        """The exact cost of each of these requests, if it can tell without tables."""
+        return None
+
+    def sampled_costs(
+        self, instance: Instance, requests: np.ndarray, samples: int, rng: np.random.Generator
+    ) -> Plays:
+        return self.start_coins(instance, samples, rng).play(requests)
+
+
+class OneServerAlgorithm(KServerAlgorithm):
+    """Moves one server, and only when it must. Write `server_chances`."""
+
+    needs_tables = True
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        """k probabilities for each (row, configuration, request), all given by index."""
+        raise NotImplementedError
+
+    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
+        asked = state.instance.index([configuration]), state.instance.index([request])
+        chances = self.server_chances(state.games, np.array([state.row]), *asked)[0]
+        return dict(zip(repairs(configuration, request), chances, strict=True))
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return OneServerRun(self, games)
+
+
+def repairs(configuration: Points, request: Points) -> list[Points]:
+    """The k configurations that one server's move to the request gives."""
+    return [(*configuration[:i], point, *configuration[i + 1 :]) for i, point in enumerate(request)]
+
+
+class KServerAdversary:
+    """Issues requests, knowing the algorithm but not its coins. Write `choose` or `plan`."""
+
+    _role = "kserver-adversary"
+
+    has_end = False
+    """Whether it stops by itself, and so needs no budget."""
+
+    deterministic = False
+    """Whether it never uses `rng`, so that an environment may plan once for all episodes."""
+
+    def plan(
+        self,
+        instance: Instance,
+        algorithm: KServerAlgorithm,
+        budget: Budget,
+        rng: np.random.Generator,
+    ) -> np.ndarray | None:
+        """All requests, a row each, if it can name them in advance. The budget may cut them."""
+        return None
+
+    def reset(self, instance: Instance) -> None:
+        """Called before each match. It plays one at a time, so it may keep history."""
+
+    def choose(
+        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
+    ) -> Points | int | None:
+        """The next request, as k points or by index; None to stop."""
+        raise NotImplementedError(f"{type(self).__name__} must define choose() or plan()")
+
+    def report(self) -> dict[str, Any]:
+        """JSON-able facts about the match just played. A "note" is shown to the user."""
+        return {}

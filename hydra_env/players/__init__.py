@@ -1,0 +1,1 @@
+"""Policies with memory or coins of their own: playing them exactly, and telling them apart."""
