@@ -25,7 +25,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
-bench: $(VENV)/.train
+bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/run.py
 
 figures: $(VENV)/.train
@@ -36,6 +36,10 @@ $(BIN)/python:
 
 $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[train]'
+	touch $@
+
+$(VENV)/.bench: $(VENV)/.train
+	$(INSTALL) --editable '.[train,bench]'
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python

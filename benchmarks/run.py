@@ -3,12 +3,14 @@
 The two sides of a ratio take turns, and each keeps its best round. Exits with 1 on a miss.
 """
 
+import os
 import resource
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -106,6 +108,64 @@ def scaling() -> Iterator[Result]:
     yield "reduction on a paging trace: 4 times the requests, time", long / short, "<=", 5
 
 
+def paging() -> Iterator[Result]:
+    """On ten copies of the trace that HYDRA_TRACE names, or of a generated one of that size."""
+    import libcachesim
+
+    pages = np.random.default_rng(0).zipf(1.15, 76_118) % 20_000
+    text = (
+        Path(name).read_text()
+        if (name := os.getenv("HYDRA_TRACE"))
+        else "".join(f"{p}\n" for p in pages)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "trace.txt")
+        path.write_text(10 * text)
+
+        def theirs() -> float:
+            options = libcachesim.ReaderInitParam(ignore_obj_size=True)
+            reader = libcachesim.TraceReader(
+                str(path), libcachesim.TraceType.PLAIN_TXT_TRACE, options
+            )
+            return libcachesim.LRU(75).process_trace(reader)[0]
+
+        def ours(algorithm: str, k: int = 75) -> hydra_env.KServerResult:
+            return hydra_env.evaluate_kserver(k, algorithm=algorithm, adversary=path)
+
+        matches = ("lru", 75), ("harmonic", 75), ("harmonic", 4897)
+        base, lru, harmonic, large = best_times(
+            theirs, *(partial(ours, *m) for m in matches), rounds=3
+        )
+        result = ours("lru")
+        apart = abs(result.cost - theirs() * len(result.requests))
+    print(f"libCacheSim's LRU pass: {base:.3f} s", file=sys.stderr)
+    yield "lru: misses more or fewer than libCacheSim's", apart, "<=", 0.5
+    yield "reading, OPT and lru: time over libCacheSim's LRU pass", lru / base, "<=", 5
+    yield "reading, OPT and 64 plays of harmonic: the same", harmonic / base, "<=", 15
+    yield "harmonic: time at k = 4,897 over k = 75", large / harmonic, "<=", 1.5
+
+
+def worst_cases() -> Iterator[Result]:
+    from hydra_agents import worst_case
+
+    class Even(hydra_env.HydraAlgorithm):
+        depends_on, symmetric = "state", True
+
+        def distribution(self, state: hydra_env.HydraState, mass: np.ndarray) -> np.ndarray:
+            return state.alive / state.alive.sum()
+
+    def even(state: hydra_env.HydraState, mass: np.ndarray) -> np.ndarray:
+        return state.alive / state.alive.sum()
+
+    tasks = {
+        "a search on factorial:4": (60, lambda: worst_case("factorial:4", even)),
+        "a proof on factorial:4": (600, lambda: worst_case("factorial:4", Even, exact=True)),
+        "HERC's bracket on random:3000,1": (10, lambda: worst_case("random:3000,1")),
+    }
+    for what, (limit, task) in tasks.items():
+        yield f"{what}: seconds", best_times(task, rounds=1)[0], "<=", limit
+
+
 def memory() -> Iterator[Result]:
     def resident() -> float:
         return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
@@ -145,7 +205,9 @@ def training() -> Iterator[Result]:
 
 
 def main() -> int:
-    parts = {part.__name__: part for part in (throughput, scaling, memory, training)}
+    parts = {
+        part.__name__: part for part in (throughput, scaling, paging, worst_cases, memory, training)
+    }
     rows = []
     for name in sys.argv[1:] or parts:
         for what, value, relation, target in parts[name]():

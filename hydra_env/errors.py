@@ -3,12 +3,20 @@
 import difflib
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Iterable
 from numbers import Integral
+from types import TracebackType
 from typing import ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
+_OURS = "hydra_env", "hydra_agents", "hydra_train"
+_LIBRARIES = (
+    *("click", "gymnasium", "matplotlib", "numba", "numpy", "rich", "scipy", "typer"),
+    *("sb3_contrib", "stable_baselines3", "torch"),
+)
+"""What we call ourselves."""
 
 MAX_CELLS = 2**27
 """The most numbers that one table may hold: 1 GiB of doubles."""
@@ -41,19 +49,40 @@ def check_cells(cells: int, what: str) -> None:
 def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with a suggestion."""
     choices = list(choices)
-    close = difflib.get_close_matches(name.lower(), choices, n=1)
-    hint = f"did you mean {close[0]!r}? " if close else ""
+    lowered = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(name.lower(), lowered, n=1)
+    hint = f"did you mean {lowered[close[0]]!r}? " if close else ""
     return InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(choices)}")
 
 
-def suggests_keywords(function: Callable[P, T]) -> Callable[P, T]:
-    """Makes a function answer a misspelt keyword with the right word."""
-    known = [name for name in inspect.signature(function).parameters if name != "self"]
+def users_frames(error: BaseException) -> TracebackType | None:
+    """The traceback from where our code first called a user's, if the error arose there."""
+    trace, entered = error.__traceback__, False
+    while trace is not None:
+        package = str(trace.tb_frame.f_globals.get("__name__")).partition(".")[0]
+        if package in _OURS:
+            entered = True
+        elif entered and package not in _LIBRARIES and package not in sys.stdlib_module_names:
+            return trace
+        trace = trace.tb_next
+    return None
+
+
+def entry_point(function: Callable[P, T]) -> Callable[P, T]:
+    """For what users call: a misspelt keyword gets the right word, and an exception in their own
+    policy shows their frames without ours between."""
+    parameters = inspect.signature(function).parameters
+    known = [name for name in parameters if name != "self"]
+    takes_any = any(p.kind is p.VAR_KEYWORD for p in parameters.values())
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
-        for name in kwargs.keys() - known:
+        for name in () if takes_any else kwargs.keys() - known:
             raise UnknownArgumentError(str(unknown("argument", name, known)))
-        return function(*args, **kwargs)
+        try:
+            return function(*args, **kwargs)
+        except Exception as error:
+            error.__traceback__ = users_frames(error) or error.__traceback__
+            raise
 
     return checked

@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, TypeAlias
@@ -74,6 +75,13 @@ _POLICIES = {
     ),
 }
 _PRETRAINED = "pretrained"
+_ROLE_NAMES = {
+    role: role.replace("hydra-", "Hydra ").replace("kserver-", "k-server ") for role in _POLICIES
+}
+_ENVIRONMENTS = (
+    *("HydraAdversary", "HydraAlgorithm", "HydraDistribution"),
+    *("KServerAdversary", "KServerAlgorithm"),
+)
 
 
 def _entries(role: str) -> dict[str, Entry]:
@@ -128,25 +136,64 @@ def describe(spec: Any) -> str:
     return getattr(spec, "__name__", type(spec).__name__)
 
 
+def environment_name(env_id: str) -> str:
+    """The bare name in an environment's id, such as "HydraAdversary"."""
+    name = str(env_id).rpartition("/")[2].removesuffix("-v0")
+    if name not in _ENVIRONMENTS:
+        raise unknown("environment", str(env_id), (f"hydra_env/{n}-v0" for n in _ENVIRONMENTS))
+    return name
+
+
 def find(role: str, spec: Any, instance: Any) -> Any:
     """The object behind any way to name a policy. Each game checks what it gets."""
     if is_path(role, spec):
         return load("hydra_agents.trained:load_policy")(role, Path(spec), instance)
+    found = spec
     if isinstance(spec, str):
-        return _from_text(role, spec, instance)
-    if isinstance(spec, type):
-        return _build(spec, spec.__name__, "")
-    if hasattr(spec, "predict") and hasattr(spec, "policy"):
-        return load("hydra_agents.trained:lift_model")(role, spec, instance)
-    return spec
+        found = _from_text(role, spec, instance)
+    elif isinstance(spec, type):
+        found = _build(spec, spec.__name__, "")
+    elif hasattr(spec, "predict") and hasattr(spec, "policy"):
+        found = load("hydra_agents.trained:lift_model")(role, spec, instance)
+    if (own := getattr(type(found), "_role", role)) != role:
+        raise InputError(f"{describe(spec)} is not a {_ROLE_NAMES[role]}, but a {_ROLE_NAMES[own]}")
+    return found
+
+
+def is_module(policy: object) -> bool:
+    """Whether it is a torch network."""
+    return hasattr(policy, "forward") and hasattr(policy, "state_dict")
+
+
+def accepts(module: Any, count: int) -> bool:
+    """Whether a torch network can be called with that many arguments."""
+    try:
+        inspect.signature(module.forward).bind(*range(count))
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def method(policy: Any, name: str, what: str) -> Callable[..., Any]:
     """The one method of a policy that has no base class, or the policy itself if a function."""
     found = getattr(policy, name, policy)
+    advice = "a network of any library goes through hydra_agents.lift(env_id, policy)"
     if not callable(found):
-        raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}()")
-    return found
+        raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}(); {advice}")
+    if not is_module(found):
+        return found
+    # A module may be written against our own arguments, so only a failure tells that it is not.
+    refusal = f"the torch module {describe(policy)} is not a {what}: {advice}"
+    if not accepts(found, 2 if name == "distribution" else 3):
+        raise InputError(refusal)
+    return partial(_call_module, found, refusal)
+
+
+def _call_module(module: Any, refusal: str, *arguments: Any) -> Any:
+    try:
+        return module(*arguments)
+    except (TypeError, AttributeError, RuntimeError, KeyError, IndexError) as error:
+        raise InputError(refusal) from error
 
 
 def _from_text(role: str, spec: str, instance: Any) -> Any:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from hydra_agents.kserver.confine import greedy_code
     from hydra_agents.kserver.lazy import LazyReduction
     from hydra_agents.kserver.reduction import Reduction
+    from hydra_agents.lifting import lift
     from hydra_agents.runs import Run, load_run
 
 __all__ = [
@@ -22,6 +23,7 @@ __all__ = [
     "WorstCase",
     "game_value",
     "greedy_code",
+    "lift",
     "load_run",
     "worst_case",
 ]
@@ -30,6 +32,7 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "lifting": ["lift"],
             "hydra.herc": ["Herc"],
             "hydra.solvers.minimax": ["GameValue", "game_value"],
             "hydra.solvers.worst_case": ["WorstCase", "worst_case"],

@@ -1,8 +1,7 @@
-"""Trained policies at play: our own networks in NumPy, and users' Stable-Baselines3 models."""
+"""Trained policies at play: our own networks, in NumPy."""
 
-import inspect
 from collections.abc import Callable, Mapping
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -57,46 +56,3 @@ class LogitAgent:
 
     def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         return softmax(self.logits(observations), masks)
-
-
-class ModelAgent:
-    """A Stable-Baselines3 model, masked or not. One trained under VecNormalize keeps that scale."""
-
-    def __init__(self, model: Any, features: int, actions: int) -> None:
-        space = model.action_space
-        self.continuous = not hasattr(space, "n")
-        found = model.observation_space.shape, space.shape if self.continuous else (int(space.n),)
-        if found != ((features,), (actions,)):
-            raise InputError(
-                f"the model was trained for another game or size: it has observations and actions "
-                f"of the shapes {found[0]} and {found[1]}, not ({features},) and ({actions},)"
-            )
-        self.policy, self.scale = model.policy, model.get_vec_normalize_env()
-        self.masked = "action_masks" in inspect.signature(model.predict).parameters
-
-    def __deepcopy__(self, memo: object) -> "ModelAgent":
-        return self  # the model is only read, and torch cannot copy one that has just learned
-
-    def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> tuple[Any, dict[str, Any]]:
-        shown = self.scale.normalize_obs(observations) if self.scale else observations
-        return shown, {"action_masks": masks} if self.masked else {}
-
-    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        shown, masking = self._inputs(observations, masks)
-        return self.policy.predict(shown, deterministic=True, **masking)[0]
-
-    def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        if not hasattr(self.policy, "get_distribution"):  # a Q-network has one choice
-            return np.arange(masks.shape[1]) == self.act(observations, masks)[:, None]
-        import torch
-
-        shown, masking = self._inputs(observations, masks)
-        self.policy.set_training_mode(False)
-        with torch.no_grad():
-            found = self.policy.get_distribution(self.policy.obs_to_tensor(shown)[0], **masking)
-        return softmax(found.distribution.logits.cpu().numpy().astype(np.float64))
-
-    def discrete(self) -> "ModelAgent":
-        if self.continuous:
-            raise InputError("the model was trained for another game: its actions are not discrete")
-        return self

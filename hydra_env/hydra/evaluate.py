@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env.errors import check_cells, suggests_keywords, whole
+from hydra_env.errors import check_cells, entry_point, whole
 from hydra_env.hydra.policy import (
     HydraAdversaryLike,
     HydraAlgorithmLike,
@@ -44,7 +44,7 @@ class HydraResult:
     """In words, whatever is not exact."""
 
 
-@suggests_keywords
+@entry_point
 def evaluate_hydra(
     tree: TreeLike = "factorial:4",
     algorithm: HydraAlgorithmLike = "herc",

@@ -11,7 +11,7 @@ from hydra_env.errors import (
     InputError,
     TooLargeError,
     check_cells,
-    suggests_keywords,
+    entry_point,
     whole,
 )
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
@@ -66,7 +66,7 @@ class KServerResult:
     """In words, whatever is not exact or did not go to plan."""
 
 
-@suggests_keywords
+@entry_point
 def evaluate_kserver(
     k: int | None = None,
     n: PointCounts | None = None,

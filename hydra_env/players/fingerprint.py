@@ -2,7 +2,6 @@
 
 import random
 import types
-from collections import deque
 from collections.abc import Hashable
 from typing import Any
 
@@ -42,7 +41,7 @@ class Fingerprint:
 
     def _contents(self, thing: Any) -> Hashable:
         kind = type(thing)
-        if kind in (list, deque):
+        if kind is list:
             return tuple(map(self._of, thing))
         if kind in (set, frozenset):
             return frozenset(map(self._of, thing))

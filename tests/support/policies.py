@@ -5,7 +5,7 @@ import os
 import numpy as np
 
 from hydra_agents import Herc
-from hydra_env import HydraAlgorithm
+from hydra_env import HydraAlgorithm, HydraPlayer, KServerPlayer
 
 
 class PlainHerc(Herc):
@@ -44,3 +44,44 @@ class Crashing(Even):
 class FirstServer:
     def answer(self, configuration, request, state):
         return (request[0], *configuration[1:])
+
+
+def even(state, mass):
+    return state.alive / state.alive.sum()
+
+
+def root_rank(state, mass):
+    weights = state.alive * np.sqrt(state.rank)
+    return weights / weights.sum()
+
+
+def deep(state, mass):
+    weights = state.alive * 2.0**state.tree.depth
+    return weights / weights.sum()
+
+
+def sticky(state, mass):
+    """Depends on the whole history, through the mass before."""
+    weights = state.alive * (mass + 0.1 * (1 + np.arange(len(mass)) % 2))
+    return weights / weights.sum()
+
+
+class HercPlayer(HydraPlayer):
+    def move(self, position, state, coins):
+        if state.alive[position]:
+            return position
+        tree = state.tree
+        nodes = tree.children(position) if tree.level[position] else np.flatnonzero(state.alive)
+        return coins.choice(nodes, state.rank[nodes] / state.rank[nodes].sum())
+
+
+class HarmonicPlayer(KServerPlayer):
+    def move(self, configuration, request, state, coins):
+        if any(own == point for own, point in zip(configuration, request, strict=True)):
+            return configuration
+        server = coins.choice(range(len(request)))
+        return (*configuration[:server], request[server], *configuration[server + 1 :])
+
+
+def faulty(state, mass):
+    return 1 / 0

@@ -4,7 +4,9 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from hydra_agents import worst_case
 from hydra_train.reports import reproduce
+from support.policies import faulty
 
 
 def test_evaluate_prints_one_object_even_if_a_policy_talks(cli):
@@ -87,3 +89,37 @@ def test_reproduce_holds_and_fails_loudly(cli, monkeypatch):
     false = reproduce.Check("claim", "cost", 3, 2.0, "<=", "bound", 1.0)
     monkeypatch.setattr(reproduce, "checks", lambda quick: iter([false]))
     assert cli("reproduce")[0] == 1
+
+
+def test_json_is_streamed_whole_or_without_the_moves(cli):
+    Path("pages.txt").write_text("\n".join(str(page % 70) for page in range(200)))
+    flags = (
+        "evaluate",
+        "kserver",
+        "--requests",
+        "pages.txt",
+        "--k",
+        999,
+        "--algorithm",
+        "lru",
+        "--json",
+    )
+    whole, short = json.loads(cli(*flags)[1]), json.loads(cli(*flags, "--no-moves")[1])
+    assert whole.pop("requests") == [[page % 70 + 1] * 999 for page in range(200)]
+    assert whole == short
+
+
+def test_an_exception_in_a_users_policy_shows_their_frames(cli):
+    code, _, err = cli("solve", "--algorithm", "support.policies:faulty")
+    assert (code, err.count("File "), "1 / 0" in err) == (1, 1, True)
+    with pytest.raises(ZeroDivisionError) as caught:
+        worst_case("factorial:3", faulty)
+    assert [entry.name for entry in caught.traceback][1:] == ["faulty"]
+
+
+def test_solve_gives_a_bracket_or_a_proof(cli):
+    assert "47.015075 (proved)" in cli("solve", "--tree", "random:100,1")[1]
+    flags = "solve", "--tree", "layered:3,3,2", "--exact", "--json", "--algorithm"
+    solved = json.loads(cli(*flags, "support.policies:Even")[1])
+    assert (solved["exact"], solved["upper"]) == (True, pytest.approx(31.966666667))
+    assert cli(*flags, "uniform")[0] == 2

@@ -24,7 +24,8 @@ def test_a_users_policy_stands_beside_ours(cli):
     assert next(iter(rows)) == "minimax"
     assert rows["minimax"]["worst"] == pytest.approx(rows["herc"]["optimum"])
     assert rows[mine]["vs herc"] == rows[mine]["worst"] - rows["herc"]["worst"]
-    assert (rows[mine]["worst is"], rows["uniform"]["worst is"]) == ("exact", "lower bound")
+    assert (rows[mine]["worst is"], rows["uniform"]["worst is"]) == ("exact", "exact")
+    assert compare_hydra("factorial:3", "uniform", "search", only=True).rows[1][3] == "lower bound"
     assert all(row["worst"] <= (row["proved bound"] or 99) + 1e-6 for row in rows.values())
     assert all(Path(name).stat().st_size for name in ("t.csv", "t.png"))
 
@@ -69,3 +70,20 @@ def test_one_policy_needs_no_list(one):
     assert compare_hydra("factorial:2", one, "random") == compare_hydra(
         "factorial:2", [one], ["random"]
     )
+
+
+def test_a_trace_is_compared_at_several_cache_sizes(cli):
+    Path("pages.txt").write_text("\n".join("70120304230321201701" * 3))
+    flags = "compare", "--requests", "pages.txt", "--algorithm", "support.policies:HarmonicPlayer"
+    code, out, _ = cli(*flags, "--k", 2, "--k", 40, "--json", "--out", "misses.png")
+    table = json.loads(out)
+    rows = {(row["algorithm"], row["k"]): row for row in table["rows"]}
+    assert (code, Path("misses.png").exists()) == (0, True)
+    assert rows["support.policies:HarmonicPlayer", 2]["cost"] == pytest.approx(
+        rows["harmonic", 2]["cost"]
+    )
+    assert rows["lru", 2]["ratio"] == rows["lru", 2]["cost"] / rows["lru", 2]["OPT"] > 1
+    assert (rows["fifo", 40]["cost"], rows["harmonic", 40]["cost is"]) == (6, "mean of 64")
+    assert ("reduction", 2) in rows
+    assert any(note.startswith("Cannot play at k = 40: reduction") for note in table["notes"])
+    assert cli(*flags, "--k", 3, "--only", "--out", "bars.svg")[0] == 0

@@ -1,35 +1,46 @@
 """Each method learns, and its torch cost is the exact cost."""
 
+import json
+
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from hypothesis import given, settings
 from sb3_contrib import MaskablePPO
+from stable_baselines3.common.vec_env import VecNormalize
 
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.features import SPLIT_FEATURES, node_features
 from hydra_agents.hydra.learned import TopDown
 from hydra_agents.hydra.solvers.states import States
+from hydra_agents.hydra.surroundings import kill_features
 from hydra_agents.kserver.features import (
     repair_feature_count,
     repair_features,
     request_features,
 )
 from hydra_agents.kserver.learned import RepairScorer
-from hydra_env import Instance, evaluate_hydra, evaluate_kserver, make_sb3_vec_env, make_tree
+from hydra_env import (
+    InputError,
+    Instance,
+    evaluate_hydra,
+    evaluate_kserver,
+    make_sb3_vec_env,
+    make_tree,
+)
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
-from hydra_train import train
-from hydra_train.learning.hydra.adversary import GainOverRandom
+from hydra_train import make_model, train
 from hydra_train.learning.hydra.algorithm import DistributionLearner, PositionLearner
 from hydra_train.learning.hydra.gradient import KillGraph, all_orders, given_orders
 from hydra_train.learning.kserver.algorithm import Sequences
 from hydra_train.learning.learner import linear_weights, mlp
 from hydra_train.learning.settings import make_settings
-from support import literal
+from hydra_train.learning.shaping import GainOverRandom
+from support import literal, policies
 from support.cases import SEEDS, inputs, trees
 
 
@@ -108,12 +119,14 @@ def test_kserver_features_equal_their_definition(case):
 
 
 def test_shaping_only_shifts_the_return():
-    env = GainOverRandom(make_sb3_vec_env("hydra_env/HydraAdversary-v0", 4, tree="factorial:3"))
+    tree = make_tree("factorial:3")
+    env = GainOverRandom(make_sb3_vec_env("hydra_env/HydraAdversary-v0", 4, tree=tree), tree)
+    env.scaled = lambda rewards, ended: rewards
     env.reset()
     steps = [env.step(actions) for actions in np.random.default_rng(0).integers(16, size=(15, 4))]
     true = np.array([info["episode"]["r"] for info in steps[-1][3]])
     assert np.ptp(true) > 0.1
-    assert np.ptp(sum(step[1] for step in steps) / env.SCALE - true) < 1e-5
+    assert np.ptp(sum(step[1] for step in steps) - true) < 1e-5
 
 
 def test_the_hydra_adversary_reaches_the_worst_case(tmp_path):
@@ -178,3 +191,90 @@ def test_a_stock_maskable_ppo_learns():
     before = mean_cost()
     model.learn(2048)
     assert mean_cost() - before > (worst_case(tree).cost - before) / 2
+
+
+@given(trees(), SEEDS)
+def test_kill_features_equal_their_definition(tree, seed):
+    run = policies.Even().start(tree)
+    run.play(
+        np.array(
+            evaluate_hydra(tree, adversary="random", seed=seed).kills[: tree.size // 2], np.int64
+        )
+    )
+    state, mass, nodes = run.games.state(), run.mass()[0], np.arange(tree.size)
+    places, features = kill_features(tree, run.observe()[0])
+    features, there = (features + 1) / 2, state.status >= 0
+    kinds = state.alive, there & (tree.level > 0), there & (tree.level == 0), mass
+    distance = tree.distance(places[:, None], nodes)
+    parent = np.where(tree.parent < 0, tree.root, tree.parent)
+    assert places.tolist() == np.flatnonzero(state.alive).tolist()
+    assert ((features >= -1e-6) & (features <= 1 + 1e-6)).all()
+    for kind, amounts in enumerate(kinds):
+        far = distance @ amounts
+        assert features[:, 9 + kind] == pytest.approx(
+            (far - far.min()) / max(np.ptp(far), 1e-3), abs=1e-3
+        )
+        for first, above in (15, parent[places]), (19, parent[parent[places]]):
+            under = np.array(
+                [
+                    sum(amounts[u] for u in nodes if v in literal.path(tree, u) or v == tree.root)
+                    for v in above
+                ],
+                float,
+            )
+            expected = under if kind == 3 else 1 / (under + (kind == 1))
+            assert features[:, first + kind] == pytest.approx(expected, abs=1e-5)
+    assert features[:, 14] == pytest.approx(distance @ mass / (2 * max(tree.height, 1)), abs=1e-5)
+
+
+def test_the_hydra_adversary_learns_an_algorithm_it_knows_nothing_of(tmp_path):
+    options = {"tree": "factorial:3", "against": policies.deep, "steps": 30_000, "envs": 32}
+    random = np.mean(
+        [evaluate_hydra("factorial:3", policies.deep, "random", s).cost for s in range(50)]
+    )
+    cost = train("hydra-adversary", tmp_path, **options).card["score"]["value"]
+    assert (cost - random) / (23.442857 - random) > 0.8
+
+
+def test_it_trains_on_every_tree_against_every_opponent(cli):
+    flags = "--tree factorial:3 --tree -1,0,0,1,1,4,4 --against herc --against uniform --envs 16"
+    code, out, _ = cli("train", "hydra-adversary", *flags.split(), "--steps", 8000, "--out", "run")
+    card = load_run("run").card
+    assert (code, out.count("%")) == (0, 4)
+    assert card["instance"]["tree"] == ["factorial:3", [-1, 0, 0, 1, 1, 4, 4]]
+    assert card["history"][0][1] < 0.8 < card["score"]["value"] <= 1
+    again = json.loads(cli(*card["command"].split()[1:], "--json")[1])
+    assert again["weights"] == card["weights"]
+    assert train("hydra-adversary", "run", resume=True, steps=9000).card["steps"] > card["steps"]
+    assert cli("train", "hydra-algorithm", *flags.split()[:4])[0] == 2
+
+
+def test_a_run_that_ends_below_random_says_so_and_no_row_passes_the_worst_case(cli):
+    flags = (
+        "--tree factorial:3 --steps 1 --envs 1 --learning-rate 0 --discount 0.9 --gae-lambda 0.5"
+    )
+    out = cli("train", "hydra-adversary", *flags.split(), "--out", "run")[1]
+    assert "ends below random" in out
+    assert [load_run("run").card["settings"][name] for name in ("gamma", "gae_lambda")] == [
+        0.9,
+        0.5,
+    ]
+    assert max(float(word[:-1]) for word in out.split() if word[-1] == "%") == 100
+
+
+@pytest.mark.parametrize("make", [gym.make, lambda *a, **kw: make_sb3_vec_env(*a, 32, **kw)])
+def test_make_model_learns_in_a_users_loop_and_is_saved(make, tmp_path):
+    model = make_model(make("hydra_env/HydraAdversary-v0", tree="factorial:3"), seed=0).learn(4096)
+    model.save(tmp_path / "model")
+    again = MaskablePPO.load(tmp_path / "model")
+    assert evaluate_hydra("factorial:3", adversary=again).cost == pytest.approx(11.366667)
+
+
+def test_the_kserver_network_never_plays_an_idle_request():
+    env = make_sb3_vec_env("hydra_env/KServerAdversary-v0", 64, algorithm="nearest")
+    model = make_model(env, seed=0)
+    env.reset()
+    shown = env.step(np.zeros(64, int))[0]
+    assert set(model.predict(np.repeat(shown, 8, axis=0))[0]) == set(range(1, 8))
+    with pytest.raises(InputError, match="own observations"):
+        make_model(VecNormalize(env))

@@ -8,13 +8,23 @@ if TYPE_CHECKING:
     from hydra_train.learning.models import make_model
     from hydra_train.learning.session import train
     from hydra_train.reports.compare import Comparison, compare_hydra, compare_kserver
+    from hydra_train.reports.traces import TraceComparison, compare_trace
 
-__all__ = ["Comparison", "compare_hydra", "compare_kserver", "make_model", "train"]
+__all__ = [
+    "Comparison",
+    "TraceComparison",
+    "compare_hydra",
+    "compare_kserver",
+    "compare_trace",
+    "make_model",
+    "train",
+]
 
 if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "reports.traces": ["TraceComparison", "compare_trace"],
             "learning.models": ["make_model"],
             "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
             "learning.session": ["train"],

@@ -13,9 +13,11 @@ from hydra_agents.hydra.features import (
     split_features,
 )
 from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
-from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent
+from hydra_agents.networks import Agent, LogitAgent, Mlp
+from hydra_agents.outside import Chooser, FunctionAgent, ModelAgent, OutsideAgent
 from hydra_env.envs.episodes import box_weights
-from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.envs.episodes import observation_space
+from hydra_env.hydra.protocol import Generators, HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.tree import Tree
@@ -30,16 +32,28 @@ def _legal(status: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarra
 
 
 class LearnedAdversary(HydraAdversary):
-    """Takes the likeliest action of a policy of HydraAdversary-v0."""
+    """Takes the likeliest action of a policy of HydraAdversary-v0, or with `sample` draws one."""
 
-    deterministic = True
-
-    def __init__(self, agent: Agent) -> None:
-        self.agent = agent
+    def __init__(self, agent: Agent, sample: bool = False) -> None:
+        self.chooser, self.deterministic = Chooser(agent, sample), not sample
 
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
-        nodes = self.agent.act(observation(state.status, mass)[None], state.alive[None].copy())
-        return int(_legal(state.status[None], FIRST, nodes)[0])
+        return self._choice(0, state, mass, rng)
+
+    def choices(
+        self, games: HydraGames, rows: np.ndarray, mass: np.ndarray, rngs: Generators
+    ) -> np.ndarray:
+        asked = zip(rows.tolist(), games.states(rows), mass, strict=True)
+        return np.array(
+            [self._choice(row, state, own, rngs[row]) for row, state, own in asked], np.int64
+        )
+
+    def _choice(
+        self, row: int, state: HydraState, mass: np.ndarray, rng: np.random.Generator
+    ) -> int:
+        shown = observation(state.status, mass)[None]
+        node = self.chooser(row, len(state.kills), shown, state.alive[None].copy(), rng)
+        return int(_legal(state.status[None], FIRST, np.array([node]))[0])
 
 
 class NodeScorer:
@@ -59,7 +73,7 @@ class LiftedAlgorithm(HydraAlgorithm):
     """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
 
     def __init__(self, agent: Agent) -> None:
-        self.agent = agent
+        self.agent, self._foreign = agent, isinstance(agent, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         tree, status, each = games.tree, games.status[rows], np.arange(len(rows))
@@ -77,8 +91,8 @@ class LiftedAlgorithm(HydraAlgorithm):
 class StatedAlgorithm(HydraAlgorithm):
     """A policy of HydraDistribution-v0, taking its mean action."""
 
-    def __init__(self, source: Mlp | ModelAgent) -> None:
-        self.source = source
+    def __init__(self, source: Mlp | OutsideAgent) -> None:
+        self.source, self._foreign = source, isinstance(source, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         shown, alive = observation(games.status[rows], mass), games.status[rows] == ALIVE
@@ -128,7 +142,8 @@ ANY_TREE = ("node-scorer", "kill-scorer", "top-down")
 
 
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:
-    agent = ModelAgent(model, 2 * tree.size, tree.size)
+    agent = ModelAgent(model, observation_space(tree), tree.size)
     if role == "hydra-adversary":
         return LearnedAdversary(agent.discrete())
+    agent = agent.forgetful("HydraPlayer")
     return StatedAlgorithm(agent) if agent.continuous else LiftedAlgorithm(agent)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from hydra_agents.kserver.features import (
     repair_feature_count,
@@ -11,7 +12,8 @@ from hydra_agents.kserver.features import (
     request_feature_count,
     request_features,
 )
-from hydra_agents.networks import Agent, LogitAgent, Mlp, ModelAgent, softmax
+from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
+from hydra_agents.outside import Chooser, FunctionAgent, ModelAgent
 from hydra_env.kserver.envs.observations import (
     adversary_size,
     adversary_view,
@@ -24,19 +26,17 @@ from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabiliti
 
 
 class LearnedAdversary(KServerAdversary):
-    """Takes the likeliest action of a policy of KServerAdversary-v0."""
+    """Takes the likeliest action of a policy of KServerAdversary-v0, or with `sample` draws one."""
 
-    deterministic = True
-
-    def __init__(self, agent: Agent) -> None:
-        self.agent = agent
+    def __init__(self, agent: Agent, sample: bool = False) -> None:
+        self.chooser, self.deterministic = Chooser(agent, sample), not sample
 
     def choose(
         self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
     ) -> int:
         table = distribution.reshape(1, -1).copy()
         shown = adversary_view(state.games, np.array([state.row]), table)
-        return int(self.agent.act(shown, self.allowed(state, table))[0])
+        return self.chooser(0, state.step, shown, self.allowed(state, table), rng)
 
     def allowed(self, state: KServerState, distribution: np.ndarray) -> np.ndarray:
         return np.ones(distribution.shape, bool)
@@ -69,7 +69,7 @@ class LiftedAlgorithm(OneServerAlgorithm):
     """A policy of KServerAlgorithm-v0: each configuration's mass follows its probabilities."""
 
     def __init__(self, agent: Agent) -> None:
-        self.agent = agent
+        self.agent, self._foreign = agent, isinstance(agent, FunctionAgent)
 
     def server_chances(
         self,
@@ -109,6 +109,7 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
 
 def lift_model(role: str, model: Any, instance: Instance) -> KServerAdversary | OneServerAlgorithm:
     if role == "kserver-adversary":
-        sizes = adversary_size(instance), instance.size
+        sizes = spaces.Box(0, 1, (adversary_size(instance),)), instance.size
         return LearnedAdversary(ModelAgent(model, *sizes).discrete())
-    return LiftedAlgorithm(ModelAgent(model, algorithm_size(instance), instance.k).discrete())
+    agent = ModelAgent(model, spaces.Box(0, 1, (algorithm_size(instance),)), instance.k)
+    return LiftedAlgorithm(agent.discrete().forgetful("KServerPlayer"))

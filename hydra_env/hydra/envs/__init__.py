@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from hydra_env.envs.single import SingleEnv
 from hydra_env.envs.vector import NativeVectorEnv
-from hydra_env.errors import suggests_keywords
+from hydra_env.errors import entry_point
 from hydra_env.hydra.envs.episodes import (
     HydraAdversaryEpisodes,
     HydraAlgorithmEpisodes,
@@ -31,7 +31,7 @@ class HydraAdversaryEnv(SingleEnv, Env[np.ndarray, Any]):
         render_mode: "ansi", "rgb_array" or "human".
     """
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         tree: TreeLike = "factorial:4",
@@ -46,7 +46,7 @@ class HydraAdversaryEnv(SingleEnv, Env[np.ndarray, Any]):
 class HydraAdversaryVectorEnv(NativeVectorEnv, VectorEnv):
     """`num_envs` copies of `HydraAdversaryEnv`, which step in one call."""
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         num_envs: int = 1,
@@ -74,7 +74,7 @@ class HydraAlgorithmEnv(SingleEnv, Env[np.ndarray, Any]):
         render_mode: "ansi", "rgb_array" or "human".
     """
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         tree: TreeLike = "factorial:4",
@@ -93,7 +93,7 @@ class HydraAlgorithmEnv(SingleEnv, Env[np.ndarray, Any]):
 class HydraAlgorithmVectorEnv(NativeVectorEnv, VectorEnv):
     """`num_envs` copies of `HydraAlgorithmEnv`, which step in one call."""
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         num_envs: int = 1,
@@ -123,7 +123,7 @@ class HydraDistributionEnv(SingleEnv, Env[np.ndarray, Any]):
         render_mode: "ansi", "rgb_array" or "human".
     """
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         tree: TreeLike = "factorial:4",
@@ -142,7 +142,7 @@ class HydraDistributionEnv(SingleEnv, Env[np.ndarray, Any]):
 class HydraDistributionVectorEnv(NativeVectorEnv, VectorEnv):
     """`num_envs` copies of `HydraDistributionEnv`, which step in one call."""
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         num_envs: int = 1,

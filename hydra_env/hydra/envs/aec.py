@@ -4,7 +4,7 @@ import numpy as np
 
 from hydra_env.envs.aec import TwoSidedEnv
 from hydra_env.envs.episodes import box_weights
-from hydra_env.errors import suggests_keywords
+from hydra_env.errors import entry_point
 from hydra_env.hydra.envs import render
 from hydra_env.hydra.envs.episodes import observation_space
 from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive, next_alive
@@ -22,7 +22,7 @@ class HydraAEC(TwoSidedEnv):
 
     game, art = "hydra", render
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         tree: TreeLike = "factorial:4",

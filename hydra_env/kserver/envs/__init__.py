@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 
 from hydra_env.envs.single import SingleEnv
 from hydra_env.envs.vector import NativeVectorEnv
-from hydra_env.errors import suggests_keywords
+from hydra_env.errors import entry_point
 from hydra_env.kserver.envs.episodes import KServerAdversaryEpisodes, KServerAlgorithmEpisodes
 from hydra_env.kserver.instance import PointCounts, PointsLike
 from hydra_env.kserver.policy import KServerAdversaryLike, KServerAlgorithmLike
@@ -31,7 +31,7 @@ class KServerAdversaryEnv(SingleEnv, Env[np.ndarray, Any]):
         render_mode: "ansi", "rgb_array" or "human".
     """
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         k: int | None = None,
@@ -53,7 +53,7 @@ class KServerAdversaryEnv(SingleEnv, Env[np.ndarray, Any]):
 class KServerAdversaryVectorEnv(NativeVectorEnv, VectorEnv):
     """`num_envs` copies of `KServerAdversaryEnv`, which step in one call."""
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         num_envs: int = 1,
@@ -91,7 +91,7 @@ class KServerAlgorithmEnv(SingleEnv, Env[np.ndarray, Any]):
         render_mode: "ansi", "rgb_array" or "human".
     """
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         k: int | None = None,
@@ -117,7 +117,7 @@ class KServerAlgorithmEnv(SingleEnv, Env[np.ndarray, Any]):
 class KServerAlgorithmVectorEnv(NativeVectorEnv, VectorEnv):
     """`num_envs` copies of `KServerAlgorithmEnv`, which step in one call."""
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         num_envs: int = 1,

@@ -5,7 +5,7 @@ from gymnasium import spaces
 
 from hydra_env.envs.aec import ADVERSARY, TwoSidedEnv
 from hydra_env.envs.episodes import box_weights
-from hydra_env.errors import suggests_keywords
+from hydra_env.errors import entry_point
 from hydra_env.kserver.envs import render
 from hydra_env.kserver.envs.observations import adversary_size, adversary_view
 from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
@@ -21,7 +21,7 @@ class KServerAEC(TwoSidedEnv):
 
     game, art = "kserver", render
 
-    @suggests_keywords
+    @entry_point
     def __init__(
         self,
         k: int | None = None,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from hydra_agents.hydra import balanced, confine
+from hydra_agents.hydra import balanced, baselines, confine
 from hydra_agents.hydra.adversaries import Random
 from hydra_env import evaluate_hydra, make_tree
 from support import literal
@@ -78,3 +78,13 @@ def test_random_is_uniform_over_the_alive_nodes():
     for order in literal.all_orders(tree):
         chance = np.prod([1 / len(literal.alive(tree, order[:step])) for step in range(4)])
         assert counts[tuple(order)] / 6000 == pytest.approx(chance, abs=0.02)
+
+
+@pytest.mark.parametrize(
+    "kind", [baselines.Uniform, baselines.Highest, baselines.Nearest, baselines.DepthFirst]
+)
+@given(tree=trees(), seed=SEEDS)
+def test_a_baselines_kernel_equals_its_plain_form(kind, tree, seed):
+    plain = type("Plain", (kind,), {})
+    quick, slow = (evaluate_hydra(tree, one, "random", seed).step_costs for one in (kind, plain))
+    assert quick == pytest.approx(slow, abs=1e-12)

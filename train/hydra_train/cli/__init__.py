@@ -3,11 +3,12 @@
 import io
 import os
 import sys
+import traceback
 from collections.abc import Sequence
 
 import typer
 
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, users_frames
 from hydra_train.cli import experiments, matches, training
 from hydra_train.reports.tables import printable
 
@@ -28,7 +29,7 @@ app.command("list")(matches.list_names)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Bad input gives the exit code 2, and one line on standard error."""
+    """Bad input gives the exit code 2, and one line. An exception in a user's policy gives 1."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in sys.stdout, sys.stderr:  # a name that the encoding lacks is spelled out
         if isinstance(stream, io.TextIOWrapper):
@@ -38,12 +39,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.append(os.getcwd())
     try:
         return app(arguments or ["--help"], "hydra-env", standalone_mode=False) or 0
-    except (InputError, OSError) as error:
-        message = str(error)
     except Exception as error:
-        # Typer's releases keep their usage errors in different modules; all have this method.
-        if not hasattr(error, "format_message"):
+        if not isinstance(error, InputError) and (frames := users_frames(error)):
+            traceback.print_exception(type(error), error, frames)
+            return 1
+        if hasattr(error, "format_message"):  # Typer's releases keep these in different modules
+            message = " ".join(error.format_message().split())
+        elif isinstance(error, InputError | OSError):
+            message = str(error)
+        else:
             raise
-        message = " ".join(error.format_message().split())
     print(f"error: {printable(message)}", file=sys.stderr)
     return 2

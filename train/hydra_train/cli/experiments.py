@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from hydra_env.errors import unknown
+from hydra_env.errors import InputError, unknown
 from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
 from hydra_train.cli import options as o
 from hydra_train.learning.settings import ROLES
@@ -25,8 +25,16 @@ def compare(
     algorithm: Policies = None,
     adversary: Policies = None,
     only: Annotated[bool, Option("--only", help="Leave ours out on a side you name.")] = False,
+    requests: Annotated[
+        Path | None, Option(help="Compare the algorithms on this whole file.")
+    ] = None,
+    header: o.Header = None,
+    names: o.Names = False,
     tree: o.Tree = None,
-    k: o.K = None,
+    k: Annotated[
+        list[int] | None,
+        Option("--k", help="Servers. May be repeated with --requests. [default: 3]"),
+    ] = None,
     n: o.N = None,
     start: o.Start = None,
     opt_budget: o.OptBudget = None,
@@ -39,19 +47,31 @@ def compare(
     ] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Every algorithm against every adversary on one instance, yours beside ours."""
+    """Every algorithm against every adversary on one instance, yours beside ours.
+
+    With --requests, every algorithm that can play, on that file.
+    """
     from hydra_train.reports.compare import compare_hydra, compare_kserver
+    from hydra_train.reports.traces import compare_trace
 
     if form not in _FORMATS.values():
         raise unknown("format", form, _FORMATS.values())
     for path in out or ():
         if path.suffix.lower() not in (*_FORMATS, *PLOT_SUFFIXES):
             raise unknown("file type", path.suffix, (*_FORMATS, *PLOT_SUFFIXES))
-    match = o.kserver_options(k, n, start, opt_budget, max_requests)
-    game = o.pick_game(game, tree, match)
+    if len(k or ()) > 1 and requests is None:
+        raise InputError("several --k need --requests; sweep runs any grid")
+    match = o.kserver_options(k[0] if k else None, n, start, opt_budget, max_requests)
+    game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}))
     match |= {"algorithms": algorithm or (), "adversaries": list(map(o.policy, adversary or ()))}
+    found: Any
     with o.quiet_stdout():
-        if game == "hydra":
+        if requests is not None:
+            if match.pop("adversaries") or opt_budget or max_requests:
+                raise InputError("--requests plays the whole file, with no adversary and no budget")
+            match |= {"k": k or None, "header": header, "names": names}
+            found = compare_trace(requests, seed=seed, only=only, **match)
+        elif game == "hydra":
             found = compare_hydra(tree or "factorial:4", seed=seed, only=only, **match)
         else:
             found = compare_kserver(seed=seed, only=only, **match)

@@ -1,6 +1,9 @@
 """The commands about one match: evaluate, solve and render; and list."""
 
 import json
+import sys
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,6 +20,7 @@ evaluate = Typer(help="Play one match and give its cost.", rich_markup_mode=None
 
 Adversary = Annotated[str | None, Option(help=f"{o.POLICY_HELP} Or a JSON list of moves.")]
 Samples = Annotated[int | None, Option(help="Play this many times with coins, and give the mean.")]
+NoMoves = Annotated[bool, Option("--no-moves", help="Leave the moves out of --json.")]
 Requests = Annotated[
     Path | None, Option(help="A CSV or JSON file of requests; one column with --k is paging.")
 ]
@@ -38,7 +42,23 @@ def _print_json(fields: dict[str, Any]) -> None:
     print(_json(fields), end="")
 
 
+def _result_json(result: Any, moves: str, no_moves: bool) -> Iterator[str]:
+    """In pieces, with the moves last: a paging trace repeats each page k times."""
+    fields = {name: value for name, value in vars(result).items() if name != moves}
+    if no_moves:
+        yield _json(fields)
+        return
+    yield _json(fields).removesuffix("}\n") + f', "{moves}": ['
+    rest, comma = iter(getattr(result, moves)), ""
+    while some := list(islice(rest, max(2**16 // getattr(result, "k", 1), 1))):
+        yield comma + json.dumps(some)[1:-1]
+        comma = ", "
+    yield "]}\n"
+
+
 def _cost(result: Any) -> str:
+    if result.samples == 1:
+        return f"{result.cost:.6f} (one sample)"
     if result.exact:
         return f"{result.cost:.6f} (exact)"
     low, high = result.interval
@@ -54,6 +74,7 @@ def evaluate_hydra(
     adversary: Adversary = "balanced",
     seed: o.Seed = 0,
     samples: Samples = None,
+    no_moves: NoMoves = False,
     as_json: o.Json = False,
 ) -> None:
     """The Hydra game."""
@@ -61,10 +82,15 @@ def evaluate_hydra(
         found, rival = hydra_env.make_tree(tree or "factorial:4"), o.policy(adversary or "")
         result = hydra_env.evaluate_hydra(found, algorithm, rival, seed, samples=samples)
     if as_json:
-        _print_json(vars(result))
+        sys.stdout.writelines(_result_json(result, "kills", no_moves))
     else:
         match = f"{algorithm} against {adversary} on {found.name}"
-        _say(("match", match), ("cost", _cost(result)), ("kills", len(result.kills)))
+        _say(
+            ("match", match),
+            ("cost", _cost(result)),
+            ("kills", len(result.kills)),
+            *[("note", note) for note in result.notes],
+        )
 
 
 @evaluate.command("kserver")
@@ -75,14 +101,15 @@ def evaluate_kserver(
     algorithm: o.Algorithm = "reduction",
     adversary: Adversary = None,
     requests: Requests = None,
-    header: Annotated[bool | None, Option(help="Whether the file's first row is a header.")] = None,
-    names: Annotated[bool, Option("--names", help="Read the file's numbers as names.")] = False,
+    header: o.Header = None,
+    names: o.Names = False,
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
     seed: o.Seed = 0,
     exact: Annotated[bool, Option("--exact", help="Refuse to fall back on coins.")] = False,
     samples: Samples = None,
     save_requests: Annotated[Path | None, Option(help="Write the requests as CSV or JSON.")] = None,
+    no_moves: NoMoves = False,
     as_json: o.Json = False,
 ) -> None:
     """Generalized k-server. The adversary is confine, unless it or a file is given."""
@@ -106,7 +133,7 @@ def evaluate_kserver(
             **match,
         )
     if as_json:
-        text = _json(vars(result))
+        text: Iterable[str] = _result_json(result, "requests", no_moves)
     else:
         low, high = result.opt_bounds
         where = hydra_env.Instance(result.k, result.n)

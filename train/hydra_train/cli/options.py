@@ -28,6 +28,8 @@ OptBudget = Annotated[int | None, Option(help="Play ends when OPT reaches this. 
 MaxRequests = Annotated[int | None, Option(help="Or after this many requests. [default: 128]")]
 Algorithm = Annotated[str, Option(help=POLICY_HELP)]
 Seed = Annotated[int, Option(help="Seeds whatever is random.")]
+Header = Annotated[bool | None, Option(help="Whether the file's first row is a header.")]
+Names = Annotated[bool, Option("--names", help="Read the file's numbers as names.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 

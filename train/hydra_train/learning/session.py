@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from hydra_agents.runs import Run, load_run, part, save_run, under
 from hydra_env import registry
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra.specs import make_tree, portable
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_train.learning.settings import (
@@ -34,6 +34,7 @@ _PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselin
 _LOCK = ".lock"
 
 
+@entry_point
 def train(
     role: str,
     out: str | os.PathLike[str],

@@ -3,8 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from hydra_agents.hydra.herc import Herc
 from hydra_agents.hydra.solvers.minimax import game_value
@@ -12,7 +11,7 @@ from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.kserver.repair import guarantee
 from hydra_agents.trained import shipped_folder
 from hydra_env import registry
-from hydra_env.errors import InputError, suggests_keywords
+from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra import policy as hydra_policy
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
@@ -21,6 +20,9 @@ from hydra_env.kserver import policy as kserver_policy
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_train.reports.tables import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 QUICK_LEAVES = 6
 """Up to here the game is solved in seconds, so reports show its value unasked."""
@@ -40,15 +42,16 @@ class Comparison(Table):
     adversaries: list[str] = field(default_factory=list)
     optimum: float | None = None
 
-    def plot(self, path: str | os.PathLike[str]) -> None:
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """A line for each algorithm, with a marker for each adversary. `path` also saves it."""
         from hydra_train.reports.plots import matches
 
         results = [row[1 : 1 + len(self.adversaries)] for row in self.rows]
         names = [row[0] for row in self.rows]
-        matches(self.title, names, self.adversaries, results, self.optimum, Path(path))
+        return matches(self.title, names, self.adversaries, results, self.optimum, path)
 
 
-@suggests_keywords
+@entry_point
 def compare_hydra(
     tree: TreeLike = "factorial:4",
     algorithms: Policies[hydra_policy.HydraAlgorithmLike] = (),
@@ -84,7 +87,7 @@ def compare_hydra(
     return _table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
 
 
-@suggests_keywords
+@entry_point
 def compare_kserver(
     k: int | None = None,
     n: PointCounts = 2,

@@ -1,12 +1,16 @@
 """Plots of training runs and of comparisons."""
 
+import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from hydra_env.envs import canvas
 from hydra_train.reports.tables import printable
+
+Where = str | os.PathLike[str] | None
 
 
 def learning_curve(card: dict[str, Any], lines: dict[str, float], path: Path) -> None:
@@ -34,8 +38,8 @@ def matches(
     adversaries: list[str],
     results: list[list[float | None]],
     optimum: float | None,
-    path: Path,
-) -> None:
+    path: Where,
+) -> Figure:
     """A line for each algorithm, with a marker for each adversary."""
     values, rows = np.array(results, float), np.arange(len(algorithms))
     height = 1.6 + max(0.42 * len(algorithms), 0.25 * len(adversaries))
@@ -46,13 +50,59 @@ def matches(
         axes.grid(axis="y", color=canvas.PALE)
         marks, names = [], list(map(printable, adversaries))
         for place, column in enumerate(values.T):
-            marker = canvas.MARKERS[(place + place // len(canvas.COLOURS)) % len(canvas.MARKERS)]
-            colour = canvas.COLOURS[place % len(canvas.COLOURS)]
             shift = 0.5 * (place / len(adversaries) - 0.5)  # equal results stay apart
-            marks += axes.plot(column, rows + shift, marker, color=colour)
+            marks += axes.plot(column, rows + shift, linestyle="", **_look(place))
         if optimum is not None:
             marks.append(axes.axvline(optimum, color="black", linestyle=":"))
             names.append("value of the game")
         axes.set_xlim(left=0)
         figure.legend(marks, names, loc="outside right upper")
-        canvas.save(figure, path)
+        return _saved(figure, path)
+
+
+def misses(
+    title: str, lines: dict[str, dict[int, float]], opt: dict[int, int], path: Where
+) -> Figure:
+    """Each algorithm's cost against k, with OPT; for a single k, bars."""
+    sizes = sorted({k for line in lines.values() for k in line})
+    with canvas.drawing(layout="constrained") as figure:
+        axes = figure.add_subplot(title=printable(title))
+        if len(sizes) == 1:
+            axes.barh(
+                range(len(lines)), [line[sizes[0]] for line in lines.values()], color=canvas.SKY
+            )
+            axes.set_yticks(range(len(lines)), map(printable, lines))
+            axes.invert_yaxis()
+            axes.set_xlabel(f"cost at k = {sizes[0]}")
+            marks = [axes.axvline(value, color="black", linestyle=":") for value in opt.values()]
+            figure.legend(marks, ["OPT"], loc="outside right upper")
+            return _saved(figure, path)
+        marks = []
+        for place, line in enumerate(lines.values()):
+            marks += axes.plot(*np.array(sorted(line.items())).T, **_look(place), fillstyle="none")
+        if opt:
+            marks += axes.plot(*np.array(sorted(opt.items())).T, ".:", color="black")
+        axes.set(
+            xlabel="cache size k",
+            ylabel="misses",
+            xscale="log" if sizes[-1] >= 20 * sizes[0] else "linear",
+        )
+        axes.set_xticks(sizes, map(str, sizes))
+        axes.minorticks_off()
+        figure.legend(marks, [*map(printable, lines), "OPT"], loc="outside right upper")
+        return _saved(figure, path)
+
+
+def _look(place: int) -> dict[str, Any]:
+    """A colour and a marker. The pairs do not repeat when the colours do."""
+    turn, colour = divmod(place, len(canvas.COLOURS))
+    return {
+        "color": canvas.COLOURS[colour],
+        "marker": canvas.MARKERS[(place + turn) % len(canvas.MARKERS)],
+    }
+
+
+def _saved(figure: Figure, path: Where) -> Figure:
+    if path is not None:
+        canvas.save(figure, Path(path))
+    return figure

@@ -14,7 +14,7 @@ from hydra_agents.hydra.solvers.declarations import seems_to_depend_on
 from hydra_agents.hydra.solvers.program import costliest_path
 from hydra_agents.hydra.solvers.search import opened, search
 from hydra_agents.hydra.solvers.states import States
-from hydra_env.errors import InputError, TooLargeError, check_cells, suggests_keywords, whole
+from hydra_env.errors import InputError, TooLargeError, check_cells, entry_point, whole
 from hydra_env.hydra.policy import HydraAlgorithmLike, make_algorithm
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
@@ -50,7 +50,7 @@ class WorstCase:
     """A proved upper bound, or None. It equals `cost` when that is exact."""
 
 
-@suggests_keywords
+@entry_point
 def worst_case(
     tree: TreeLike,
     algorithm: HydraAlgorithmLike = "herc",

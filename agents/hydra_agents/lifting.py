@@ -1,0 +1,46 @@
+"""Any library's network as a policy that is scored exactly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hydra_agents.hydra import learned as hydra
+from hydra_agents.kserver import learned as kserver
+from hydra_agents.outside import FunctionAgent
+from hydra_env import registry
+from hydra_env.errors import InputError
+
+_ADVERSARIES = {
+    "HydraAdversary": hydra.LearnedAdversary,
+    "KServerAdversary": kserver.LearnedAdversary,
+}
+_ALGORITHMS: dict[str, Callable[[FunctionAgent], Any]] = {
+    "HydraAlgorithm": hydra.LiftedAlgorithm,
+    "HydraDistribution": hydra.StatedAlgorithm,
+    "KServerAlgorithm": kserver.LiftedAlgorithm,
+}
+
+
+def lift(
+    env_id: str, policy: Callable[[np.ndarray, np.ndarray], Any], *, sample: bool = False
+) -> Any:
+    """Make an agent of one of the environments a policy of its side, accepted wherever one is.
+
+    `policy(observations, masks)` gets NumPy batches, float32 and bool. It gives a row of action
+    probabilities for each; for HydraDistribution-v0, the actions themselves. An algorithm's cost
+    is then exact over all its draws. An adversary takes its likeliest action, or with `sample`
+    draws one by the match's seed.
+    """
+    name = registry.environment_name(env_id)
+    if not callable(policy) or (registry.is_module(policy) and not registry.accepts(policy, 2)):
+        raise InputError(
+            "lift takes a function policy(observations, masks) on NumPy arrays, such as "
+            "lambda shown, masks: net(torch.as_tensor(shown)).softmax(-1)"
+        )
+    agent = FunctionAgent(policy, continuous=name == "HydraDistribution")
+    if name in _ADVERSARIES:
+        return _ADVERSARIES[name](agent, sample)
+    if sample:
+        raise InputError("sample is for adversaries: an algorithm follows all of its draws at once")
+    return _ALGORITHMS[name](agent)

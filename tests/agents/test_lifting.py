@@ -1,0 +1,176 @@
+"""Other libraries' networks: a lifted policy costs what its own rollouts cost."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from sb3_contrib import RecurrentPPO
+from stable_baselines3 import PPO, SAC
+from stable_baselines3.common.vec_env import VecNormalize
+
+from hydra_agents import lift, worst_case
+from hydra_env import (
+    ENV_IDS,
+    InputError,
+    evaluate_hydra,
+    evaluate_kserver,
+    make_actor,
+    make_sb3_vec_env,
+)
+
+TREE = {"tree": "factorial:3"}
+ADVERSARY, ALGORITHM, DISTRIBUTION = ENV_IDS[:3]
+
+
+def network(env, *more):
+    torch.manual_seed(0)
+    space = env.single_action_space
+    layer = torch.nn.Linear(
+        env.single_observation_space.shape[0], int(getattr(space, "n", 0)) or space.shape[0]
+    )
+    layer.weight.data *= 8
+    return torch.nn.Sequential(layer, *more)
+
+
+def returns(env, act):
+    shown, infos = env.reset(seed=0)
+    totals, going = np.zeros(env.num_envs), np.ones(env.num_envs)
+    while going.any():
+        shown, rewards, ended, _, infos = env.step(act(shown, infos["action_mask"] > 0))
+        totals, going = totals + np.abs(rewards) * going, going * ~ended
+    return totals
+
+
+@pytest.mark.parametrize("masked", [True, False])
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_lifted_policy_costs_what_its_rollouts_do(env_id, masked):
+    evaluate, match = (
+        (evaluate_hydra, dict(TREE)) if "Hydra" in env_id else (evaluate_kserver, {"opt_budget": 3})
+    )
+    side, options = "adversary" if "Adversary" in env_id else "algorithm", {}
+    if side == "algorithm":
+        played = evaluate(**match)
+        match["adversary"] = getattr(played, "kills", None) or played.requests
+        options = {"symmetry": False}
+    env = gym.make_vec(env_id, 1500, **match, **options)
+    net, rng = network(env), np.random.default_rng(0)
+
+    def policy(observations, masks):
+        out = net(torch.as_tensor(observations))
+        if env_id == DISTRIBUTION:
+            return out
+        return out.masked_fill(torch.as_tensor(~masks & masked), -1e9).softmax(-1)
+
+    def act(observations, masks):
+        out = policy(observations, masks).detach().numpy()
+        return out if env_id == DISTRIBUTION else (out / rng.exponential(size=out.shape)).argmax(1)
+
+    own = returns(env, act)
+    seeds = range(60 if side == "adversary" else 1)
+    lifted = lift(env_id, policy, sample=side == "adversary")
+    results = [evaluate(**match, **{side: lifted}, seed=seed) for seed in seeds]
+    error = own.std() * (1 / len(own) + (side == "adversary") / len(seeds)) ** 0.5
+    assert all(result.exact for result in results)
+    assert abs(np.mean([result.cost for result in results]) - own.mean()) <= 4 * error + 1e-4
+    if side == "adversary":
+        greedy = returns(
+            gym.make_vec(env_id, 1, **match), lambda *asked: policy(*asked).argmax(1).numpy()
+        )
+        assert evaluate(**match, adversary=lift(env_id, policy)).cost == pytest.approx(greedy[0])
+
+
+def test_dropout_left_on_is_caught():
+    net = network(gym.make_vec(ALGORITHM, **TREE), torch.nn.Dropout(0.2), torch.nn.Softmax(-1))
+    algorithm, adversary = (
+        lift(i, lambda shown, masks: net(torch.as_tensor(shown))) for i in (ALGORITHM, ADVERSARY)
+    )
+    assert not evaluate_hydra(algorithm=algorithm, **TREE).exact
+    with pytest.raises(InputError, match=r"eval\(\)"):
+        worst_case(algorithm=algorithm, **TREE)
+    with pytest.warns(UserWarning, match=r"eval\(\)"):
+        evaluate_hydra(adversary=adversary, **TREE)
+    net.eval()
+    assert evaluate_hydra(algorithm=algorithm, **TREE).exact
+
+
+class TwoInputs(torch.nn.Linear):
+    def forward(self, observations, masks):
+        return super().forward(observations)
+
+
+@pytest.mark.parametrize(
+    ("use", "cause"),
+    [
+        (lambda: evaluate_hydra(algorithm=torch.nn.Linear(130, 65)), "lift"),
+        (lambda: evaluate_hydra(algorithm=TwoInputs(130, 65)), "lift"),
+        (lambda: evaluate_kserver(adversary=torch.nn.Linear(34, 8)), "lift"),
+        (lambda: lift(ALGORITHM, torch.nn.Linear(130, 65)), "NumPy arrays"),
+        (
+            lambda: lift("hydra_env/HydraAlgoritm-v0", print),
+            "did you mean 'hydra_env/HydraAlgorithm-v0'",
+        ),
+        (
+            lambda: evaluate_hydra(algorithm=lift(ALGORITHM, lambda shown, masks: 5.0 * masks)),
+            "softmax",
+        ),
+        (
+            lambda: evaluate_hydra(algorithm=lift(ALGORITHM, lambda shown, masks: masks.argmax(1))),
+            "shape",
+        ),
+        (lambda: evaluate_hydra(adversary=lift(ENV_IDS[3], print)), "but a k-server adversary"),
+    ],
+)
+def test_a_wrong_way_in_names_the_right_one(use, cause):
+    with pytest.raises(InputError, match=cause):
+        use()
+
+
+def test_a_model_that_lost_its_normalisation_is_refused(tmp_path):
+    env = VecNormalize(make_sb3_vec_env(ADVERSARY, 2, **TREE))
+    model = PPO("MlpPolicy", env, n_steps=32, seed=0).learn(64)
+    model.save(tmp_path / "model")
+    with pytest.raises(InputError, match="lost its VecNormalize"):
+        evaluate_hydra(adversary=PPO.load(tmp_path / "model"), **TREE)
+    again = PPO.load(tmp_path / "model", env)
+    assert evaluate_hydra(adversary=again, **TREE) == evaluate_hydra(adversary=model, **TREE)
+
+
+def test_a_model_under_a_rescaling_wrapper_is_refused():
+    env = gym.make(DISTRIBUTION, **TREE)
+    low, high = np.zeros(16, np.float32), np.ones(16, np.float32)
+    for wrapped in (
+        gym.wrappers.RescaleAction(env, low, high),
+        gym.wrappers.NormalizeObservation(env),
+    ):
+        with pytest.raises(InputError, match="other bounds"):
+            evaluate_hydra(algorithm=SAC("MlpPolicy", wrapped, buffer_size=1), **TREE)
+
+
+@pytest.mark.parametrize(
+    ("env_id", "evaluate"), [(ADVERSARY, evaluate_hydra), (ENV_IDS[3], evaluate_kserver)]
+)
+def test_a_recurrent_adversary_keeps_its_memory(env_id, evaluate):
+    env = gym.make_vec(env_id, 2)
+    model = RecurrentPPO(
+        "MlpLstmPolicy", gym.make(env_id), seed=0, policy_kwargs={"lstm_hidden_size": 8}
+    )
+    model.policy.lstm_actor.weight_hh_l0.data *= 10
+    memory = [None]
+
+    def act(observations, masks):
+        actions, memory[0] = model.predict(observations, memory[0], deterministic=True)
+        return actions
+
+    own = returns(env, act)[0]
+    forgetful = returns(env, lambda shown, masks: model.predict(shown, deterministic=True)[0])[0]
+    actor = make_actor(env, model)
+    assert own != pytest.approx(forgetful)
+    assert [
+        evaluate(adversary=model).cost,
+        *returns(env, lambda *asked: actor.act()),
+    ] == pytest.approx([own] * 3)
+
+
+def test_a_recurrent_algorithm_is_refused():
+    with pytest.raises(InputError, match="HydraPlayer"):
+        evaluate_hydra(algorithm=RecurrentPPO("MlpLstmPolicy", gym.make(ALGORITHM, **TREE)), **TREE)
