@@ -75,13 +75,29 @@ def throughput() -> Iterator[Result]:
 
     copying, cartpole, *ours = best_times(copy, *tasks, rounds=7)
     print(f"vector CartPole-v1: {COPIES * steps / cartpole:,.0f} steps/s", file=sys.stderr)
-    targets = {HYDRA: 1.0, KSERVER: 0.15}
-    for name, seconds in zip(hydra_env.ENV_IDS, ours, strict=True):
+    targets = 1.0, 0.25, 0.2, 0.15, 0.1
+    for name, seconds, target in zip(hydra_env.ENV_IDS, ours, targets, strict=True):
         what = f"{name[10:]}, {COPIES} copies: steps/s over vector CartPole-v1"
-        yield what, cartpole / seconds, ">=" if name in targets else None, targets.get(name)
+        yield what, cartpole / seconds, ">=", target
     yield f"{HYDRA[10:]}, {COPIES} copies: time over copying its arrays", ours[0] / copying, "<=", 3
     cartpole, one = best_times(*(stepper(gym.make(name), 2000) for name in ("CartPole-v1", HYDRA)))
     yield f"{HYDRA[10:]}, gym.make: steps/s over CartPole-v1", cartpole / one, ">=", 1
+
+
+def opponents() -> Iterator[Result]:
+    others = "work-function nearest marking repair harmonic lru fifo random-mark"
+    pairs = [(HYDRA, name) for name in ("uniform", "highest", "nearest", "dfs")]
+    pairs += [(KSERVER, name) for name in others.split()]
+    vectors = [gym.make_vec(env_id, COPIES, algorithm=name) for env_id, name in pairs]
+    tasks = [stepper(env, 260) for env in (gym.make_vec("CartPole-v1", COPIES), *vectors)]
+    cartpole, *ours = best_times(*tasks, rounds=5)
+    for (env_id, name), seconds in zip(pairs, ours, strict=True):
+        yield (
+            f"{env_id[10:]} against {name}: steps/s over vector CartPole-v1",
+            cartpole / seconds,
+            ">=",
+            0.15,
+        )
 
 
 def python(code: str) -> str:
@@ -206,7 +222,8 @@ def training() -> Iterator[Result]:
 
 def main() -> int:
     parts = {
-        part.__name__: part for part in (throughput, scaling, paging, worst_cases, memory, training)
+        part.__name__: part
+        for part in (throughput, opponents, scaling, paging, worst_cases, memory, training)
     }
     rows = []
     for name in sys.argv[1:] or parts:

@@ -6,6 +6,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import Any
 
+_LIBRARIES = {"pettingzoo": "pettingzoo", "train": "stable_baselines3"}
+
 
 def is_installed(module: str) -> bool:
     try:
@@ -28,12 +30,12 @@ def lazy_exports(
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
     """A package's `__getattr__` and `__dir__`, from the names that each submodule gives it.
 
-    `extras` lists the names that need a library. Without it they leave `__all__` and `dir`, so
-    that `import *` and `help` still work.
+    `extras` lists the names that need one of our extras. Without it they leave `__all__` and
+    `dir`, so that `import *` and `help` still work.
     """
     homes = {name: module for module, names in modules.items() for name in names}
     needs = {name: extra for extra, names in (extras or {}).items() for name in names}
-    missing = {name for name, extra in needs.items() if not is_installed(extra)}
+    missing = {name for name, extra in needs.items() if not is_installed(_LIBRARIES[extra])}
     own = vars(sys.modules[package])
     own["__all__"] = [name for name in own["__all__"] if name not in missing]
 

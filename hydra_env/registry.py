@@ -61,9 +61,9 @@ _POLICIES = {
         ("work-function", "baselines:WorkFunction", "deterministic: the work function algorithm"),
         ("harmonic", "baselines:Harmonic", "moves a uniformly random server"),
         ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),
-        ("lru", "classic:lru", "deterministic: moves the server that was used longest ago"),
-        ("fifo", "classic:fifo", "deterministic: moves the servers in turn"),
-        ("random-mark", "classic:random_mark", "paging's marking: moves a random unmarked server"),
+        ("lru", "classic:Lru", "deterministic: moves the server that was used longest ago"),
+        ("fifo", "classic:Fifo", "deterministic: moves the servers in turn"),
+        ("random-mark", "classic:RandomMark", "paging's marking: moves a random unmarked server"),
     ),
     "kserver-adversary": _built_in(
         "kserver",

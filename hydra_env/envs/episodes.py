@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from hydra_env._jit import kernel
 from hydra_env.errors import InputError, check_cells, whole
+from hydra_env.generators import Generators
 from hydra_env.numerics import normalised
 
 
@@ -40,7 +41,7 @@ class Episodes:
         """Whether nothing is left to decide. A game that asks nothing is over from the start."""
         self.illegal = np.zeros(size, bool)
         self.episode = np.zeros(size, np.int64)
-        self.rngs: list[Any] = [None] * size
+        self.rngs = Generators([None] * size)
 
     def reset(self, rows: np.ndarray) -> None:
         self.illegal[rows] = False
@@ -49,6 +50,10 @@ class Episodes:
 
     def setting(self) -> Setting:
         raise NotImplementedError
+
+    def set_adversary(self, adversary: Any) -> None:
+        """Change the opponent, from each copy's next episode on."""
+        raise InputError(f"the agent of {self.name}-v0 is the adversary")
 
     def start(self, rows: np.ndarray) -> None:
         raise NotImplementedError
@@ -85,7 +90,9 @@ def checked_actions(space: spaces.Discrete | spaces.Box, actions: Any, size: int
     else:
         fits = actions.shape == (size, *space.shape) and actions.dtype.kind in "iuf"
         if fits and np.isfinite(actions).all():
-            return actions.astype(np.float64)
+            return np.ascontiguousarray(
+                actions, None if actions.dtype == np.float32 else np.float64
+            )
         cause = f"{space.shape[0]} finite numbers"
     count = f", one for each of {size} copies" if size > 1 else ""
     raise InputError(f"an action is {cause}{count}")

@@ -31,6 +31,10 @@ class Shell:
         """Which environment this is, and on which tree or instance."""
         return self.episodes.setting()
 
+    def set_adversary(self, adversary: Any) -> None:
+        """Give an algorithm's environment another opponent, from its next episodes on."""
+        self.episodes.set_adversary(adversary)
+
     @property
     def spec(self) -> EnvSpec | None:
         """Gymnasium's record of the arguments, with each in a form that JSON can hold."""

@@ -6,13 +6,16 @@ from typing import Any, Literal
 import numpy as np
 
 from hydra_env.errors import InputError
+from hydra_env.generators import Generators
 from hydra_env.hydra.coins import HydraCoins
 from hydra_env.hydra.rules import HydraGames, HydraState
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import frozen
 
-Generators = Sequence[np.random.Generator] | Mapping[int, np.random.Generator]
+Rngs = Generators | Sequence[np.random.Generator] | Mapping[int, np.random.Generator]
+"""A generator for each row of a batch."""
+
 Dependence = Literal["history", "state", "leaf order", "leaves"]
 
 
@@ -73,6 +76,10 @@ class HydraAdversary:
         """The kills that it can name before the game starts."""
         return ()
 
+    def openings(self, tree: Tree, rows: np.ndarray, rngs: Generators) -> np.ndarray | None:
+        """Whole games for many rows, as `opening` draws them. Override it only for speed."""
+        return None
+
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int | None:
         """The next kill after the opening, or None to stop."""
         return None
@@ -86,7 +93,7 @@ class HydraAdversary:
         games: HydraGames,
         rows: np.ndarray,
         mass: np.ndarray,
-        rngs: Generators,
+        rngs: Rngs,
     ) -> np.ndarray:
         """The same for many games, with −1 to stop. Override it only for speed."""
         nodes = np.full(len(rows), -1)

@@ -49,11 +49,7 @@ class HydraGames(Rows):
         self.reset(np.arange(size))
 
     def reset(self, rows: np.ndarray) -> None:
-        self.status[rows] = ASLEEP
-        self.status[rows, self.tree.root] = ALIVE
-        self.rank[rows] = self.tree.leaf_count
-        self.steps[rows] = 0
-        self.over[rows] = self.tree.size == 1
+        _reset(self.arrays(), self.tree.root, self.tree.leaf_count, rows)
 
     def arrays(self) -> HydraArrays:
         tree = self.tree
@@ -156,6 +152,14 @@ def kill_node(games: HydraArrays, row: Index, node: Index) -> None:
     while above >= 0:
         games.rank[game, np.uint64(above)] -= 1
         above = games.parent[np.uint64(above)]
+
+
+@kernel
+def _reset(games: HydraArrays, root: int, leaf_count: np.ndarray, rows: np.ndarray) -> None:
+    for row in rows:
+        for node in range(np.uint64(len(leaf_count))):
+            games.status[row, node], games.rank[row, node] = ASLEEP, leaf_count[node]
+        games.status[row, root], games.steps[row], games.over[row] = ALIVE, 0, len(leaf_count) == 1
 
 
 @kernel

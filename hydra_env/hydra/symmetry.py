@@ -1,9 +1,24 @@
 """The symmetries of a rooted tree: siblings with subtrees of one shape may swap."""
 
+from functools import cached_property
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from hydra_env._jit import kernel
+from hydra_env.generators import Generators, sort_places
 from hydra_env.hydra.tree import Tree
+
+
+class _Siblings(NamedTuple):
+    internal: np.ndarray
+    child_start: np.ndarray
+    tidy: np.ndarray
+    """Each node's children, sorted by shape."""
+    group_start: np.ndarray
+    group_end: np.ndarray
+    """The runs of `tidy` that hold several siblings of one shape."""
+    root: int
 
 
 class Symmetry:
@@ -23,21 +38,34 @@ class Symmetry:
             found[node] = self._known.setdefault(key, len(self._known))
         return found
 
-    def distinct(self, colours: np.ndarray) -> np.ndarray:
-        """A mask with one node of each kind, where the symmetries must keep the colours."""
-        classes, nodes = self.classes(colours), [self.tree.root]
-        for node in nodes:
-            nodes.extend({classes[child]: child for child in self._children[node][::-1]}.values())
-        mask = np.zeros(self.tree.size, bool)
-        mask[nodes] = True
-        return mask
-
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A uniformly random symmetry, as the image of each node."""
         tree = self.tree
         tidy = np.lexsort((self.shape, tree.parent))[1:]
         shuffled = np.lexsort((rng.random(tree.size), self.shape, tree.parent))[1:]
         return _match_children(tree.order, tree.child_start, tidy, shuffled)
+
+    def relabel(
+        self, kills: np.ndarray, rows: np.ndarray, rngs: Generators, out: np.ndarray
+    ) -> None:
+        """Write to `out[rows]` each row of `kills`, or the only one, under a drawn symmetry."""
+        _relabel(self._siblings, kills, rows, rngs.compiled(), out)
+
+    @cached_property
+    def _siblings(self) -> _Siblings:
+        tree = self.tree
+        tidy = np.lexsort((self.shape, tree.parent))[1:]
+        changes = np.diff([tree.parent[tidy], self.shape[tidy]], prepend=-1, append=-1).any(axis=0)
+        bounds = np.flatnonzero(changes)
+        several = np.diff(bounds) > 1
+        return _Siblings(
+            tree.internal,
+            tree.child_start,
+            tidy,
+            bounds[:-1][several],
+            bounds[1:][several],
+            tree.root,
+        )
 
 
 @kernel
@@ -50,3 +78,29 @@ def _match_children(
         for slot in range(child_start[node], child_start[node + 1]):
             image[tidy[slot]] = shuffled[slot - child_start[node] + child_start[image[node]]]
     return image
+
+
+@kernel
+def _relabel(
+    siblings: _Siblings, kills: np.ndarray, rows: np.ndarray, rngs: Any, out: np.ndarray
+) -> None:
+    """`Symmetry.draw` for each row. Only groups of several siblings need sorting; −1 stays −1."""
+    tidy, child_start, size = siblings.tidy, siblings.child_start, len(siblings.tidy) + 1
+    draws, keys, places = np.empty(size), np.empty(size), np.arange(size)
+    image = np.full(size + 1, -1)
+    image[siblings.root] = siblings.root
+    for j, row in enumerate(rows):
+        rng = rngs[row]
+        for node in range(size):
+            draws[node] = rng.random()
+        for group, first in enumerate(siblings.group_start):
+            for slot in range(first, siblings.group_end[group]):
+                keys[slot] = draws[tidy[slot]]
+            sort_places(keys, first, siblings.group_end[group], places)
+        for node in siblings.internal:
+            shift = child_start[image[node]] - child_start[node]
+            for slot in range(child_start[node], child_start[node + 1]):
+                image[tidy[slot]] = tidy[places[slot + shift]]
+        own = j if len(kills) > 1 else 0
+        for step in range(kills.shape[1]):
+            out[row, step] = image[kills[own, step]]

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hydra_env._jit import kernel
+from hydra_env._jit import inline, kernel
 from hydra_env.errors import InputError, TooLargeError
 
 MAX_NODES = 10_000_000
@@ -188,20 +188,26 @@ def _first_leaf(
     return first
 
 
+@inline
+def steps_between(parent: np.ndarray, depth: np.ndarray, one: int, other: int) -> int:
+    """The deeper of two nodes climbs until they meet."""
+    steps = 0
+    while one != other:
+        if depth[one] > depth[other]:
+            one = parent[one]
+        else:
+            other = parent[other]
+        steps += 1
+    return steps
+
+
 @kernel
 def _distances(
     parent: np.ndarray, depth: np.ndarray, start: np.ndarray, end: np.ndarray
 ) -> np.ndarray:
-    """The deeper of two nodes climbs until they meet."""
-    steps = np.zeros(len(start))
+    steps = np.empty(len(start))
     for pair in range(len(start)):
-        one, other = start[pair], end[pair]
-        while one != other:
-            if depth[one] > depth[other]:
-                one = parent[one]
-            else:
-                other = parent[other]
-            steps[pair] += 1
+        steps[pair] = steps_between(parent, depth, start[pair], end[pair])
     return steps
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hydra_env.generators import Generators
 from hydra_env.kserver.coins import KServerCoins, Plays
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.rules import KServerGames, KServerState
@@ -113,6 +114,12 @@ class KServerAdversary:
         rng: np.random.Generator,
     ) -> np.ndarray | None:
         """All requests, a row each, if it can name them in advance. The budget may cut them."""
+        return None
+
+    def plans(
+        self, instance: Instance, budget: Budget, rows: np.ndarray, rngs: Generators
+    ) -> np.ndarray | None:
+        """`plan` for many rows, by row, request and server. Override it only for speed."""
         return None
 
     def reset(self, instance: Instance) -> None:

@@ -58,10 +58,7 @@ class KServerGames(Rows):
         self.reset(np.arange(size))
 
     def reset(self, rows: np.ndarray) -> None:
-        self.work[rows], self.opt[rows], self.optimal_count[rows] = self._first_work, 0, 1
-        self.feasible[rows], self.feasible_count[rows] = True, self.instance.size
-        self.phases[rows], self.steps[rows], self.request[rows] = 0, 0, -1
-        self.phase_ended[rows] = self.over[rows] = False
+        _reset(self.arrays(), self._first_work, rows)
 
     def serve(self, rows: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Give each row a request, by index. Returns, for each, the configurations that miss it."""
@@ -150,6 +147,17 @@ def repair(instance: InstanceArrays, configuration: int, request: int, server: i
     return configuration + shift * instance.strides[server]
 
 
+@kernel
+def _reset(games: KServerArrays, first_work: np.ndarray, rows: np.ndarray) -> None:
+    for row in rows:
+        for index, work in enumerate(first_work):
+            games.work[row, index], games.feasible[row, index] = work, True
+        games.opt[row], games.optimal_count[row] = 0, 1
+        games.phases[row], games.feasible_count[row] = 0, len(first_work)
+        games.steps[row], games.request[row] = 0, -1
+        games.phase_ended[row] = games.over[row] = False
+
+
 @inline
 def _list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: int) -> None:
     """After each server, `out[move, :count]` holds all ways for it and the later ones to miss."""
@@ -163,36 +171,40 @@ def _list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: 
         count *= instance.n[server] - 1
 
 
+@inline
+def _serve(games: KServerArrays, row: int, request: int, missed: np.ndarray, move: int) -> None:
+    """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
+    instance, work, opt, size = games.instance, games.work, games.opt, games.work.shape[1]
+    _list_missed(instance, request, missed, move)
+    for place in range(missed.shape[1]):
+        configuration = missed[move, place]
+        least = work[row, repair(instance, configuration, request, 0)]
+        for server in range(1, len(instance.n)):
+            least = min(least, work[row, repair(instance, configuration, request, server)])
+        games.optimal_count[row] -= work[row, configuration] == opt[row]
+        work[row, configuration] = least + 1
+        games.feasible_count[row] -= games.feasible[row, configuration]
+        games.feasible[row, configuration] = False
+    if games.optimal_count[row] == 0:
+        opt[row] += 1
+        for configuration in range(size):
+            games.optimal_count[row] += work[row, configuration] == opt[row]
+    games.phase_ended[row] = games.feasible_count[row] == 0
+    if games.phase_ended[row]:
+        games.phases[row] += 1
+        games.feasible[row, :] = True
+        games.feasible_count[row] = size
+    games.request[row] = request
+    games.steps[row] += 1
+    games.over[row] = opt[row] >= games.opt_budget or games.steps[row] >= games.max_requests
+
+
 @kernel
 def _serve_all(
     games: KServerArrays, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray
 ) -> None:
-    """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
-    instance, work, opt, size = games.instance, games.work, games.opt, games.work.shape[1]
     for move in range(len(rows)):
-        row, request = rows[move], requests[move]
-        _list_missed(instance, request, missed, move)
-        for place in range(missed.shape[1]):
-            configuration = missed[move, place]
-            least = work[row, repair(instance, configuration, request, 0)]
-            for server in range(1, len(instance.n)):
-                least = min(least, work[row, repair(instance, configuration, request, server)])
-            games.optimal_count[row] -= work[row, configuration] == opt[row]
-            work[row, configuration] = least + 1
-            games.feasible_count[row] -= games.feasible[row, configuration]
-            games.feasible[row, configuration] = False
-        if games.optimal_count[row] == 0:
-            opt[row] += 1
-            for configuration in range(size):
-                games.optimal_count[row] += work[row, configuration] == opt[row]
-        games.phase_ended[row] = games.feasible_count[row] == 0
-        if games.phase_ended[row]:
-            games.phases[row] += 1
-            games.feasible[row, :] = True
-            games.feasible_count[row] = size
-        games.request[row] = request
-        games.steps[row] += 1
-        games.over[row] = opt[row] >= games.opt_budget or games.steps[row] >= games.max_requests
+        _serve(games, rows[move], requests[move], missed, move)
 
 
 @kernel
@@ -208,11 +220,11 @@ def _serve_until_missed(
     stuck = np.zeros(len(rows), np.bool_)
     for j, row in enumerate(rows):
         while not (stuck[j] or games.over[row]) and plans[row, steps[row]] >= 0:
-            request = plans[row, steps[row] : steps[row] + 1]
-            _serve_all(games, rows[j : j + 1], request, missed)
+            request = plans[row, steps[row]]
+            _serve(games, row, request, missed, 0)
             stuck[j] = True
             for server in range(points.shape[1]):
-                stuck[j] &= points[positions[row], server] != points[request[0], server]
+                stuck[j] &= points[positions[row], server] != points[request, server]
     return stuck
 
 

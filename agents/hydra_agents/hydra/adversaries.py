@@ -1,15 +1,17 @@
 """Simple adversaries of the Hydra game."""
 
 import heapq
+from typing import Any
 
 import numpy as np
 
 from hydra_agents.hydra.herc import is_herc
 from hydra_env._jit import kernel
-from hydra_env.hydra.protocol import Generators, HydraAdversary, HydraAlgorithm
+from hydra_env.generators import Generators
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
 from hydra_env.hydra.rules import HydraGames, HydraState
 from hydra_env.hydra.tree import Tree
-from hydra_env.numerics import likeliest
+from hydra_env.numerics import TIE, likeliest
 
 
 class Random(HydraAdversary):
@@ -22,6 +24,10 @@ class Random(HydraAdversary):
         # uniform among the alive.
         death = tree.sum_above(rng.exponential(size=tree.size))
         return np.lexsort((tree.depth, death))[:-1]
+
+    def openings(self, tree: Tree, rows: np.ndarray, rngs: Generators) -> np.ndarray | None:
+        plain = type(self) is Random
+        return _random_orders(tree.parent, tree.order, rows, rngs.compiled()) if plain else None
 
 
 class Likeliest(HydraAdversary):
@@ -37,10 +43,10 @@ class Likeliest(HydraAdversary):
         games: HydraGames,
         rows: np.ndarray,
         mass: np.ndarray,
-        rngs: Generators,
+        rngs: Rngs,
     ) -> np.ndarray:
         if self._is_plain():
-            return likeliest(mass)
+            return _likeliest(mass)
         return super().choices(games, rows, mass, rngs)
 
     def ending(self, state: HydraState, algorithm: HydraAlgorithm) -> np.ndarray | None:
@@ -53,6 +59,33 @@ class Likeliest(HydraAdversary):
     def _is_plain(self) -> bool:
         """The shortcuts hold only while a subclass leaves `choose` alone."""
         return type(self).choose is Likeliest.choose
+
+
+@kernel
+def _random_orders(
+    parent: np.ndarray, order: np.ndarray, rows: np.ndarray, rngs: Any
+) -> np.ndarray:
+    """`Random.opening` for each row. A parent comes first in `order`, and so wins a tie."""
+    kills = np.empty((len(rows), len(order) - 1), np.int64)
+    for j, row in enumerate(rows):
+        death = rngs[row].exponential(1.0, len(order))
+        for node in order[1:]:
+            death[node] += death[parent[node]]
+        kills[j] = order[np.argsort(death[order], kind="mergesort")[:-1]]
+    return kills
+
+
+@kernel
+def _likeliest(mass: np.ndarray) -> np.ndarray:
+    """`numerics.likeliest` for each row."""
+    nodes = np.zeros(len(mass), np.int64)
+    for row in range(len(mass)):
+        top = 0.0
+        for node in range(mass.shape[1]):
+            top = max(top, mass[row, node])
+        while mass[row, nodes[row]] < top * (1 - TIE):
+            nodes[row] += 1
+    return nodes
 
 
 @kernel

@@ -1,8 +1,13 @@
 """Simple adversaries of generalized k-server."""
 
+import math
+from typing import Any
+
 import numpy as np
 
-from hydra_env.errors import InputError, check_cells
+from hydra_env._jit import inline, kernel
+from hydra_env.errors import MAX_CELLS, InputError, check_cells
+from hydra_env.generators import Generators
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerState, miss_probabilities
@@ -22,6 +27,22 @@ class Random(KServerAdversary):
         count = budget.limits[1]
         check_cells(count * instance.k, f"{count:,} requests for {instance.k} servers")
         return rng.integers(instance.n, size=(count, instance.k))
+
+    def plans(
+        self, instance: Instance, budget: Budget, rows: np.ndarray, rngs: Generators
+    ) -> np.ndarray | None:
+        shape = len(rows), budget.limits[1], instance.k
+        if type(self) not in (Random, Planted) or math.prod(shape) > MAX_CELLS:
+            return None
+        change = getattr(self, "change", -1.0)
+        _draw(
+            instance.arrays.n,
+            1.0 * change,
+            rows,
+            rngs.compiled(),
+            requests := np.empty(shape, np.int32),
+        )
+        return requests
 
 
 class Planted(Random):
@@ -57,3 +78,41 @@ class Likeliest(KServerAdversary):
         self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
     ) -> int:
         return int(likeliest(miss_probabilities(state.instance, distribution.reshape(1, -1))[0]))
+
+
+@inline
+def _uniform(rng: np.random.Generator, n: np.ndarray, count: int) -> np.ndarray:
+    """`rng.integers(n, size=(count, k))`. Where the metrics are alike, one call draws them all."""
+    if n.min() == n.max():
+        return rng.integers(0, n[0], (count, len(n)))
+    points = np.empty((count, len(n)), np.int64)
+    for step, server in np.ndindex(points.shape):
+        points[step, server] = rng.integers(0, n[server])
+    return points
+
+
+@kernel
+def _draw(n: np.ndarray, change: float, rows: np.ndarray, rngs: Any, out: np.ndarray) -> None:
+    """`Planted.plan` for each row, with the same draws; for a negative `change`, `Random.plan`."""
+    count, k = out.shape[1:]
+    era, missed = np.empty(count, np.int64), np.empty(count, np.int64)
+    for j, row in enumerate(rows):
+        rng = rngs[row]
+        requests = _uniform(rng, n, count)
+        if change >= 0:
+            eras = misses = 0
+            for step in range(count):
+                eras += rng.random() < change
+                era[step] = eras
+            hidden = _uniform(rng, n, eras + 1)
+            for step in range(count):
+                covered = False
+                for server in range(k):
+                    covered |= requests[step, server] == hidden[era[step], server]
+                missed[misses] = step
+                misses += not covered
+            for place, server in enumerate(rng.integers(0, k, misses)):
+                requests[missed[place], server] = hidden[era[missed[place]], server]
+        for step in range(count):
+            for server in range(k):
+                out[j, step, server] = requests[step, server]

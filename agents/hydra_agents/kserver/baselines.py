@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydra_agents.kserver import classic_runs
+from hydra_agents.kserver import paging_runs
 from hydra_agents.kserver.baseline_runs import NearestRun, WorkFunctionRun
 from hydra_env.errors import MAX_CELLS
 from hydra_env.kserver.coins import KServerCoins, Plays
@@ -73,7 +73,7 @@ class Harmonic(OneServerAlgorithm):
     ) -> Plays:
         pages = as_pages(instance, requests) if type(self) is Harmonic else None
         if pages and pages.distinct * samples <= 8 * MAX_CELLS:  # a byte each
-            return classic_runs.harmonic(pages, instance.k, samples, rng)
+            return paging_runs.harmonic(pages, instance.k, samples, rng)
         return super().sampled_costs(instance, requests, samples, rng)
 
 

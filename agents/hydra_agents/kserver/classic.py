@@ -1,15 +1,20 @@
 """The classic paging algorithms, for any requests. Each is a player of a few lines.
 
-On a paging trace `classic_runs.py` gets the same costs in one quick pass, whatever k is.
+`classic_runs.py` gets the same costs for a batch of games, and `paging_runs.py` on a paging trace,
+in one pass whatever k is.
 """
+
+from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
-from hydra_agents.kserver import classic_runs
+from hydra_agents.kserver import classic_runs, paging_runs
 from hydra_env.kserver.instance import Instance, Points
-from hydra_env.kserver.paging import as_pages
+from hydra_env.kserver.paging import Pages, as_pages
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
-from hydra_env.kserver.rules import KServerState
+from hydra_env.kserver.rules import KServerGames, KServerState
+from hydra_env.kserver.run import KServerRun
 from hydra_env.players.coins import Coins
 
 
@@ -72,24 +77,39 @@ class RandomMarkPlayer(KServerPlayer):
 
 
 class _Classic(PlayerAlgorithm):
-    def __init__(self, player: KServerPlayer, on_pages: str) -> None:
-        super().__init__(player)
-        self.on_pages = on_pages
-        """The kernel's name. A kernel itself would be compiled again in a pickled copy."""
+    """One of the players above, with its kernels."""
+
+    run: ClassVar[type[KServerRun]]
+    on_pages: ClassVar[Callable[[Pages, int], np.ndarray]]
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return self.run(self, games)
 
     def exact_costs(self, instance: Instance, requests: np.ndarray, insist: bool) -> np.ndarray:
         if pages := as_pages(instance, requests):
-            return getattr(classic_runs, self.on_pages)(pages, instance.k)
+            return type(self).on_pages(pages, instance.k)
         return super().exact_costs(instance, requests, insist)
 
 
-def lru() -> PlayerAlgorithm:
-    return _Classic(LruPlayer(), "lru")
+class Lru(_Classic):
+    run, on_pages = classic_runs.LruRun, paging_runs.lru
+
+    def __init__(self) -> None:
+        super().__init__(LruPlayer())
 
 
-def fifo() -> PlayerAlgorithm:
-    return _Classic(FifoPlayer(), "fifo")
+class Fifo(_Classic):
+    run, on_pages = classic_runs.FifoRun, paging_runs.fifo
+
+    def __init__(self) -> None:
+        super().__init__(FifoPlayer())
 
 
-def random_mark() -> PlayerAlgorithm:
-    return _Classic(RandomMarkPlayer(), "random_mark")
+class RandomMark(_Classic):
+    run, on_pages = classic_runs.RandomMarkRun, paging_runs.random_mark
+
+    def __init__(self) -> None:
+        super().__init__(RandomMarkPlayer())
+
+    def exact_cells(self, instance: Instance) -> int:
+        return 2**instance.k * instance.size

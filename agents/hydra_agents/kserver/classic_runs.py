@@ -1,100 +1,127 @@
-"""The cost of each request of a paging trace, compiled. No request takes longer as k grows."""
+"""Exact play of LRU, FIFO and randomized marking, compiled. `classic.py` says what each does."""
+
+from typing import Any, ClassVar
 
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.kserver.coins import Plays
-from hydra_env.kserver.paging import Pages
-from hydra_env.progress import progress
+from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
+from hydra_env.kserver.run import KServerRun
 
-_DRAWS = 2**18
+
+class _QueueRun(KServerRun):
+    """The server at the front of a game's queue is the next to move, and then goes to the back."""
+
+    per_row = (*KServerRun.per_row, "position", "queue")
+    batched = True
+    refreshes: ClassVar[bool]
+    """Whether a server also goes to the back when it covers a request without moving."""
+
+    def __init__(self, algorithm: Any, games: KServerGames) -> None:
+        super().__init__(algorithm, games)
+        self.position = np.full(len(self.distribution), self.first)
+        self.queue = np.tile(np.arange(self.instance.k), (len(self.distribution), 1))
+
+    def reset(self, rows: np.ndarray) -> None:
+        super().reset(rows)
+        self.position[rows], self.queue[rows] = self.first, np.arange(self.instance.k)
+
+    def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
+        own = self.distribution, self.position, self.queue
+        return _by_queue(self.games.arrays(), *own, self.refreshes, rows)
+
+
+class LruRun(_QueueRun):
+    refreshes = True
+
+
+class FifoRun(_QueueRun):
+    refreshes = False
+
+
+class RandomMarkRun(KServerRun):
+    """The state is `joint[row, marks, configuration]`, where `marks` has a bit for each server."""
+
+    per_row = (*KServerRun.per_row, "joint")
+    batched = True
+
+    def __init__(self, algorithm: Any, games: KServerGames) -> None:
+        super().__init__(algorithm, games)
+        self.joint = np.zeros((len(self.distribution), 2**self.instance.k, self.instance.size))
+        self.joint[:, 0, self.first] = 1
+
+    def reset(self, rows: np.ndarray) -> None:
+        super().reset(rows)
+        self.joint[rows] = 0
+        self.joint[rows, 0, self.first] = 1
+
+    def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
+        return _random_mark(self.games.arrays(), self.distribution, self.joint, rows)
 
 
 @kernel
-def lru(pages: Pages, slots: int) -> np.ndarray:
-    """The cache holds the pages whose last request came at step `oldest` or later."""
-    costs, last = np.zeros(len(pages.trace)), np.full(pages.distinct, -1)
-    oldest = held = 0
-    for step, page in enumerate(pages.trace):
-        if last[page] < oldest:
-            costs[step], held = 1, held + 1
-        last[page] = step
-        while held > slots:
-            held -= last[pages.trace[oldest]] == oldest
-            oldest += 1
-    return costs
-
-
-@kernel
-def fifo(pages: Pages, slots: int) -> np.ndarray:
-    """The cache holds the pages of the last `slots` misses."""
-    costs, loaded, misses = np.zeros(len(pages.trace)), np.full(pages.distinct, -slots), 0
-    for step, page in enumerate(pages.trace):
-        if misses - loaded[page] >= slots:
-            costs[step], misses = 1, misses + 1
-            loaded[page] = misses
-    return costs
-
-
-@kernel
-def random_mark(pages: Pages, slots: int) -> np.ndarray:
-    """Exact expected costs. Which pages are marked does not depend on the coins.
-
-    Of the `stale` pages, marked in the round before and not yet in this one, as many are gone as
-    there have been new pages in this round, and all are equally likely to be.
-    """
-    costs, marked_in = np.zeros(len(pages.trace)), np.full(pages.distinct, -2)
-    turn, stale, new = 0, slots, 0
-    for step, page in enumerate(pages.trace):
-        if marked_in[page] == turn:
+def _by_queue(
+    games: KServerArrays,
+    distribution: np.ndarray,
+    position: np.ndarray,
+    queue: np.ndarray,
+    refreshes: bool,
+    rows: np.ndarray,
+) -> np.ndarray:
+    """Servers that go to the back together keep the order of their numbers."""
+    points, k = games.instance.points, queue.shape[1]
+    costs, used = np.zeros(len(rows)), np.empty(k, np.bool_)
+    for move, row in enumerate(rows):
+        here, request, covered = position[row], games.request[row], False
+        for server in range(k):
+            used[server] = points[here, server] == points[request, server]
+            covered |= used[server]
+        if not covered:
+            used[queue[row, 0]], costs[move] = True, 1
+            position[row] = repair(games.instance, here, request, queue[row, 0])
+            distribution[row, here], distribution[row, position[row]] = 0, 1
+        elif not refreshes:
             continue
-        if new == stale:  # every server is marked
-            turn, stale, new = turn + 1, slots, 0
-        if marked_in[page] == turn - 1:
-            costs[step], stale = new / stale, stale - 1
-        else:
-            costs[step], new = 1, new + 1
-        marked_in[page] = turn
+        kept = 0
+        for place in range(k):
+            if not used[queue[row, place]]:
+                queue[row, kept], kept = queue[row, place], kept + 1
+        for server in range(k):
+            if used[server]:
+                queue[row, kept], kept = server, kept + 1
     return costs
 
 
-def harmonic(pages: Pages, slots: int, samples: int, rng: np.random.Generator) -> Plays:
-    """Plays with coins. They draw as `KServerCoins.move_random_server` does, in the same order."""
-    plays = Plays(np.zeros(len(pages.trace)), np.zeros(samples))
-    # An empty slot holds a page that is never requested.
-    held = np.full((slots, samples), pages.distinct, np.int32)
-    cached = np.zeros((pages.distinct + 1, samples), np.bool_)
-    step, draws = 0, np.zeros(0, np.int64)
-    with progress("playing with coins", len(pages.trace)) as advance:
-        while step < len(pages.trace):
-            draws = np.concatenate([draws, rng.integers(slots, size=max(_DRAWS, samples))])
-            reached, used = _harmonic(pages.trace, step, held, cached, draws, plays)
-            advance(reached - step)
-            step, draws = reached, draws[used:]
-    return plays
-
-
 @kernel
-def _harmonic(
-    trace: np.ndarray,
-    step: int,
-    held: np.ndarray,
-    cached: np.ndarray,
-    draws: np.ndarray,
-    plays: Plays,
-) -> tuple[int, int]:
-    """Go on from `step` while the draws last; give the next step and how many were used."""
-    samples, used = cached.shape[1], 0
-    missing = np.empty(samples, np.int64)
-    while step < len(trace) and used + samples <= len(draws):
-        page, count = trace[step], 0
-        for play in range(samples):
-            missing[count] = play
-            count += not cached[page, play]
-        for place in range(count):
-            play, slot = missing[place], draws[used + place]
-            cached[held[slot, play], play] = False
-            held[slot, play], cached[page, play] = page, True
-            plays.totals[play] += 1
-        plays.step_costs[step], step, used = count / samples, step + 1, used + count
-    return step, used
+def _random_mark(
+    games: KServerArrays, distribution: np.ndarray, joint: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """Mass that has moved covers the request and has its mark, so to meet it again does no harm."""
+    points, k = games.instance.points, len(games.instance.n)
+    costs, covering, everyone = np.zeros(len(rows)), np.empty(len(points), np.int64), 2**k - 1
+    for move, row in enumerate(rows):
+        request = games.request[row]
+        for here in range(len(points)):
+            covering[here] = 0
+            for server in range(k):
+                covering[here] |= (points[here, server] == points[request, server]) << server
+        for marks in range(everyone + 1):
+            for here in range(len(points)):
+                mass = joint[row, marks, here]
+                if mass == 0:
+                    continue
+                joint[row, marks, here] = 0
+                if covering[here]:
+                    joint[row, marks | covering[here], here] += mass
+                    continue
+                kept, unmarked = marks * (marks != everyone), 0
+                for server in range(k):
+                    unmarked += not kept >> server & 1
+                for server in range(k):
+                    if not kept >> server & 1:
+                        target = repair(games.instance, here, request, server)
+                        joint[row, kept | 1 << server, target] += mass / unmarked
+                        distribution[row, target] += mass / unmarked
+                distribution[row, here] = 0
+                costs[move] += mass
+    return costs

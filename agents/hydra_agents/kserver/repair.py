@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from hydra_agents.kserver.baseline_runs import RepairRun
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import start_run
@@ -30,7 +31,7 @@ class Repair(KServerAlgorithm):
     needs_tables = True
 
     def start(self, games: KServerGames) -> KServerRun:
-        return _RepairRun(self, games)
+        return (RepairRun if type(self) is Repair else _PlainRun)(self, games)
 
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
@@ -38,7 +39,9 @@ class Repair(KServerAlgorithm):
         return _RepairCoins(self, instance, samples, rng)
 
 
-class _RepairRun(KServerRun):
+class _PlainRun(KServerRun):
+    """The weights in NumPy. `RepairRun` is the same, compiled."""
+
     batched = True
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:

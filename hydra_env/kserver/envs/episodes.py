@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Episodes, Setting
 from hydra_env.errors import check_cells
 from hydra_env.kserver.envs import actors, render
@@ -16,11 +17,12 @@ from hydra_env.kserver.envs.observations import (
     algorithm_size,
     algorithm_view,
 )
+from hydra_env.kserver.envs.symmetry import relabel
 from hydra_env.kserver.evaluate import planned_requests, play
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_env.kserver.policy import make_algorithm, make_setting, start_run
 from hydra_env.kserver.probe import Unsteady
-from hydra_env.kserver.rules import KServerGames
+from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
 
 
 class KServerEpisodes(Episodes):
@@ -122,22 +124,45 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         has_end = self.adversary.has_end and not self.adaptive
         self.games = KServerGames(instance, make_budget(opt_budget, max_requests, has_end), size)
         self.positions = np.full(size, instance.index(instance.start))
-        self.plans = np.full((size, 1), -1)
+        self.plans = np.full((size, 1), -1, np.int32)
         """The requests of each episode, by index, and then −1."""
-        self._plan: np.ndarray | None = None
+        self._fixed: np.ndarray | None = None
+        self._start = np.array(instance.start)
 
     def start(self, rows: np.ndarray) -> None:
         self.games.reset(rows)
-        self.positions[rows] = self.instance.index(self.instance.start)
-        self.plans[rows] = -1
-        for row in rows:
-            rng = self.rngs[row]
-            if self._plan is None or not self.adversary.deterministic:
-                self._plan = self._new_plan(rng)
-            requests = _relabelled(self.instance, self._plan, rng) if self.symmetry else self._plan
-            self._make_room(len(requests))
-            self.plans[row, : len(requests)] = self.instance.index(requests)
+        self.positions[rows] = self._start @ self.instance.strides
+        requests = self._fixed
+        if requests is None:
+            requests = self.adversary.plans(self.instance, self.games.budget, rows, self.rngs)
+        if requests is None and self.adversary.deterministic:
+            requests = self._fixed = self._new_plan(self.rngs[rows[0]])[None]
+        if requests is None:
+            for row in rows:
+                self._adopt(np.array([row]), self._new_plan(self.rngs[row])[None])
+        else:
+            self._adopt(rows, requests)
         self._advance(rows)
+
+    def _adopt(self, rows: np.ndarray, requests: np.ndarray) -> None:
+        """Make a list of requests for each row, or one for all, their plans."""
+        instance, count = self.instance, requests.shape[1]
+        self._make_room(count)
+        if self.adaptive:
+            self.plans[rows] = -1
+        if self.symmetry:
+            requests = np.ascontiguousarray(requests, np.int32)
+            relabel(instance.arrays, self._start, requests, rows, self.rngs.compiled(), self.plans)
+        else:
+            self.plans[rows, :count], self.plans[rows, count] = instance.index(requests), -1
+
+    def set_adversary(self, adversary: Any) -> None:
+        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
+        game = self.instance.k, self.instance.n, self.instance.start
+        self.adversary, self._fixed = (
+            make_setting(*game, [] if self.adaptive else adversary)[1],
+            None,
+        )
 
     def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
         instance, budget = self.instance, self.games.budget
@@ -155,8 +180,7 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
             self.plans = np.pad(self.plans, ((0, 0), (0, more)), constant_values=-1)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        repairs = self.instance.repairs(self.positions[rows], self.games.request[rows])
-        self.positions[rows] = repairs[np.arange(len(rows)), actions]
+        _move(self.games.arrays(), self.positions, rows, actions)
         self._advance(rows)
         return np.ones(len(rows))
 
@@ -184,12 +208,10 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         return {**super().details(), "adaptive": np.full(self.size, self.adaptive)}
 
 
-def _relabelled(instance: Instance, requests: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A random symmetry: servers with equally many points swap, and so do points, but the start."""
-    n, start = np.array(instance.n), np.array(instance.start)
-    source = np.empty(instance.k, np.int64)
-    source[np.argsort(n, kind="stable")] = np.lexsort((rng.random(instance.k), n))
-    offsets = ((requests - start) % n)[:, source]
-    keys = rng.random((instance.k, n.max())) + (np.arange(n.max()) >= n[:, None])
-    keys[:, 0] = -1
-    return (keys.argsort(axis=1)[np.arange(instance.k), offsets] + start) % n
+@kernel
+def _move(
+    games: KServerArrays, positions: np.ndarray, rows: np.ndarray, servers: np.ndarray
+) -> None:
+    """In each row, one server goes to the request."""
+    for j, row in enumerate(rows):
+        positions[row] = repair(games.instance, positions[row], games.request[row], servers[j])

@@ -33,15 +33,27 @@ def algorithm_view(games: KServerGames, rows: np.ndarray, positions: np.ndarray)
 
     It shows no budget, so a policy that reads it is an online algorithm for inputs of any length.
     """
-    instance = games.instance
-    points, starts = sum(instance.n), np.cumsum(instance.n) - instance.n
-    shown = np.zeros((len(rows), algorithm_size(instance)), np.float32)
-    each = np.arange(len(rows))[:, None]
-    shown[each, starts + instance.points[positions]] = 1
-    shown[each, points + starts + instance.points[games.request[rows]]] = 1
-    shown[:, 2 * points : -instance.size] = games.work_above_minimum(rows) / instance.k
-    shown[:, -instance.size :] = games.feasible[rows]
+    shown = np.zeros((len(rows), algorithm_size(games.instance)), np.float32)
+    _fill_positions(games.arrays(), rows, positions, shown)
     return shown
+
+
+@kernel
+def _fill_positions(
+    games: KServerArrays, rows: np.ndarray, positions: np.ndarray, shown: np.ndarray
+) -> None:
+    """`shown` starts as zeros."""
+    n, points = games.instance.n, games.instance.points
+    total, size = n.sum(), len(points)
+    for j, row in enumerate(rows):
+        first = 0
+        for server in range(len(n)):
+            shown[j, first + points[positions[j], server]] = 1
+            shown[j, total + first + points[games.request[row], server]] = 1
+            first += n[server]
+        for index in range(size):
+            shown[j, 2 * total + index] = (games.work[row, index] - games.opt[row]) / len(n)
+            shown[j, 2 * total + size + index] = games.feasible[row, index]
 
 
 @kernel

@@ -2,12 +2,14 @@
 
 import json
 
+import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydra_agents.kserver import baselines, classic
+from hydra_agents.kserver.repair import Repair
 from hydra_env import Instance, evaluate_kserver
 from hydra_env.kserver import paging
 from support.cases import SEEDS, inputs
@@ -83,3 +85,18 @@ def test_a_large_cache_takes_no_room(name):
 
 def test_the_size_of_an_instance_is_not_computed_unasked():
     assert not Instance(100_000, 10**9).is_small
+
+
+@pytest.mark.parametrize(
+    ("name", "plain"), [*PLAYERS.items(), ("repair", type("Plain", (Repair,), {}))]
+)
+@settings(max_examples=20)
+@given(case=inputs())
+def test_the_batched_kernel_equals_the_plain_form(name, plain, case):
+    requests = case.pop("adversary")
+    env = gym.make_vec("hydra_env/KServerAdversary-v0", 2, algorithm=name, opt_budget=99, **case)
+    env.reset()
+    steps = [env.step([0, index]) for index in Instance(**case).index(requests)]
+    slow = evaluate_kserver(algorithm=plain, adversary=requests, **case)
+    assert [step[1][1] for step in steps] == pytest.approx(slow.step_costs, abs=1e-12)
+    assert steps[-1][0][1, : env.single_action_space.n].sum() == pytest.approx(1)
