@@ -12,9 +12,11 @@ if TYPE_CHECKING:
     from hydra_agents.kserver.lazy import LazyReduction
     from hydra_agents.kserver.reduction import Reduction
     from hydra_agents.lifting import lift
+    from hydra_agents.pools import AttackPool
     from hydra_agents.runs import Run, load_run
 
 __all__ = [
+    "AttackPool",
     "GameValue",
     "Herc",
     "LazyReduction",
@@ -32,6 +34,7 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "pools": ["AttackPool"],
             "lifting": ["lift"],
             "hydra.herc": ["Herc"],
             "hydra.solvers.minimax": ["GameValue", "game_value"],

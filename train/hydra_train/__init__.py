@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING
 from hydra_env._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from hydra_train.learning.callbacks import AttackCallback
     from hydra_train.learning.models import make_model
     from hydra_train.learning.session import train
     from hydra_train.reports.compare import Comparison, compare_hydra, compare_kserver
     from hydra_train.reports.traces import TraceComparison, compare_trace
 
 __all__ = [
+    "AttackCallback",
     "Comparison",
     "TraceComparison",
     "compare_hydra",
@@ -24,9 +26,11 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(
         __name__,
         {
+            "learning.callbacks": ["AttackCallback"],
             "reports.traces": ["TraceComparison", "compare_trace"],
             "learning.models": ["make_model"],
             "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
             "learning.session": ["train"],
         },
+        extras={"train": ["AttackCallback"]},
     )

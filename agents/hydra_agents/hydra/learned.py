@@ -12,12 +12,13 @@ from hydra_agents.hydra.features import (
     node_features,
     split_features,
 )
+from hydra_agents.hydra.moves import MOVE_FEATURES, move_features
 from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.networks import Agent, LogitAgent, Mlp
 from hydra_agents.outside import Chooser, FunctionAgent, ModelAgent, OutsideAgent
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
-from hydra_env.hydra.protocol import Generators, HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
 from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.tree import Tree
@@ -41,7 +42,7 @@ class LearnedAdversary(HydraAdversary):
         return self._choice(0, state, mass, rng)
 
     def choices(
-        self, games: HydraGames, rows: np.ndarray, mass: np.ndarray, rngs: Generators
+        self, games: HydraGames, rows: np.ndarray, mass: np.ndarray, rngs: Rngs
     ) -> np.ndarray:
         asked = zip(rows.tolist(), games.states(rows), mass, strict=True)
         return np.array(
@@ -135,10 +136,13 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "node-scorer"): partial(_adversary, node_features, NODE_FEATURES),
     ("hydra-adversary", "kill-scorer"): partial(_adversary, kill_features, KILL_FEATURES),
     ("hydra-algorithm", "top-down"): TopDown,
+    ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(
+        LogitAgent(NodeScorer(Mlp(w, MOVE_FEATURES, 1), move_features, t))
+    ),
     ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
     ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
 }
-ANY_TREE = ("node-scorer", "kill-scorer", "top-down")
+ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down")
 
 
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _METHODS = {
     "HydraAdversary": ("hydra-adversary", "ppo"),
+    "HydraAlgorithm": ("hydra-algorithm", "ppo"),
+    "HydraDistribution": ("hydra-algorithm", "ppo-distribution"),
     "KServerAdversary": ("kserver-adversary", "ppo"),
 }
 _LEAST_ROLLOUT = 2048

@@ -13,6 +13,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_normalize
 from torch import nn
@@ -41,8 +42,8 @@ class ActorCritic(nn.Module):
         return self(observations)[1]
 
 
-class OwnPolicy(MaskableActorCriticPolicy):
-    """A policy whose `networks()` give the logits and the values themselves."""
+class OwnNetworks(BasePolicy):
+    """A base for a policy whose `networks()` give the logits and the values themselves."""
 
     def __init__(self, *args: Any, networks: Callable[[], ActorCritic], **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -56,6 +57,10 @@ class OwnPolicy(MaskableActorCriticPolicy):
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return {**super()._get_constructor_parameters(), "networks": self.networks}
+
+
+class OwnPolicy(OwnNetworks, MaskableActorCriticPolicy):
+    """For discrete actions."""
 
 
 def options(settings: Settings) -> dict[str, Any]:
@@ -79,8 +84,7 @@ def ppo(env: VecEnv, networks: Callable[[], ActorCritic] | None, **given: Any) -
     if networks:
         given["policy_kwargs"] = {**given.get("policy_kwargs", {}), "networks": networks}
     kind = MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO
-    policy: Any = OwnPolicy if networks else "MlpPolicy"
-    return kind(policy, env, **given)
+    return kind(given.pop("policy", OwnPolicy if networks else "MlpPolicy"), env, **given)
 
 
 def own_vector(env: Any) -> tuple[VecEnv, Setting]:

@@ -89,10 +89,10 @@ METHODS = {
         "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32
     ),
     "hydra.algorithm:PositionLearner": Settings(
-        "hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64, envs=32, entropy=0.6
+        "hydra-algorithm", "ppo", "search", 1_500_000, 2e-3, 32, entropy=0.03
     ),
     "hydra.algorithm:DistributionLearner": Settings(
-        "hydra-algorithm", "ppo-distribution", "search", 150_000, 1e-3, 64
+        "hydra-algorithm", "ppo-distribution", "search", 1_000_000, 2e-3, 32, entropy=0.03
     ),
     "kserver.adversary:AdversaryLearner": Settings(
         "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02
@@ -104,6 +104,14 @@ METHODS = {
 """Each learner in this package, with its defaults. A role's first method is its default."""
 
 RETIRED = {
+    "mlp": (
+        "hydra.dense:PositionLearner",
+        Settings("hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64),
+    ),
+    "mlp-weights": (
+        "hydra.dense:DistributionLearner",
+        Settings("hydra-algorithm", "ppo-distribution", "search", 150_000, 1e-3, 64),
+    ),
     "node-scorer": (
         "hydra.node_scorer:NodeScorerLearner",
         Settings("hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, gamma=0.95, gae_lambda=0.8),

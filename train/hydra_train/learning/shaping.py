@@ -69,6 +69,13 @@ class GainOverRandom(Shaping):
         return outlook(tree, rank, observations[:, tree.size :])
 
 
+class SavingOverRandom(GainOverRandom):
+    """The same for the Hydra algorithm, whose rewards are the costs' negatives."""
+
+    def potential(self, observations: np.ndarray) -> np.ndarray:
+        return -super().potential(observations)
+
+
 class ChargeForBudget(Shaping):
     """For the k-server adversary: a request is charged for the OPT budget that it uses.
 

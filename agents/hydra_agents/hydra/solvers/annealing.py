@@ -29,16 +29,22 @@ def anneal(
     play before it is shared. The survivor stands last in each order, and may trade places too.
     """
     count, steps = orders.shape
-    chains = np.column_stack([orders, tree.size * steps // 2 - orders.sum(axis=1)])
+    chains = _with_survivors(tree, orders)
     rows, run = np.arange(count), algorithm.start(tree, count)
-    costs = _play(run[rows], chains[:, :-1])
+    costs = play_all(run[rows], chains[:, :-1])
     best, kills, done = costs.sum(axis=1).max(), orders[costs.sum(axis=1).argmax()], 0
     while done < work:
         step = int(run.games.steps[0])
         heat = best / steps * _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (done / work)
         trials = chains.copy()
-        _move_one(tree.parent, trials, step, rng.geometric(1 / _REACH, count), rng.random(count))
-        tried = _play(run[rows], trials[:, step:-1])
+        _move_one(
+            tree.parent,
+            trials,
+            np.full(count, step),
+            rng.geometric(1 / _REACH, count),
+            rng.random(count),
+        )
+        tried = play_all(run[rows], trials[:, step:-1])
         taken = tried.sum(axis=1) - costs[:, step:].sum(axis=1) >= -heat * rng.exponential(
             size=count
         )
@@ -53,21 +59,36 @@ def anneal(
     return kills
 
 
-def _play(run: HydraRun, orders: np.ndarray) -> np.ndarray:
-    rows = np.arange(len(orders))
-    return np.column_stack([run.kill(rows, nodes) for nodes in np.ascontiguousarray(orders.T)])
+def mutants(tree: Tree, orders: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Each order with one kill moved."""
+    count, moved = len(orders), _with_survivors(tree, orders)
+    steps = rng.integers(tree.size, size=count)
+    _move_one(tree.parent, moved, steps, rng.geometric(1 / _REACH, count), rng.random(count))
+    return moved[:, :-1]
+
+
+def play_all(run: HydraRun, orders: np.ndarray) -> np.ndarray:
+    """The cost of each kill, with a row of `orders` for each game of `run`."""
+    rows, costs = np.arange(len(orders)), np.empty(orders.shape)
+    for step, nodes in enumerate(np.ascontiguousarray(orders.T)):
+        costs[:, step] = run.kill(rows, nodes)
+    return costs
+
+
+def _with_survivors(tree: Tree, orders: np.ndarray) -> np.ndarray:
+    return np.column_stack([orders, tree.size * (tree.size - 1) // 2 - orders.sum(axis=1)])
 
 
 @kernel
 def _move_one(
-    parent: np.ndarray, orders: np.ndarray, step: int, reach: np.ndarray, coins: np.ndarray
+    parent: np.ndarray, orders: np.ndarray, steps: np.ndarray, reach: np.ndarray, coins: np.ndarray
 ) -> None:
-    """In each order, put the kill at `step` off by `reach`, or bring the one so far on to `step`.
+    """In each order, put the kill at its step off by `reach`, or bring the one that far on there.
 
     Descendants go back with a kill and ancestors come forward with it, so the order stays legal.
     """
     for row, order in enumerate(orders):
-        window = order[step : step + reach[row] + 1]
+        window = order[steps[row] : steps[row] + reach[row] + 1]
         moved = np.zeros(len(order), np.bool_)
         if coins[row] < 0.5:
             moved[window[0]] = True

@@ -8,13 +8,11 @@ from itertools import cycle, product
 from typing import Any
 
 import numpy as np
-import torch
 from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.trained import build_policy
-from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Setting
 from hydra_env.envs.making import make_sb3_vec_env
 from hydra_env.errors import check_cells
@@ -23,57 +21,13 @@ from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.tree import Tree
 from hydra_env.registry import describe
 from hydra_train.learning.hydra.forest import Forest
-from hydra_train.learning.learner import Score, Tensors, below_random, mlp
-from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
+from hydra_train.learning.hydra.networks import NodeNetworks
+from hydra_train.learning.learner import Score, Tensors, below_random
+from hydra_train.learning.ppo import BATCH_SIZE, PpoLearner, options, ppo
 from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import GainOverRandom
 
 _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
-
-
-class KillNetworks(ActorCritic):
-    """The critic sees the mean features of the alive nodes, plain and weighted by mass."""
-
-    def __init__(self, trees: list[Tree], hidden: int) -> None:
-        super().__init__()
-        self.trees, self.nodes = trees, max(tree.size for tree in trees)
-        # All logits start equal. A lucky draw could otherwise score well before any learning.
-        self.policy_net = mlp(KILL_FEATURES, hidden, 1, last_scale=0)
-        self.value_net = mlp(2 * KILL_FEATURES + 2, 2 * hidden, 1, last_scale=0.1)
-
-    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        shown, count = observations.numpy(), len(observations)
-        numbers = shown[:, -1] if shown.shape[1] % 2 else np.zeros(count)  # see Forest
-        summaries = np.empty((count, 2 * KILL_FEATURES + 2), np.float32)
-        places, features = [], []
-        for number, tree in enumerate(self.trees):
-            rows = np.flatnonzero(numbers == number)
-            found, own = kill_features(tree, part := shown[rows, : 2 * tree.size])
-            summaries[rows] = summarise(part, found, own)
-            places.append(rows[found // tree.size] * self.nodes + found % tree.size)
-            features.append(own)
-        scores = self.policy_net(torch.from_numpy(np.concatenate(features)))[:, 0]
-        logits = torch.zeros(count * self.nodes)
-        logits = logits.index_copy(0, torch.from_numpy(np.concatenate(places)), scores)
-        return logits.view(count, self.nodes), self.value_net(torch.from_numpy(summaries))
-
-
-@kernel
-def summarise(observations: np.ndarray, places: np.ndarray, features: np.ndarray) -> np.ndarray:
-    """For each observation: both means of its nodes' features, the mean status and the size."""
-    size, width = observations.shape[1] // 2, features.shape[1]
-    summaries = np.zeros((len(observations), 2 * width + 2), np.float32)
-    alive = np.bincount(places // size)
-    for index, place in enumerate(places):
-        row, share = place // size, np.float32(1 / alive[place // size])
-        mass = observations[row, size + place % size]
-        for column in range(width):
-            summaries[row, column] += share * features[index, column]
-        for column in range(width):
-            summaries[row, width + column] += mass * features[index, column]
-    for row, shown in enumerate(observations):
-        summaries[row, -2], summaries[row, -1] = 2 * shown[:size].mean() + 1, np.log(size) - 4
-    return summaries
 
 
 class AdversaryLearner(PpoLearner):
@@ -94,13 +48,21 @@ class AdversaryLearner(PpoLearner):
         parts = [GainOverRandom(make(tree=t, algorithm=a), t) for t, a in self.matches]
         numbers = [place // len(opponents) for place in range(len(parts))]
         env = parts[0] if len(parts) == 1 else Forest([*parts], numbers)
-        model = ppo(env, partial(KillNetworks, trees, settings.hidden), **options(settings))
+        model = ppo(
+            env,
+            partial(NodeNetworks, kill_features, KILL_FEATURES, trees, settings.hidden),
+            **options(settings),
+        )
         super().__init__(settings, trees[0], model)
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         tree = setting.instance
-        return ppo(GainOverRandom(env, tree), partial(KillNetworks, [tree], hidden), **given)
+        return ppo(
+            GainOverRandom(env, tree),
+            partial(NodeNetworks, kill_features, KILL_FEATURES, [tree], hidden),
+            **given,
+        )
 
     def score(self) -> Score:
         costs = self._costs(self.weights())

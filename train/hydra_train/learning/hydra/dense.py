@@ -1,4 +1,4 @@
-"""Learning a Hydra algorithm by PPO, in either of its two environments."""
+"""The learners of the networks "mlp" and "mlp-weights", so that their run folders can go on."""
 
 from typing import Any, ClassVar
 

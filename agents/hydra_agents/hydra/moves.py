@@ -1,0 +1,97 @@
+"""The inputs of the network "move-scorer": how each alive node lies to the one that just died.
+
+None grows with the tree, so one network plays any tree. Stored weights depend on these. To change
+one, add a network under a new name.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydra_env._jit import kernel
+from hydra_env.hydra.rules import ALIVE, DEAD
+from hydra_env.hydra.tree import Tree
+
+MOVE_FEATURES = 16
+
+
+class _Shape(NamedTuple):
+    parent: np.ndarray
+    order: np.ndarray
+    level: np.ndarray
+    depth: np.ndarray
+
+
+def move_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each alive node: where it is in the flattened (row, node) table, and its features."""
+    places = np.flatnonzero(observations[:, : tree.size] == ALIVE)
+    features = np.empty((len(places), MOVE_FEATURES), np.float32)
+    shape = _Shape(tree.parent, tree.order, tree.level, tree.depth)
+    _fill(shape, np.ascontiguousarray(observations), features)
+    return places, features
+
+
+@kernel
+def _fill(shape: _Shape, observations: np.ndarray, features: np.ndarray) -> None:
+    """The way from the killed node to v climbs to `fork[v]`, and goes down through `branch[v]`.
+
+    `far[v]` is v's summed distance to the leaves left, less the root's, and `splits[v]` the log of
+    the product of the branchings above v that still have leaves.
+    """
+    parent, level, depth = shape.parent, shape.level, shape.depth
+    size, root, filled = len(parent), shape.order[0], 0
+    rank, ways, far, splits = np.empty(size), np.empty(size), np.zeros(size), np.zeros(size)
+    fork, branch, height = np.empty(size, np.int64), np.arange(size), max(level[root], 1)
+    logs = np.log(np.maximum(np.arange(size + 1), 1))
+    for shown in observations:
+        killed = root
+        for node in range(size):
+            rank[node], ways[node], fork[node] = level[node] == 0 and shown[node] != DEAD, 0, -1
+            if shown[node] == DEAD and shown[size + node] > shown[size + killed]:
+                killed = node
+        for node in shape.order[:0:-1]:
+            rank[parent[node]] += rank[node]
+            ways[parent[node]] += rank[node] > 0
+        above, left = killed, rank[root]
+        while above >= 0:
+            fork[above], above = above, parent[above]
+        mean_far = mean_splits = 0.0
+        nearest = 2 * height
+        for node in shape.order[1:]:
+            above = parent[node]
+            if fork[node] < 0:
+                fork[node], branch[node] = (
+                    fork[above],
+                    node if fork[above] == above else branch[above],
+                )
+            far[node] = far[above] + left - 2 * rank[node]
+            splits[node] = splits[above] + logs[int(ways[above])]
+            if shown[node] == ALIVE:
+                mean_far += far[node] * rank[node] / left
+                mean_splits += splits[node] * rank[node] / left
+                nearest = min(nearest, depth[killed] - depth[fork[node]])
+        for node in range(size):
+            if shown[node] != ALIVE:
+                continue
+            climb, descent = depth[killed] - depth[fork[node]], depth[node] - depth[fork[node]]
+            values = (
+                4.0 * (climb == 0),
+                2.0 * (climb == nearest) - 1,
+                2.0 * (fork[node] == root) - 1,
+                2 * climb / height - 1,
+                2 * descent / height - 1,
+                2 * level[node] / height - 1,
+                2.0 * (level[killed] == 0) - 1,
+                logs[int(rank[node])],
+                logs[int(rank[branch[node]])] - logs[int(left)] + 1,
+                logs[int(rank[fork[node]])] - logs[int(left)] + 1,
+                2 / rank[fork[node]] - 1,
+                2 / max(ways[fork[node]], 1) - 1,
+                4 * (far[node] - mean_far) / left,
+                2 * (splits[node] - mean_splits),
+                4 / left - 1,
+                logs[int(left)] - 2,
+            )
+            for column, value in enumerate(values):
+                features[filled, column] = value
+            filled += 1

@@ -1,0 +1,66 @@
+"""An adversary to train an algorithm against: the attacks found on it so far."""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from hydra_env import registry
+from hydra_env.errors import InputError
+from hydra_env.numerics import normalised
+
+_KINDS = {
+    "HydraAlgorithm": "hydra.pool:OrderPool",
+    "HydraDistribution": "hydra.pool:OrderPool",
+    "KServerAlgorithm": "kserver.pool:CyclePool",
+}
+
+
+class AttackPool:
+    """An adversary for an algorithm's environment. Against a fixed one, an agent learns to be
+    exploitable. This one draws each episode from many attacks, the costliest most often, and
+    `attack` renews them.
+
+    Args:
+        env_id: HydraAlgorithm-v0, HydraDistribution-v0 or KServerAlgorithm-v0.
+        instance: `tree`; or `k`, `n` and `start`, as the environment has them.
+    """
+
+    attacks: np.ndarray
+    """A row for each: an order of kills, or a cycle of requests."""
+    costs: np.ndarray
+    """What each cost the policy that was attacked last."""
+
+    most: ClassVar[int] = 96
+    softness: ClassVar[float]
+    """An attack that is weaker by this share of the strongest is drawn e times less often."""
+
+    def __new__(cls, env_id: str = "", *arguments: Any, **instance: Any) -> Self:
+        if cls is not AttackPool:
+            return super().__new__(cls)
+        if (name := registry.environment_name(env_id)) not in _KINDS:
+            raise InputError(f"an AttackPool is the adversary, and in {name}-v0 the agent is that")
+        return super().__new__(registry.load(f"hydra_agents.{_KINDS[name]}"))
+
+    def __init__(self, env_id: str, **instance: Any) -> None:
+        """Each game has a subclass, which `AttackPool(...)` picks."""
+
+    def attack(self, policy: Any) -> float:
+        """Find new attacks on `policy`, weigh all by what they cost it, and give the highest cost.
+
+        `policy` is an algorithm in any form: a Stable-Baselines3 model, or what `lift` gives. The
+        cost is exact for that attack, and so a lower bound on the worst case. For k-server it is a
+        cycle's cost for each unit of OPT.
+        """
+        raise NotImplementedError
+
+    def keep(self, attacks: np.ndarray, costs: np.ndarray) -> float:
+        """Hold on to the costliest. Mirror images have one cost, and one of them is enough."""
+        best = np.unique(-costs.round(9), return_index=True)[1][: self.most]
+        self.attacks, self.costs = attacks[best], costs[best]
+        return float(self.costs[0])
+
+    def drawn(self, uniforms: Any) -> np.ndarray:
+        """The attacks that numbers from 0 to 1 stand for."""
+        top = self.costs.max()
+        weights = normalised(np.exp((self.costs - top) / (self.softness * max(top, 1e-9))))
+        return self.attacks[np.searchsorted(np.cumsum(weights)[:-1], uniforms, side="right")]

@@ -1,0 +1,56 @@
+"""An actor that scores each alive node alike, from its features, and a critic to go with it."""
+
+import numpy as np
+import torch
+
+from hydra_agents.hydra.learned import Features
+from hydra_env._jit import kernel
+from hydra_env.hydra.tree import Tree
+from hydra_train.learning.learner import mlp
+from hydra_train.learning.ppo import ActorCritic
+
+
+class NodeNetworks(ActorCritic):
+    """The critic sees the mean features of the alive nodes, plain and weighted by mass."""
+
+    def __init__(self, features: Features, inputs: int, trees: list[Tree], hidden: int) -> None:
+        super().__init__()
+        self.trees, self.nodes = trees, max(tree.size for tree in trees)
+        self.features, self.inputs = features, inputs
+        # All logits start equal. A lucky draw could otherwise score well before any learning.
+        self.policy_net = mlp(inputs, hidden, 1, last_scale=0)
+        self.value_net = mlp(2 * inputs + 2, 2 * hidden, 1, last_scale=0.1)
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        shown, count = observations.numpy(), len(observations)
+        numbers = shown[:, -1] if shown.shape[1] % 2 else np.zeros(count)  # see Forest
+        summaries = np.empty((count, 2 * self.inputs + 2), np.float32)
+        places, features = [], []
+        for number, tree in enumerate(self.trees):
+            rows = np.flatnonzero(numbers == number)
+            found, own = self.features(tree, part := shown[rows, : 2 * tree.size])
+            summaries[rows] = _summarise(part, found, own)
+            places.append(rows[found // tree.size] * self.nodes + found % tree.size)
+            features.append(own)
+        scores = self.policy_net(torch.from_numpy(np.concatenate(features)))[:, 0]
+        logits = torch.zeros(count * self.nodes)
+        logits = logits.index_copy(0, torch.from_numpy(np.concatenate(places)), scores)
+        return logits.view(count, self.nodes), self.value_net(torch.from_numpy(summaries))
+
+
+@kernel
+def _summarise(observations: np.ndarray, places: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """For each observation: both means of its nodes' features, the mean status and the size."""
+    size, width = observations.shape[1] // 2, features.shape[1]
+    summaries = np.zeros((len(observations), 2 * width + 2), np.float32)
+    alive = np.bincount(places // size)
+    for index, place in enumerate(places):
+        row, share = place // size, np.float32(1 / alive[place // size])
+        mass = observations[row, size + place % size]
+        for column in range(width):
+            summaries[row, column] += share * features[index, column]
+        for column in range(width):
+            summaries[row, width + column] += mass * features[index, column]
+    for row, shown in enumerate(observations):
+        summaries[row, -2], summaries[row, -1] = 2 * shown[:size].mean() + 1, np.log(size) - 4
+    return summaries
