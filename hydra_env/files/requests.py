@@ -1,8 +1,7 @@
 """Request files: CSV or JSON with a row for each request, or one column for a paging trace."""
 
-import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,16 +28,36 @@ class Rows(NamedTuple):
 
 
 def write_rows(
-    path: Path, n: Sequence[int], start: Sequence[int], requests: Sequence[Sequence[int]]
+    path: Path, n: Sequence[int], start: Sequence[int], requests: Iterable[Sequence[int]]
 ) -> None:
-    """JSON if the name ends so, else CSV."""
-    if path.suffix.lower() == ".json":
-        fields = {"k": len(n), "n": n, "start": start, "requests": requests}
-        text = json.dumps({"format_version": FORMAT_VERSION, **fields})
-    else:
-        stamp = _STAMP.format(FORMAT_VERSION, " ".join(map(str, n)), " ".join(map(str, start)))
-        text = "\n".join([stamp, *(",".join(map(str, request)) for request in requests)])
-    write_atomically(path, f"{text}\n".encode())
+    """JSON if the name ends so, else CSV. One row at a time is held as text."""
+    pieces = _as_json if path.suffix.lower() == ".json" else _as_csv
+    write_atomically(path, map(str.encode, pieces(n, start, requests)))
+
+
+def _as_csv(n: Sequence[int], start: Sequence[int], rows: Iterable[Sequence[int]]) -> Iterator[str]:
+    yield _STAMP.format(FORMAT_VERSION, " ".join(map(str, n)), " ".join(map(str, start))) + "\n"
+    for row in rows:
+        yield ",".join(map(str, row)) + "\n"
+
+
+def _as_json(
+    n: Sequence[int], start: Sequence[int], rows: Iterable[Sequence[int]]
+) -> Iterator[str]:
+    def listed(points: Sequence[int]) -> str:
+        return f"[{', '.join(map(str, points))}]"
+
+    yield f'{{"format_version": {FORMAT_VERSION}, "k": {len(n)}, '
+    yield f'"n": {listed(n)}, "start": {listed(start)}, "requests": ['
+    for place, row in enumerate(rows):
+        yield ", " * (place > 0) + listed(row)
+    yield "]}\n"
+
+
+def read_plain_pages(path: Path) -> list[str] | None:
+    """The lines of a file that holds nothing but one plainly written number on each."""
+    text = read_text(path)
+    return text.split() if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,29})\n)++", text) else None
 
 
 def read_rows(path: Path, header: bool | None) -> Rows:

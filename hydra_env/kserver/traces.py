@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from hydra_env.errors import InputError, check_cells, whole
-from hydra_env.files.requests import read_rows, write_rows
+from hydra_env.errors import InputError, whole
+from hydra_env.files.requests import read_plain_pages, read_rows, write_rows
 from hydra_env.files.text import Line, as_whole
 from hydra_env.kserver.instance import MAX_POINTS, Instance, PointCounts
 
@@ -26,6 +26,8 @@ class Trace:
     requests: np.ndarray = field(repr=False)
     names: list[list[str] | None] = field(repr=False)
     """For each server whose points have names: `names[server][point]`. Point 0 is the start."""
+    notes: tuple[str, ...] = ()
+    """How the file was read."""
 
 
 class Played(Protocol):
@@ -60,6 +62,10 @@ def read_requests(
     `header` settles whether the first row is one. `names` reads numbers as names too.
     """
     path = Path(path)
+    if k is not None and n is None and start is None and not header:
+        pages = read_plain_pages(path)
+        if pages is not None:
+            return _paging(pages, k)
     lines, unit, saved = read_rows(path, header)
     n = saved.get("n") if n is None else n
     start = saved.get("start") if start is None else start
@@ -71,6 +77,14 @@ def read_requests(
         instance = Instance(k, 2 if n is None else n, start)
         return Trace(instance, np.zeros((0, instance.k), np.int64), [None] * instance.k)
     return _Table(path, unit, lines).trace(k, n, start, names, may_page=not saved)
+
+
+def _paging(pages: list[str], k: int) -> Trace:
+    names = ["", *dict.fromkeys(pages)]
+    number = {name: point for point, name in enumerate(names)}
+    column = np.fromiter(map(number.__getitem__, pages), np.int64, len(pages))
+    instance = Instance(k, len(names))
+    return Trace(instance, np.broadcast_to(column[:, None], (len(pages), k)), [names] * k)
 
 
 @dataclass(frozen=True)
@@ -96,8 +110,6 @@ class _Table:
                 raise self.fault(row, f"expected {width} point{'s' * (width > 1)}, found {found}")
         columns = [self._column(server, names, paging) for server in range(width)]
         table = np.array([points for points, _ in columns]).T
-        if paging:
-            check_cells(k * int(table.max()), f"{table.max():,} pages for {k:,} servers")
         least = np.broadcast_to(np.maximum(table.max(axis=0) + 1, 2), k)
         labels = [known for _, known in columns] * (k // width)
         if start is not None and any(labels):
