@@ -11,8 +11,8 @@ from typing import Any, Protocol, TypeAlias, cast
 import numpy as np
 
 from hydra_env.errors import InputError, unknown, whole
-from hydra_env.files.trees import Edges, read_tree
-from hydra_env.hydra.tree import Tree, check_nodes
+from hydra_env.files.trees.reading import read_tree
+from hydra_env.hydra.tree import MAX_NODES, Tree, check_nodes
 
 _FORMS = {
     "factorial": "factorial:K",
@@ -33,19 +33,30 @@ TreeLike: TypeAlias = Tree | str | os.PathLike[str] | Sequence[int] | np.ndarray
 """A tree: a spec such as "factorial:4", a file, a list of parents or a networkx graph."""
 
 
-def make_tree(spec: TreeLike) -> Tree:
+def make_tree(spec: TreeLike, *, root: Hashable | None = None) -> Tree:
     """A tree from a spec such as "factorial:4", a list of parents, a networkx tree or a file.
 
-    An undirected networkx tree hangs from `graph.graph["root"]`, or else from its first node.
+    A file or a networkx tree hangs from the node `root`, whichever way its edges point. Without
+    that, an undirected one hangs from its graph attribute "root", or else from its first node.
     """
+    if hasattr(spec, "is_directed"):
+        return _from_graph(spec, root)
+    generated = isinstance(spec, str) and spec.partition(":")[0] in _FORMS
+    if isinstance(spec, str | os.PathLike) and not generated and os.path.exists(spec):
+        return _from_file(Path(spec), root)
+    tree = _already_rooted(spec)
+    if root is not None:
+        raise InputError(f"{tree.name} has its root: --root is for a file or a networkx graph")
+    return tree
+
+
+def _already_rooted(spec: Any) -> Tree:
     if isinstance(spec, Tree):
         return spec
     if isinstance(spec, str):
         return _generated(spec) if spec.partition(":")[0] in _FORMS else _from_text(spec)
     if isinstance(spec, os.PathLike):
         return _from_text(os.fspath(spec))
-    if hasattr(spec, "is_directed"):
-        return _from_graph(spec)
     if isinstance(spec, Sequence | np.ndarray):
         return Tree(cast(Sequence[int], spec))
     raise InputError(f"a tree is a spec, a list of parents, a networkx tree or a file: {spec!r}")
@@ -57,22 +68,31 @@ def portable(tree: Tree) -> str | list[int]:
     return tree.name if colon and family in _FORMS else tree.parent.tolist()
 
 
-def labelled_tree(
-    nodes: Iterable[Hashable], parent_of: dict[Any, Any], name: str | None = None
+def _labelled(
+    parents: np.ndarray, labels: Sequence[Any], name: str | None = None, notes: Sequence[str] = ()
 ) -> Tree:
     """Nodes are numbered as given; labels that are just 0 .. size − 1 keep their numbers."""
-    labels: list[Any] = list(nodes)
-    if all(type(label) is int for label in labels) and set(labels) == set(range(len(labels))):
-        labels.sort()
-    number = {label: node for node, label in enumerate(labels)}
-    parents = [number[parent_of[label]] if label in parent_of else -1 for label in labels]
-    return Tree(parents, labels, name)
+    size = len(labels)
+    if isinstance(labels, range):
+        return Tree(parents, None, name, notes)
+    if all(type(label) is int and 0 <= label < size for label in labels):
+        number = np.array([*labels, -1])  # the last entry takes −1 to −1
+        return Tree(number[parents][np.argsort(number[:-1])], range(size), name, notes)
+    return Tree(parents, labels, name, notes)
+
+
+def _from_file(path: Path, root: Hashable | None) -> Tree:
+    rooted, note = read_tree(path, root, MAX_NODES)
+    return _labelled(rooted.parents, rooted.labels, path.name, [note])
+
+
+def _from_parent_map(nodes: Iterable[Hashable], parent_of: dict[Any, Any]) -> Tree:
+    number = {label: node for node, label in enumerate(nodes)}
+    parents = [number[parent_of[label]] if label in parent_of else -1 for label in number]
+    return _labelled(np.array(parents), list(number))
 
 
 def _from_text(text: str) -> Tree:
-    if os.path.exists(text):
-        found, name = read_tree(Path(text)), Path(text).name
-        return labelled_tree(*found, name) if isinstance(found, Edges) else Tree(found, name=name)
     if text.lstrip().startswith(("[", "-1,")):
         try:
             return Tree(json.loads(f"[{text.strip().strip('[]')}]"))
@@ -122,7 +142,7 @@ def _random(size: int, seed: int, spec: str) -> Tree:
     return Tree(np.concatenate([[-1], number[grown.parent[grown.order[1:]]]]), name=spec)
 
 
-def _from_graph(graph: Any) -> Tree:
+def _from_graph(graph: Any, root: Hashable | None) -> Tree:
     check_nodes(len(graph), "the graph")
     if len(graph) == 0:
         return Tree([])
@@ -131,12 +151,14 @@ def _from_graph(graph: Any) -> Tree:
             message = f"the graph's edge attribute {weighted[0]!r} is ignored: every edge counts 1"
             warnings.warn(message, stacklevel=3)
             break
+    if graph.is_directed() and root is not None:
+        graph = graph.to_undirected(as_view=True)
     if graph.is_directed():
         for node, parents in graph.in_degree():
             if parents > 1:
                 raise InputError(f"node {node!r} has {parents} parents: edges run parent to child")
-        return labelled_tree(graph, {child: parent for parent, child in graph.edges()})
-    root = graph.graph.get("root", next(iter(graph)))
+        return _from_parent_map(graph, {child: parent for parent, child in graph.edges()})
+    root = graph.graph.get("root", next(iter(graph))) if root is None else root
     if root not in graph:
         raise InputError(f"the root {root!r} is not a node of the graph")
     parent_of: dict[Any, Any] = {}
@@ -150,4 +172,4 @@ def _from_graph(graph: Any) -> Tree:
         raise InputError("not a tree: the graph is not connected, so it has several roots")
     if graph.number_of_edges() >= len(graph):
         raise InputError("not a tree: the graph has a cycle")
-    return labelled_tree(graph, parent_of)
+    return _from_parent_map(graph, parent_of)

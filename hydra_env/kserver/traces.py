@@ -1,21 +1,21 @@
 """Requests from a file, as points of an instance."""
 
 import os
-import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
 from hydra_env.errors import InputError, whole
-from hydra_env.files.requests import read_plain_pages, read_rows, write_rows
-from hydra_env.files.text import Line, as_whole
-from hydra_env.kserver.instance import MAX_POINTS, Instance, PointCounts
-
-_FRACTION = re.compile(r"[+-]?\d*[.,]\d+")
+from hydra_env.files.cells import counted
+from hydra_env.files.requests.points import Column, Numbering
+from hydra_env.files.requests.reading import open_requests, take_requests
+from hydra_env.files.requests.saved import write_rows
+from hydra_env.files.tables.sheet import Cells, Sheet
+from hydra_env.kserver.instance import MAX_POINTS, MAX_SERVERS, Instance, PointCounts
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,11 @@ class Trace:
 
     instance: Instance
     requests: np.ndarray = field(repr=False)
+    """A row for each request. A paging trace stores one column, which all servers share."""
     names: list[list[str] | None] = field(repr=False)
     """For each server whose points have names: `names[server][point]`. Point 0 is the start."""
     notes: tuple[str, ...] = ()
-    """How the file was read."""
+    """How the file was read, in one line: its form, the columns used and the lines skipped."""
 
 
 class Played(Protocol):
@@ -56,94 +57,81 @@ def read_requests(
     start: Sequence[int] | None = None,
     header: bool | None = None,
     names: bool = False,
+    column: str | int | Sequence[str | int] | None = None,
 ) -> Trace:
     """Read requests. What is not given comes from the file; n is then the least that fits.
 
-    `header` settles whether the first row is one. `names` reads numbers as names too.
+    `header` settles whether the first row is one. `names` reads numbers as names too. `column` is
+    a column's name or its number from 1, for a paging trace; or a list, with one for each server.
     """
-    path = Path(path)
-    if k is not None and n is None and start is None and not header:
-        pages = read_plain_pages(path)
-        if pages is not None:
-            return _paging(pages, k)
-    lines, unit, saved = read_rows(path, header)
-    n = saved.get("n") if n is None else n
-    start = saved.get("start") if start is None else start
+    path, wanted = Path(path), _as_list(column)
+    k = None if k is None else whole("k", k, 1)
+    file = open_requests(path, k, header, wanted)
+    sheet, account = file.sheet, file.sheet.account
+    n = file.stated.get("n") if n is None else n
+    start = file.stated.get("start") if start is None else start
     if k is None and isinstance(n, list | tuple):
         k = len(n)
-    if not lines:
-        if not saved:
+    if not sheet.head:
+        if not file.stated:
             raise InputError(f"{path} has no requests")
         instance = Instance(k, 2 if n is None else n, start)
-        return Trace(instance, np.zeros((0, instance.k), np.int64), [None] * instance.k)
-    return _Table(path, unit, lines).trace(k, n, start, names, may_page=not saved)
+        empty = np.zeros((0, instance.k), np.int64)
+        return Trace(instance, empty, [None] * instance.k, (account.summary(),))
+
+    cells = take_requests(file, k, wanted)
+    count, width = cells.codes.shape
+    paging = width == 1 and not file.stated
+    if k is None and (paging or width > MAX_SERVERS):
+        shape = "one column" if paging else counted(width, "column")
+        raise InputError(f"{path} has {shape}: give k, to read it as a paging trace")
+    numbering = Numbering(sheet, cells, names, MAX_POINTS)
+    columns = [numbering.column(place, paging) for place in range(width)]
+    instance = _instance(path, columns, width if k is None else k, n, start)
+    _check_range(sheet, cells, columns, instance)
+    table = np.stack([points for points, _ in columns], axis=1)
+    kind = (
+        f"over {counted(int(table.max()), 'page')}" if paging else f"to {counted(width, 'server')}"
+    )
+    account.remark(f"{counted(count, 'request')} {kind}")
+    labels = [known for _, known in columns] * (instance.k // width)
+    return Trace(
+        instance, np.broadcast_to(table, (count, instance.k)), labels, (account.summary(),)
+    )
 
 
-def _paging(pages: list[str], k: int) -> Trace:
-    names = ["", *dict.fromkeys(pages)]
-    number = {name: point for point, name in enumerate(names)}
-    column = np.fromiter(map(number.__getitem__, pages), np.int64, len(pages))
-    instance = Instance(k, len(names))
-    return Trace(instance, np.broadcast_to(column[:, None], (len(pages), k)), [names] * k)
+def _as_list(column: object) -> list[str | int]:
+    if column is None:
+        return []
+    listed: list[Any] = (
+        list(column) if isinstance(column, list | tuple | range | np.ndarray) else [column]
+    )
+    if not all(isinstance(own, str | Integral) and not isinstance(own, bool) for own in listed):
+        raise InputError(f"a column is a name or a number from 1, not {column!r}")
+    return [str(own) if isinstance(own, str) else int(own) for own in listed]
 
 
-@dataclass(frozen=True)
-class _Table:
-    path: Path
-    unit: str
-    lines: list[Line]
+def _instance(
+    path: Path, columns: list[Column], k: int, n: PointCounts | None, start: Sequence[int] | None
+) -> Instance:
+    if start is not None and any(names for _, names in columns):
+        raise InputError(f"{path} names its points, so servers start on an unused one")
+    if n is not None:
+        return Instance(k, n, start)
+    least = [max(int(points.max()) + 1, 2) for points, _ in columns]
+    if start is not None:
+        begun = Instance(k, MAX_POINTS, start).start
+        least = [max(count, point + 1) for count, point in zip(least, begun, strict=True)]
+    return Instance(k, least[0] if len(least) == 1 else least, start)
 
-    def fault(self, row: int, cause: str) -> InputError:
-        return InputError(f"{self.path}, {self.unit} {self.lines[row].number}: {cause}")
 
-    def trace(self, k: int | None, n: Any, start: Any, names: bool, may_page: bool) -> Trace:
-        widths = Counter(len(line.cells) for line in self.lines)
-        width = max(widths, key=lambda count: (widths[count], count))
-        paging = width == 1 and may_page
-        if paging and k is None:
-            raise InputError(f"{self.path} has one column: give k, to read it as a paging trace")
-        k = width if k is None else whole("k", k, 1)
-        width = 1 if paging else k
-        for row, (_, cells) in enumerate(self.lines):
-            if len(cells) != width or not all(cells):
-                found = sum(map(bool, cells))
-                raise self.fault(row, f"expected {width} point{'s' * (width > 1)}, found {found}")
-        columns = [self._column(server, names, paging) for server in range(width)]
-        table = np.array([points for points, _ in columns]).T
-        least = np.broadcast_to(np.maximum(table.max(axis=0) + 1, 2), k)
-        labels = [known for _, known in columns] * (k // width)
-        if start is not None and any(labels):
-            raise InputError(f"{self.path} names its points, so servers start on an unused one")
-        if start is not None and n is None:
-            least = np.maximum(least, np.array(Instance(k, MAX_POINTS, start).start) + 1)
-        instance = Instance(k, least if n is None else n, start)
-        requests = np.broadcast_to(table, (len(table), k))
-        for server in np.flatnonzero(least > instance.n)[:1]:
-            row = int((requests[:, server] >= instance.n[server]).argmax())
-            point, count = self.lines[row].cells[server % width], instance.n[server]
-            known = (
-                f"{count} points, its start among them" if labels[server] else f"0 to {count - 1}"
-            )
-            raise self.fault(row, f"point {point} is out of range: server {server} has {known}")
-        return Trace(instance, requests, labels)
-
-    def _column(self, server: int, names: bool, paging: bool) -> tuple[list[int], list[str] | None]:
-        """The points of one column as numbers, and their names if they have any."""
-        cells = [line.cells[server] for line in self.lines]
-        numbers = [] if names else [as_whole(cell) for cell in cells]
-        points = [number for number in numbers if number is not None]
-        if 0 < len(points) < len(cells):
-            mostly_numbers = 2 * len(points) >= len(cells)
-            row = [number is None for number in numbers].index(mostly_numbers)
-            kind = "not a whole number" if mostly_numbers else "a number among names"
-            raise self.fault(row, f"{cells[row]!r} is {kind}; to read all as names, use --names")
-        if not names and not points and all(_FRACTION.fullmatch(cell) for cell in cells):
-            raise self.fault(0, f"{cells[0]!r} is not a whole number; for names, use --names")
-        if points and not paging:
-            for row, point in enumerate(points):
-                if not 0 <= point < MAX_POINTS:
-                    raise self.fault(row, f"point {point} is out of range: points count from 0")
-            return points, None
-        index = {"": 0}
-        keys = map(str, points) if points else cells
-        return [index.setdefault(key, len(index)) for key in keys], list(index)
+def _check_range(sheet: Sheet, cells: Cells, columns: list[Column], instance: Instance) -> None:
+    # One column serves all servers, so the one with the fewest points decides.
+    servers = [int(np.argmin(instance.n))] if len(columns) == 1 else range(instance.k)
+    for place, (server, (points, names)) in enumerate(zip(servers, columns, strict=True)):
+        count = instance.n[server]
+        if points.max() >= count:
+            row = int((points >= count).argmax())
+            known = f"{count} points, its start among them" if names else f"0 to {count - 1}"
+            cause = f"point {cells.values[cells.codes[row, place]]} is out of range"
+            raise sheet.fault(cells.number(row), f"{cause}: server {server} has {known}")

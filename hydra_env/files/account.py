@@ -1,0 +1,44 @@
+"""The one line that says how a file was read."""
+
+from collections import Counter
+from pathlib import Path
+
+_MOST_STRETCHES = 12
+
+
+class Account:
+    """Readers add to it whatever they skip or decide. Its size does not grow with the file."""
+
+    def __init__(self, path: Path, packings: list[str]) -> None:
+        self.path = path
+        self.form = "text"
+        self._packings = packings
+        self._remarks: dict[str, None] = {}
+        self._stretches: dict[str, list[list[int]]] = {}
+        self._unlisted: Counter[str] = Counter()
+
+    def remark(self, text: str) -> None:
+        self._remarks[text] = None
+
+    def skip(self, kind: str, line: int) -> None:
+        """Record that a line holds no data, but a title, a comment or the like."""
+        stretches = self._stretches.setdefault(kind, [])
+        if stretches and stretches[-1][1] == line - 1:
+            stretches[-1][1] = line
+        elif len(stretches) < _MOST_STRETCHES:
+            stretches.append([line, line])
+        else:
+            self._unlisted[kind] += 1
+
+    def summary(self) -> str:
+        packed = "".join(f" in {packing}" for packing in reversed(self._packings))
+        clauses = [f"read {self.path.name} as {self.form}{packed}", *self._remarks]
+        if kinds := sorted(self._stretches, key=self._stretches.__getitem__):
+            clauses.append(f"skipped {', '.join(map(self._skipped, kinds))}")
+        return " ".join("; ".join(clauses).splitlines())
+
+    def _skipped(self, kind: str) -> str:
+        listed = [f"{a}" if a == b else f"{a}-{b}" for a, b in self._stretches[kind]]
+        lines = "line" if len(listed) == 1 and listed[0].isdigit() else "lines"
+        more = f" and {self._unlisted[kind]:,} more" if self._unlisted[kind] else ""
+        return f"{kind} on {lines} {', '.join(listed)}{more}"

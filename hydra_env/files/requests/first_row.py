@@ -1,0 +1,107 @@
+"""Whether the first row of a request file is a header. One that looks like the others is data."""
+
+import re
+from collections import Counter
+
+from hydra_env.errors import InputError
+from hydra_env.files.cells import are_hashes, as_whole, shown
+from hydra_env.files.tables import words
+from hydra_env.files.tables.headers import Top
+from hydra_env.files.text import fault
+
+_NAME = re.compile(r"[^\W\d]+(?:[ _.-]+[^\W\d]+)*+[ _.-]?\d{0,3}")
+_ENOUGH_ROWS = 6
+
+
+def is_header(top: Top) -> bool:
+    """Where that is in doubt, an error asks."""
+    if top.is_numbering and top.body:
+        _weigh_numbering(top)
+    if top.has_number or not top.cells:
+        return False
+    if top.words_over_numbers():
+        return True
+    if not top.body:
+        named = (words.names_points(cell) or words.is_short_name(cell) for cell in top.cells)
+        return all(named) and len(set(top.cells)) == len(top.cells)
+    columns = top.columns()
+    if all(_is_id_among(*pair) for pair in columns) or not top.is_new:
+        return False
+    named_columns = sum(_names_column(*pair, len(columns) > 1) for pair in columns)
+    if 2 * named_columns > len(columns) or (
+        named_columns and any(map(words.names_log_field, top.cells))
+    ):
+        return True
+    if named_columns or any(_stands_out(*pair) for pair in columns) or _is_odd_one_out(top):
+        raise _question(top)
+    if all(map(_NAME.fullmatch, top.cells)):
+        top.lines.account.remark(f"line {top.first.number} is a request (if not, pass --header)")
+    return False
+
+
+def _question(top: Top) -> InputError:
+    cause = f"{shown(', '.join(top.cells))} may be a header or a request"
+    fix = "say which with --header or --no-header"
+    return fault(top.lines.account.path, top.first.number, f"{cause}: {fix}")
+
+
+def _weigh_numbering(top: Top) -> None:
+    """0, 1, 2 is a fair request, and also what pandas writes above columns without names."""
+    if len(top.body) >= _ENOUGH_ROWS:
+        for place, (_, below) in enumerate(top.columns()):
+            if place > 1 and all(0 <= (as_whole(cell) or 0) < place for cell in below):
+                raise _question(top)
+    hint = "if it is pandas' numbering of the columns, pass --header"
+    top.lines.account.remark(f"line {top.first.number} is a request ({hint})")
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d+", "0", cell) if re.search(r"\d", cell) else "a" * min(len(cell), 3)
+
+
+def _is_id_among(cell: str, below: list[str]) -> bool:
+    """A generated id among its kind, which may have no digit by chance."""
+    if words.names_points(cell) or not any(re.search(r"\d", value) for value in below):
+        return False
+    if are_hashes({cell, *below}) or not (_NAME.fullmatch(cell) or " " in cell):
+        return True
+    scrambled = not all(map(_NAME.fullmatch, below))
+    return scrambled and len(cell) >= 4 and all(len(value) == len(cell) for value in below)
+
+
+def _names_column(cell: str, below: list[str], among_others: bool) -> bool:
+    """`page` above `home` does; `page1` above `page2`, or `home_page` above `my_page`, does not."""
+    if words.is_short_name(cell) or cell == "x":
+        return _shape(cell) not in set(map(_shape, below)) and not all(
+            map(words.is_short_name, below)
+        )
+    if among_others and words.names_log_field(cell):
+        return True
+    if not words.names_points(cell):
+        return False
+    if cell.isalpha() and (cell.islower() or cell.istitle() or cell.isupper()):
+        return True
+    if re.search(r"\d", cell):
+        return _shape(cell) not in set(map(_shape, below))
+    stem = re.sub(r"[ _-]?.$", "", cell)
+    ending = re.split(r"[ _-]|(?=[A-Z][a-z])", cell)[-1]
+    kin = sum(words.names_points(v) and (v.startswith(stem) or v.endswith(ending)) for v in below)
+    return 2 * kin < len(below)
+
+
+def _stands_out(cell: str, below: list[str]) -> bool:
+    """The only name with a space, or a word among values of which none is one."""
+    if " " in cell:
+        return not any(" " in value for value in below)
+    shapes = set(map(_shape, below))
+    return _shape(cell) == "aaa" and "aaa" not in shapes and bool(_NAME.fullmatch(cell))
+
+
+def _is_odd_one_out(top: Top) -> bool:
+    """Words that never come back are odd if most others do."""
+    shapes = {_shape(cell) for _, cells in top.body for cell in cells}
+    wordy = all(_shape(cell) == "aaa" for cell in top.cells)
+    alike = all(_shape(cell) in shapes for cell in top.cells)
+    counts = Counter(pair for _, cells in top.body for pair in enumerate(cells) if pair[1])
+    recurring = 2 * sum(count > 1 for count in counts.values()) > len(counts)
+    return recurring and (wordy or not alike) and all(map(_NAME.fullmatch, top.cells))

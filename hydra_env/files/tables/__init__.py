@@ -1,0 +1,1 @@
+"""Rows and columns, from delimited text, JSON or an array. Both readers start here."""
