@@ -1,7 +1,7 @@
 """Requests from a file, as points of an instance."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
@@ -100,7 +100,7 @@ def read_requests(
     )
 
 
-def _as_list(column: object) -> list[str | int]:
+def _as_list(column: Any) -> list[str | int]:
     if column is None:
         return []
     listed: list[Any] = (

@@ -121,7 +121,9 @@ def lacks_index_name(top: Top) -> bool:
     named = all(words.is_short_name(name) or name == "x" for name in top.cells) or (
         len(top.cells) > 1 and all(map(words.is_known, top.cells))
     )
-    return counts_up(index) and (named or (len(index) >= 5 and len(top.cells) > 1))
+    # One word above two columns is more often a title.
+    untitled = len(top.cells) > 1 or not words.reads_as_title(top.cells[0])
+    return counts_up(index) and (named or (len(index) >= 5 and untitled))
 
 
 def _numbering(cells: list[str]) -> bool:
