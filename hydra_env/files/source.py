@@ -36,6 +36,7 @@ _FOREIGN = (
     (r"%YAML|(---\n)?(\w+:\n)? *- \S.*\n *- ", "YAML"),
     (r"(?i)(--.*\s+)*+(PRAGMA \w+=|BEGIN TRANSACTION;|CREATE TABLE |INSERT INTO )", "SQL"),
     (r"\[\s*[(']|\{\s*('|\d+\s*:)", "a Python literal, not JSON"),
+    (r"\(-?\d+,[^;\n]*\)[^;\n,]*\n\(", "a list of Python tuples"),
     (r"\\begin\{tabular\}", "LaTeX"),
 )
 

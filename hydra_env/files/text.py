@@ -87,6 +87,8 @@ def json_values(path: Path, text: str) -> Iterator[tuple[int, Any]]:
     line, counted, position = 1, 0, 0
     with _json_faults(path):
         while (space := _SPACE.match(text, position)) and (start := space.end()) < len(text):
+            if position and "\n" not in space[0]:
+                raise json.JSONDecodeError("more follows a value on its line", text, start)
             line, counted = line + text.count("\n", counted, start), start
             value, position = decoder.raw_decode(text, start)
             yield line, value

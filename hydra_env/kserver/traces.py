@@ -74,7 +74,7 @@ def read_requests(
         k = len(n)
     if not sheet.head:
         if not file.stated:
-            raise InputError(f"{path} has no requests")
+            raise InputError(f"{path} has no requests: {account.summary()}")
         instance = Instance(k, 2 if n is None else n, start)
         empty = np.zeros((0, instance.k), np.int64)
         return Trace(instance, empty, [None] * instance.k, (account.summary(),))
@@ -103,9 +103,8 @@ def read_requests(
 def _as_list(column: Any) -> list[str | int]:
     if column is None:
         return []
-    listed: list[Any] = (
-        list(column) if isinstance(column, list | tuple | range | np.ndarray) else [column]
-    )
+    several = isinstance(column, Iterable) and not isinstance(column, str)
+    listed = list(column) if several else [column]
     if not all(isinstance(own, str | Integral) and not isinstance(own, bool) for own in listed):
         raise InputError(f"a column is a name or a number from 1, not {column!r}")
     return [str(own) if isinstance(own, str) else int(own) for own in listed]

@@ -1,6 +1,7 @@
 """Which columns of a table are servers."""
 
 import itertools
+import re
 from collections.abc import Sequence
 
 from hydra_env.errors import InputError
@@ -9,8 +10,11 @@ from hydra_env.files.tables import words
 from hydra_env.files.tables.sheet import Sheet
 
 # So many rows make a rising column worth a remark, a question, and a question despite k.
-_REMARKABLE, _DOUBTFUL, _TELLING = 3, 5, 10
+_REMARKABLE, _DOUBTFUL, _TELLING = 3, 4, 10
 _EPOCH_SECONDS = 10**9
+_LOGGED = re.compile(
+    r"0x[0-9a-f]+|\d+(\.\d+){3}|\w+://.*|(get|put|post|set|read|write|delete)s?( .*)?", re.I
+)
 
 
 def named_columns(sheet: Sheet, wanted: Sequence[str | int]) -> list[int]:
@@ -81,18 +85,27 @@ def _named_like_log(sheet: Sheet, columns: list[int]) -> str | None:
 
 
 def _filled_like_log(sheet: Sheet, columns: list[int], k: int | None) -> str | None:
-    """A clock or a counter stands beside columns that are neither."""
-    clocks = []
+    """Times, a counter, addresses or operations stand beside columns of another kind."""
+    clocks, logged = [], []
     for column in columns:
         sample = sheet.sample(column)
         if sample and all(map(is_moment, sample)):
             return f"{sheet.describe([column])} holds dates or times"
         if _rises(sample):
             clocks.append(column)
+        constant_word = len(sample) >= _TELLING and len(set(sample)) == 1 and sample[0].isalpha()
+        if constant_word or (sample and all(map(_LOGGED.fullmatch, sample))):
+            logged.append(column)
+    if 0 < len(logged) < len(columns):
+        return (
+            f"{sheet.describe(logged[:1])} holds values such as {shown(sheet.sample(logged[0])[0])}"
+        )
     if not clocks or len(clocks) == len(columns):
         return None
     sign = f"{sheet.describe(clocks[:1])} only rises, as a time or an index does"
-    if len(sheet.head) >= (_TELLING if k == len(columns) else _DOUBTFUL):
+    name = sheet.names[clocks[0]] if sheet.names else ""
+    own_name = len(name) > 1 and name.isalpha() and words.is_known(name)
+    if own_name or len(sheet.head) >= (_TELLING if k == len(columns) else _DOUBTFUL):
         return sign
     sheet.account.remark(f"{sign} (to leave it out, use --column)")
     return None

@@ -10,6 +10,7 @@ from hydra_env.files.tables.headers import Top
 from hydra_env.files.text import fault
 
 _NAME = re.compile(r"[^\W\d]+(?:[ _.-]+[^\W\d]+)*+[ _.-]?\d{0,3}")
+_MARKS = "./:_-"
 _ENOUGH_ROWS = 6
 
 
@@ -27,12 +28,11 @@ def is_header(top: Top) -> bool:
     columns = top.columns()
     if all(_is_id_among(*pair) for pair in columns) or not top.is_new:
         return False
-    named_columns = sum(_names_column(*pair, len(columns) > 1) for pair in columns)
-    if 2 * named_columns > len(columns) or (
-        named_columns and any(map(words.names_log_field, top.cells))
-    ):
+    named = [cell for cell, below in columns if _names_column(cell, below, len(columns) > 1)]
+    sure = [cell for cell in named if len(columns) > 1 or len(cell) < 4 or words.is_sure_name(cell)]
+    if 2 * len(sure) >= len(columns) or any(map(words.names_log_field, sure)):
         return True
-    if named_columns or any(_stands_out(*pair) for pair in columns) or _is_odd_one_out(top):
+    if named or any(_stands_out(*pair) for pair in columns) or _is_odd_one_out(top):
         raise _question(top)
     if all(map(_NAME.fullmatch, top.cells)):
         top.lines.account.remark(f"line {top.first.number} is a request (if not, pass --header)")
@@ -59,9 +59,18 @@ def _shape(cell: str) -> str:
     return re.sub(r"\d+", "0", cell) if re.search(r"\d", cell) else "a" * min(len(cell), 3)
 
 
+def _common_marks(below: list[str]) -> list[str]:
+    """The punctuation that all of these values have."""
+    return [mark for mark in _MARKS if len(below) > 1 and all(mark in value for value in below)]
+
+
 def _is_id_among(cell: str, below: list[str]) -> bool:
-    """A generated id among its kind, which may have no digit by chance."""
-    if words.names_points(cell) or not any(re.search(r"\d", value) for value in below):
+    """A file name, a path or a generated id among its kind; an id may have no digit by chance."""
+    if words.names_points(cell):
+        return False
+    if any(mark in cell and mark in _common_marks(below) for mark in _MARKS):
+        return True
+    if not any(re.search(r"\d", value) for value in below):
         return False
     if are_hashes({cell, *below}) or not (_NAME.fullmatch(cell) or " " in cell):
         return True
@@ -90,11 +99,15 @@ def _names_column(cell: str, below: list[str], among_others: bool) -> bool:
 
 
 def _stands_out(cell: str, below: list[str]) -> bool:
-    """The only name with a space, or a word among values of which none is one."""
+    """The only name with a space or an underscore, or a word among values that are none."""
     if " " in cell:
         return not any(" " in value for value in below)
-    shapes = set(map(_shape, below))
-    return _shape(cell) == "aaa" and "aaa" not in shapes and bool(_NAME.fullmatch(cell))
+    if "_" in cell and len(below) > 2 and not any("_" in value for value in below):
+        return True
+    unlike = "aaa" not in set(map(_shape, below)) or any(
+        m not in cell for m in _common_marks(below)
+    )
+    return unlike and _shape(cell) == "aaa" and bool(_NAME.fullmatch(cell))
 
 
 def _is_odd_one_out(top: Top) -> bool:

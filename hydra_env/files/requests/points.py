@@ -1,5 +1,6 @@
 """From the text of a column to points: numbers as they stand, names by order of appearance."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from hydra_env.errors import InputError
 from hydra_env.files.cells import NOTHING, are_hashes, as_whole, is_number, shown
 from hydra_env.files.tables.sheet import Cells, Sheet
+
+_ROUNDED = re.compile(r"\d\.\d{1,5}E\+\d\d")
 
 
 class Column(NamedTuple):
@@ -56,6 +59,8 @@ class Numbering:
         if are_hashes(texts):
             return None
         fix = "to read all as names, use --names"
+        if self._cells.codes.shape[1] > 1:
+            fix += ", and to choose columns, --column"
         if 2 * sum(map(is_number, texts)) >= len(texts) or set(others) <= NOTHING:
             raise self._fault(place, others[0], f"{shown(others[0])} is not a whole number; {fix}")
         number = next(text for text in texts if as_whole(text) is not None)
@@ -75,6 +80,8 @@ class Numbering:
                 if spelling.setdefault(number, text) != text:
                     both = f"{shown(spelling[number])} and {shown(text)}"
                     self._remark("spelling", f"{both} are one page (--names tells them apart)")
+        if rounded := next(filter(_ROUNDED.fullmatch, texts), None):
+            self._remark("rounded", f"a spreadsheet may have rounded ids such as {shown(rounded)}")
         return points, ["", *map(str, page_of)]
 
     def _remark_on_names(self, texts: list[str]) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from hydra_env.errors import InputError
 from hydra_env.files.account import Account
 from hydra_env.files.cells import shown
+from hydra_env.files.tables import words
 
 
 class Frame(NamedTuple):
@@ -75,7 +76,7 @@ def _nested(found: dict[str, dict[str, Any]], account: Account, width: int | Non
     """An object of objects: columns of rows, as pandas writes by default, or rows of columns."""
     inner = next(iter(found.values()))
     if not _is_index(found):
-        by_column = _is_index(inner) or all(part.keys() == inner.keys() for part in found.values())
+        by_column = all(map(words.is_known, found)) or not any(map(words.is_known, inner))
     elif not _is_index(inner):
         by_column = False
     elif width in (len(found), len(inner)) or len(found) < len(inner):

@@ -41,14 +41,29 @@ class ValueSheet(Sheet):
         names: list[str] | None = None,
     ) -> None:
         self.account, self.unit, self.names, self._noun = account, unit, names, noun
-        self._rest = iter(rows)
+        self._rest: Iterator[tuple[int, Any]] = iter(rows)
         self._first = list(itertools.islice(self._rest, HEAD_ROWS))
+        self._unwrap(account)
         records = [row for _, row in self._first if type(row) is dict]
         self._keys = dict.fromkeys(key for record in records for key in record)
         if self._keys:
             self.names = list(self._keys)
         self.head = [Row(n, list(map(_leniently, self._values(n, row)))) for n, row in self._first]
         self.width = len(self.names) if self.names else usual(len(row.cells) for row in self.head)
+
+    def _unwrap(self, account: Account) -> None:
+        """Records such as {"request": [0, 1]} are their one list."""
+        first = self._first[0][1] if self._first else None
+        if type(first) is not dict or list(map(type, first.values())) != [list]:
+            return
+        [key] = first
+
+        def inner(entry: tuple[int, Any]) -> tuple[int, Any]:
+            number, row = entry
+            return number, row[key] if type(row) is dict and row.keys() == {key} else row
+
+        account.remark(f"each row is under {shown(key)}")
+        self._first, self._rest = list(map(inner, self._first)), map(inner, self._rest)
 
     def use_header(self) -> None:
         """Take the first row for the names of the columns."""

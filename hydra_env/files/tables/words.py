@@ -12,18 +12,23 @@ def _vocabulary(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_PAGE = _vocabulary("page key url uri path obj object item block lba lbn address addr hash")
+_PAGE = _vocabulary(
+    "page key url uri path obj object item block lba lbn address addr hash filename query "
+    "uuid guid sku md sha digest oid objid objectid pageid itemid"
+)
 _POINT = _PAGE | _vocabulary(
     "server metric request req point column col name id trace value reference ref"
 )
+_SUFFIX = _vocabulary("id key name url uri path hash address addr number no")
 _LOG = _vocabulary(
     "time timestamp ts t date datetime clock vtime step tick seq size bytes length len op "
-    "operation opcode method status ttl latency duration weight cost count hit offset type"
+    "operation opcode method status ttl latency duration weight cost count hit offset type "
+    "rating score"
 )
 _PARENT = _vocabulary("parent parentid ppid manager mgr boss supervisor reports ancestor")
 _CHILD = _vocabulary("child childid children node nodeid id pid employee descendant")
-_SOURCE = _vocabulary("source src from u tail")
-_TARGET = _vocabulary("target dst dest destination to v head")
+_SOURCE = _vocabulary("source src from")
+_TARGET = _vocabulary("target dst dest destination to")
 _TITLE = _vocabulary("trace request log export exported report data dataset list table generated")
 
 
@@ -47,6 +52,12 @@ def names_points(name: str) -> bool:
     return len(words) <= 3 and _has(words[-1 - numbered :], _POINT) and "." not in name[-5:-3]
 
 
+def is_sure_name(name: str) -> bool:
+    """Of the names for points, those that no page would have: `user_id`, but not `Main_Page`."""
+    words = [word for word in _words(name) if len(word) > 1 and not word.isdigit()]
+    return _has(words[:1], _POINT) or _has(words[-1:], _SUFFIX)
+
+
 def is_short_name(name: str) -> bool:
     """Such as `s1`, or R's `V1`. A point may be called so too."""
     return bool(_SHORT.fullmatch(name))
@@ -68,6 +79,8 @@ def role(name: str) -> str | None:
     words = _words(name)
     if words[:1] == ["node"] and words[1:] in (["1"], ["2"]):
         return "source" if words[1] == "1" else "target"
+    if words in (["u"], ["v"]):
+        return "source" if words == ["u"] else "target"
     roles = ("parent", _PARENT), ("source", _SOURCE), ("target", _TARGET), ("child", _CHILD)
     return next((end for end, vocabulary in roles if _has(words, vocabulary)), None)
 

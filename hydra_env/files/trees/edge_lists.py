@@ -105,7 +105,10 @@ class _Edges:
             nothing &= np.array([not text for text in self.cells.values])
         is_root = nothing[above] | (above == below)
         root_rows, edge_rows = np.flatnonzero(is_root), np.flatnonzero(~is_root)
-        self._check_roots(root_rows)
+        if len(root_rows):
+            self._check_roots(root_rows)
+        elif self.sheet.names and self.sheet.names[columns[1]].lower().endswith("id"):
+            self.account.remark("no row marks a root, so a parent without a row is a node")
 
         # Nodes are numbered as they appear, a parent before its child.
         mentions = self.codes.ravel()
@@ -131,18 +134,16 @@ class _Edges:
         return bool(one_row_each and is_root.any() and is_id[parents[~is_root]].all())
 
     def _check_roots(self, rows: np.ndarray) -> None:
-        if not len(rows):
-            return
-        above, below = self.codes.T
-        first = int(rows[0])
-        mark = self.cells.values[self.cells.codes[first, int(self.codes.strides[1] < 0)]]
-        for row in rows[below[rows] != below[first]][:1]:
-            both = f"{shown(self.labels[below[row]])} and {shown(self.labels[below[first]])}"
-            fix = f"; if {shown(mark)} is a node, give it as --root" if mark else ""
-            raise self._fault(int(row), f"two roots, {both}{fix * (above[first] != below[first])}")
-        how = "itself" if above[first] == below[first] else shown(mark)
-        where = f"{self.sheet.unit} {self.cells.number(first)}"
-        self.account.remark(f"{where} marks the root, with the parent {how}")
+        mark, root = (shown(self.labels[code]) for code in self.codes[rows[0]])
+        below = self.codes[:, 1]
+        for row in rows[below[rows] != below[rows[0]]][:1]:
+            cause = f"two roots, {shown(self.labels[below[row]])} and {root}"
+            fix = "" if mark in (root, "''") else f"; if {mark} is a node, give it as --root"
+            raise self._fault(int(row), cause + fix)
+        where = f"{self.sheet.unit} {self.cells.number(int(rows[0]))}"
+        self.account.remark(
+            f"{where} marks the root by the parent {'itself' if mark == root else mark}"
+        )
 
     def _remark_on_columns(self, columns: list[int], direction: Direction) -> None:
         sheet = self.sheet

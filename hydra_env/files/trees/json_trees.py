@@ -41,6 +41,8 @@ def _unwrapped(found: Any, account: Account) -> Any:
         return found[0]
     if type(found) is not dict:
         return found
+    if "root" in found and type(found.get("edges")) is list:
+        return {"nodes": [], "directed": False, "graph": {"root": found["root"]}} | found
     parts = [key for key, value in found.items() if type(value) in (list, dict)]
     if len(parts) == 1 and parts[0] in _WRAPPERS:
         account.remark(f"the tree is under {parts[0]!r}")

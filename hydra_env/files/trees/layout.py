@@ -3,10 +3,10 @@
 from typing import NamedTuple
 
 from hydra_env.errors import InputError
-from hydra_env.files.cells import NOTHING, counts_up, is_number
+from hydra_env.files.cells import NOTHING, as_whole, counts_up, is_number
 from hydra_env.files.tables import words
 from hydra_env.files.tables.headers import Top
-from hydra_env.files.tables.sheet import Sheet
+from hydra_env.files.tables.sheet import Sheet, column_of
 from hydra_env.files.trees.links import Direction
 
 _MOST_BARE_COLUMNS = 5
@@ -26,6 +26,9 @@ def is_header(top: Top) -> bool:
         return False
     if not top.body:
         return {"parent", "child"} <= set(map(words.role, top.cells))
+    ends = list(map(words.role, top.cells))
+    if ends == ["parent", "child"] and top.cells[1] in column_of(top.body, 1):
+        return True  # as an edge, it would give that node a second parent
     named = any(words.is_known(cell) or words.is_short_name(cell) for cell in top.cells)
     return (named or top.words_over_numbers()) and top.is_new
 
@@ -134,7 +137,9 @@ def _starts_with_index(sheet: Sheet) -> bool:
     rows = [[*cells, "", ""] for _, cells in sheet.head]
     if not _is_numeric(sheet, 1):
         return True
-    if not _may_be_tree([(row[1], row[2]) for row in rows]) or not _is_numeric(sheet, 2):
+    if not _may_be_tree([(row[1], row[2]) for row in rows]) or not all(
+        as_whole(row[2]) is not None or row[2] in NOTHING for row in rows
+    ):
         return False
     pairs = [(row[0], row[1]) for row in rows]
     if not _may_be_tree(pairs) or any(one == other for one, other in pairs):

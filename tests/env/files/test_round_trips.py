@@ -38,7 +38,10 @@ def random_table(seed, width, pool=None):
 def read_back(path, width, **options):
     trace = read_requests(path, k=3 if width == 1 else None, **options)
     named = [
-        [str(point) if names is None else names[point] for point, names in zip(row, trace.names, strict=True)]
+        [
+            str(point) if names is None else names[point]
+            for point, names in zip(row, trace.names, strict=True)
+        ]
         for row in trace.requests
     ]
     return [row[:width] for row in named]
@@ -204,7 +207,9 @@ def newick(tree, node):
 def through_sqlite(tree, path):
     with closing(sqlite3.connect(":memory:")) as database:
         database.execute("create table staff (id, name, manager_id)")
-        database.executemany("insert into staff values (?, 'A. N. Other', ?)", parent_map(tree).items())
+        database.executemany(
+            "insert into staff values (?, 'A. N. Other', ?)", parent_map(tree).items()
+        )
         rows = database.execute("select * from staff order by id")
         with_csv()([[name for name, *_ in rows.description], *rows], path)
 
@@ -214,7 +219,9 @@ def as_table(method, **options):
 
 
 def as_edges(method, **options):
-    return lambda tree, path: getattr(nx.to_pandas_edgelist(weighted(tree)), method)(path, **options)
+    return lambda tree, path: getattr(nx.to_pandas_edgelist(weighted(tree)), method)(
+        path, **options
+    )
 
 
 GRAPH_QUOTING = {
@@ -287,7 +294,11 @@ def test_undirected_trees_hang_from_the_first_node_or_from_the_root_given(writer
         first, *_, last = graph
         assert edges_of(make_tree(tmp_path / "tree")) == set(nx.bfs_edges(graph, first))
         rehung = make_tree(tmp_path / "tree", root=str(last))
-        assert edges_of(rehung) == edges_of(make_tree(graph, root=last)) == set(nx.bfs_edges(graph, last))
+        assert (
+            edges_of(rehung)
+            == edges_of(make_tree(graph, root=last))
+            == set(nx.bfs_edges(graph, last))
+        )
 
 
 @pytest.mark.parametrize(
