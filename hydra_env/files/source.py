@@ -25,8 +25,8 @@ _NEWICK_END = re.compile(r";\s*+(?:\[[^\]]*+\]\s*+|#.*+\s*+)*+\Z")
 _LONE_NODE = re.compile(r"""('[^']*'|[^\s(),;'"]+);\s*\Z""")
 _GML = re.compile(r'(?:\w++\s++(?:"[^"]*+"|[\d.]++)\s++)*+graph\s*\[')
 _FOREIGN = (
-    (r"(?s)<.*<gexf\b", "GEXF"),
-    (r"(?s)<.*<(phyloxml|nex:nexml|nexml)\b", "phyloXML or NeXML"),
+    (r"(?s)(<.*)?<gexf\b", "GEXF"),
+    (r"(?s)(<.*)?<(phyloxml|nex:nexml|nexml)\b", "phyloXML or NeXML"),
     (r"(?is)(<.*)?<(!doctype html|html|table)[ >]", "HTML"),
     (r"<\?xml|<\w[^<>]*>\s*<", "XML"),
     (r'(?i)(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{', "Graphviz DOT"),

@@ -1,0 +1,100 @@
+"""Ordinary files from other tools, through the command."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from hydra_env import evaluate_hydra, evaluate_kserver, read_requests
+
+INPUTS = Path(__file__).parent / "inputs"
+EVALUATE = "evaluate", "kserver", "--algorithm", "harmonic", "--requests"
+
+
+@pytest.mark.parametrize(
+    ("name", "flags", "k", "count", "opt", "note"),
+    [
+        ("pandas_index.csv", "", 2, 8, 4, "column 1 is an index"),
+        ("hash_names.csv", "--k 2", 2, 5, 3, "header on line 1"),
+        ("first_has_space.txt", "--k 2 --no-header", 2, 4, 3, "'big city'"),
+        ("header_obj_id.txt", "--k 2", 2, 4, 3, "header on line 1"),
+        ("fenced.txt", "--k 2", 2, 3, 2, "code fence on lines 1, 6, header on line 2"),
+        ("time_key_size.csv", "--k 3 --column key", 3, 4, 2, "column 2 ('key')"),
+        ("time_key_size.csv", "--k 3 --column 2", 3, 4, 2, "column 2 ('key')"),
+        ("time_key_size.csv", "--column size --column key", 2, 4, 1, "3 ('size'), 2 ('key')"),
+        ("lirs_star.txt", "--k 2", 2, 4, 2, "separator * on line 3"),
+        ("lirs_star.txt", "--k 2 --names", 2, 4, 2, "separator * on line 3"),
+        ("one_line.txt", "--k 3", 3, 20, 9, "reference string"),
+        ("hash_ids.txt", "--k 2", 2, 5, 3, "5 requests over 3 pages"),
+        ("rows.jsonl", "", 2, 4, 1, "JSON Lines"),
+        ("pages.txt.xz", "--k 2", 2, 3, 2, "in xz"),
+    ],
+)
+def test_requests(cli, name, flags, k, count, opt, note):
+    found = json.loads(cli(*EVALUATE, INPUTS / name, *flags.split(), "--json")[1])
+    assert (found["k"], len(found["requests"]), found["opt"]) == (k, count, opt)
+    assert note in found["notes"][0]
+    assert found["notes"][0] in cli(*EVALUATE, INPUTS / name, *flags.split())[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "k", "question"),
+    [
+        ("first_has_space.txt", 2, "line 1: 'big city' may be a header or a request"),
+        ("time_key_size.csv", 3, "1 ('time'), 2 ('key'), 3 ('size') to read with --column"),
+    ],
+)
+def test_questions(cli, name, k, question):
+    code, out, error = cli(*EVALUATE, INPUTS / name, "--k", k)
+    assert (code, out) == (2, "")
+    assert question in error
+
+
+@pytest.mark.parametrize(
+    ("name", "nodes", "worst", "note"),
+    [
+        ("root_null.csv", 3, 2, "line 2 marks the root by the parent 'NULL'"),
+        ("root_minus1.csv", 3, 2, "line 2 marks the root by the parent -1"),
+        ("root_empty.csv", 3, 2, "line 2 marks the root by the parent ''"),
+        ("root_self.csv", 3, 2, "line 2 marks the root by the parent itself"),
+        ("hash_node.csv", 4, 3, "the root is 'r'"),
+        ("parent_map.json", 3, 2, "map from child to parent"),
+        ("quoted.nwk", 3, 2, "Newick"),
+        ("rooted.nwk", 3, 2, "comments in [brackets]"),
+        ("undirected.txt", 3, 2, "undirected, from 0"),
+        ("weighted.txt", 3, 2, "every edge counts 1"),
+    ],
+)
+def test_trees(cli, name, nodes, worst, note):
+    found = json.loads(cli("solve", "--tree", INPUTS / name, "--json")[1])
+    assert found["cost"] == pytest.approx(worst)
+    assert note in found["notes"][0]
+    assert f"{nodes} nodes" in found["notes"][0]
+    assert evaluate_hydra(INPUTS / name).notes == found["notes"]
+
+
+@pytest.mark.parametrize(
+    "command", ["solve", "evaluate hydra", "compare --only --algorithm herc", "render --out a.png"]
+)
+def test_each_command_takes_a_root_and_says_so(cli, command):
+    code, out, _ = cli(*command.split(), "--tree", INPUTS / "undirected.txt", "--root", 2)
+    assert code == 0
+    assert "undirected, from 2, as asked" in out
+
+
+@pytest.mark.parametrize(
+    ("command", "cause"),
+    [
+        ("solve --tree factorial:2 --root 1", "factorial:2 has its root"),
+        ("evaluate kserver --column 1", "--column says how to read a file"),
+        ("compare kserver --root 1", "--root does not apply to kserver"),
+    ],
+)
+def test_a_flag_that_cannot_apply_is_refused(cli, command, cause):
+    assert cause in cli(*command.split())[2]
+
+
+def test_a_result_has_its_files_note():
+    path = INPUTS / "pandas_index.csv"
+    notes = evaluate_kserver(algorithm="harmonic", adversary=path).notes
+    assert notes == list(read_requests(path).notes) != []
