@@ -19,13 +19,12 @@ import numpy as np
 
 import hydra_env
 
-REQUESTS, NODES = 10_000_000, 1_000_000
+REQUESTS, PAGES, NODES = 10_000_000, 50_000, 1_000_000
 STEP = 10
 
 
 def pages(count: int) -> list[int]:
-    """About one request in ten is for a new page."""
-    return np.random.default_rng(0).integers(count // 10, size=count).tolist()
+    return np.random.default_rng(0).integers(PAGES, size=count).tolist()
 
 
 def pairs(count: int) -> Iterator[tuple[int, int]]:
@@ -61,6 +60,7 @@ def node_link(size: int) -> list[str]:
 Writer = Callable[[int], Iterable[str]]
 TRACES: dict[str, Writer] = {
     "pages": lambda count: (f"{page}\n" for page in pages(count)),
+    "pages-all-distinct": lambda count: (f"{page}\n" for page in range(count)),
     "pages-gzip": lambda count: (f"{page}\n" for page in pages(count)),
     "pages-one-line": lambda count: (f"{page} " for page in pages(count)),
     "log-column": lambda count: (f"{t},{page},512\n" for t, page in enumerate(pages(count))),

@@ -9,8 +9,8 @@ from hydra_env.files.cells import as_whole, counts_up, is_moment, shown
 from hydra_env.files.tables import words
 from hydra_env.files.tables.sheet import Sheet
 
-# So many rows make a rising column worth a remark, a question, and a question despite k.
-_REMARKABLE, _DOUBTFUL, _TELLING = 3, 4, 10
+# So many rows make a rising column worth a remark; a question if it counts rows; or one anyway.
+_REMARKABLE, _DOUBTFUL, _TELLING = 3, 4, 8
 _EPOCH_SECONDS = 10**9
 _LOGGED = re.compile(
     r"0x[0-9a-f]+|\d+(\.\d+){3}|\w+://.*|(get|put|post|set|read|write|delete)s?( .*)?", re.I
@@ -70,8 +70,9 @@ def _is_index(sheet: Sheet, column: int, k: int | None) -> bool:
     name = sheet.names[column]
     if words.is_unnamed(name):
         return any(sheet.names[column + 1 :])
-    is_last_needed = sheet.width - column == k and name in ("x", "X", "row")
-    return words.may_number_rows(name) and counts_up(sheet.sample(column)) and not is_last_needed
+    # X and row may be coordinates too.
+    coordinate = name in ("X", "row") and (sheet.width - column == k or len(sheet.head) < _DOUBTFUL)
+    return words.may_number_rows(name) and counts_up(sheet.sample(column)) and not coordinate
 
 
 def _named_like_log(sheet: Sheet, columns: list[int]) -> str | None:
@@ -97,15 +98,15 @@ def _filled_like_log(sheet: Sheet, columns: list[int], k: int | None) -> str | N
         if constant_word or (sample and all(map(_LOGGED.fullmatch, sample))):
             logged.append(column)
     if 0 < len(logged) < len(columns):
-        return (
-            f"{sheet.describe(logged[:1])} holds values such as {shown(sheet.sample(logged[0])[0])}"
-        )
+        example = shown(sheet.sample(logged[0])[0])
+        return f"{sheet.describe(logged[:1])} holds values such as {example}"
     if not clocks or len(clocks) == len(columns):
         return None
     sign = f"{sheet.describe(clocks[:1])} only rises, as a time or an index does"
     name = sheet.names[clocks[0]] if sheet.names else ""
     own_name = len(name) > 1 and name.isalpha() and words.is_known(name)
-    if own_name or len(sheet.head) >= (_TELLING if k == len(columns) else _DOUBTFUL):
+    unasked_count = k != len(columns) and counts_up(sheet.sample(clocks[0]))
+    if own_name or len(sheet.head) >= (_DOUBTFUL if unasked_count else _TELLING):
         return sign
     sheet.account.remark(f"{sign} (to leave it out, use --column)")
     return None

@@ -1,6 +1,7 @@
 """Whether the first row of a request file is a header. One that looks like the others is data."""
 
 import re
+import string
 from collections import Counter
 
 from hydra_env.errors import InputError
@@ -10,6 +11,7 @@ from hydra_env.files.tables.headers import Top
 from hydra_env.files.text import fault
 
 _NAME = re.compile(r"[^\W\d]+(?:[ _.-]+[^\W\d]+)*+[ _.-]?\d{0,3}")
+_SERVER = re.compile(r"[srm]_?\d+", re.I)
 _MARKS = "./:_-"
 _ENOUGH_ROWS = 6
 
@@ -23,16 +25,18 @@ def is_header(top: Top) -> bool:
     if top.words_over_numbers():
         return True
     if not top.body:
-        named = (words.names_points(cell) or words.is_short_name(cell) for cell in top.cells)
-        return all(named) and len(set(top.cells)) == len(top.cells)
+        return len(set(top.cells)) == len(top.cells) and all(
+            words.names_points(cell) or _SERVER.fullmatch(cell) for cell in top.cells
+        )
     columns = top.columns()
     if all(_is_id_among(*pair) for pair in columns) or not top.is_new:
         return False
     named = [cell for cell, below in columns if _names_column(cell, below, len(columns) > 1)]
     sure = [cell for cell in named if len(columns) > 1 or len(cell) < 4 or words.is_sure_name(cell)]
-    if 2 * len(sure) >= len(columns) or any(map(words.names_log_field, sure)):
+    if 2 * len(sure) > len(columns):
         return True
-    if named or any(_stands_out(*pair) for pair in columns) or _is_odd_one_out(top):
+    odd = sum(cell in named or _stands_out(cell, below) for cell, below in columns)
+    if 2 * odd >= len(columns) or _is_lettering(top) or _is_odd_one_out(top):
         raise _question(top)
     if all(map(_NAME.fullmatch, top.cells)):
         top.lines.account.remark(f"line {top.first.number} is a request (if not, pass --header)")
@@ -72,7 +76,8 @@ def _is_id_among(cell: str, below: list[str]) -> bool:
         return True
     if not any(re.search(r"\d", value) for value in below):
         return False
-    if are_hashes({cell, *below}) or not (_NAME.fullmatch(cell) or " " in cell):
+    as_long = len(cell) >= min(4, *map(len, below))
+    if (as_long and are_hashes({cell, *below})) or not (_NAME.fullmatch(cell) or " " in cell):
         return True
     scrambled = not all(map(_NAME.fullmatch, below))
     return scrambled and len(cell) >= 4 and all(len(value) == len(cell) for value in below)
@@ -81,9 +86,7 @@ def _is_id_among(cell: str, below: list[str]) -> bool:
 def _names_column(cell: str, below: list[str], among_others: bool) -> bool:
     """`page` above `home` does; `page1` above `page2`, or `home_page` above `my_page`, does not."""
     if words.is_short_name(cell) or cell == "x":
-        return _shape(cell) not in set(map(_shape, below)) and not all(
-            map(words.is_short_name, below)
-        )
+        return _shape(cell) not in set(map(_shape, below))
     if among_others and words.names_log_field(cell):
         return True
     if not words.names_points(cell):
@@ -104,10 +107,19 @@ def _stands_out(cell: str, below: list[str]) -> bool:
         return not any(" " in value for value in below)
     if "_" in cell and len(below) > 2 and not any("_" in value for value in below):
         return True
+    if cell.isalpha() and all("0" in _shape(value) for value in below):
+        return True
     unlike = "aaa" not in set(map(_shape, below)) or any(
         m not in cell for m in _common_marks(below)
     )
     return unlike and _shape(cell) == "aaa" and bool(_NAME.fullmatch(cell))
+
+
+def _is_lettering(top: Top) -> bool:
+    """Such as a, b, c or x, y, above longer names."""
+    letters = "".join(top.cells).lower()
+    in_order = 1 < len(letters) == len(top.cells) and letters in string.ascii_lowercase
+    return in_order and all(len(cell) != 1 for _, cells in top.body for cell in cells)
 
 
 def _is_odd_one_out(top: Top) -> bool:

@@ -89,6 +89,15 @@ class TextSheet(Sheet):
         else:
             return
         self.account.skip("header", self.head.pop(0).number)
+        # In the chosen column alone, a row of units could pass for a name.
+        if (
+            wanted
+            and len(self.names) > 1
+            and len(self.head) > 2
+            and self._top().words_over_numbers()
+        ):
+            cause = f"{shown(self.head[0].cells)} looks like a second header: put # before it"
+            raise self.fault(self.head[0].number, cause)
 
     def _width(self) -> int:
         """Empty cells at the end of every row are padding; a column that is mostly empty is not."""

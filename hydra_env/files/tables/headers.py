@@ -68,12 +68,18 @@ def is_title(top: Top, header: bool | None) -> bool:
     if len(top.cells) == usual(filled(cells) for _, cells in top.body) or (
         not lone and len(top.first.cells) == usual(len(cells) for _, cells in top.body)
     ):
-        own_names = any(map(words.is_known, top.cells)) and not words.reads_as_title(top.cells[0])
-        return headed and not own_names and not top.has_number and top.is_new and below.is_new
+        text = " ".join(top.cells)
+        own_names = any(words.is_known(cell) or words.is_short_name(cell) for cell in top.cells)
+        prose = top.lines.separator == " " or any(" " in cell for cell in top.cells)
+        titled = (prose and words.reads_as_title(text)) or (
+            not own_names and (prose or below.words_over_numbers())
+        )
+        return headed and titled and not top.has_number and top.is_new and below.is_new
     numbered = all(
         any(map(is_number, cells)) for _, cells in top.body[MOST_TITLES:] or top.body[-1:]
     )
-    return (lone or headed or numbered) and top.is_new
+    sentence = top.lines.separator == " " and words.reads_as_title(" ".join(top.cells))
+    return (lone or headed or numbered or sentence) and top.is_new
 
 
 def _is_lone_title(top: Top, headed: bool, header: bool | None) -> bool:

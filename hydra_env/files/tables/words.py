@@ -5,7 +5,7 @@ import re
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _SHORT = re.compile(r"[srmvxc][_.]?\d+", re.I)
 _UNNAMED = re.compile(r"(Unnamed: \d+(\.\d+)?)?")
-_ROW_NUMBER = re.compile(r"index|level_0|row([ _.]?(id|names?|number))?|X|\.\.\.1|#", re.I)
+_ROW_NUMBER = re.compile(r"(?i:index|level_0|row([ _.]?(id|names?|number))?)|X|\.\.\.1|#")
 
 
 def _vocabulary(words: str) -> frozenset[str]:
@@ -29,7 +29,7 @@ _PARENT = _vocabulary("parent parentid ppid manager mgr boss supervisor reports 
 _CHILD = _vocabulary("child childid children node nodeid id pid employee descendant")
 _SOURCE = _vocabulary("source src from")
 _TARGET = _vocabulary("target dst dest destination to")
-_TITLE = _vocabulary("trace request log export exported report data dataset list table generated")
+_TITLE = _vocabulary("trace request result log export exported report data dataset list table")
 
 
 def _words(name: str) -> list[str]:
@@ -99,4 +99,6 @@ def may_number_rows(name: str) -> bool:
 
 
 def reads_as_title(text: str) -> bool:
-    return text.endswith(":") or _has(re.findall(r"[a-z]+", text.lower()), _TITLE)
+    """A label, a sentence, or words about data."""
+    found = re.findall(r"[a-z]+", text.lower())
+    return text.endswith(":") or text.count(" ") >= 3 or _has(found, _TITLE)

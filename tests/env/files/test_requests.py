@@ -38,7 +38,7 @@ def pages(path, **options):
         ('Time,Key,Remark\n1,a,"two\nlines"\n2,b,\n3,a,\n', "key", "a b a"),
         ('{"t": 1, "key": "a", "tags": []}\n{"t": 2, "key": "b"}\n', "key", "a b"),
         ("when,what\n2026-01-01,a\n2026-01-02,b\n", "what", "a b"),
-        ("user,page\nann,home\nbob,shop\n", "page", "home shop"),
+        ("user,page\n17,home\n4,shop\n", "page", "home shop"),
     ],
 )
 def test_a_log_is_asked_about_and_then_read(write, text, column, expected):
@@ -82,6 +82,9 @@ def test_the_note_says_what_was_decided(write, text, expected, note):
     ("text", "options", "cause"),
     [
         ("page\n#a\nb\n#a\n", {"k": 2}, "line 4: '#a' may be a name or a comment"),
+        ("user,page\nann,home\nbob,shop\n", {}, "--header or --no-header"),
+        ("a\np4\np5\np5\n", {"k": 2}, "--header or --no-header"),
+        ("x,y\nparis,rome\noslo,bern\n", {}, "--header or --no-header"),
         ("Main_Page\nParis\nRome\nOslo\n", {"k": 2}, "--header or --no-header"),
         ("0,1,2\n" + "1,0,1\n0,1,0\n" * 3, {}, "line 1: '0, 1, 2' may be a header"),
         ("a,b\n1,2\n", {"column": "c"}, r"no column 'c': it has columns 1 \('a'\), 2 \('b'\)"),
@@ -92,6 +95,7 @@ def test_the_note_says_what_was_decided(write, text, expected, note):
         ("1,a,5\n2,b,5\n3,c,d,5\n", {"column": 2, "k": 2}, "line 3: expected 3 columns, found 4"),
         ("1,a\n2,\n3,b\n", {"column": 2, "k": 2}, "line 2: .*column 2 is empty"),
         ('a,b\nc,"d\ne,f\n', {}, "line 2: a quotation mark is not closed"),
+        ("time,key\ns,id\n1,a\n2,b\n", {"column": "key"}, "line 2: .* a second header"),
         ("1 2 x 1", {"k": 2}, "line 1, request 3: 'x' is not a whole number"),
         ("[1] 7 0 1", {"k": 2}, "not valid JSON"),
         ("1\n" * 3000 + "\n# a\nx\n", {"k": 2}, "line 3003: 'x' is not a whole number"),
