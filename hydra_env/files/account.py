@@ -12,6 +12,8 @@ class Account:
     def __init__(self, path: Path, packings: list[str]) -> None:
         self.path = path
         self.form = "text"
+        self.is_ours = False
+        """Whether hydra-env saved the file, with its format version."""
         self._packings = packings
         self._remarks: dict[str, None] = {}
         self._stretches: dict[str, list[list[int]]] = {}
@@ -30,9 +32,18 @@ class Account:
         else:
             self._unlisted[kind] += 1
 
+    @property
+    def is_needed(self) -> bool:
+        """Our own file, untouched, leaves nothing to decide, and replays to an equal result."""
+        return not self.is_ours or bool(self._packings or self._remarks or self._stretches)
+
+    def notes(self) -> tuple[str, ...]:
+        return (self.summary(),) if self.is_needed else ()
+
     def summary(self) -> str:
         packed = "".join(f" in {packing}" for packing in reversed(self._packings))
-        clauses = [f"read {self.path.name} as {self.form}{packed}", *self._remarks]
+        ours = ", saved by hydra-env with its n and start" * self.is_ours
+        clauses = [f"read {self.path.name} as {self.form}{packed}{ours}", *self._remarks]
         if kinds := sorted(self._stretches, key=self._stretches.__getitem__):
             clauses.append(f"skipped {', '.join(map(self._skipped, kinds))}")
         return " ".join("; ".join(clauses).splitlines())

@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import re
 import warnings
 from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
@@ -93,7 +94,7 @@ def _from_parent_map(nodes: Iterable[Hashable], parent_of: dict[Any, Any]) -> Tr
 
 
 def _from_text(text: str) -> Tree:
-    if text.lstrip().startswith(("[", "-1,")):
+    if re.match(r"\s*(\[|-1,|\d+,.*-1\b)", text):
         try:
             return Tree(json.loads(f"[{text.strip().strip('[]')}]"))
         except json.JSONDecodeError:

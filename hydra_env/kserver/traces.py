@@ -28,7 +28,10 @@ class Trace:
     names: list[list[str] | None] = field(repr=False)
     """For each server whose points have names: `names[server][point]`. Point 0 is the start."""
     notes: tuple[str, ...] = ()
-    """How the file was read, in one line: its form, the columns used and the lines skipped."""
+    """How the file was read, in one line: its form, the columns used and the lines skipped.
+
+    An untouched file from `save_requests` has none.
+    """
 
 
 class Played(Protocol):
@@ -77,7 +80,7 @@ def read_requests(
             raise InputError(f"{path} has no requests: {account.summary()}")
         instance = Instance(k, 2 if n is None else n, start)
         empty = np.zeros((0, instance.k), np.int64)
-        return Trace(instance, empty, [None] * instance.k, (account.summary(),))
+        return Trace(instance, empty, [None] * instance.k, account.notes())
 
     cells = take_requests(file, k, wanted)
     count, width = cells.codes.shape
@@ -90,14 +93,11 @@ def read_requests(
     instance = _instance(path, columns, width if k is None else k, n, start)
     _check_range(sheet, cells, columns, instance)
     table = np.stack([points for points, _ in columns], axis=1)
-    kind = (
-        f"over {counted(int(table.max()), 'page')}" if paging else f"to {counted(width, 'server')}"
-    )
-    account.remark(f"{counted(count, 'request')} {kind}")
+    if account.is_needed:
+        size = counted(int(table.max()), "page") if paging else counted(width, "server")
+        account.remark(f"{counted(count, 'request')} {'over' if paging else 'to'} {size}")
     labels = [known for _, known in columns] * (instance.k // width)
-    return Trace(
-        instance, np.broadcast_to(table, (count, instance.k)), labels, (account.summary(),)
-    )
+    return Trace(instance, np.broadcast_to(table, (count, instance.k)), labels, account.notes())
 
 
 def _as_list(column: Any) -> list[str | int]:

@@ -9,7 +9,6 @@ from hydra_env.errors import InputError
 from hydra_env.files.account import Account
 from hydra_env.files.storing import check_version, write_atomically
 from hydra_env.files.tables.frames import read_past
-from hydra_env.files.text import line_at
 
 FORMAT_VERSION = 1
 _STAMP = "# hydra-env requests, version {}; n {}; start {}"
@@ -57,7 +56,7 @@ def without_stamp(text: str, account: Account) -> tuple[str, dict[str, Any]]:
     check_version(account.path, int(found[1]), FORMAT_VERSION)
     if not found[2]:
         raise InputError(f"{account.path} is damaged: its first line has lost n and start")
-    account.remark(f"line {line_at(text, found.start())} states n and start")
+    account.is_ours = True
     before, after = text[: text.rfind("\n", 0, found.start()) + 1], text[found.end() :]
     stated = {"n": list(map(int, found[2].split())), "start": list(map(int, found[3].split()))}
     return before + "\n" + after.partition("\n")[2], stated
@@ -69,8 +68,9 @@ def stated_in_json(found: dict[str, Any], account: Account) -> dict[str, Any]:
     if not isinstance(found.get("requests"), list):
         raise InputError(f'{account.path} must hold a list of requests under "requests"')
     stated: dict[str, Any] = {key: found[key] for key in ("n", "start") if key in found}
-    if stated:
+    account.is_ours = "format_version" in found and len(stated) == 2
+    if stated and not account.is_ours:
         account.remark(f"it states {' and '.join(stated)}")
-    implied = ["k"] if "format_version" in found else []
+    implied = ["k"] if account.is_ours else []
     read_past(found, ["format_version", "requests", *stated, *implied], account)
     return stated

@@ -158,7 +158,7 @@ class _Hanger:
         return int(edges[0]) if len(edges) else None
 
     def _name(self, node: int | np.integer) -> str:
-        return shown(self.links.labels[node])
+        return shown(self.links.labels[int(node)])
 
     def _fault(self, edge: int | None, cause: str) -> InputError:
         if self.links.fault and edge is not None:

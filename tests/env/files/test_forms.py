@@ -162,7 +162,7 @@ def test_mutated_files_give_a_result_or_a_one_line_error(write):
             (make_tree, {"root": rng.choice([None, None, 1])}),
         ):
             try:
-                [line] = read(path, **chosen).notes
+                line = "".join(read(path, **chosen).notes)
                 outcomes["read"] += 1
             except InputError as error:
                 line = str(error)

@@ -154,3 +154,9 @@ def test_plain_runs_read_as_single_lines_do(tmp_path_factory, data, separator, w
         quickly = outcome()
         patch.setattr(Lines, "plain_run", lambda self, pattern: [])
         assert outcome() == quickly
+
+
+def test_a_saved_file_gets_a_note_only_once_it_is_edited(write):
+    saved = "# hydra-env requests, version 1; n 3 4; start 2 0\n0,1\n"
+    assert read_requests(write(saved)).notes == ()
+    assert "comment on line 3" in read_requests(write(f"{saved}#1,1\n")).notes[0]

@@ -133,3 +133,7 @@ def test_xml_may_declare_its_encoding(write):
     body = GRAPHML.format('<edge source="café" target="b"/>')
     data = f'<?xml version="1.0" encoding="ISO-8859-1"?>{body}'.encode("latin-1")
     assert parents(write(data)) == {"b": "café"}
+
+
+def test_a_list_of_parents_as_text_may_have_its_root_anywhere():
+    assert make_tree("2,2,-1").parent.tolist() == [2, 2, -1]
