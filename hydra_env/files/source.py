@@ -37,6 +37,7 @@ _FOREIGN = (
     (r"(?i)(--.*\s+)*+(PRAGMA \w+=|BEGIN TRANSACTION;|CREATE TABLE |INSERT INTO )", "SQL"),
     (r"\[\s*[(']|\{\s*('|\d+\s*:)", "a Python literal, not JSON"),
     (r"\(-?\d+,[^;\n]*\)[^;\n,]*\n\(", "a list of Python tuples"),
+    (r"[┌┏╭╔][─━═]", "a table drawn with boxes"),
     (r"\\begin\{tabular\}", "LaTeX"),
 )
 

@@ -104,7 +104,10 @@ def _filled_like_log(sheet: Sheet, columns: list[int], k: int | None) -> str | N
         return None
     sign = f"{sheet.describe(clocks[:1])} only rises, as a time or an index does"
     name = sheet.names[clocks[0]] if sheet.names else ""
-    own_name = len(name) > 1 and name.isalpha() and words.is_known(name)
+    others = [sheet.names[c] for c in columns if c != clocks[0]] if sheet.names else []
+    own_name = name.isalpha() and (
+        (len(name) > 1 and words.is_known(name)) or all(other[-1:].isdigit() for other in others)
+    )
     unasked_count = k != len(columns) and counts_up(sheet.sample(clocks[0]))
     if own_name or len(sheet.head) >= (_DOUBTFUL if unasked_count else _TELLING):
         return sign

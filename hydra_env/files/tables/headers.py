@@ -106,11 +106,15 @@ def is_plainly_header(top: Top, wanted: Sequence[str]) -> bool:
     if top.is_numbering:
         named = [below for _, below in top.columns() if below and not any(map(is_number, below))]
         return bool(named) and not any(top.cells[0] in cells[1:] for _, cells in top.body)
+    index = column_of(top.body, 0)
+    numbers_rows = len(index) == len(top.body) > 1 and counts_up(index)
+    if numbers_rows and _numbering(top.cells[1:]) and words.is_word(top.cells[0]):
+        return True
     if top.cells and not top.cells[0]:
-        index, names = column_of(top.body, 0), [cell for cell in top.cells if cell]
+        names = [cell for cell in top.cells if cell]
         if _numbering(names):
             return len(set(index)) == len(top.body)
-        return len(index) == len(top.body) and not top.has_number and top.is_new
+        return len(index) == len(top.body) and not top.has_number and (numbers_rows or top.is_new)
     underlined = top.first.number + 1 in top.lines.rules
     return underlined and not top.has_number and top.is_new
 

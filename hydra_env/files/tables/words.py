@@ -34,6 +34,7 @@ _TITLE = _vocabulary("trace request result log export exported report data datas
 
 def _words(name: str) -> list[str]:
     """`objId_2` has obj, id and 2. A path, a sentence or a long text has none."""
+    name = name.strip("'")
     if len(name) > 40 or not re.fullmatch(r"[A-Za-z][\w .()\[\]-]*", name):
         return []
     return [word.lower() for word in _WORD.findall(name)]
@@ -56,6 +57,10 @@ def is_sure_name(name: str) -> bool:
     """Of the names for points, those that no page would have: `user_id`, but not `Main_Page`."""
     words = [word for word in _words(name) if len(word) > 1 and not word.isdigit()]
     return _has(words[:1], _POINT) or _has(words[-1:], _SUFFIX)
+
+
+def is_word(name: str) -> bool:
+    return bool(_words(name))
 
 
 def is_short_name(name: str) -> bool:

@@ -34,6 +34,8 @@ def is_header(top: Top) -> bool:
 
 
 def find_layout(sheet: Sheet) -> Layout:
+    if _is_matrix(sheet):
+        raise InputError(f"{sheet.account.path} looks like an adjacency matrix: save its edges")
     if sheet.names is None:
         return _by_place(sheet)
     names = sheet.names
@@ -57,6 +59,14 @@ def find_layout(sheet: Sheet) -> Layout:
         _check_extras(sheet, ends[2:])
         return Layout(ends[0], ends[1], Direction.UNSAID)
     raise _question(sheet)
+
+
+def _is_matrix(sheet: Sheet) -> bool:
+    """A square of zeros and ones, with or without the nodes' names around it."""
+    framed = sheet.names is not None and sheet.names[1:] == sheet.sample(0)
+    rows = [cells[framed:] for _, cells in sheet.head]
+    square = len(rows) == sheet.width - framed > 2
+    return square and all(as_whole(cell) in (0, 1) for row in rows for cell in row)
 
 
 def _question(sheet: Sheet) -> InputError:
@@ -110,17 +120,9 @@ def _child(sheet: Sheet, parent: int, columns: list[int], index: list[int]) -> i
 def _by_place(sheet: Sheet) -> Layout:
     if sheet.width == 1:
         return Layout(0, None, Direction.DOWN)
-    rows = [cells for _, cells in sheet.head]
-    if len(rows) == sheet.width > 2 and {cell for row in rows for cell in row} <= {
-        "0",
-        "1",
-        "0.0",
-        "1.0",
-    }:
-        raise InputError(
-            f"{sheet.account.path} looks like an adjacency matrix: save a list of edges"
-        )
-    if sheet.width > _MOST_BARE_COLUMNS or (sheet.unit == "row" and len(rows) == 2 < sheet.width):
+    # An array of two long rows has its edges in columns.
+    sideways = sheet.unit == "row" and len(sheet.head) == 2 < sheet.width
+    if sheet.width > _MOST_BARE_COLUMNS or sideways:
         raise _question(sheet)
     first = 1 if sheet.width > 2 and _starts_with_index(sheet) else 0
     if first:

@@ -67,6 +67,8 @@ def test_a_log_is_asked_about_and_then_read(write, text, column, expected):
         ("a.html\nb.html\nc.html\nb.html\nc.html\n", [f"{p}.html" for p in "abcbc"], "5 requests"),
         ("0\nhome\nshop\n", ["home", "shop"], "header on line 1"),
         ("0\n7\n3\n", ["0", "7", "3"], "line 1 is a request"),
+        (",page\n0,page\n1,home\n", ["page", "home"], "header on line 1"),
+        ("index,0\n0,7\n1,3\n", ["7", "3"], "column 1 ('index') is an index"),
         ("0,7\n1,3\n", None, "2 requests to 2 servers"),
         ("0,1,1\n1,0,0\n2,1,0\n", None, "column 1 is an index"),
         ('{"request": [1, 0]}\n{"request": [0, 1]}\n', None, "2 requests to 2 servers"),

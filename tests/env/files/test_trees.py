@@ -78,6 +78,7 @@ def test_forms(write, text, expected):
         ("a,b,c\na,b,d\n", "does not say which"),
         ("0,1,5\n1,2,3\n", "an index or end with weights"),
         ("0 1 1\n1 0 0\n1 0 0\n", "adjacency matrix"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix"),
         ("[-1, 0, 7]", "entry 3: .*found '7'"),
         ('{"a": "r", "a": "s"}', "the key 'a' twice"),
         ('{"a": [1], "b": 2}', "JSON, but no tree"),
