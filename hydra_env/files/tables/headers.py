@@ -112,6 +112,8 @@ def is_plainly_header(top: Top, wanted: Sequence[str]) -> bool:
         return True
     if top.cells and not top.cells[0]:
         names = [cell for cell in top.cells if cell]
+        if len(names) > 2 and names == index:  # a matrix, with the same names on both sides
+            return True
         if _numbering(names):
             return len(set(index)) == len(top.body)
         return len(index) == len(top.body) and not top.has_number and (numbers_rows or top.is_new)
