@@ -1,5 +1,6 @@
 """Ordinary files from other tools, through the command."""
 
+import csv
 import json
 from pathlib import Path
 
@@ -87,11 +88,22 @@ def test_each_command_takes_a_root_and_says_so(cli, command):
     [
         ("solve --tree factorial:2 --root 1", "factorial:2 has its root"),
         ("evaluate kserver --column 1", "--column says how to read a file"),
+        ("compare kserver --column 1", "--column says how to read a file"),
         ("compare kserver --root 1", "--root does not apply to kserver"),
     ],
 )
 def test_a_flag_that_cannot_apply_is_refused(cli, command, cause):
     assert cause in cli(*command.split())[2]
+
+
+def test_compare_takes_a_column(cli):
+    command = "compare --k 1 --k 2 --column key --only --algorithm lru --format csv --requests"
+    out = cli(*command.split(), INPUTS / "time_key_size.csv")[1]
+    assert [float(row["OPT"]) for row in csv.DictReader(out.splitlines())] == [4, 2]
+    assert (
+        "column 2 ('key')"
+        in cli(*command.replace("csv", "text").split(), INPUTS / "time_key_size.csv")[1]
+    )
 
 
 def test_a_result_has_its_files_note():

@@ -31,6 +31,19 @@ def tree(spec: str | None, root: str | None) -> "Tree":
     return hydra_env.make_tree(spec or "factorial:4", root=root)
 
 
+def options(
+    path: Path | None, column: list[str] | None, header: bool | None, names: bool
+) -> dict[str, Any]:
+    """The flags that were given, as arguments of `read_requests`. They need a file."""
+    flags = {"column": column or None, "header": header, "names": names or None}
+    given = {name: value for name, value in flags.items() if value is not None}
+    if given and path is None:
+        raise InputError(
+            f"--{next(iter(given))} says how to read a file: give that with --requests"
+        )
+    return given
+
+
 def trace(
     path: Path | None,
     match: dict[str, Any],
@@ -39,13 +52,11 @@ def trace(
     names: bool,
 ) -> "Trace | None":
     """The requests in `path`, if there is one. They take k, n and start out of `match`."""
+    how = options(path, column, header, names)
     if path is None:
-        given = {"column": bool(column), "header": header is not None, "names": names}
-        if stray := next(filter(given.get, given), None):
-            raise InputError(f"--{stray} says how to read a file: give that with --requests")
         return None
     instance = {name: match.pop(name, None) for name in ("k", "n", "start")}
-    return hydra_env.read_requests(path, header=header, names=names, column=column, **instance)
+    return hydra_env.read_requests(path, **how, **instance)
 
 
 def note_lines(notes: Iterable[str]) -> list[tuple[str, str]]:
