@@ -41,7 +41,7 @@ class HydraResult:
     interval: tuple[float, float] | None = None
     """The 95% confidence interval of a sample mean."""
     notes: list[str] = field(default_factory=list)
-    """In words, whatever is not exact."""
+    """In words: how the tree's file was read, and whatever is not exact."""
 
 
 @entry_point
@@ -64,7 +64,7 @@ def evaluate_hydra(
         check_cells(whole("samples", samples, 2), f"{samples:,} samples")
     player = make_algorithm(algorithm, tree, alone=samples is None)
     opponent = make_adversary(adversary, tree)
-    kills, notes = checked_opening(opponent, tree, player, rng), []
+    kills, notes = checked_opening(opponent, tree, player, rng), list(tree.notes)
     planned = len(kills) == tree.size - 1 or not reacts(opponent)
     if samples is None or not planned:
         try:

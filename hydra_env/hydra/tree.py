@@ -38,11 +38,14 @@ class Tree:
         parents: Sequence[int] | np.ndarray,
         labels: Sequence[Hashable] | None = None,
         name: str | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         self.size = len(parents)
         check_nodes(self.size, "the tree")
         self.labels = None if labels is None else list(labels)
         self.name = name or f"a tree of {self.size} nodes"
+        self.notes = tuple(notes)
+        """How the tree's file was read, if it has one."""
         self.parent = self._checked(parents)
         self.root = int(self.parent.argmin())
         # Node v's children are child_list[child_start[v]:child_start[v + 1]], smallest first.

@@ -20,6 +20,7 @@ from hydra_env.kserver.paging import listed
 from hydra_env.kserver.policy import (
     KServerAdversaryLike,
     KServerAlgorithmLike,
+    RequestList,
     checked_request,
     checked_requests,
     make_algorithm,
@@ -63,7 +64,7 @@ class KServerResult:
     report: dict[str, Any]
     """The adversary's own account, such as the words that CONFINE spared."""
     notes: list[str]
-    """In words, whatever is not exact or did not go to plan."""
+    """In words: how a file was read, and whatever is not exact or did not go to plan."""
 
 
 @entry_point
@@ -96,7 +97,7 @@ def evaluate_kserver(
     samples = DEFAULT_SAMPLES if samples is None else whole("samples", samples, 2)
     check_cells(samples * instance.k, f"{samples:,} samples")
     planned = planned_requests(opponent, instance, player, budget, rng)
-    notes: list[str] = []
+    notes = list(opponent.notes) if isinstance(opponent, RequestList) else []
     costs = interval = None
     if isinstance(player, Unsteady):
         player.rng, samples = rng, 1

@@ -57,7 +57,8 @@ class Instance:
             raise TooLargeError(f"k = {k:,} is past the limit of {MAX_SERVERS:,} servers")
         if listed is not None and len(listed) != self.k:
             raise InputError(f"n lists {len(listed)} metrics, but k is {self.k}")
-        self.n = tuple(whole("n", points, 2) for points in listed or [n] * self.k)
+        self.n = tuple(whole("n", points, 2) for points in listed or [n])
+        self.n *= self.k // len(self.n)  # one number stands for all, and is checked once
         if max(self.n) > MAX_POINTS:
             raise TooLargeError("a metric may have at most 2^62 points")
         self.start = (0,) * self.k if start is None else self.checked(start, "start")

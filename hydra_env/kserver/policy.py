@@ -53,8 +53,8 @@ KServerAdversaryLike: TypeAlias = (
 class RequestList(KServerAdversary):
     has_end = deterministic = True
 
-    def __init__(self, requests: Any) -> None:
-        self.requests = requests
+    def __init__(self, requests: Any, notes: Sequence[str] = ()) -> None:
+        self.requests, self.notes = requests, notes
 
     def plan(
         self,
@@ -109,7 +109,7 @@ def make_algorithm(
 def make_adversary(spec: KServerAdversaryLike, instance: Instance) -> KServerAdversary:
     found = registry.find("kserver-adversary", spec, instance)
     if isinstance(found, Trace):
-        found = found.requests
+        return RequestList(checked_requests(instance, found.requests), found.notes)
     if isinstance(found, Sequence | np.ndarray):
         return RequestList(checked_requests(instance, found))
     if isinstance(found, KServerAdversary):

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 from hydra_env.errors import InputError, unknown
 from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
 from hydra_train.cli import options as o
+from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import printable
 
@@ -28,9 +29,11 @@ def compare(
     requests: Annotated[
         Path | None, Option(help="Compare the algorithms on this whole file.")
     ] = None,
-    header: o.Header = None,
-    names: o.Names = False,
+    column: reading.Column = None,
+    header: reading.Header = None,
+    names: reading.Names = False,
     tree: o.Tree = None,
+    root: reading.Root = None,
     k: Annotated[
         list[int] | None,
         Option("--k", help="Servers. May be repeated with --requests. [default: 3]"),
@@ -62,17 +65,18 @@ def compare(
     if len(k or ()) > 1 and requests is None:
         raise InputError("several --k need --requests; sweep runs any grid")
     match = o.kserver_options(k[0] if k else None, n, start, opt_budget, max_requests)
-    game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}))
+    game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}), root)
+    how = reading.options(requests, column, header, names)
     match |= {"algorithms": algorithm or (), "adversaries": list(map(o.policy, adversary or ()))}
     found: Any
     with o.quiet_stdout():
         if requests is not None:
             if match.pop("adversaries") or opt_budget or max_requests:
                 raise InputError("--requests plays the whole file, with no adversary and no budget")
-            match |= {"k": k or None, "header": header, "names": names}
+            match |= {"k": k or None, **how}
             found = compare_trace(requests, seed=seed, only=only, **match)
         elif game == "hydra":
-            found = compare_hydra(tree or "factorial:4", seed=seed, only=only, **match)
+            found = compare_hydra(reading.tree(tree, root), seed=seed, only=only, **match)
         else:
             found = compare_kserver(seed=seed, only=only, **match)
     with o.printing_last(getattr(found, "json" if as_json else form)()):

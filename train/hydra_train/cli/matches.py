@@ -13,6 +13,7 @@ import hydra_agents
 import hydra_env
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
+from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import FORMAT_VERSION, Table, printable
 
@@ -22,7 +23,8 @@ Adversary = Annotated[str | None, Option(help=f"{o.POLICY_HELP} Or a JSON list o
 Samples = Annotated[int | None, Option(help="Play this many times with coins, and give the mean.")]
 NoMoves = Annotated[bool, Option("--no-moves", help="Leave the moves out of --json.")]
 Requests = Annotated[
-    Path | None, Option(help="A CSV or JSON file of requests; one column with --k is paging.")
+    Path | None,
+    Option(help="A file of requests, as CSV, JSON or .npy; one column with --k is paging."),
 ]
 
 
@@ -70,6 +72,7 @@ def _cost(result: Any) -> str:
 @evaluate.command("hydra")
 def evaluate_hydra(
     tree: o.Tree = None,
+    root: reading.Root = None,
     algorithm: o.Algorithm = "herc",
     adversary: Adversary = "balanced",
     seed: o.Seed = 0,
@@ -79,7 +82,7 @@ def evaluate_hydra(
 ) -> None:
     """The Hydra game."""
     with o.quiet_stdout():
-        found, rival = hydra_env.make_tree(tree or "factorial:4"), o.policy(adversary or "")
+        found, rival = reading.tree(tree, root), o.policy(adversary or "")
         result = hydra_env.evaluate_hydra(found, algorithm, rival, seed, samples=samples)
     if as_json:
         sys.stdout.writelines(_result_json(result, "kills", no_moves))
@@ -101,8 +104,9 @@ def evaluate_kserver(
     algorithm: o.Algorithm = "reduction",
     adversary: Adversary = None,
     requests: Requests = None,
-    header: o.Header = None,
-    names: o.Names = False,
+    column: reading.Column = None,
+    header: reading.Header = None,
+    names: reading.Names = False,
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
     seed: o.Seed = 0,
@@ -114,15 +118,12 @@ def evaluate_kserver(
 ) -> None:
     """Generalized k-server. The adversary is confine, unless it or a file is given."""
     match = o.kserver_options(k, n, start, opt_budget, max_requests)
-    if requests is None:
-        rival = o.policy(adversary or "confine")
-    elif adversary is not None:
+    if requests and adversary is not None:
         raise InputError("give --adversary or --requests, not both")
-    elif save_requests and save_requests.resolve() == requests.resolve():
+    if requests and save_requests and save_requests.resolve() == requests.resolve():
         raise InputError(f"--save-requests would overwrite the input {requests}")
-    else:
-        instance = {name: match.pop(name, None) for name in ("k", "n", "start")}
-        rival = hydra_env.read_requests(requests, header=header, names=names, **instance)
+    trace = reading.trace(requests, match, column, header, names)
+    rival = trace or o.policy(adversary or "confine")
     with o.quiet_stdout():
         result = hydra_env.evaluate_kserver(
             algorithm=algorithm,
@@ -144,7 +145,7 @@ def evaluate_kserver(
             ("requests", len(result.requests)),
             ("phases", f"{result.phases} finished"),
             *[(f, f"{v:.6f}") for f in ("ratio", "score") if (v := getattr(result, f)) is not None],
-            *[("note", note) for note in result.notes],
+            *reading.note_lines(result.notes),
         )
     with o.printing_last(text):
         if save_requests:
@@ -154,6 +155,7 @@ def evaluate_kserver(
 def solve(
     game: Annotated[str, Argument(help="Only hydra can be solved.")] = "hydra",
     tree: o.Tree = None,
+    root: reading.Root = None,
     algorithm: o.Algorithm = "herc",
     width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
     exact: Annotated[bool, Option("--exact", help="Take the time for a proof, or refuse.")] = False,
@@ -168,12 +170,12 @@ def solve(
     if game != "hydra":
         raise InputError("only hydra can be solved; for kserver, evaluate --adversary search")
     with o.quiet_stdout():
-        found = hydra_env.make_tree(tree or "factorial:4")
+        found = reading.tree(tree, root)
         worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)
         solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
         value = hydra_agents.game_value(found).cost if solved else None
     if as_json:
-        _print_json({**vars(worst), "game_value": value})
+        _print_json({**vars(worst), "game_value": value, "notes": found.notes})
         return
     kind = "exact, from" if worst.exact else "a lower bound, from"
     kills = " ".join(map(str, worst.kills[:100])) + " ... (--json has all)" * (
@@ -189,6 +191,7 @@ def solve(
         ],
         *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
         ("kills", kills),
+        *reading.note_lines(found.notes),
     )
 
 
@@ -199,7 +202,11 @@ def render(
     algorithm: Annotated[str | None, Option(help=o.POLICY_HELP)] = None,
     adversary: Adversary = None,
     requests: Requests = None,
+    column: reading.Column = None,
+    header: reading.Header = None,
+    names: reading.Names = False,
     tree: o.Tree = None,
+    root: reading.Root = None,
     k: o.K = None,
     n: o.N = None,
     start: o.Start = None,
@@ -211,16 +218,18 @@ def render(
     from hydra_train.reports import movies
 
     match = o.kserver_options(k, n, start, opt_budget, max_requests)
-    game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}))
+    game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}), root)
     if requests and adversary:
         raise InputError("give --adversary or --requests, not both")
-    if requests or adversary:
-        match["adversary"] = requests or o.policy(adversary or "")
+    trace = reading.trace(requests, match, column, header, names)
+    if trace or adversary:
+        match["adversary"] = trace or o.policy(adversary or "")
     if game == "hydra":
-        movies.render_hydra(
-            out, step, tree or "factorial:4", algorithm or "herc", seed=seed, **match
-        )
+        found = reading.tree(tree, root)
+        _say(*reading.note_lines(found.notes))
+        movies.render_hydra(out, step, found, algorithm or "herc", seed=seed, **match)
     else:
+        _say(*reading.note_lines(trace.notes if trace else ()))
         movies.render_kserver(out, step, algorithm or "reduction", seed=seed, **match)
     print(f"wrote {printable(str(out))}")
 

@@ -28,8 +28,6 @@ OptBudget = Annotated[int | None, Option(help="Play ends when OPT reaches this. 
 MaxRequests = Annotated[int | None, Option(help="Or after this many requests. [default: 128]")]
 Algorithm = Annotated[str, Option(help=POLICY_HELP)]
 Seed = Annotated[int, Option(help="Seeds whatever is random.")]
-Header = Annotated[bool | None, Option(help="Whether the file's first row is a header.")]
-Names = Annotated[bool, Option("--names", help="Read the file's numbers as names.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -63,11 +61,14 @@ def kserver_options(
     return {name: value for name, value in options.items() if value is not None}
 
 
-def pick_game(game: str | None, tree: str | None, kserver: dict[str, Any]) -> str:
+def pick_game(
+    game: str | None, tree: str | None, kserver: dict[str, Any], root: str | None = None
+) -> str:
     game = game or ("kserver" if kserver else "hydra")
     if game not in ("hydra", "kserver"):
         raise unknown("game", game, ("hydra", "kserver"))
-    stray = list(kserver) if game == "hydra" else ["tree"] * (tree is not None)
+    hydra = ["tree"] * (tree is not None) + ["root"] * (root is not None)
+    stray = list(kserver) if game == "hydra" else hydra
     if stray:
         raise InputError(f"--{stray[0].replace('_', '-')} does not apply to {game}")
     return game

@@ -3,6 +3,7 @@
 import itertools
 import json
 import shlex
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from typer import Argument, Exit, Option
 
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
+from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import printable
 
@@ -33,6 +35,7 @@ def train(
     tree: Annotated[
         list[str] | None, Option(help=f"{o.TREE_HELP} {_MANY} [default: factorial:4]")
     ] = None,
+    root: reading.Root = None,
     k: o.K = None,
     n: o.N = None,
     start: o.Start = None,
@@ -66,7 +69,12 @@ def train(
     if len(against or ()) > 1 and role != "hydra-adversary":
         raise InputError(f"a {role} trains with one --against; sweep runs many")
     options |= {"against": against[0] if against and len(against) == 1 else against or None}
-    options |= {"tree": tree or None, "method": method, "seed": seed, "steps": steps}
+    if root is not None and not tree:
+        raise InputError("--root needs --tree, the file to hang from that node")
+    trees = [reading.tree(spec, root) for spec in tree or ()]
+    for note in (note for found in trees for note in found.notes):
+        print(f"note: {printable(note)}", file=sys.stderr)
+    options |= {"tree": trees or None, "method": method, "seed": seed, "steps": steps}
     options |= {"gamma": gamma, "gae_lambda": gae_lambda}
     options |= {"learning_rate": learning_rate, "hidden": hidden, "envs": envs, "entropy": entropy}
     bar = Progress(

@@ -84,6 +84,7 @@ def compare_hydra(
         "minimax": optimum,
     }
     notes = [f"Each cell is an exact expected cost; random plays the order of seed {seed}."]
+    notes += tree.notes
     return _table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
 
 
