@@ -8,7 +8,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Ray looks for the network by default. Its tests get a namespace that has loopback alone.
 ISOLATED := unshare --net $(if $(filter 0,$(shell id -u)),,--map-root-user) $(BIN)/python tests/support/loopback.py
 
-.PHONY: demo test test-ray lint bench figures
+.PHONY: demo test test-ray lint docs bench figures
 
 demo: $(VENV)/.train
 	$(BIN)/hydra-env train hydra-adversary --tree factorial:4 --against herc
@@ -25,6 +25,10 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
 
+docs: $(VENV)/.dev
+	$(BIN)/python docs/api.py
+	$(BIN)/mkdocs build --strict
+
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/run.py
 
@@ -38,14 +42,18 @@ $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[train]'
 	touch $@
 
-$(VENV)/.bench: $(VENV)/.train
+$(VENV)/.docs: $(VENV)/.dev
+	$(BIN)/python docs/api.py
+	$(BIN)/mkdocs build --strict
+
+bench: $(VENV)/.train
 	$(INSTALL) --editable '.[train,bench]'
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) --editable '.[train,pettingzoo,minari,dev]'
+	$(INSTALL) --editable '.[train,pettingzoo,minari,dev,docs]'
 	touch $@
 
 $(VENV)/.ray: $(VENV)/.dev
-	$(INSTALL) --editable '.[train,pettingzoo,minari,dev,ray]'
+	$(INSTALL) --editable '.[train,pettingzoo,minari,dev,docs,ray]'
 	touch $@

@@ -115,3 +115,4 @@ ENV_IDS = (
     _register("kserver", "KServerAdversary"),
     _register("kserver", "KServerAlgorithm"),
 )
+"""The ids of the five environments, for `gymnasium.make`."""

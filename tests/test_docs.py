@@ -1,6 +1,7 @@
 """The manual's code runs, and prints what it says."""
 
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -10,7 +11,7 @@ import pytest
 import typer
 
 from hydra_train.cli import app
-from support.manual import PAGES, blocks
+from support.manual import PAGES, ROOT, blocks
 
 # The recipe that starts Ray runs in test_ray.py.
 RECIPES = [
@@ -64,3 +65,12 @@ def test_commands(words, cli):
 def test_links(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_is_current_and_every_public_name_is_explained():
+    text = runpy.run_path(str(ROOT / "docs/api.py"))["page"]()
+    assert text == (ROOT / "docs/api.md").read_text("utf-8"), "run make docs"
+    for section in text.split("\n### ")[1:]:
+        assert re.search(
+            r"^[A-Z`][^`\n]{2}", re.sub(r"(?s)```.*?```", "", section.partition("\n")[2]), re.M
+        ), section

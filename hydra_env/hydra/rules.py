@@ -15,7 +15,7 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST, Rows, frozen
 
 DEAD, ASLEEP, ALIVE = -1, 0, 1
-Index = int | np.uint64
+Index = int | np.int64 | np.uint64
 
 
 class HydraArrays(NamedTuple):

@@ -21,7 +21,7 @@ class Fingerprint:
         self.value = self._of(thing)
 
     def _of(self, thing: Any) -> Hashable:
-        kind = type(thing)
+        kind: Any = type(thing)
         if kind in _PLAIN:
             return thing
         if isinstance(thing, np.generic):
@@ -40,14 +40,14 @@ class Fingerprint:
         return found
 
     def _contents(self, thing: Any) -> Hashable:
-        kind = type(thing)
+        kind: Any = type(thing)
         if kind is list:
             return tuple(map(self._of, thing))
         if kind in (set, frozenset):
             return frozenset(map(self._of, thing))
         if kind is dict:  # its order is state: a cache may keep recency in it
             return tuple(map(self._of, thing)), tuple(map(self._of, thing.values()))
-        if hasattr(kind, "_role") and getattr(kind, "shared", ()):  # a player
+        if hasattr(kind, "_role") and getattr(kind, "shared", None):  # a player
             return self._of({k: v for k, v in vars(thing).items() if k not in kind.shared})
         if hasattr(thing, "detach") and hasattr(thing, "numpy"):  # a torch tensor
             thing = thing.detach().cpu().double().numpy()

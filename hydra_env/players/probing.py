@@ -131,8 +131,8 @@ def _function_copy(function: Any) -> Any:
     twin = types.FunctionType(function.__code__, scope, function.__name__, defaults, tuple(cells))
     twin.__kwdefaults__ = _copy_or_same(function.__kwdefaults__)
     vars(twin).update(_copy_or_same(vars(function)))
-    if scope.get(function.__name__) is function:
-        scope[function.__name__] = twin
+    if scope.get(twin.__name__) is function:
+        scope[twin.__name__] = twin
     return twin
 
 

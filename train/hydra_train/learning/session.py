@@ -130,7 +130,8 @@ def _listed(settings: Settings) -> Settings:
         if is_several(name, values := getattr(settings, name)):
             if len(values) > 1 and settings.role != "hydra-adversary":
                 raise InputError(f"a {settings.role} trains with one --{name}; sweep runs many")
-            settings = replace(settings, **{name: values[0] if len(values) == 1 else list(values)})
+            change: dict[str, Any] = {name: values[0] if len(values) == 1 else list(values)}
+            settings = replace(settings, **change)
     return settings
 
 
@@ -149,7 +150,7 @@ class _Session:
         record = _record(settings)
         against = record["against"]
         self.sign = 1 if settings.role.endswith("adversary") else -1
-        self.description = {
+        self.description: dict[str, Any] = {
             "role": settings.role,
             "network": learner.network,
             "instance": {name: record[name] for name in INSTANCE[settings.game]},

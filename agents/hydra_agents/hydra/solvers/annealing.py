@@ -37,13 +37,8 @@ def anneal(
         step = int(run.games.steps[0])
         heat = best / steps * _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (done / work)
         trials = chains.copy()
-        _move_one(
-            tree.parent,
-            trials,
-            np.full(count, step),
-            rng.geometric(1 / _REACH, count),
-            rng.random(count),
-        )
+        reach, coins = rng.geometric(1 / _REACH, len(rows)), rng.random(len(rows))
+        _move_one(tree.parent, trials, np.full(len(rows), step), reach, coins)
         tried = play_all(run[rows], trials[:, step:-1])
         taken = tried.sum(axis=1) - costs[:, step:].sum(axis=1) >= -heat * rng.exponential(
             size=count
