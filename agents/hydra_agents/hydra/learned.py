@@ -24,7 +24,7 @@ from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
 
-MAX_LOGIT = 30.0
+MAX_LOGIT, LEAST_WEIGHT = 30.0, 1e-20
 Features = Callable[[Tree, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -68,6 +68,19 @@ class NodeScorer:
         logits = np.zeros((len(observations), self.tree.size))
         logits.flat[places] = self.network(features)
         return logits
+
+
+class MoveScorer:
+    """One small network gives each leaf a weight. An alive node gets the sum of those under it."""
+
+    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
+        self.network, self.tree = Mlp(weights, MOVE_FEATURES, 1), tree
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        places, features = move_features(self.tree, observations)
+        weights = np.exp(self.network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
+        totals = np.bincount(places, weights, len(observations) * self.tree.size)
+        return np.log(totals.reshape(len(observations), -1) + LEAST_WEIGHT)
 
 
 class LiftedAlgorithm(HydraAlgorithm):
@@ -136,9 +149,7 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "node-scorer"): partial(_adversary, node_features, NODE_FEATURES),
     ("hydra-adversary", "kill-scorer"): partial(_adversary, kill_features, KILL_FEATURES),
     ("hydra-algorithm", "top-down"): TopDown,
-    ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(
-        LogitAgent(NodeScorer(Mlp(w, MOVE_FEATURES, 1), move_features, t))
-    ),
+    ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(LogitAgent(MoveScorer(w, t))),
     ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
     ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
 }

@@ -1,7 +1,9 @@
-"""The inputs of the network "move-scorer": how each alive node lies to the one that just died.
+"""The inputs of the network "move-scorer": how each leaf that is left lies to the node that died.
 
-None grows with the tree, so one network plays any tree. Stored weights depend on these. To change
-one, add a network under a new name.
+A move to an alive node gets the weights of the leaves under it. No input says which internal nodes
+are awake, so an adversary gains little by keeping some asleep. None grows with the tree, so one
+network plays any tree. Stored weights depend on these. To change one, add a network under a new
+name.
 """
 
 from typing import NamedTuple
@@ -20,19 +22,22 @@ class _Shape(NamedTuple):
     order: np.ndarray
     level: np.ndarray
     depth: np.ndarray
+    leaves: np.ndarray
 
 
 def move_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each alive node: where it is in the flattened (row, node) table, and its features."""
-    places = np.flatnonzero(observations[:, : tree.size] == ALIVE)
-    features = np.empty((len(places), MOVE_FEATURES), np.float32)
-    shape = _Shape(tree.parent, tree.order, tree.level, tree.depth)
-    _fill(shape, np.ascontiguousarray(observations), features)
+    """For each leaf left: where its alive node is in the flattened (row, node) table; features."""
+    count = np.count_nonzero(observations[:, tree.leaves] != DEAD)
+    places, features = np.empty(count, np.int64), np.empty((count, MOVE_FEATURES), np.float32)
+    shape = _Shape(tree.parent, tree.order, tree.level, tree.depth, tree.leaves)
+    _fill(shape, np.ascontiguousarray(observations), places, features)
     return places, features
 
 
 @kernel
-def _fill(shape: _Shape, observations: np.ndarray, features: np.ndarray) -> None:
+def _fill(
+    shape: _Shape, observations: np.ndarray, places: np.ndarray, features: np.ndarray
+) -> None:
     """The way from the killed node to v climbs to `fork[v]`, and goes down through `branch[v]`.
 
     `far[v]` is v's summed distance to the leaves left, less the root's, and `splits[v]` the log of
@@ -43,7 +48,8 @@ def _fill(shape: _Shape, observations: np.ndarray, features: np.ndarray) -> None
     rank, ways, far, splits = np.empty(size), np.empty(size), np.zeros(size), np.zeros(size)
     fork, branch, height = np.empty(size, np.int64), np.arange(size), max(level[root], 1)
     logs = np.log(np.maximum(np.arange(size + 1), 1))
-    for shown in observations:
+    owner = np.full(size, root)
+    for row, shown in enumerate(observations):
         killed = root
         for node in range(size):
             rank[node], ways[node], fork[node] = level[node] == 0 and shown[node] != DEAD, 0, -1
@@ -66,23 +72,24 @@ def _fill(shape: _Shape, observations: np.ndarray, features: np.ndarray) -> None
                 )
             far[node] = far[above] + left - 2 * rank[node]
             splits[node] = splits[above] + logs[int(ways[above])]
-            if shown[node] == ALIVE:
-                mean_far += far[node] * rank[node] / left
-                mean_splits += splits[node] * rank[node] / left
+            owner[node] = node if shown[node] == ALIVE else owner[above]
+            if level[node] == 0 and shown[node] != DEAD:
+                mean_far += far[node] / left
+                mean_splits += splits[node] / left
                 nearest = min(nearest, depth[killed] - depth[fork[node]])
-        for node in range(size):
-            if shown[node] != ALIVE:
+        for node in shape.leaves:
+            if shown[node] == DEAD:
                 continue
             climb, descent = depth[killed] - depth[fork[node]], depth[node] - depth[fork[node]]
             values = (
-                4.0 * (climb == 0),
+                8.0 * (climb == 0),
                 2.0 * (climb == nearest) - 1,
                 2.0 * (fork[node] == root) - 1,
                 2 * climb / height - 1,
                 2 * descent / height - 1,
-                2 * level[node] / height - 1,
+                2 * depth[node] / height - 1,
                 2.0 * (level[killed] == 0) - 1,
-                logs[int(rank[node])],
+                2 / rank[branch[node]] - 1,
                 logs[int(rank[branch[node]])] - logs[int(left)] + 1,
                 logs[int(rank[fork[node]])] - logs[int(left)] + 1,
                 2 / rank[fork[node]] - 1,
@@ -94,4 +101,4 @@ def _fill(shape: _Shape, observations: np.ndarray, features: np.ndarray) -> None
             )
             for column, value in enumerate(values):
                 features[filled, column] = value
-            filled += 1
+            places[filled], filled = row * size + owner[node], filled + 1

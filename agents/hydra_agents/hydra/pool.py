@@ -17,7 +17,7 @@ from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 
-_WIDTH, _MUTANTS, _RANDOM = 8, 32, 8
+_WIDTH, _MUTANTS, _RANDOM = 8, 96, 4
 
 
 class OrderPool(AttackPool, HydraAdversary):
@@ -36,9 +36,12 @@ class OrderPool(AttackPool, HydraAdversary):
     def attack(self, policy: Any) -> float:
         tree, rng = self.tree, self._rng
         algorithm, self._turn = make_algorithm(policy, tree), self._turn + 1
-        # In turn, the internal nodes die first or when the beam likes.
-        run = opened(tree, algorithm, leaves_only=self._turn % 2 == 1)
-        found = [self.attacks, beam(run, States(tree, False), lambda work: None, _WIDTH)]
+        # The beam's taste changes from one attack to the next, so that the pool stays varied.
+        run = opened(tree, algorithm, leaves_only=self._turn % 3 > 0)
+        found = [
+            self.attacks,
+            beam(run, States(tree, False), lambda work: None, _WIDTH, 2 * rng.random()),
+        ]
         found.append(np.array([Random().opening(tree, algorithm, rng) for _ in range(_RANDOM)]))
         if self.attacks.size:
             found.append(mutants(tree, self.drawn(rng.random(_MUTANTS)), rng))

@@ -89,10 +89,10 @@ METHODS = {
         "hydra-algorithm", "gradient", "search", 2000, 1e-2, 32
     ),
     "hydra.algorithm:PositionLearner": Settings(
-        "hydra-algorithm", "ppo", "search", 1_000_000, 2e-3, 32, entropy=0.03
+        "hydra-algorithm", "ppo", "search", 600_000, 2e-3, 32, entropy=0.03
     ),
     "hydra.algorithm:DistributionLearner": Settings(
-        "hydra-algorithm", "ppo-distribution", "search", 800_000, 2e-3, 32, entropy=0.03
+        "hydra-algorithm", "ppo-distribution", "search", 600_000, 2e-3, 32, entropy=0.03
     ),
     "kserver.adversary:AdversaryLearner": Settings(
         "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02

@@ -9,7 +9,7 @@ from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 
-_FIRST_HEAT, _LAST_HEAT = 0.05, 0.002
+_FIRST_HEAT, _LAST_HEAT = 0.1, 0.004
 """The temperature, as a share of the mean cost of a kill."""
 _REACH = 12
 """The mean distance that a kill is moved."""

@@ -14,24 +14,36 @@ from hydra_env.hydra.tree import Tree
 _CHUNK = 2048
 
 
-def promising(run: HydraRun, costs: np.ndarray, width: int, distinct: bool = False) -> np.ndarray:
+def promising(
+    run: HydraRun, costs: np.ndarray, width: int, skew: float | None = None
+) -> np.ndarray:
     """The rows of the `width` games that are most worth going on with.
 
     Games compete within a stage, which is how many nodes of each level are dead. Otherwise those
     that take the costly kills first would crowd out those that save them.
+
+    `skew` is for an algorithm that remembers. It is the worth of mass that has piled up unevenly,
+    which later kills can move.
     """
     games, tree = run.games, run.games.tree
-    promise = np.round(costs + outlook(tree, games.rank, run.mass(np.arange(len(costs)))), 10)
+    mass = run.mass(np.arange(len(costs)))
+    promise = costs + outlook(tree, games.rank, mass)
+    if skew:
+        below, even = tree.sum_below(mass), games.rank / games.rank[:, [tree.root]]
+        promise += skew * (np.abs(below - even) * (below > 0)).sum(axis=1)
+    promise = promise.round(10)
     weights = np.random.default_rng(0).integers(2**31, size=tree.height + 1)
     stage = (games.status == DEAD) @ weights[tree.level]
     order = np.lexsort((-promise, stage))
-    if distinct:  # games that mirror each other agree in both figures
+    if skew is not None:  # games that mirror each other agree in both figures
         order = order[np.diff([stage[order], promise[order]], prepend=-1).any(axis=0)]
     place = np.arange(len(order)) - np.searchsorted(stage[order], stage[order])
     return order[np.lexsort((-promise[order], place))[:width]]
 
 
-def beam(run: HydraRun, states: States, advance: Callable[[float], None], width: int) -> np.ndarray:
+def beam(
+    run: HydraRun, states: States, advance: Callable[[float], None], width: int, skew: float
+) -> np.ndarray:
     """The orders that a beam ends with, a row each, from the one game of `run`."""
     costs = np.zeros(1)
     while not run.games.over[0]:
@@ -39,7 +51,7 @@ def beam(run: HydraRun, states: States, advance: Callable[[float], None], width:
         run = run[parents]
         costs = costs[parents] + run.kill(np.arange(len(nodes)), nodes)
         advance(len(nodes))
-        rows = promising(run, costs, width, distinct=True)
+        rows = promising(run, costs, width, skew)
         run, costs = run[rows], costs[rows]
     return run.games.kills[np.argsort(-costs), : states.tree.size - 1].astype(np.int64)
 

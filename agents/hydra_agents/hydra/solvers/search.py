@@ -24,7 +24,7 @@ _WORK = 800_000
 """The default effort of the beams, in calls into Python on a small tree."""
 _NODES_PER_CALL = 300
 """A kill on a tree of this many nodes takes as long again."""
-_CHAINS = 16
+_CHAINS, _SKEWS = 16, (0.3, 1.2)
 _MOST_PLAYED_NODES = 10_000
 
 
@@ -75,5 +75,8 @@ def _beams(
                 )
                 return [costliest_path(run, states, advance, width * (1 + 3 * symmetric)).kills]
     states = States(tree, algorithm.symmetric)
-    runs = (opened(tree, algorithm, leaves_only) for leaves_only in (False, True))
-    return [kills for run in runs for kills in beam(run, states, advance, width)[:2]]
+    return [
+        beam(opened(tree, algorithm, leaves_only), states, advance, max(width // 2, 1), skew)[0]
+        for leaves_only in (False, True)
+        for skew in _SKEWS
+    ]

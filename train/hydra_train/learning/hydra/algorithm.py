@@ -14,7 +14,7 @@ from hydra_agents.hydra.moves import MOVE_FEATURES, move_features
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_env.envs.episodes import Setting
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.hydra.networks import NodeNetworks
+from hydra_train.learning.hydra.networks import LeafNetworks
 from hydra_train.learning.hydra.sharing import SharingPolicy
 from hydra_train.learning.learner import Score
 from hydra_train.learning.pooled import PooledLearner
@@ -35,7 +35,7 @@ class PositionLearner(PooledLearner):
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         tree = setting.instance
-        networks = partial(NodeNetworks, move_features, MOVE_FEATURES, [tree], hidden)
+        networks = partial(LeafNetworks, move_features, MOVE_FEATURES, [tree], hidden)
         own = {"policy": SharingPolicy} if setting.name == "HydraDistribution" else {}
         return ppo(SavingOverRandom(env, tree), networks, **own, **given)
 

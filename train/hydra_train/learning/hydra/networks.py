@@ -3,7 +3,7 @@
 import numpy as np
 import torch
 
-from hydra_agents.hydra.learned import Features
+from hydra_agents.hydra.learned import LEAST_WEIGHT, MAX_LOGIT, Features
 from hydra_env._jit import kernel
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.learner import mlp
@@ -33,9 +33,19 @@ class NodeNetworks(ActorCritic):
             places.append(rows[found // tree.size] * self.nodes + found % tree.size)
             features.append(own)
         scores = self.policy_net(torch.from_numpy(np.concatenate(features)))[:, 0]
-        logits = torch.zeros(count * self.nodes)
-        logits = logits.index_copy(0, torch.from_numpy(np.concatenate(places)), scores)
+        logits = self.logits(count * self.nodes, torch.from_numpy(np.concatenate(places)), scores)
         return logits.view(count, self.nodes), self.value_net(torch.from_numpy(summaries))
+
+    def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
+        return torch.zeros(size).index_copy(0, places, scores)
+
+
+class LeafNetworks(NodeNetworks):
+    """The torch twin of `MoveScorer`: several scores, one for each leaf, make a node's logit."""
+
+    def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
+        weights = scores.clamp(-MAX_LOGIT, MAX_LOGIT).exp()
+        return torch.full((size,), LEAST_WEIGHT).index_add(0, places, weights).log()
 
 
 @kernel
@@ -43,10 +53,10 @@ def _summarise(observations: np.ndarray, places: np.ndarray, features: np.ndarra
     """For each observation: both means of its nodes' features, the mean status and the size."""
     size, width = observations.shape[1] // 2, features.shape[1]
     summaries = np.zeros((len(observations), 2 * width + 2), np.float32)
-    alive = np.bincount(places // size)
+    alive, sharing = np.bincount(places // size), np.bincount(places)
     for index, place in enumerate(places):
         row, share = place // size, np.float32(1 / alive[place // size])
-        mass = observations[row, size + place % size]
+        mass = np.float32(observations[row, size + place % size] / sharing[place])
         for column in range(width):
             summaries[row, column] += share * features[index, column]
         for column in range(width):
