@@ -1,0 +1,106 @@
+"""Costly cycles against an algorithm whose states cannot be listed.
+
+Wherever a long costly input comes back near a state that it has had, up to symmetry, the stretch
+between is a candidate. Repeated under that symmetry it closes into a cycle, which is then priced.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hydra_agents.kserver.reduction import Reduction
+from hydra_agents.kserver.solvers.plays import Plays, Setting
+from hydra_agents.kserver.solvers.pricing import Attack, price
+from hydra_agents.kserver.solvers.stages import TASTES, Taste, stages
+from hydra_agents.kserver.solvers.system import Symmetries
+from hydra_agents.kserver.solvers.watch import PHASE, Reads
+from hydra_env.progress import progress
+
+_FEWEST_STAGES, _MOST_STAGES, _MOST_STEPS = 6, 24, 6000
+_CANDIDATES = 2
+
+
+class _Moment(NamedTuple):
+    """Just after a rise of OPT."""
+
+    step: int
+    cost: float
+    labels: np.ndarray
+    """By state: the work function, and the phase if it matters."""
+    masses: np.ndarray
+
+
+def search_cycle(setting: Setting, reads: Reads | None, effort: float) -> Attack:
+    """The costliest cycle found. `reads` is None for an algorithm that cannot be watched."""
+    found: list[Attack] = []
+    tastes = TASTES[: math.ceil(len(TASTES) * min(effort, 1))]
+    effort *= len(TASTES) / len(tastes)
+    with progress("searching for a costly cycle", len(tastes) * _MOST_STAGES) as advance:
+        for taste in tastes:
+            found += _attacks(setting, reads, taste, effort, advance)
+            if found[-1].ratio == math.inf:
+                break
+    return max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
+
+
+def _attacks(
+    setting: Setting,
+    reads: Reads | None,
+    taste: Taste,
+    effort: float,
+    advance: Callable[[float], None],
+) -> list[Attack]:
+    system, steps = setting.system, 0
+    phases = system.metric is None and (
+        reads is None or PHASE in reads.parts or isinstance(setting.algorithm, Reduction)
+    )
+    for count, stage in enumerate(stages(setting, taste, phases, effort), 1):
+        if free := stage.endless:
+            for length in 2, 12, stage.steps // 4:
+                attack = price(setting, reads, Attack(free[:-length], free[-length:]))
+                if attack.ratio == math.inf:
+                    return [attack]
+        steps += stage.steps
+        advance(1)
+        if count == _MOST_STAGES or (count >= _FEWEST_STAGES and steps > _MOST_STEPS * effort):
+            break
+    moments = _moments(setting, stage.requests, phases)
+    # An algorithm need not be symmetric, so plain repeats get their turn too.
+    candidates = [
+        *_closed(stage.requests, moments, system.identity),
+        *_closed(stage.requests, moments, system.symmetries),
+    ] or [Attack([], stage.requests)]
+    distinct = {(len(found.prefix), len(found.cycle)): found for found in candidates}
+    return [price(setting, reads, found) for found in distinct.values()]
+
+
+def _moments(setting: Setting, requests: list[int], phases: bool) -> list[_Moment]:
+    plays, cost, moments = Plays(setting), 0.0, []
+    for step, request in enumerate(np.array(requests)[:, None], 1):
+        paid, rise = plays.serve(request)
+        cost += paid[0]
+        if rise[0]:
+            labels = 2 * plays.work[0] + (plays.games.feasible[0] if phases else 0)
+            moments.append(_Moment(step, cost, labels, plays.masses()[0].copy()))
+    return moments
+
+
+def _closed(requests: list[int], moments: list[_Moment], symmetries: Symmetries) -> list[Attack]:
+    """The most promising stretches. One pays a fine for how far its end is from its beginning."""
+    scored = []
+    for later, end in enumerate(moments):
+        labels, masses = end.labels[symmetries.states], end.masses[symmetries.states]
+        for earlier, begin in enumerate(moments[:later]):
+            gaps = np.abs(masses - begin.masses).sum(axis=1) + (labels != begin.labels).sum(axis=1)
+            turn = int(gaps.round(9).argmin())
+            promise = (end.cost - begin.cost - 2 * gaps[turn]) / (later - earlier)
+            scored.append((-round(promise, 4), later - earlier, begin.step, end.step, turn))
+    found = []
+    for _, _, first, last, turn in sorted(scored)[:_CANDIDATES]:
+        turned = [np.array(requests[first:last])]
+        while not np.array_equal(again := symmetries.requests[turn][turned[-1]], turned[0]):
+            turned.append(again)
+        found.append(Attack(requests[:first], np.concatenate(turned).tolist()))
+    return found

@@ -1,0 +1,139 @@
+"""An algorithm with finitely many states, listed. Its ratio is then one best cycle."""
+
+from collections.abc import Hashable
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from hydra_agents.kserver.solvers.cycles import Arcs, BestCycle, best_cycle
+from hydra_agents.kserver.solvers.graph import Graph, build_graph
+from hydra_agents.kserver.solvers.plays import NotFiniteError, Plays, Setting
+from hydra_agents.kserver.solvers.table import common_denominator
+from hydra_agents.kserver.solvers.watch import Reads
+from hydra_env.errors import TooLargeError
+from hydra_env.progress import progress
+
+_MOST_MOVES, _MOST_SLOW_MOVES = 600_000, 60_000
+"""At effort 1, with a kernel and in Python."""
+_MOST_ARCS, _MOST_CELLS = 2**23, 2**22
+_COST_UNIT, _NO_COST = 2**32, 1e-14
+_TRIAL_PLAYS, _TRIAL_LENGTH = 8, 200
+
+
+class Machine(NamedTuple):
+    """By state and request, but for `masses`. State 0 is the start."""
+
+    target: np.ndarray
+    cost: np.ndarray
+    masses: np.ndarray
+    """By its own state and the system's."""
+
+
+def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None:
+    """None if there are too many. It starts again when the algorithm first reads something new."""
+    start, cells = Plays(setting, reads), setting.algorithm.exact_cells(setting.instance)
+    count, known = len(setting.system.requests), set(reads.parts)
+    limit = effort * (_MOST_MOVES if start.run.batched else _MOST_SLOW_MOVES) / count
+    limit = min(limit, 16 * _MOST_CELLS * effort / (cells * count))
+    numbers: dict[Hashable, int] = {start.keys()[0]: 0}
+    waiting, targets, costs, masses = [start], list[int](), [], []
+    with progress("listing the algorithm's states", limit) as advance:
+        while waiting:
+            plays, batch = waiting.pop(0), max(_MOST_CELLS // (cells * count), 1)
+            if len(plays) > batch:
+                waiting[:0] = plays[np.arange(batch)], plays[np.arange(batch, len(plays))]
+                continue
+            children, paid, _ = plays.branch()
+            if reads.parts != known:
+                return list_states(setting, reads, effort)
+            fresh = []
+            for row, key in enumerate(children.keys()):
+                if key not in numbers:
+                    numbers[key] = len(numbers)
+                    fresh.append(row)
+                targets.append(numbers[key])
+            if len(numbers) > limit:
+                return None
+            masses.append(plays.masses())
+            costs.append(paid)
+            waiting += [children[np.array(fresh)]] if fresh else []
+            advance(len(plays))
+    shape = len(numbers), count
+    target, cost = np.reshape(targets, shape), np.concatenate(costs).reshape(shape)
+    machine = Machine(target, cost, np.concatenate(masses))
+    _try_out(setting, machine)
+    return machine
+
+
+def _try_out(setting: Setting, machine: Machine) -> None:
+    """Unwatched play must agree. That catches a counter or a generator that it keeps aside."""
+    plays, states = Plays(setting)[np.zeros(_TRIAL_PLAYS, np.int64)], 0
+    shape = _TRIAL_LENGTH, _TRIAL_PLAYS
+    for requests in np.random.default_rng(0).integers(machine.cost.shape[1], size=shape):
+        if np.abs(plays.serve(requests)[0] - machine.cost[states, requests]).max() > 1e-9:
+            raise NotFiniteError("it answers the same state in different ways")
+        states = machine.target[states, requests]
+
+
+class Product(NamedTuple):
+    """The pairs of a machine's state and a work function that play can reach.
+
+    Arc a is the request a % requests at the pair a // requests.
+    """
+
+    machine: Machine
+    graph: Graph
+    state: np.ndarray
+    node: np.ndarray
+    arcs: Arcs
+    unit: int | None
+    """The common denominator of all costs and masses, if they are simple fractions."""
+    worst: BestCycle
+
+    @property
+    def ratio(self) -> Fraction | float:
+        if self.unit or self.worst.rise == 0:
+            return self.worst.ratio(self.unit or 1)
+        pairs, requests = np.divmod(self.worst.arcs, self.machine.cost.shape[1])
+        return float(self.machine.cost[self.state[pairs], requests].sum() / self.worst.rise)
+
+    def attack(self) -> tuple[list[int], list[int]]:
+        count = self.machine.cost.shape[1]
+        return [a % count for a in self.worst.prefix], [a % count for a in self.worst.arcs]
+
+
+def solve_machine(setting: Setting, machine: Machine) -> Product | None:
+    """None if there are too many pairs."""
+    system, count = setting.system, machine.cost.shape[1]
+    try:
+        start = Plays(setting).start
+        graph = build_graph(system, system.identity, 0, _MOST_ARCS // (8 * count), start)
+    except TooLargeError:
+        return None
+    following = np.where(graph.free, np.arange(len(graph))[:, None], graph.target)
+    levels = [np.zeros(1, np.int64)]
+    seen = {0}
+    while len(levels[-1]):
+        state, node = np.divmod(levels[-1], len(graph))
+        reached = np.unique(machine.target[state] * len(graph) + following[node]).tolist()
+        levels.append(np.array([pair for pair in reached if pair not in seen], np.int64))
+        seen.update(reached)
+        if len(seen) * count > _MOST_ARCS:
+            return None
+    pairs = np.concatenate(levels)
+    state, node = np.divmod(pairs, len(graph))
+    order = np.argsort(pairs)
+    reached_pairs = machine.target[state] * len(graph) + following[node]
+    target = order[np.searchsorted(pairs[order], reached_pairs.ravel())]
+    unit = _denominator(np.unique(np.append(machine.cost, machine.masses)))
+    # However small a cost is, it must not vanish: for free, it would make the ratio unbounded.
+    whole = np.maximum(np.rint(machine.cost * (unit or _COST_UNIT)), machine.cost > _NO_COST)
+    first = np.arange(len(pairs) + 1) * count
+    arcs = Arcs(first, target, whole[state].astype(np.int64).ravel(), graph.rise[node].ravel())
+    return Product(machine, graph, state, node, arcs, unit, best_cycle(arcs))
+
+
+def _denominator(values: np.ndarray) -> int | None:
+    unit = common_denominator(values)
+    return unit if unit and np.abs(values - np.rint(values * unit) / unit).max() < _NO_COST else None

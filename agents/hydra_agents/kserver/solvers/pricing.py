@@ -1,0 +1,60 @@
+"""What cycles of requests cost in the long run, for each rise of OPT."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from hydra_agents.kserver.solvers.plays import NotFiniteError, Plays, Setting
+from hydra_agents.kserver.solvers.watch import Reads
+
+_FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
+_NEGLIGIBLE, _NO_COST = 1e-20, 1e-9
+
+
+class Attack(NamedTuple):
+    """The prefix, and then the cycle for ever. Requests are the system's."""
+
+    prefix: list[int]
+    cycle: list[int]
+    ratio: float = 0.0
+    settled: bool = False
+    """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
+
+
+def price(setting: Setting, reads: Reads | None, attack: Attack) -> Attack:
+    """Go round until the algorithm's state and the work function repeat. The rounds up to then
+    join the prefix. Without `reads` the algorithm has no known state, and is only measured."""
+    try:
+        return _go_round(Plays(setting, reads), attack)
+    except NotFiniteError:
+        return _go_round(Plays(setting), attack)
+
+
+def _go_round(plays: Plays, attack: Attack) -> Attack:
+    prefix, cycle = attack.prefix, attack.cycle
+    for request in np.array(prefix, np.int64)[:, None]:
+        plays.serve(request)
+    rounds = max(min(_MOST_STEPS // len(cycle), _MOST_ROUNDS), _FEWEST_ROUNDS)
+    totals, seen = np.zeros((rounds + 1, 2)), dict[Hashable, int]()
+    for done in range(rounds + 1):
+        if plays.reads is not None:
+            key = plays.keys(_NEGLIGIBLE)[0], plays.work.tobytes()
+            if (first := seen.setdefault(key, done)) < done:
+                ratio = _ratio(*totals[done] - totals[first])
+                return Attack(prefix + cycle * first, cycle * (done - first), ratio, True)
+        if done < rounds:
+            totals[done + 1] = totals[done]
+            for request in np.array(cycle)[:, None]:
+                totals[done + 1] += np.concatenate(plays.serve(request))
+    half, quarter = rounds // 2, rounds // 4
+    cost, rise = totals[-1] - totals[half]
+    # Free requests are unbounded only if their cost does not die away.
+    earlier = (totals[half, 0] - totals[quarter, 0]) / (half - quarter)
+    dying = rise == 0 and cost / (rounds - half) < 0.99 * earlier
+    return Attack(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, rise))
+
+
+def _ratio(cost: float, rise: float) -> float:
+    return float(cost / rise) if rise else math.inf if cost > _NO_COST else 0.0

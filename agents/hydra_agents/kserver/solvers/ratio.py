@@ -1,0 +1,199 @@
+"""Competitive ratios: the least ρ with E[cost] ≤ ρ·OPT + a constant, on every input."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from hydra_agents.kserver.lazy import LazyReduction
+from hydra_agents.kserver.minimax import Minimax
+from hydra_agents.kserver.reduction import Reduction
+from hydra_agents.kserver.solvers import certificates
+from hydra_agents.kserver.solvers.cycle_search import search_cycle
+from hydra_agents.kserver.solvers.machine import list_states, solve_machine
+from hydra_agents.kserver.solvers.markov import markov_model
+from hydra_agents.kserver.solvers.optimum import best_chain, best_table
+from hydra_agents.kserver.solvers.plays import NotFiniteError, Setting, new_reads
+from hydra_agents.kserver.solvers.potential import potential_bound
+from hydra_agents.kserver.solvers.pricing import Attack
+from hydra_agents.kserver.solvers.proved import proved_bound
+from hydra_agents.kserver.solvers.system import (
+    System,
+    checked_effort,
+    make_instance,
+    metric_system,
+    start_of,
+    system_of,
+)
+from hydra_agents.kserver.solvers.watch import Reads
+from hydra_agents.kserver.tabled import TableAlgorithm
+from hydra_env.errors import InputError
+from hydra_env.kserver.instance import Instance, PointCounts, Points
+from hydra_env.kserver.policy import KServerAlgorithm, KServerAlgorithmLike, make_algorithm
+
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A competitive ratio, bracketed. An unbounded one has `math.inf` on both sides."""
+
+    lower: float
+    upper: float | None
+    """None where nothing is proved."""
+    exact: bool
+    method: str
+    prefix: list[Points] = field(default_factory=list, repr=False)
+    cycle: list[Points] = field(default_factory=list, repr=False)
+    """The prefix, and then the cycle for ever, attains `lower`. The optimum has neither."""
+    fraction: Fraction | None = None
+    """The ratio, where it is exact and known as a fraction."""
+    measured: bool = False
+    """Whether `lower` is only what the cycle cost in a long replay, because the algorithm's state
+    never repeated. It is then a bound only if the algorithm goes on as it did."""
+    notes: list[str] = field(default_factory=list)
+    _certify: Callable[[], dict[str, Any]] | None = field(default=None, repr=False, compare=False)
+
+    def certificate(self) -> dict[str, Any]:
+        """The proof of both bounds, as JSON data for `verify_certificate`."""
+        if self._certify is None:
+            raise InputError(
+                "this ratio has no certificate: one needs finitely many states, with chances that "
+                "are simple fractions, or a potential"
+            )
+        return self._certify()
+
+
+def optimal_ratio(
+    k: int | None = None,
+    n: PointCounts = 2,
+    paging: bool = False,
+    *,
+    distances: Sequence[Sequence[int]] | None = None,
+    effort: float = 1.0,
+) -> Ratio:
+    """The competitive ratio of the best randomized algorithm. Both bounds are proved in fractions.
+
+    With `paging`, n counts pages. With `distances`, a matrix of whole numbers, the problem is the
+    classic one of k servers on that metric. `effort` scales the work, which is never timed.
+    """
+    effort = checked_effort(effort)
+    if distances is None:
+        system = system_of(make_instance(k, n, paging), paging)
+    else:
+        system = metric_system(k, distances)
+    table, chain = best_table(system, effort), best_chain(system, effort)
+    exact = chain.ratio == table.ratio
+    return Ratio(
+        float(chain.ratio),
+        float(table.ratio),
+        exact,
+        f"random requests with memory {chain.graph.memory}, "
+        f"and an algorithm with memory {table.graph.memory}",
+        fraction=table.ratio if exact else None,
+        _certify=partial(certificates.of_optimum, table, chain),
+    )
+
+
+def competitive_ratio(
+    algorithm: KServerAlgorithmLike,
+    k: int | None = None,
+    n: PointCounts = 2,
+    paging: bool = False,
+    *,
+    effort: float = 1.0,
+) -> Ratio:
+    """One algorithm's ratio: exact if it has few enough states, and otherwise bracketed.
+
+    With `paging`, n counts pages, requests are (r, …, r), and the servers start on the first k
+    pages. `effort` scales the work, which is never timed.
+    """
+    instance, effort = make_instance(k, n, paging), checked_effort(effort)
+    system_of(instance, paging)  # refuses before a policy is loaded
+    return ratio_of(make_algorithm(algorithm, instance), instance, paging, effort)
+
+
+def ratio_of(
+    algorithm: KServerAlgorithm, instance: Instance, paging: bool, effort: float, upper: bool = True
+) -> Ratio:
+    """From the instance's own start. Without `upper`, no work goes into an upper bound."""
+    system = system_of(instance, paging)
+    if paging and type(algorithm) is Minimax:
+        algorithm = Minimax(True, algorithm.effort)
+    setting, reads = Setting(algorithm, instance, system), new_reads(algorithm)
+    try:
+        if found := _exactly(setting, reads, effort):
+            return found
+    except NotFiniteError as reason:
+        found = _from_below(system, search_cycle(setting, None, effort))
+        return replace(found, notes=[f"{reason}, so its states cannot be listed"])
+    attack = search_cycle(setting, reads, effort)
+    found = _from_below(system, attack)
+    return _from_above(setting, reads, attack, found, effort) if upper and not found.exact else found
+
+
+def _exactly(setting: Setting, reads: Reads, effort: float) -> Ratio | None:
+    algorithm, instance, system = setting
+    certify: Callable[[], dict[str, Any]] | None
+    if isinstance(algorithm, TableAlgorithm) and (
+        (table := algorithm.table(instance)).graph.system.problem == system.problem
+    ):
+        ratio: Fraction | float = table.ratio
+        attack, size = table.attack(start_of(system, instance)), len(table.graph)
+        certify = partial(certificates.of_table, table)
+    else:
+        machine = list_states(setting, reads, effort)
+        if machine is None or (product := solve_machine(setting, machine)) is None:
+            return None
+        ratio, attack, size = product.ratio, product.attack(), len(product.state)
+        certify = partial(certificates.of_machine, product) if product.unit else None
+    return Ratio(
+        *(float(ratio), float(ratio), True, f"the costliest cycle through all {size:,} states"),
+        *(_as_points(system, requests) for requests in attack),
+        fraction=ratio if isinstance(ratio, Fraction) else None,
+        _certify=certify,
+    )
+
+
+def _from_below(system: System, attack: Attack) -> Ratio:
+    unbounded = attack.settled and attack.ratio == math.inf
+    return Ratio(
+        attack.ratio,
+        math.inf if unbounded else None,
+        unbounded,
+        "the costliest cycle found",
+        _as_points(system, attack.prefix),
+        _as_points(system, attack.cycle),
+        measured=not attack.settled,
+    )
+
+
+def _from_above(
+    setting: Setting, reads: Reads, attack: Attack, found: Ratio, effort: float
+) -> Ratio:
+    """The least of the bounds that are proved and that can be computed."""
+    algorithm, instance, system = setting
+    bounds, certify = [proved_bound(algorithm, instance, system.metric is not None)], None
+    try:
+        model = markov_model(setting, reads) if math.isfinite(attack.ratio) else None
+    except (NotFiniteError, InputError):  # it was asked about a position that it never takes
+        model = None
+    if model and (potential := potential_bound(model, max(attack.ratio, 1), effort)):
+        bounds.append((float(potential.ratio), "a convex potential"))
+        certify = partial(certificates.of_potential, system, potential, attack)
+    if type(algorithm) is LazyReduction:
+        eager = Setting(Reduction(algorithm.hydra), instance, system)
+        if known := _exactly(eager, new_reads(eager.algorithm), effort):
+            bounds.append((known.lower, "the ratio of the reduction that it follows"))
+    if not any(bounds):
+        return found
+    bound, source = min(filter(None, bounds))
+    exact = attack.settled and abs(bound - attack.ratio) < _ROUNDING
+    found = replace(found, upper=bound, exact=exact, method=f"{found.method}, and {source}")
+    return replace(found, lower=bound if exact else found.lower, _certify=certify)
+
+
+def _as_points(system: System, requests: list[int]) -> list[Points]:
+    return list(map(tuple, system.requests[requests].tolist()))

@@ -1,0 +1,123 @@
+"""What an algorithm reads of the game, found by watching it and not by taking its word.
+
+A ratio can be exact only if the algorithm reads nothing that grows for ever: the step, OPT or the
+number of phases. The work function grows too, but its differences do not. So a watched algorithm
+gets values that it can compare and subtract, and any other use of them raises TypeError.
+"""
+
+import math
+from functools import total_ordering
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from hydra_env.kserver.rules import KServerGames, KServerState
+
+WORK, PHASE = "work", "phase"
+_FINITE = {
+    **dict.fromkeys(("work_above_minimum", "optimal_count"), WORK),
+    **dict.fromkeys(("feasible", "feasible_count", "phase_ended"), PHASE),
+}
+_HARMLESS = "instance", "budget", "request", "serve", "reset"
+
+
+class Reads:
+    """The parts of the game that were read, WORK or PHASE, and the last growing one handed out."""
+
+    def __init__(self, ignores_opt: bool = False, known: str | None = None) -> None:
+        self.ignores_opt = ignores_opt
+        """The algorithm's own word that adding a constant to the work function changes nothing."""
+        self.known = known
+        """The one part read by an algorithm of ours that needs no watching."""
+        self.parts = {known} if known else set()
+        self.growing: str | None = None
+        self.armed = False
+
+
+class _Sealed:
+    """A number that can only be printed, as the library's own messages do."""
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+    def __format__(self, spec: str) -> str:
+        return format(self.value, spec)
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+    def __bool__(self) -> NoReturn:
+        raise TypeError("this value grows for ever")
+
+    def __eq__(self, other: object) -> bool:
+        raise TypeError("this value grows for ever")
+
+
+@total_ordering
+class _Level(_Sealed):
+    """OPT plus a number. Whatever it allows comes out the same for every OPT."""
+
+    def __add__(self, other: Any) -> "_Level":
+        return _Level(self.value + float(other)) if isinstance(other, Real) else NotImplemented
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Any) -> Any:
+        return self.value - other.value if isinstance(other, _Level) else self + -other
+
+    def _above(self, other: Any) -> float:
+        if isinstance(other, _Level) or (isinstance(other, float) and math.isinf(other)):
+            return self.value - getattr(other, "value", other)
+        raise TypeError("this value grows for ever")
+
+    def __eq__(self, other: object) -> bool:
+        return NotImplemented if isinstance(other, np.ndarray) else self._above(other) == 0
+
+    def __lt__(self, other: object) -> bool:
+        return NotImplemented if isinstance(other, np.ndarray) else self._above(other) < 0
+
+
+class WatchedGames:
+    """Stands in for `games`, and notes in `reads` what is read of them."""
+
+    def __init__(self, games: KServerGames, reads: Reads) -> None:
+        self.games, self.reads = games, reads
+
+    def __getitem__(self, rows: np.ndarray) -> "WatchedGames":
+        return WatchedGames(self.games[rows], self.reads)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if self.reads.armed and name not in _HARMLESS:
+            if name in _FINITE or (name in ("work", "opt") and self.reads.ignores_opt):
+                self.reads.parts.add(_FINITE.get(name, WORK))
+            else:
+                self.reads.growing = name
+                raise TypeError(f"games.{name} grows for ever")
+        return getattr(self.games, name)
+
+    def state(self, row: int = 0) -> KServerState:
+        step: Any = _Sealed(int(self.games.steps[row]))
+        watched: Any = self
+        return _WatchedState(self.games.instance, step, lambda: watched, row)
+
+
+class _WatchedState(KServerState):
+    def _levels(self, name: str) -> Any:
+        watched: Any = self.games
+        values = getattr(watched.games, name)[self.row]
+        watched.reads.parts.add(WORK)
+        if watched.reads.ignores_opt:
+            return values.copy()
+        watched.reads.growing = name
+        return np.frompyfunc(_Level, 1, 1)(values)
+
+    @property
+    def work_function(self) -> np.ndarray:
+        return self._levels("work").reshape(self.instance.n)
+
+    @property
+    def opt(self) -> int:
+        return self._levels("opt")

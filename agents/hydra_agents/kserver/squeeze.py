@@ -1,0 +1,43 @@
+"""The adversary that takes all that is free before it lets OPT rise.
+
+It makes the likeliest-missed request among those that spare some optimal configuration. Those cost
+OPT nothing, and drive nearly all of the mass onto the last one. Then it requests against that one.
+"""
+
+import numpy as np
+
+from hydra_env.errors import InputError
+from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.policy import KServerAdversary
+from hydra_env.kserver.rules import KServerState, miss_probabilities
+from hydra_env.numerics import likeliest
+
+
+class Squeeze(KServerAdversary):
+    """It lets OPT rise once the free requests' chances to miss sum to at most `tolerance`.
+
+    With `paging` it makes only requests (r, …, r).
+    """
+
+    deterministic = True
+
+    def __init__(self, paging: bool = False, tolerance: float = 0.01) -> None:
+        if not isinstance(tolerance, int | float) or not 0 < tolerance < 1:
+            raise InputError(f"tolerance must be between 0 and 1, not {tolerance!r}")
+        self.paging, self.tolerance = paging, tolerance
+
+    def reset(self, instance: Instance) -> None:
+        instance.check_small("squeeze")
+        pages = np.arange(min(instance.n)) * instance.strides.sum()
+        self._requests = pages if self.paging else np.arange(instance.size)
+
+    def choose(
+        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
+    ) -> int:
+        optimal = (state.work_function == state.opt).ravel()
+        tables = np.array([distribution.ravel(), optimal])
+        miss, optima_missed = miss_probabilities(state.instance, tables)[:, self._requests]
+        free = optima_missed < optimal.sum()
+        if not free.all() and miss[free].sum() <= self.tolerance:
+            free = ~free
+        return int(self._requests[likeliest(np.where(free, miss, -1))])
