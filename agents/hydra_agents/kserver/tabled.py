@@ -6,7 +6,7 @@ Such an algorithm is a finite table, so its competitive ratio is exact and has a
 import numpy as np
 
 from hydra_agents.kserver.solvers.graph import FREE
-from hydra_agents.kserver.solvers.system import states_of
+from hydra_agents.kserver.solvers.system import start_of, states_of
 from hydra_agents.kserver.solvers.table import Table
 from hydra_agents.kserver.solvers.transport import transport_plans
 from hydra_env.errors import InputError
@@ -51,11 +51,8 @@ class _TableRun(KServerRun):
         self.request_of = np.full(self.instance.size, -1)
         self.request_of[self.instance.index(system.requests)] = np.arange(len(system.requests))
         self.moved_to = self._nearest_configurations()
-        turns = np.flatnonzero(symmetries.states[:, 0] == self.state_of[self.first])
-        if len(turns) == 0:
-            start = tuple(system.states[0].tolist())
-            raise InputError(f"this table cannot start from {self.instance.start}; use {start}")
-        self.first_frames = symmetries.states[turns[0]], symmetries.requests[turns[0]]
+        turn = self.table.turn_to(start_of(system, self.instance))
+        self.first_frames = symmetries.states[turn], symmetries.requests[turn]
         size = len(self.distribution)
         self.node = np.zeros(size, np.int64)
         self.frame, self.request_frame = (np.tile(f, (size, 1)) for f in self.first_frames)

@@ -11,6 +11,7 @@ from hydra_agents.hydra import confine as hydra_confine
 from hydra_agents.hydra.herc import Herc
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.kserver import confine
+from hydra_agents.kserver.solvers.ratio import competitive_ratio, optimal_ratio
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import make_tree
@@ -20,6 +21,7 @@ from hydra_env.kserver.optimum import offline
 from hydra_train.reports.tables import Table
 
 _ROUNDING = 1e-9
+_LONG_BUDGET = 200
 
 
 class Check(NamedTuple):
@@ -129,6 +131,30 @@ def table(found: list[Check]) -> Table:
         f"{sum(check.holds for check in found)} of {len(found)} checks hold.",
     ]
     return Table("The paper's claims", columns, rows, notes)
+
+
+def ratio_table(quick: bool = False) -> Table:
+    """What the paper's asymptotic bounds leave open at small k, with n = 2.
+
+    The last column checks that the figures are in the order that the theory demands.
+    """
+    rows = []
+    for k in range(2, 4 if quick else 6):
+        best, reduction = optimal_ratio(k), competitive_ratio("reduction", k)
+        confined = evaluate_kserver(k, 2, "reduction", "confine", _LONG_BUDGET, 10**6).ratio
+        floor = confine.lower_bound(k, confine.paper_distance(k)) / k
+        ceiling = worst_case(f"factorial:{k}").cost + 1
+        chain = [floor, best.lower, best.upper, reduction.lower, reduction.upper, ceiling]
+        holds = bool((np.diff(np.array(chain, float)) > -_ROUNDING).all())
+        rows.append([k, *chain[:3], confined, *chain[3:], holds])
+    columns = ["k", "paper's lower bound", "optimum from", "optimum to", "CONFINE"]
+    columns += ["reduction from", "reduction to", "paper's upper bound", "holds"]
+    notes = [
+        "Each pair of from and to is proved, and exact where the two are equal.",
+        f"CONFINE is the reduction's exact cost over OPT, in a match until OPT is {_LONG_BUDGET}.",
+        "The paper's lower bound is the cost of a CONFINE phase over k; its upper bound is R + 1.",
+    ]
+    return Table("Competitive ratios with n = 2", columns, rows, notes)
 
 
 def plot(found: list[Check], path: Path) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import combinations, permutations, product
 from typing import Any
 
-MAX_STATES = 128
+MAX_STATES = 64
 Work = tuple[int, ...]
 
 

@@ -115,11 +115,13 @@ def work_graph(system: System, memory: int = 0) -> Graph:
     return build_graph(system, system.symmetries, memory, MAX_NODES)
 
 
-def build_graph(system: System, symmetries: Symmetries, memory: int, limit: int) -> Graph:
-    """Breadth first from the start, giving up past `limit` nodes."""
+def build_graph(
+    system: System, symmetries: Symmetries, memory: int, limit: int, start: int = 0
+) -> Graph:
+    """Breadth first, giving up past `limit` nodes. With symmetries, `start` must be state 0."""
     size, count = system.size, len(system.requests)
     # The first work function has its only 0 in state 0, so it is the least of its images.
-    nodes = [np.tile(system.distance[0].astype(np.int16), (memory + 1, 1))]
+    nodes = [np.tile(system.distance[start].astype(np.int16), (memory + 1, 1))]
     numbers = {nodes[0].tobytes(): 0}
     tables, done = [], 0
     with progress("listing work functions") as advance:

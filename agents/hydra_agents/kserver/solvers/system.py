@@ -12,7 +12,7 @@ import numpy as np
 from hydra_env.errors import InputError, TooLargeError, whole
 from hydra_env.kserver.instance import Instance, PointCounts
 
-MAX_STATES = 128
+MAX_STATES = 64
 MAX_SYMMETRIES = 50_000
 """A larger group is not listed. The solvers then work without symmetry."""
 
@@ -149,7 +149,7 @@ def _paging(k: int, pages: int) -> System:
     return System(name, problem, sets, requests, distance, misses, metric)
 
 
-def metric_system(k: int, distances: Sequence[Sequence[int]]) -> System:
+def metric_system(k: int | None, distances: Sequence[Sequence[int]]) -> System:
     """The classic k-server problem on a small metric, given by its whole-number distances."""
     metric = np.array(distances)
     size = len(metric)
@@ -161,7 +161,8 @@ def metric_system(k: int, distances: Sequence[Sequence[int]]) -> System:
         and (metric[:, None] <= metric[:, :, None] + metric).all()
     ):
         raise InputError("the distances are not those of a metric with whole numbers")
-    if not whole("k", k, 1) < size <= 6 or metric.max() > 100:
+    k = whole("k", k, 1)
+    if not k < size <= 6 or metric.max() > 100:
         raise InputError("a metric needs more than k points, at most 6, and distances up to 100")
     sets, requests, misses = _sets(k, size)
     matchings = [metric[sets[:, None], sets[:, o]].sum(axis=2) for o in permutations(range(k))]
@@ -183,6 +184,14 @@ def states_of(system: System, instance: Instance) -> np.ndarray:
     for order in permutations(range(instance.k)):
         table[instance.index(system.states[:, order])] = np.arange(system.size)
     return table
+
+
+def start_of(system: System, instance: Instance) -> int:
+    state = int(states_of(system, instance)[instance.index(instance.start)])
+    if state < 0:
+        pages = ",".join(map(str, range(instance.k)))
+        raise InputError(f"in paging the servers start on different pages, such as {pages}")
+    return state
 
 
 def checked_effort(effort: object) -> float:

@@ -11,6 +11,7 @@ import numpy as np
 from hydra_agents.kserver.solvers.cycles import Arcs, BestCycle, best_cycle
 from hydra_agents.kserver.solvers.graph import Graph
 from hydra_agents.kserver.solvers.transport import transport_costs
+from hydra_env.errors import InputError
 
 _GRAIN = 2**16
 _MAX_DENOMINATOR, _MAX_UNIT = 10**6, 2**30
@@ -44,10 +45,18 @@ class Table:
     def ratio(self) -> Fraction:
         return Fraction(self.worst.ratio(self.unit))
 
-    def attack(self) -> tuple[list[int], list[int]]:
+    def turn_to(self, start: int) -> int:
+        """A symmetry that takes the graph's start to this state."""
+        graph = self.graph
+        for turn in np.flatnonzero(graph.symmetries.states[:, 0] == start):
+            return int(turn)
+        first = tuple(graph.system.states[0].tolist())
+        raise InputError(f"at {graph.system.name} this algorithm must start from {first}")
+
+    def attack(self, start: int = 0) -> tuple[list[int], list[int]]:
         """The worst prefix and cycle as requests. The cycle goes round until the labels return."""
         edges, relabel = self.graph.edges, self.graph.symmetries.requests
-        frame, requests = relabel[0], list[int]()
+        frame, requests = relabel[self.turn_to(start)], list[int]()
 
         def follow(path: list[int]) -> None:
             nonlocal frame

@@ -1,0 +1,110 @@
+"""The commands about competitive ratios: solve kserver, and verify."""
+
+import json
+import math
+from fractions import Fraction
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument
+
+import hydra_agents
+from hydra_env.errors import InputError
+from hydra_train.cli import options as o
+from hydra_train.reports.tables import FORMAT_VERSION, printable
+
+_SHOWN_REQUESTS = 24
+
+
+def _say(*lines: tuple[str, object]) -> None:
+    for name, value in lines:
+        print(f"{name:<11} {printable(str(value))}")
+
+
+def _bounds(lower: float | Fraction, upper: float | Fraction | None) -> dict[str, Any]:
+    """JSON has no infinity, so an unbounded ratio has a field of its own."""
+    finite = (None if x is None or x == math.inf else float(x) for x in (lower, upper))
+    return {**dict(zip(("lower", "upper"), finite, strict=True)), "unbounded": lower == math.inf}
+
+
+def _bracket(lower: float | Fraction, upper: float | Fraction | None) -> str:
+    """Rounded outwards."""
+    if lower == math.inf:
+        return "unbounded"
+    if lower == upper:
+        whole = isinstance(lower, Fraction) and lower.denominator == 1
+        exactly = f"{lower} = " * (isinstance(lower, Fraction) and not whole)
+        return f"{exactly}{lower if whole else format(float(lower), '.6f')} (exact)"
+    least = f"{math.floor(round(lower * 10**4, 6)) / 10**4:.4f}"
+    if upper is None or upper == math.inf:
+        return f"at least {least} (no upper bound is proved)"
+    return f"from {least} to {math.ceil(round(upper * 10**4, 6)) / 10**4:.4f} (bounds)"
+
+
+def _requests(requests: list[tuple[int, ...]], paging: bool) -> str:
+    shown = (",".join(map(str, r[:1] if paging else r)) for r in requests[:_SHOWN_REQUESTS])
+    rest = f" ... ({len(requests):,} in all; --json has them)" * (len(requests) > _SHOWN_REQUESTS)
+    return (" ".join(shown) or "none") + rest
+
+
+def solve_kserver(
+    k: int | None,
+    n: str | None,
+    algorithm: str | None,
+    paging: bool,
+    effort: float,
+    certificate: Path | None,
+    as_json: bool,
+) -> None:
+    """One algorithm's competitive ratio, or without one the best that any can have."""
+    from hydra_agents.kserver.solvers.system import make_instance
+
+    if certificate and (certificate.is_dir() or not certificate.parent.is_dir()):
+        raise InputError(f"cannot write {certificate}: it is a folder, or in none")
+    instance = make_instance(k, 2 if n is None else o.points(n), paging)
+    problem = instance.k, instance.n, paging
+    with o.quiet_stdout():
+        if algorithm is None:
+            found = hydra_agents.optimal_ratio(*problem, effort=effort)
+        else:
+            found = hydra_agents.competitive_ratio(algorithm, *problem, effort=effort)
+    if as_json:
+        fields = {"algorithm": algorithm, "k": instance.k, "n": instance.n, "paging": paging}
+        fields |= {**_bounds(found.lower, found.upper), "exact": found.exact}
+        fields["fraction"] = None if found.fraction is None else str(found.fraction)
+        for name in "measured", "method", "prefix", "cycle", "notes":
+            fields[name] = getattr(found, name)
+        print(json.dumps({"format_version": FORMAT_VERSION, **fields}))
+    else:
+        ratio = _bracket(found.fraction or found.lower, found.fraction or found.upper)
+        where = f"k = {instance.k}, with {instance.n[0]} pages" if paging else instance
+        attack = {"prefix": found.prefix, "cycle": found.cycle} if found.cycle else {}
+        _say(
+            ("algorithm", f"{algorithm or 'the best randomized one'} at {where}"),
+            ("ratio", ratio + "; the lower figure is measured, not proved" * found.measured),
+            ("method", found.method),
+            *((name, _requests(requests, paging)) for name, requests in attack.items()),
+            *(("note", note) for note in found.notes),
+        )
+    if certificate:
+        hydra_agents.save_certificate(found.certificate(), certificate)
+
+
+def verify(
+    file: Annotated[Path, Argument(help="What solve kserver --certificate wrote.")],
+    as_json: o.Json = False,
+) -> None:
+    """Check a certificate of a competitive ratio, in exact fractions."""
+    subject, problem, lower, upper = hydra_agents.verify_certificate(file)
+    if as_json:
+        fields = {"subject": subject, "problem": problem, **_bounds(lower, upper)}
+        fields |= {"exact": lower == upper, "fractions": [str(lower), str(upper)]}
+        print(json.dumps({"format_version": FORMAT_VERSION, **fields}))
+        return
+    whose = "the best randomized one" if subject == "optimum" else "the one that it spells out"
+    _say(
+        ("verified", file),
+        ("problem", ", ".join(f"{key} {value}" for key, value in problem.items()).removeprefix("name ")),
+        ("algorithm", whose),
+        ("ratio", _bracket(lower, upper)),
+    )

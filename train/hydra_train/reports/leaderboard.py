@@ -1,0 +1,177 @@
+"""The k-server leaderboard. It ranks by competitive ratio, since short scores rank wrongly."""
+
+import math
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from hydra_agents.kserver.solvers.optimum import is_quick
+from hydra_agents.kserver.solvers.proved import proved_bound
+from hydra_agents.kserver.solvers.ratio import Ratio, optimal_ratio, ratio_of
+from hydra_agents.kserver.solvers.system import checked_effort, system_of
+from hydra_env.errors import InputError, TooLargeError
+from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
+from hydra_env.kserver.instance import Instance, PointCounts, Points, make_budget
+from hydra_env.kserver.policy import make_algorithm, make_setting
+from hydra_env.progress import progress
+from hydra_train.reports.compare import Comparison, Policies, Side, match_table
+
+EFFORT = 0.25
+MOST_CONFIGURATIONS = 32
+"""Up to here each algorithm's ratio takes seconds."""
+_LONG_ADVERSARIES = "squeeze", "confine"
+_LONG_BUDGET, _LONG_REQUESTS, _LONG_CELLS = 8, 80_000, 2**32
+"""The requests, and the requests × the numbers in the algorithm's state, are at effort 1."""
+
+
+def compare_kserver(
+    k: int | None = None,
+    n: PointCounts = 2,
+    algorithms: Policies = (),
+    adversaries: Policies = (),
+    *,
+    opt_budget: int | None = None,
+    max_requests: int | None = None,
+    start: Points | None = None,
+    seed: int = 0,
+    only: bool = False,
+    effort: float = EFFORT,
+) -> Comparison:
+    """Every algorithm's score against every adversary, under one budget, and then its ratio.
+
+    Policies are a list, or a dict from names. With `only`, they replace ours on their side. Rows
+    are ranked by the ratio's lower bound, or on large instances by long attacks. `effort` scales
+    the work for either, as in `competitive_ratio`.
+    """
+    instance, limits = Instance(k, n, start), make_budget(opt_budget, max_requests).limits
+    instance.check_small("a comparison")
+    effort, small = checked_effort(effort), instance.size <= MOST_CONFIGURATIONS
+    solved = small and is_quick(system_of(instance, paging=False))
+
+    def adversary(spec: Any, instance: Instance) -> Any:
+        return make_setting(instance.k, instance.n, start, spec)
+
+    rows = Side("kserver-algorithm", instance, algorithms, only, make_algorithm, "reduction")
+    columns = Side("kserver-adversary", instance, adversaries, only, adversary)
+    for side, name, affordable in (rows, "minimax", solved), (columns, "cycle", small):
+        if not affordable and name not in side.own:
+            side.policies.pop(name, None)
+    ratios, notes = _ratios(rows, instance, effort) if small else ({}, [])
+    names = {id(spec): name for name, spec in rows.policies.items()}
+    cut = set[tuple[int, int]]()
+
+    def play(algorithm: Any, adversary: Any) -> tuple[float, bool]:
+        rival, known = adversary, ratios.get(names[id(algorithm)])
+        if known and isinstance(adversary, str) and adversary == "cycle":
+            rival = known.prefix + known.cycle * math.ceil(limits[1] / len(known.cycle))
+        result = _match(instance, algorithm, rival, limits, seed)
+        if result.cut_short:
+            cut.add((id(algorithm), id(adversary)))
+        return result.cost / limits[0], False
+
+    title = f"Score at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
+    notes = [
+        f"Each adversary's cell is an exact score; random and planted play seed {seed}.",
+        "A score is too low where max_requests ended play before OPT reached its budget; "
+        "the column cut short names those adversaries.",
+        *notes,
+    ]
+    table = match_table(title, rows, columns, play, _proved(rows, instance), None, notes)
+    table = _with_ratios(table, ratios) if small else _with_attacks(table, rows, instance, effort)
+    if solved:
+        best = optimal_ratio(instance.k, instance.n)
+        cells = [[best.lower, best.upper]] * len(table.rows)
+        table = _extended(table, ["optimum", "optimum at most"], cells)
+    cells = [
+        [", ".join(rival for rival, spec in columns.policies.items() if (own, id(spec)) in cut)]
+        for own in (id(rows.policies[row[0]]) for row in table.rows)
+    ]
+    return _extended(table, ["cut short"], [[text or None] for (text,) in cells])
+
+
+def _match(
+    instance: Instance, algorithm: Any, adversary: Any, limits: tuple[int, int], seed: int = 0
+) -> KServerResult:
+    game = instance.k, instance.n, algorithm, adversary
+    return evaluate_kserver(*game, *limits, seed, start=instance.start, exact=True)
+
+
+def _proved(side: Side, instance: Instance) -> dict[str, float | None]:
+    found = {
+        name: proved_bound(make_algorithm(spec, instance), instance, paging=False)
+        for name, spec in side.policies.items()
+    }
+    return {name: bound[0] for name, bound in found.items() if bound}
+
+
+def _ratios(side: Side, instance: Instance, effort: float) -> tuple[dict[str, Ratio], list[str]]:
+    ratios, notes = {}, []
+    with progress("competitive ratios", len(side.policies)) as advance:
+        for name, spec in side.policies.items():
+            try:
+                ratios[name] = ratio_of(make_algorithm(spec, instance), instance, False, effort)
+                notes += [f"{name}: {note}" for note in ratios[name].notes]
+            except InputError as error:
+                if name in side.own and not isinstance(error, TooLargeError):
+                    raise InputError(f"the ratio of {name}: {error}") from None
+                notes.append(f"the ratio of {name}: {error}")
+            advance(1)
+    return ratios, notes
+
+
+def _with_ratios(table: Comparison, ratios: dict[str, Ratio]) -> Comparison:
+    def cells(found: Ratio | None) -> list[Any]:
+        if found is None:
+            return [None, None, None]
+        if found.lower == math.inf:
+            return [None, None, "unbounded" + ", measured" * found.measured]
+        kind = "exact" if found.exact else "measured" if found.measured else "lower bound"
+        return [found.lower, found.upper, kind]
+
+    names = [row[0] for row in table.rows]
+    added = [cells(ratios.get(name)) for name in names]
+    table = _extended(table, ["ratio", "ratio at most", "ratio is"], added)
+    ranks = [ratios[name].lower if name in ratios else None for name in names]
+    return _ranked(table, ranks, "Ranked by competitive ratio, which has no budget and no horizon.")
+
+
+def _with_attacks(table: Comparison, side: Side, instance: Instance, effort: float) -> Comparison:
+    added = []
+    with progress("long attacks", len(table.rows)) as advance:
+        for row in table.rows:
+            added.append(_long_attack(side.policies[row[0]], instance, effort))
+            advance(1)
+    worst = table.columns.index("worst")
+    ranks = [
+        None if figure is None else max(figure, row[worst] or 0)
+        for row, (figure, _) in zip(table.rows, added, strict=True)
+    ]
+    note = (
+        f"No ratio is computed past {MOST_CONFIGURATIONS} configurations. Ranked by the greater of "
+        f"worst and long attack: the cost for each rise of OPT under "
+        f"{' or '.join(_LONG_ADVERSARIES)}, until OPT is {_LONG_BUDGET}."
+    )
+    return _ranked(_extended(table, ["long attack", "long attack by"], added), ranks, note)
+
+
+def _long_attack(spec: Any, instance: Instance, effort: float) -> list[Any]:
+    """A match that is cut short is charged the rise of OPT that it was working towards."""
+    found = []
+    for name in _LONG_ADVERSARIES:
+        with suppress(InputError):  # the short matches have already said why
+            cells = make_algorithm(spec, instance).exact_cells(instance)
+            requests = math.ceil(effort * min(_LONG_REQUESTS, _LONG_CELLS / cells))
+            result = _match(instance, spec, name, (_LONG_BUDGET, requests))
+            by = name + f", cut short at {requests:,} requests" * result.cut_short
+            found.append([result.cost / min(result.opt_bounds[1] + 1, _LONG_BUDGET), by])
+    return max(found, default=[None, None])
+
+
+def _extended(table: Comparison, columns: list[str], cells: list[list[Any]]) -> Comparison:
+    rows = [row + more for row, more in zip(table.rows, cells, strict=True)]
+    return replace(table, columns=table.columns + columns, rows=rows)
+
+
+def _ranked(table: Comparison, ranks: list[float | None], note: str) -> Comparison:
+    order = sorted(range(len(ranks)), key=lambda i: (ranks[i] is None, round(ranks[i] or 0, 9)))
+    return replace(table, rows=[table.rows[i] for i in order], notes=[note, *table.notes])
