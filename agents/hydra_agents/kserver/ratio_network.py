@@ -6,9 +6,9 @@ Stored weights depend on these features. To change one, add a network under a ne
 import numpy as np
 
 from hydra_agents.kserver.solvers.graph import Graph, work_graph
+from hydra_agents.kserver.solvers.optimal.table import Table, rounded
+from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
 from hydra_agents.kserver.solvers.system import system_of
-from hydra_agents.kserver.solvers.table import Table, rounded
-from hydra_agents.kserver.tabled import TableAlgorithm
 from hydra_agents.networks import Mlp, softmax
 from hydra_env.kserver.instance import Instance
 

@@ -104,7 +104,10 @@ def verify(
     whose = "the best randomized one" if subject == "optimum" else "the one that it spells out"
     _say(
         ("verified", file),
-        ("problem", ", ".join(f"{key} {value}" for key, value in problem.items()).removeprefix("name ")),
+        (
+            "problem",
+            ", ".join(f"{key} {value}" for key, value in problem.items()).removeprefix("name "),
+        ),
         ("algorithm", whose),
         ("ratio", _bracket(lower, upper)),
     )

@@ -5,14 +5,21 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from hydra_agents.kserver.solvers.optimum import is_quick
-from hydra_agents.kserver.solvers.proved import proved_bound
-from hydra_agents.kserver.solvers.ratio import Ratio, optimal_ratio, ratio_of
+from hydra_agents.kserver.solvers.optimal.optimum import is_quick
+from hydra_agents.kserver.solvers.probing.proved import proved_bound
+from hydra_agents.kserver.solvers.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
 from hydra_agents.kserver.solvers.system import checked_effort, system_of
-from hydra_env.errors import InputError, TooLargeError
+from hydra_agents.kserver.solvers.verify import verify_certificate
+from hydra_agents.runs import Run
+from hydra_env.errors import InputError, TooLargeError, suggests_keywords
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
-from hydra_env.kserver.instance import Instance, PointCounts, Points, make_budget
-from hydra_env.kserver.policy import make_algorithm, make_setting
+from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
+from hydra_env.kserver.policy import (
+    KServerAdversaryLike,
+    KServerAlgorithmLike,
+    make_algorithm,
+    make_setting,
+)
 from hydra_env.progress import progress
 from hydra_train.reports.compare import Comparison, Policies, Side, match_table
 
@@ -24,22 +31,23 @@ _LONG_BUDGET, _LONG_REQUESTS, _LONG_CELLS = 8, 80_000, 2**32
 """The requests, and the requests × the numbers in the algorithm's state, are at effort 1."""
 
 
+@suggests_keywords
 def compare_kserver(
     k: int | None = None,
     n: PointCounts = 2,
-    algorithms: Policies = (),
-    adversaries: Policies = (),
+    algorithms: Policies[KServerAlgorithmLike] = (),
+    adversaries: Policies[KServerAdversaryLike] = (),
     *,
     opt_budget: int | None = None,
     max_requests: int | None = None,
-    start: Points | None = None,
+    start: PointsLike | None = None,
     seed: int = 0,
     only: bool = False,
     effort: float = EFFORT,
 ) -> Comparison:
     """Every algorithm's score against every adversary, under one budget, and then its ratio.
 
-    Policies are a list, or a dict from names. With `only`, they replace ours on their side. Rows
+    Each side takes one policy, a list, or a dict from names. With `only`, yours replace ours. Rows
     are ranked by the ratio's lower bound, or on large instances by long attacks. `effort` scales
     the work for either, as in `competitive_ratio`.
     """
@@ -87,6 +95,20 @@ def compare_kserver(
         for own in (id(rows.policies[row[0]]) for row in table.rows)
     ]
     return _extended(table, ["cut short"], [[text or None] for (text,) in cells])
+
+
+def ratio_rows(run: Run) -> list[list[Any]]:
+    """For the end of training: the agent's ratio as the checker has it, and its rivals'."""
+    k, n = run.card["instance"]["k"], run.card["instance"]["n"]
+    verdict = verify_certificate(competitive_ratio(run.folder, k, n).certificate())
+    rows = [["trained agent", float(verdict.upper), "exact, and its certificate is verified"]]
+    instance = Instance(k, n)
+    if is_quick(system_of(instance, paging=False)):
+        rows.append(["the optimum", optimal_ratio(k, n).lower, "lower bound"])
+    for name in "repair", "reduction":
+        if bound := proved_bound(make_algorithm(name, instance), instance, paging=False):
+            rows.append([name, bound[0], "proved upper bound"])
+    return rows
 
 
 def _match(

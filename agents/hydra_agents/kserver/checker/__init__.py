@@ -75,7 +75,10 @@ def _bound(text: str) -> Fraction | float:
 
 
 def _check_proofs(certificate: dict[str, Any]) -> Verdict:
-    problem, subject = Problem(certificate["problem"], certificate["symmetries"]), certificate["subject"]
+    problem, subject = (
+        Problem(certificate["problem"], certificate["symmetries"]),
+        certificate["subject"],
+    )
     lower, upper = _bound(certificate["lower"]), _bound(certificate["upper"])
     require(subject in ("optimum", "algorithm"), "its subject is neither optimum nor algorithm")
     if subject == "algorithm" and "markov" in certificate:

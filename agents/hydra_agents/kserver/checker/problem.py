@@ -32,7 +32,8 @@ class Problem:
             require(
                 sorted(turn) == list(self.states)
                 and [[self.distance[x][y] for y in turn] for x in turn] == self.distance
-                and {frozenset(turn[x] for x in able) for able in self.serving} == set(self.serving),
+                and {frozenset(turn[x] for x in able) for able in self.serving}
+                == set(self.serving),
                 f"symmetry {number} does not keep the distances and requests",
             )
         self._steps: dict[tuple[Work, int], tuple[Work, int]] = {}

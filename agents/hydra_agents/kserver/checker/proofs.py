@@ -148,7 +148,9 @@ class Markov:
                         < (needed - credit) * total
                         for x, needed in enumerate(self._back(number, request, vector))
                     ):
-                        require(False, f"node {number}, request {request}: it costs more than {ratio}")
+                        require(
+                            False, f"node {number}, request {request}: it costs more than {ratio}"
+                        )
 
     def check_lower(self, attack: Json, ratio: Fraction) -> None:
         """From every position, a round of the cycle costs ratio·rise + the fall in `values`."""

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.kserver.checker import FORMAT_VERSION, checksum
-from hydra_agents.kserver.solvers.chain import Chain
-from hydra_agents.kserver.solvers.machine import Product
-from hydra_agents.kserver.solvers.potential import VECTOR_UNIT, Potential, mixtures
-from hydra_agents.kserver.solvers.pricing import Attack
+from hydra_agents.kserver.solvers.optimal.chain import Chain
+from hydra_agents.kserver.solvers.optimal.table import Table
+from hydra_agents.kserver.solvers.probing.machine import Product
+from hydra_agents.kserver.solvers.probing.potential import VECTOR_UNIT, Potential, mixtures
+from hydra_agents.kserver.solvers.probing.pricing import Attack
 from hydra_agents.kserver.solvers.system import System
-from hydra_agents.kserver.solvers.table import Table
 from hydra_agents.kserver.solvers.transport import transport_plans
 from hydra_env.errors import InputError
 
@@ -67,7 +67,10 @@ def of_optimum(table: Table, chain: Chain) -> Json:
 
 def of_table(table: Table) -> Json:
     draft, asked = _Draft(table.graph.system), table.graph.edges.request
-    cycle = {"prefix": asked[table.worst.prefix].tolist(), "cycle": asked[table.worst.arcs].tolist()}
+    cycle = {
+        "prefix": asked[table.worst.prefix].tolist(),
+        "cycle": asked[table.worst.arcs].tolist(),
+    }
     machine = _table(draft, table)
     return draft.finish("algorithm", table.ratio, table.ratio, machine=machine, attack=cycle)
 
@@ -89,7 +92,9 @@ def _table(draft: _Draft, table: Table) -> Json:
     return _machine(table.unit, states, works, pairs, table.worst.rise)
 
 
-def _machine(unit: int, states: list[Json], works: np.ndarray, pairs: np.ndarray, scale: int) -> Json:
+def _machine(
+    unit: int, states: list[Json], works: np.ndarray, pairs: np.ndarray, scale: int
+) -> Json:
     potential = {"unit": unit * max(scale, 1), "works": works.tolist(), "values": pairs.tolist()}
     return {"unit": unit, "states": states, "potential": potential}
 
@@ -123,7 +128,10 @@ def of_potential(system: System, potential: Potential, attack: Attack) -> Json:
             [
                 int(model.target[node, request]),
                 draft.symmetry(model.turn[node, request]),
-                [[[y, w] for y, w in enumerate(row) if w] for row in chances[node, request].tolist()],
+                [
+                    [[y, w] for y, w in enumerate(row) if w]
+                    for row in chances[node, request].tolist()
+                ],
                 mixtures(potential, node, request),
             ]
             for request in range(len(system.requests))

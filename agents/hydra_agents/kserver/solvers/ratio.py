@@ -8,17 +8,19 @@ from functools import partial
 from typing import Any
 
 from hydra_agents.kserver.lazy import LazyReduction
-from hydra_agents.kserver.minimax import Minimax
 from hydra_agents.kserver.reduction import Reduction
 from hydra_agents.kserver.solvers import certificates
-from hydra_agents.kserver.solvers.cycle_search import search_cycle
-from hydra_agents.kserver.solvers.machine import list_states, solve_machine
-from hydra_agents.kserver.solvers.markov import markov_model
-from hydra_agents.kserver.solvers.optimum import best_chain, best_table
-from hydra_agents.kserver.solvers.plays import NotFiniteError, Setting, new_reads
-from hydra_agents.kserver.solvers.potential import potential_bound
-from hydra_agents.kserver.solvers.pricing import Attack
-from hydra_agents.kserver.solvers.proved import proved_bound
+from hydra_agents.kserver.solvers.optimal.minimax import Minimax
+from hydra_agents.kserver.solvers.optimal.optimum import best_chain, best_table
+from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
+from hydra_agents.kserver.solvers.probing.cycle_search import search_cycle
+from hydra_agents.kserver.solvers.probing.machine import list_states, solve_machine
+from hydra_agents.kserver.solvers.probing.markov import markov_model
+from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Setting, new_reads
+from hydra_agents.kserver.solvers.probing.potential import potential_bound
+from hydra_agents.kserver.solvers.probing.pricing import Attack
+from hydra_agents.kserver.solvers.probing.proved import proved_bound
+from hydra_agents.kserver.solvers.probing.watch import Reads
 from hydra_agents.kserver.solvers.system import (
     System,
     checked_effort,
@@ -27,9 +29,7 @@ from hydra_agents.kserver.solvers.system import (
     start_of,
     system_of,
 )
-from hydra_agents.kserver.solvers.watch import Reads
-from hydra_agents.kserver.tabled import TableAlgorithm
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, suggests_keywords
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithm, KServerAlgorithmLike, make_algorithm
 
@@ -66,6 +66,7 @@ class Ratio:
         return self._certify()
 
 
+@suggests_keywords
 def optimal_ratio(
     k: int | None = None,
     n: PointCounts = 2,
@@ -97,6 +98,7 @@ def optimal_ratio(
     )
 
 
+@suggests_keywords
 def competitive_ratio(
     algorithm: KServerAlgorithmLike,
     k: int | None = None,
@@ -131,7 +133,9 @@ def ratio_of(
         return replace(found, notes=[f"{reason}, so its states cannot be listed"])
     attack = search_cycle(setting, reads, effort)
     found = _from_below(system, attack)
-    return _from_above(setting, reads, attack, found, effort) if upper and not found.exact else found
+    return (
+        _from_above(setting, reads, attack, found, effort) if upper and not found.exact else found
+    )
 
 
 def _exactly(setting: Setting, reads: Reads, effort: float) -> Ratio | None:

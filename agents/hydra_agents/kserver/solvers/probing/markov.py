@@ -11,9 +11,9 @@ import numpy as np
 
 from hydra_agents.kserver.marking import Marking
 from hydra_agents.kserver.solvers.graph import least_images
-from hydra_agents.kserver.solvers.plays import Plays, Setting
+from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
+from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
 from hydra_agents.kserver.solvers.system import Symmetries, System
-from hydra_agents.kserver.solvers.watch import PHASE, Reads
 from hydra_env.kserver.run import KServerRun, OneServerRun
 from hydra_env.progress import progress
 

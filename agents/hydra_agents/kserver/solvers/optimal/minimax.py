@@ -1,9 +1,9 @@
 """The best algorithm that the solver finds: its ratio is the optimum's upper bound."""
 
-from hydra_agents.kserver.solvers.optimum import best_table
+from hydra_agents.kserver.solvers.optimal.optimum import best_table
+from hydra_agents.kserver.solvers.optimal.table import Table
+from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
 from hydra_agents.kserver.solvers.system import checked_effort, system_of
-from hydra_agents.kserver.solvers.table import Table
-from hydra_agents.kserver.tabled import TableAlgorithm
 from hydra_env.kserver.instance import Instance
 
 

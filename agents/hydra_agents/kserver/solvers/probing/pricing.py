@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.solvers.plays import NotFiniteError, Plays, Setting
-from hydra_agents.kserver.solvers.watch import Reads
+from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Plays, Setting
+from hydra_agents.kserver.solvers.probing.watch import Reads
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
 _NEGLIGIBLE, _NO_COST = 1e-20, 1e-9

@@ -6,8 +6,8 @@ Such an algorithm is a finite table, so its competitive ratio is exact and has a
 import numpy as np
 
 from hydra_agents.kserver.solvers.graph import FREE
+from hydra_agents.kserver.solvers.optimal.table import Table
 from hydra_agents.kserver.solvers.system import start_of, states_of
-from hydra_agents.kserver.solvers.table import Table
 from hydra_agents.kserver.solvers.transport import transport_plans
 from hydra_env.errors import InputError
 from hydra_env.kserver.coins import KServerCoins

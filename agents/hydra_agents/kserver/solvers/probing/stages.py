@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.solvers.plays import Plays, Setting
+from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
 
 _MOVES, _SLOWDOWN, _MOST_CELLS = 1500, 12, 2**22
 """At effort 1, the moves tried in one step, and how many times fewer in Python."""

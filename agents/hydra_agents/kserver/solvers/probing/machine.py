@@ -8,9 +8,9 @@ import numpy as np
 
 from hydra_agents.kserver.solvers.cycles import Arcs, BestCycle, best_cycle
 from hydra_agents.kserver.solvers.graph import Graph, build_graph
-from hydra_agents.kserver.solvers.plays import NotFiniteError, Plays, Setting
-from hydra_agents.kserver.solvers.table import common_denominator
-from hydra_agents.kserver.solvers.watch import Reads
+from hydra_agents.kserver.solvers.optimal.table import common_denominator
+from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Plays, Setting
+from hydra_agents.kserver.solvers.probing.watch import Reads
 from hydra_env.errors import TooLargeError
 from hydra_env.progress import progress
 
@@ -136,4 +136,6 @@ def solve_machine(setting: Setting, machine: Machine) -> Product | None:
 
 def _denominator(values: np.ndarray) -> int | None:
     unit = common_denominator(values)
-    return unit if unit and np.abs(values - np.rint(values * unit) / unit).max() < _NO_COST else None
+    return (
+        unit if unit and np.abs(values - np.rint(values * unit) / unit).max() < _NO_COST else None
+    )

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.reduction import Reduction
-from hydra_agents.kserver.solvers.plays import Plays, Setting
-from hydra_agents.kserver.solvers.pricing import Attack, price
-from hydra_agents.kserver.solvers.stages import TASTES, Taste, stages
+from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
+from hydra_agents.kserver.solvers.probing.pricing import Attack, price
+from hydra_agents.kserver.solvers.probing.stages import TASTES, Taste, stages
+from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
 from hydra_agents.kserver.solvers.system import Symmetries
-from hydra_agents.kserver.solvers.watch import PHASE, Reads
 from hydra_env.progress import progress
 
 _FEWEST_STAGES, _MOST_STAGES, _MOST_STEPS = 6, 24, 6000

@@ -7,8 +7,8 @@ import numpy as np
 
 from hydra_agents.kserver.baselines import WorkFunction
 from hydra_agents.kserver.marking import Marking
+from hydra_agents.kserver.solvers.probing.watch import PHASE, WORK, Reads, WatchedGames
 from hydra_agents.kserver.solvers.system import System, start_of, states_of
-from hydra_agents.kserver.solvers.watch import PHASE, WORK, Reads, WatchedGames
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import KServerAlgorithm, start_run

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.solvers.domination import dominated
-from hydra_agents.kserver.solvers.markov import Markov
+from hydra_agents.kserver.solvers.probing.domination import dominated
+from hydra_agents.kserver.solvers.probing.markov import Markov
 from hydra_env._jit import inline, kernel
 from hydra_env.progress import progress
 
@@ -143,7 +143,9 @@ def _grow(model: Markov, vectors: Vectors, terms: _Terms, pruning: bool) -> int:
                     own = vectors.entries[node, : vectors.count[node]]
                     if not dominated(own, wanted, parts, weights):
                         wanted += terms.markup * model.cost[node, request] + toll
-                        if vectors.work[0] > terms.most_work or not _add(vectors, node, wanted, pruning):
+                        if vectors.work[0] > terms.most_work or not _add(
+                            vectors, node, wanted, pruning
+                        ):
                             return -1
                         fresh += 1
             added, since = added + fresh, vectors.visited[node]

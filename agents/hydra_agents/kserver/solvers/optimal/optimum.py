@@ -7,13 +7,13 @@ often meet there. If they do not, descent and ascent go on as deep as the effort
 from functools import lru_cache
 from typing import NamedTuple
 
-from hydra_agents.kserver.solvers.ascent import ascend
-from hydra_agents.kserver.solvers.chain import Chain, proved_chain
-from hydra_agents.kserver.solvers.descent import descend
 from hydra_agents.kserver.solvers.graph import Graph, work_graph
-from hydra_agents.kserver.solvers.program import program_size, solve_program
+from hydra_agents.kserver.solvers.optimal.ascent import ascend
+from hydra_agents.kserver.solvers.optimal.chain import Chain, proved_chain
+from hydra_agents.kserver.solvers.optimal.descent import descend
+from hydra_agents.kserver.solvers.optimal.program import program_size, solve_program
+from hydra_agents.kserver.solvers.optimal.table import Table, recognised, rounded
 from hydra_agents.kserver.solvers.system import System
-from hydra_agents.kserver.solvers.table import Table, recognised, rounded
 from hydra_agents.networks import softmax
 from hydra_env.errors import TooLargeError
 from hydra_env.progress import progress

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.solvers.ascent import Reply, by_source
 from hydra_agents.kserver.solvers.graph import Graph
-from hydra_agents.kserver.solvers.table import common_denominator
+from hydra_agents.kserver.solvers.optimal.ascent import Reply, by_source
+from hydra_agents.kserver.solvers.optimal.table import common_denominator
 from hydra_env._jit import kernel
 
 _WEIGHT_UNIT, _VALUE_UNIT = 2**20, 10**9

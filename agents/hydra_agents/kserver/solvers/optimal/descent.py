@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.solvers.graph import Graph
-from hydra_agents.kserver.solvers.table import Table, rounded
+from hydra_agents.kserver.solvers.optimal.table import Table, rounded
 from hydra_agents.networks import softmax
 from hydra_env._jit import kernel
 

@@ -1,0 +1,1 @@
+"""The ratio of a given algorithm, found by playing it."""
