@@ -35,10 +35,10 @@ def _bracket(lower: float | Fraction, upper: float | Fraction | None) -> str:
         whole = isinstance(lower, Fraction) and lower.denominator == 1
         exactly = f"{lower} = " * (isinstance(lower, Fraction) and not whole)
         return f"{exactly}{lower if whole else format(float(lower), '.6f')} (exact)"
-    least = f"{math.floor(round(lower * 10**4, 6)) / 10**4:.4f}"
+    least = f"{math.floor(round(float(lower) * 10**4, 6)) / 10**4:.4f}"
     if upper is None or upper == math.inf:
         return f"at least {least} (no upper bound is proved)"
-    return f"from {least} to {math.ceil(round(upper * 10**4, 6)) / 10**4:.4f} (bounds)"
+    return f"from {least} to {math.ceil(round(float(upper) * 10**4, 6)) / 10**4:.4f} (bounds)"
 
 
 def _requests(requests: list[tuple[int, ...]], paging: bool) -> str:

@@ -88,8 +88,8 @@ def compare_kserver(
     table = _with_ratios(table, ratios) if small else _with_attacks(table, rows, instance, effort)
     if solved:
         best = optimal_ratio(instance.k, instance.n)
-        cells = [[best.lower, best.upper]] * len(table.rows)
-        table = _extended(table, ["optimum", "optimum at most"], cells)
+        bracket = [[best.lower, best.upper]] * len(table.rows)
+        table = _extended(table, ["optimum", "optimum at most"], bracket)
     cells = [
         [", ".join(rival for rival, spec in columns.policies.items() if (own, id(spec)) in cut)]
         for own in (id(rows.policies[row[0]]) for row in table.rows)

@@ -123,7 +123,7 @@ def of_potential(system: System, potential: Potential, attack: Attack) -> Json:
     largest = chances.argmax(axis=3)[..., None] == np.arange(system.size)
     chances += largest * (_CHANCE_UNIT - chances.sum(axis=3, keepdims=True))
     entries = vectors.entries - vectors.entries.min()
-    for node, count in enumerate(vectors.count):
+    for node, count in enumerate(vectors.used):
         moves = [
             [
                 int(model.target[node, request]),

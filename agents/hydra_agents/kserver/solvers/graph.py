@@ -64,7 +64,7 @@ class Graph:
 
     @cached_property
     def allowed(self) -> np.ndarray:
-        """By node and state: it serves all free requests. Elsewhere an algorithm is hit for free."""
+        """By node and state: it serves all free requests. Mass elsewhere is hit for free."""
         return self.free.astype(np.int64) @ self.system.misses == 0
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Competitive ratios: the least ρ with E[cost] ≤ ρ·OPT + a constant, on every input."""
+"""Competitive ratios: the least r with E[cost] ≤ r·OPT + a constant, on every input."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -154,8 +154,12 @@ def _exactly(setting: Setting, reads: Reads, effort: float) -> Ratio | None:
         ratio, attack, size = product.ratio, product.attack(), len(product.state)
         certify = partial(certificates.of_machine, product) if product.unit else None
     return Ratio(
-        *(float(ratio), float(ratio), True, f"the costliest cycle through all {size:,} states"),
-        *(_as_points(system, requests) for requests in attack),
+        lower=float(ratio),
+        upper=float(ratio),
+        exact=True,
+        method=f"the costliest cycle among all {size:,} states",
+        prefix=_as_points(system, attack[0]),
+        cycle=_as_points(system, attack[1]),
         fraction=ratio if isinstance(ratio, Fraction) else None,
         _certify=certify,
     )

@@ -35,7 +35,7 @@ class _Play(NamedTuple):
     """By node and state, but for `worth`."""
 
     value: np.ndarray
-    """What the reply still pays, less ρ·OPT, from an allowed state."""
+    """What the reply still pays, less ratio·OPT, from an allowed state."""
     entry: np.ndarray
     """The same from any state, with the move to an allowed one."""
     presence: np.ndarray
@@ -53,8 +53,15 @@ class Reply:
         # Entry [g, x] is the label that the source's state x has at the target.
         relabel = np.argsort(graph.symmetries.states, axis=1)
         self._game = _Game(
-            *(graph.system.distance.astype(float), relabel, graph.order, graph.first_edge),
-            *(graph.edges, members, allowed.sum(axis=1), graph.state_class, graph.class_size),
+            distance=graph.system.distance.astype(float),
+            relabel=relabel,
+            order=graph.order,
+            first_edge=graph.first_edge,
+            edges=graph.edges,
+            members=members,
+            width=allowed.sum(axis=1),
+            state_class=graph.state_class,
+            class_size=graph.class_size,
         )
         value, entry = np.zeros(allowed.shape), np.full(allowed.shape, np.inf)
         for member, distances in enumerate(self._game.distance):

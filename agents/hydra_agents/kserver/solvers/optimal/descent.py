@@ -1,7 +1,7 @@
 """Gradient descent on a table's competitive ratio.
 
 The ratio is a maximum over cycles. Softened, every cycle counts with the weight
-exp((cost − ρ·rise) / temperature), and the slope in an edge's cost is how often that edge is taken.
+exp((cost − ratio·rise) / temperature), and the slope in an edge's cost is how often it is taken.
 """
 
 from collections.abc import Callable
@@ -73,7 +73,7 @@ def _sweep(way: _Direction, gain: np.ndarray, values: np.ndarray, temperature: f
         for edge in way.edge[way.first[node] : way.first[node + 1]]:
             beyond = old if way.rise[edge] else values
             routes[edge] = gain[edge] + beyond[way.other_end[edge]]
-            best = max(best, routes[edge])
+            best = max(best, float(routes[edge]))
         total = np.exp((_RESTART - best) / temperature)
         for edge in way.edge[way.first[node] : way.first[node + 1]]:
             total += np.exp((routes[edge] - best) / temperature)

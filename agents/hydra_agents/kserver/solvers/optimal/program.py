@@ -1,7 +1,7 @@
 """The best table on a graph, by linear programming.
 
-The unknowns are the ratio ρ, a potential and a distribution for each node, and a transport plan
-for each edge. Each plan costs at most ρ·rise + the fall in potential.
+The unknowns are the ratio, a potential and a distribution for each node, and a transport plan
+for each edge. Each plan costs at most ratio·rise + the fall in potential.
 """
 
 from typing import NamedTuple

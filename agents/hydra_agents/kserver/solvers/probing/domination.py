@@ -12,7 +12,7 @@ _WANTED_MARGIN, _NEEDED_MARGIN, _PIVOT = 1e-6, 1e-9, 1e-10
 def dominated(
     vectors: np.ndarray, wanted: np.ndarray, parts: np.ndarray, weights: np.ndarray
 ) -> bool:
-    """If True, the rows `parts` in the whole-number proportions `weights` are nowhere below `wanted`.
+    """If True, the rows `parts`, in the whole proportions `weights`, are nowhere below `wanted`.
 
     The mixture is checked afterwards, with a margin in proportion to each difference, so rounding
     can cause a wrong False but never a wrong True.

@@ -1,12 +1,12 @@
 """An upper bound for a Markov algorithm, from a convex potential.
 
-The potential of a distribution is its largest product with one of its node's vectors. The ratio
-is at most ρ if, for each request and each vector of the node it leads to,
+The potential of a distribution is its largest product with one of its node's vectors. A ratio
+is an upper bound if, for each request and each vector of the node it leads to,
 
-    cost − ρ·rise + moves @ vector
+    cost − ratio·rise + moves @ vector
 
 is dominated at the node it leaves. A candidate that is not is added, a little inflated. Without
-that the sets would grow for ever; with it they close, once ρ covers the inflated costs.
+that the sets would grow for ever; with it they close, once the ratio covers the inflated costs.
 """
 
 import math
@@ -32,10 +32,10 @@ _MOST_ENTRIES, _MOST_VECTORS, _MOST_PASSES = 2**25, 2000, 60
 
 
 class Vectors(NamedTuple):
-    """By node; the first `count[node]` are in use."""
+    """By node; the first `used[node]` count."""
 
     entries: np.ndarray
-    count: np.ndarray
+    used: np.ndarray
     born: np.ndarray
     """When each was added, by the clock `work[0]`."""
     visited: np.ndarray
@@ -100,9 +100,9 @@ def mixtures(potential: Potential, node: int, request: int) -> list[list[list[in
     model, vectors, ratio = potential
     target, size = model.target[node, request], model.cost.shape[2]
     wanted, mixture, found = np.empty(size), np.empty((2, size), np.int64), []
-    for vector in vectors.entries[target, : vectors.count[target]]:
+    for vector in vectors.entries[target, : vectors.used[target]]:
         _candidate(model, node, request, vector, float(ratio), wanted)
-        dominated(vectors.entries[node, : vectors.count[node]], wanted, *mixture)
+        dominated(vectors.entries[node, : vectors.used[node]], wanted, *mixture)
         found.append(mixture.T[mixture[1] > 0].tolist())
     return found
 
@@ -135,12 +135,12 @@ def _grow(model: Markov, vectors: Vectors, terms: _Terms, pruning: bool) -> int:
             vectors.visited[node], fresh = vectors.work[0], 0
             for request in range(count):
                 target = model.target[node, request]
-                new = np.flatnonzero(vectors.born[target, : vectors.count[target]] > since)
+                new = np.flatnonzero(vectors.born[target, : vectors.used[target]] > since)
                 toll = terms.toll * (target != node or model.rise[node, request] > 0)
                 for vector in vectors.entries[target][new[::-1]]:
                     _candidate(model, node, request, vector, terms.ratio, wanted)
-                    vectors.work[0] += (vectors.count[node] + 10) * size
-                    own = vectors.entries[node, : vectors.count[node]]
+                    vectors.work[0] += (vectors.used[node] + 10) * size
+                    own = vectors.entries[node, : vectors.used[node]]
                     if not dominated(own, wanted, parts, weights):
                         wanted += terms.markup * model.cost[node, request] + toll
                         if vectors.work[0] > terms.most_work or not _add(
@@ -158,36 +158,36 @@ def _grow(model: Markov, vectors: Vectors, terms: _Terms, pruning: bool) -> int:
 
 @inline
 def _add(vectors: Vectors, node: int, vector: np.ndarray, pruning: bool) -> bool:
-    for row in range(vectors.count[node] - 1 if pruning else -1, -1, -1):
+    for row in range(vectors.used[node] - 1 if pruning else -1, -1, -1):
         below = True
         for state in range(len(vector)):
             below &= vectors.entries[node, row, state] <= vector[state]
         if below:
             _swap_with_last(vectors, node, row)
-            vectors.count[node] -= 1
-    row = vectors.count[node]
+            vectors.used[node] -= 1
+    row = vectors.used[node]
     if row == vectors.born.shape[1]:
         return False
     vectors.entries[node, row] = np.ceil(vector * VECTOR_UNIT) / VECTOR_UNIT
-    vectors.born[node, row], vectors.count[node] = vectors.work[0], row + 1
+    vectors.born[node, row], vectors.used[node] = vectors.work[0], row + 1
     return True
 
 
 @inline
 def _prune(vectors: Vectors, node: int, parts: np.ndarray, weights: np.ndarray) -> None:
     """Drops what the others dominate, which leaves the potential as it is."""
-    for row in range(vectors.count[node] - 1, -1, -1):
+    for row in range(vectors.used[node] - 1, -1, -1):
         _swap_with_last(vectors, node, row)
-        last = vectors.count[node] - 1
+        last = vectors.used[node] - 1
         vectors.work[0] += last * len(parts)
-        vectors.count[node] -= dominated(
+        vectors.used[node] -= dominated(
             vectors.entries[node, :last], vectors.entries[node, last], parts, weights
         )
 
 
 @inline
 def _swap_with_last(vectors: Vectors, node: int, row: int) -> None:
-    entries, born, last = vectors.entries[node], vectors.born[node], vectors.count[node] - 1
+    entries, born, last = vectors.entries[node], vectors.born[node], vectors.used[node] - 1
     born[row], born[last] = born[last], born[row]
     for state in range(entries.shape[1]):
         entries[row, state], entries[last, state] = entries[last, state], entries[row, state]

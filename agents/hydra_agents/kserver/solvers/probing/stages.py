@@ -67,7 +67,7 @@ class _Judge:
 
     def __call__(self, plays: Plays, costs: np.ndarray) -> tuple[np.ndarray, ...]:
         """For each row: its kind, by work function and phase; its look, with the rounded
-        distribution too; and its promise, the cost with a guess at what more can be had for free."""
+        distribution too; and its promise, the cost with a guess at what more is free."""
         masses, labels = plays.masses(), 2 * plays.work
         if self.phases:
             labels = labels + plays.games.feasible

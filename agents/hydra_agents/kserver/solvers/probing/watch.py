@@ -38,7 +38,7 @@ class Reads:
 class _Sealed:
     """A number that can only be printed, as the library's own messages do."""
 
-    def __init__(self, value: float) -> None:
+    def __init__(self, value: Any) -> None:
         self.value = value
 
     def __format__(self, spec: str) -> str:
@@ -59,7 +59,7 @@ class _Level(_Sealed):
     """OPT plus a number. Whatever it allows comes out the same for every OPT."""
 
     def __add__(self, other: Any) -> "_Level":
-        return _Level(self.value + float(other)) if isinstance(other, Real) else NotImplemented
+        return _Level(self.value + other) if isinstance(other, Real) else NotImplemented
 
     __radd__ = __add__
 
@@ -67,8 +67,10 @@ class _Level(_Sealed):
         return self.value - other.value if isinstance(other, _Level) else self + -other
 
     def _above(self, other: Any) -> float:
-        if isinstance(other, _Level) or (isinstance(other, float) and math.isinf(other)):
-            return self.value - getattr(other, "value", other)
+        if isinstance(other, _Level):
+            return self.value - other.value
+        if isinstance(other, float) and math.isinf(other):
+            return -other
         raise TypeError("this value grows for ever")
 
     def __eq__(self, other: object) -> bool:
