@@ -34,6 +34,7 @@ from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithm, KServerAlgorithmLike, make_algorithm
 
 _ROUNDING = 1e-9
+_UNLISTED = "its states cannot be listed: "
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def ratio_of(
             return found
     except NotFiniteError as reason:
         found = _from_below(system, search_cycle(setting, None, effort))
-        return replace(found, notes=[f"{reason}, so its states cannot be listed"])
+        return replace(found, notes=[f"{_UNLISTED}{reason}"])
     attack = search_cycle(setting, reads, effort)
     found = _from_below(system, attack)
     return (
@@ -186,8 +187,8 @@ def _from_above(
     bounds, certify = [proved_bound(algorithm, instance, system.metric is not None)], None
     try:
         model = markov_model(setting, reads) if math.isfinite(attack.ratio) else None
-    except (NotFiniteError, InputError):  # it was asked about a position that it never takes
-        model = None
+    except NotFiniteError as reason:
+        return replace(found, measured=True, notes=[f"{_UNLISTED}{reason}"])
     if model and (potential := potential_bound(model, max(attack.ratio, 1), effort)):
         bounds.append((float(potential.ratio), "a convex potential"))
         certify = partial(certificates.of_potential, system, potential, attack)

@@ -9,7 +9,7 @@ import numpy as np
 from hydra_agents.kserver.solvers.cycles import Arcs, BestCycle, best_cycle
 from hydra_agents.kserver.solvers.graph import Graph, build_graph
 from hydra_agents.kserver.solvers.optimal.table import common_denominator
-from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Plays, Setting
+from hydra_agents.kserver.solvers.probing.plays import Plays, Setting, try_out
 from hydra_agents.kserver.solvers.probing.watch import Reads
 from hydra_env.errors import TooLargeError
 from hydra_env.progress import progress
@@ -18,7 +18,6 @@ _MOST_MOVES, _MOST_SLOW_MOVES = 600_000, 60_000
 """At effort 1, with a kernel and in Python."""
 _MOST_ARCS, _MOST_CELLS = 2**23, 2**22
 _COST_UNIT, _NO_COST = 2**32, 1e-14
-_TRIAL_PLAYS, _TRIAL_LENGTH = 8, 200
 
 
 class Machine(NamedTuple):
@@ -61,19 +60,8 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
             advance(len(plays))
     shape = len(numbers), count
     target, cost = np.reshape(targets, shape), np.concatenate(costs).reshape(shape)
-    machine = Machine(target, cost, np.concatenate(masses))
-    _try_out(setting, machine)
-    return machine
-
-
-def _try_out(setting: Setting, machine: Machine) -> None:
-    """Unwatched play must agree. That catches a counter or a generator that it keeps aside."""
-    plays, states = Plays(setting)[np.zeros(_TRIAL_PLAYS, np.int64)], 0
-    shape = _TRIAL_LENGTH, _TRIAL_PLAYS
-    for requests in np.random.default_rng(0).integers(machine.cost.shape[1], size=shape):
-        if np.abs(plays.serve(requests)[0] - machine.cost[states, requests]).max() > 1e-9:
-            raise NotFiniteError("it answers the same state in different ways")
-        states = machine.target[states, requests]
+    try_out(setting, target, lambda states, requests, masses: cost[states, requests])
+    return Machine(target, cost, np.concatenate(masses))
 
 
 class Product(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 
 from hydra_agents.kserver.marking import Marking
 from hydra_agents.kserver.solvers.graph import least_images
-from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
+from hydra_agents.kserver.solvers.probing.plays import Plays, Setting, try_out
 from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
 from hydra_agents.kserver.solvers.system import Symmetries, System
 from hydra_env.kserver.run import KServerRun, OneServerRun
@@ -56,6 +56,11 @@ def markov_model(setting: Setting, reads: Reads) -> Markov | None:
     found = _list_situations(start, reads) if plain else None
     if found is None:
         return None
+
+    def costs(situations: np.ndarray, requests: np.ndarray, masses: np.ndarray) -> np.ndarray:
+        return (found.matrices[found.answer[situations], requests, :, -1] * masses).sum(axis=1)
+
+    try_out(setting, found.target, costs)
     system = setting.system
     return _merged(system, found, system.symmetries) or _merged(system, found, system.identity)
 

@@ -1,6 +1,6 @@
 """Any algorithm's exact play, beside the work function that says what OPT pays."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +17,7 @@ from hydra_env.rows import Rows
 
 _BITS = 40
 """States that agree to this many bits, about 12 digits, differ only by rounding."""
+_TRIAL_PLAYS, _TRIAL_LENGTH = 8, 200
 _NO_LIMIT = Budget(None, None)
 _OWN_KERNELS = {WorkFunction: WORK, Marking: PHASE}
 """These take the game's raw arrays, where watching cannot follow, and read only this."""
@@ -110,6 +111,24 @@ def _round(batch: Rows, negligible: float) -> None:
             part[...] = np.ldexp(np.rint(np.ldexp(digits, _BITS)), exponent - _BITS)
 
 
+def try_out(
+    setting: Setting,
+    target: np.ndarray,
+    costs: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+) -> None:
+    """Unwatched play must cost what a model says, given its states, the requests and the masses.
+
+    That catches a counter or a generator that the algorithm keeps aside, and a false `ignores_opt`.
+    """
+    states = np.zeros(_TRIAL_PLAYS, np.int64)
+    plays, shape = Plays(setting)[states], (_TRIAL_LENGTH, _TRIAL_PLAYS)
+    for requests in np.random.default_rng(0).integers(target.shape[1], size=shape):
+        expected = costs(states, requests, plays.masses())
+        if np.abs(plays.serve(requests)[0] - expected).max() > 1e-9:
+            raise NotFiniteError("it answers the same state in different ways")
+        states = target[states, requests]
+
+
 def new_reads(algorithm: KServerAlgorithm) -> Reads:
     """A plain function declares `ignores_opt` as an attribute, like `lazy`."""
     if type(algorithm) in _OWN_KERNELS:
@@ -122,7 +141,7 @@ def new_reads(algorithm: KServerAlgorithm) -> Reads:
 def _reason(reads: Reads) -> str:
     if reads.growing in ("work", "opt"):
         return (
-            "it may use the step or the size of OPT, which grow for ever (if it uses only the "
-            "work function's differences, give it the attribute ignores_opt = True)"
+            "it may use the step or the size of OPT, which grow for ever; if it uses only the "
+            "work function's differences, give it the attribute ignores_opt = True"
         )
-    return f"it uses the {'phase count' if reads.growing == 'phases' else 'step'}, which grows"
+    return f"it uses the {'phase count' if reads.growing == 'phases' else 'step'}, which grows for ever"
