@@ -8,7 +8,7 @@ from hydra_agents.kserver.solvers.ratio import ratio_of
 from hydra_agents.kserver.solvers.system import checked_effort
 from hydra_env.errors import check_cells
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 
 
 class Cycle(KServerAdversary):

@@ -8,7 +8,7 @@ import numpy as np
 
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.policy import KServerAdversary
+from hydra_env.kserver.protocol import KServerAdversary
 from hydra_env.kserver.rules import KServerState, miss_probabilities
 from hydra_env.numerics import likeliest
 

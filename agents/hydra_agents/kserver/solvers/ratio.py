@@ -31,7 +31,8 @@ from hydra_agents.kserver.solvers.system import (
 )
 from hydra_env.errors import InputError, suggests_keywords
 from hydra_env.kserver.instance import Instance, PointCounts, Points
-from hydra_env.kserver.policy import KServerAlgorithm, KServerAlgorithmLike, make_algorithm
+from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
+from hydra_env.kserver.protocol import KServerAlgorithm
 
 _ROUNDING = 1e-9
 _UNLISTED = "its states cannot be listed: "

@@ -12,7 +12,7 @@ from hydra_agents.kserver.solvers.transport import transport_plans
 from hydra_env.errors import InputError
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import KServerAlgorithm
+from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import draw

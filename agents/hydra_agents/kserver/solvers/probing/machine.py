@@ -17,7 +17,10 @@ from hydra_env.progress import progress
 _MOST_MOVES, _MOST_SLOW_MOVES = 600_000, 60_000
 """At effort 1, with a kernel and in Python."""
 _MOST_ARCS, _MOST_CELLS = 2**23, 2**22
-_COST_UNIT, _NO_COST = 2**32, 1e-14
+_COST_UNIT, _ROUNDING = 2**36, 1e-14
+_VANISHING = 1e-9
+"""States that differ by so little are converging, and only rounding would make them repeat."""
+_WALKS, _WALK_LENGTH, _DOUBT = 4, 150, 20
 
 
 class Machine(NamedTuple):
@@ -35,6 +38,7 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
     count, known = len(setting.system.requests), set(reads.parts)
     limit = effort * (_MOST_MOVES if start.run.batched else _MOST_SLOW_MOVES) / count
     limit = min(limit, 16 * _MOST_CELLS * effort / (cells * count))
+    limit /= 1 if _stays_simple(setting) else _DOUBT
     numbers: dict[Hashable, int] = {start.keys()[0]: 0}
     waiting, targets, costs, masses = [start], list[int](), [], []
     with progress("listing the algorithm's states", limit) as advance:
@@ -52,7 +56,8 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
                     numbers[key] = len(numbers)
                     fresh.append(row)
                 targets.append(numbers[key])
-            if len(numbers) > limit:
+            seen = np.append(paid, children.run.distribution)
+            if len(numbers) > limit or ((seen > 0) & (seen < _VANISHING)).any():
                 return None
             masses.append(plays.masses())
             costs.append(paid)
@@ -62,6 +67,14 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
     target, cost = np.reshape(targets, shape), np.concatenate(costs).reshape(shape)
     try_out(setting, target, lambda states, requests, masses: cost[states, requests])
     return Machine(target, cost, np.concatenate(masses))
+
+
+def _stays_simple(setting: Setting) -> bool:
+    """Whether its chances are still simple fractions after a while, as few infinite ones' are."""
+    plays, shape = Plays(setting)[np.zeros(_WALKS, np.int64)], (_WALK_LENGTH, _WALKS)
+    for requests in np.random.default_rng(0).integers(len(setting.system.requests), size=shape):
+        plays.serve(requests)
+    return all(_denominator(np.unique(masses)) for masses in plays.run.distribution)
 
 
 class Product(NamedTuple):
@@ -115,8 +128,7 @@ def solve_machine(setting: Setting, machine: Machine) -> Product | None:
     reached_pairs = machine.target[state] * len(graph) + following[node]
     target = order[np.searchsorted(pairs[order], reached_pairs.ravel())]
     unit = _denominator(np.unique(np.append(machine.cost, machine.masses)))
-    # However small a cost is, it must not vanish: for free, it would make the ratio unbounded.
-    whole = np.maximum(np.rint(machine.cost * (unit or _COST_UNIT)), machine.cost > _NO_COST)
+    whole = np.rint(machine.cost * (unit or _COST_UNIT))
     first = np.arange(len(pairs) + 1) * count
     arcs = Arcs(first, target, whole[state].astype(np.int64).ravel(), graph.rise[node].ravel())
     return Product(machine, graph, state, node, arcs, unit, best_cycle(arcs))
@@ -125,5 +137,5 @@ def solve_machine(setting: Setting, machine: Machine) -> Product | None:
 def _denominator(values: np.ndarray) -> int | None:
     unit = common_denominator(values)
     return (
-        unit if unit and np.abs(values - np.rint(values * unit) / unit).max() < _NO_COST else None
+        unit if unit and np.abs(values - np.rint(values * unit) / unit).max() < _ROUNDING else None
     )

@@ -5,21 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.baselines import WorkFunction
+from hydra_agents.kserver.baselines import Nearest, WorkFunction
 from hydra_agents.kserver.marking import Marking
-from hydra_agents.kserver.solvers.probing.watch import PHASE, WORK, Reads, WatchedGames
+from hydra_agents.kserver.solvers.probing.watch import LEVELS, PHASE, WORK, Reads, WatchedGames
 from hydra_agents.kserver.solvers.system import System, start_of, states_of
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import KServerAlgorithm, start_run
+from hydra_env.kserver.policy import start_run
+from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.rows import Rows
 
-_BITS = 40
-"""States that agree to this many bits, about 12 digits, differ only by rounding."""
 _TRIAL_PLAYS, _TRIAL_LENGTH = 8, 200
 _NO_LIMIT = Budget(None, None)
-_OWN_KERNELS = {WorkFunction: WORK, Marking: PHASE}
+_OWN_KERNELS = {WorkFunction: WORK, Nearest: PHASE, Marking: PHASE}
 """These take the game's raw arrays, where watching cannot follow, and read only this."""
 
 
@@ -94,21 +93,9 @@ class Plays(Rows):
         parts = [tables[part] for part in sorted(self.reads.parts)]
         return np.column_stack([np.zeros(len(self)), *parts]).astype(np.int8)
 
-    def keys(self, negligible: float = 0.0) -> list[Hashable]:
-        """Rows with one key have one future, up to rounding and masses below `negligible`."""
-        run = self.run[np.arange(len(self))]
-        _round(run, negligible)
-        return [(run.memory(row), seen.tobytes()) for row, seen in enumerate(self.visible())]
-
-
-def _round(batch: Rows, negligible: float) -> None:
-    for name in batch.per_row:
-        part = getattr(batch, name)
-        if isinstance(part, Rows):
-            _round(part, negligible)
-        elif isinstance(part, np.ndarray) and part.dtype.kind == "f":
-            digits, exponent = np.frexp(np.where(np.abs(part) < negligible, 0, part))
-            part[...] = np.ldexp(np.rint(np.ldexp(digits, _BITS)), exponent - _BITS)
+    def keys(self) -> list[Hashable]:
+        """Rows with one key have one future, up to rounding in the twelfth decimal."""
+        return [(self.run.memory(row), seen.tobytes()) for row, seen in enumerate(self.visible())]
 
 
 def try_out(
@@ -130,18 +117,18 @@ def try_out(
 
 
 def new_reads(algorithm: KServerAlgorithm) -> Reads:
-    """A plain function declares `ignores_opt` as an attribute, like `lazy`."""
+    """A class, a player or a plain function declares `ignores_opt` as an attribute."""
     if type(algorithm) in _OWN_KERNELS:
         return Reads(known=_OWN_KERNELS[type(algorithm)])
     function = getattr(algorithm, "function", None)
-    owners = algorithm, function, getattr(function, "__self__", None)
+    owners = algorithm, function, getattr(function, "__self__", getattr(algorithm, "player", None))
     return Reads(ignores_opt=any(getattr(owner, "ignores_opt", False) is True for owner in owners))
 
 
 def _reason(reads: Reads) -> str:
-    if reads.growing in ("work", "opt"):
+    if reads.growing in LEVELS:
         return (
             "it may use the step or the size of OPT, which grow for ever; if it uses only the "
             "work function's differences, give it the attribute ignores_opt = True"
         )
-    return f"it uses the {'phase count' if reads.growing == 'phases' else 'step'}, which grows for ever"
+    return "it uses the step, or something else that grows for ever"

@@ -10,7 +10,8 @@ from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Plays, Se
 from hydra_agents.kserver.solvers.probing.watch import Reads
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
-_NEGLIGIBLE, _NO_COST = 1e-20, 1e-9
+_NO_COST = 1e-6
+"""A round of free requests that costs less may be only the tail of a cost that dies away."""
 
 
 class Attack(NamedTuple):
@@ -40,7 +41,7 @@ def _go_round(plays: Plays, attack: Attack) -> Attack:
     totals, seen = np.zeros((rounds + 1, 2)), dict[Hashable, int]()
     for done in range(rounds + 1):
         if plays.reads is not None:
-            key = plays.keys(_NEGLIGIBLE)[0], plays.work.tobytes()
+            key = plays.keys()[0], plays.work.tobytes()
             if (first := seen.setdefault(key, done)) < done:
                 ratio = _ratio(*totals[done] - totals[first])
                 return Attack(prefix + cycle * first, cycle * (done - first), ratio, True)

@@ -19,6 +19,7 @@ _FINITE = {
     **dict.fromkeys(("work_above_minimum", "optimal_count"), WORK),
     **dict.fromkeys(("feasible", "feasible_count", "phase_ended"), PHASE),
 }
+LEVELS = "work", "opt"
 _HARMLESS = "instance", "budget", "request", "serve", "reset"
 
 
@@ -80,6 +81,16 @@ class _Level(_Sealed):
         return NotImplemented if isinstance(other, np.ndarray) else self._above(other) < 0
 
 
+class _Levels:
+    """A table of the game whose entries come out as levels."""
+
+    def __init__(self, table: np.ndarray) -> None:
+        self._table = table
+
+    def __getitem__(self, at: Any) -> Any:
+        return np.frompyfunc(_Level, 1, 1)(self._table[at])
+
+
 class WatchedGames:
     """Stands in for `games`, and notes in `reads` what is read of them."""
 
@@ -92,13 +103,17 @@ class WatchedGames:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        if self.reads.armed and name not in _HARMLESS:
-            if name in _FINITE or (name in ("work", "opt") and self.reads.ignores_opt):
-                self.reads.parts.add(_FINITE.get(name, WORK))
-            else:
-                self.reads.growing = name
-                raise TypeError(f"games.{name} grows for ever")
-        return getattr(self.games, name)
+        found, reads = getattr(self.games, name), self.reads
+        if not reads.armed or name in _HARMLESS:
+            return found
+        if name in _FINITE or (name in LEVELS and reads.ignores_opt):
+            reads.parts.add(_FINITE.get(name, WORK))
+            return found
+        reads.growing = name
+        if name not in LEVELS:
+            raise TypeError(f"games.{name} grows for ever")
+        reads.parts.add(WORK)
+        return _Levels(found)
 
     def state(self, row: int = 0) -> KServerState:
         step: Any = _Sealed(int(self.games.steps[row]))
@@ -107,19 +122,6 @@ class WatchedGames:
 
 
 class _WatchedState(KServerState):
-    def _levels(self, name: str) -> Any:
-        watched: Any = self.games
-        values = getattr(watched.games, name)[self.row]
-        watched.reads.parts.add(WORK)
-        if watched.reads.ignores_opt:
-            return values.copy()
-        watched.reads.growing = name
-        return np.frompyfunc(_Level, 1, 1)(values)
-
-    @property
-    def work_function(self) -> np.ndarray:
-        return self._levels("work").reshape(self.instance.n)
-
     @property
     def opt(self) -> int:
-        return self._levels("opt")
+        return self.games.opt[self.row]
