@@ -63,7 +63,7 @@ class Ratio:
         if self._certify is None:
             raise InputError(
                 "this ratio has no certificate: one needs finitely many states, with chances that "
-                "are simple fractions, or a potential"
+                "are simple fractions, or a potential for an algorithm that is not a player"
             )
         return self._certify()
 
@@ -192,7 +192,8 @@ def _from_above(
         return replace(found, measured=True, notes=[f"{_UNLISTED}{reason}"])
     if model and (potential := potential_bound(model, max(attack.ratio, 1), effort)):
         bounds.append((float(potential.ratio), "a convex potential"))
-        certify = partial(certificates.of_potential, system, potential, attack)
+        if model.on_states:
+            certify = partial(certificates.of_potential, system, potential, attack)
     if type(algorithm) is LazyReduction:
         eager = Setting(Reduction(algorithm.hydra), instance, system)
         if known := _exactly(eager, new_reads(eager.algorithm), effort):

@@ -151,7 +151,10 @@ def _paging(k: int, pages: int) -> System:
 
 def metric_system(k: int | None, distances: Sequence[Sequence[int]]) -> System:
     """The classic k-server problem on a small metric, given by its whole-number distances."""
-    metric = np.array(distances)
+    try:
+        metric = np.array(distances, ndmin=1)
+    except ValueError:
+        raise InputError("the distances of a metric form a square") from None
     size = len(metric)
     if not (
         metric.dtype.kind == "i"

@@ -65,7 +65,7 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
             advance(len(plays))
     shape = len(numbers), count
     target, cost = np.reshape(targets, shape), np.concatenate(costs).reshape(shape)
-    try_out(setting, target, lambda states, requests, masses: cost[states, requests])
+    try_out(setting, target, lambda states, requests, plays: cost[states, requests])
     return Machine(target, cost, np.concatenate(masses))
 
 

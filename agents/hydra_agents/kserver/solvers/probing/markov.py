@@ -1,4 +1,4 @@
-"""An algorithm that keeps nothing but its position, as a matrix for each request and situation.
+"""An algorithm whose one play has few states, as a matrix for each request and situation.
 
 A situation is a work function, with the phase-feasible set if the algorithm reads it. Situations
 are merged by symmetry only after their matrices have been checked to agree.
@@ -9,21 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.marking import Marking
 from hydra_agents.kserver.solvers.graph import least_images
+from hydra_agents.kserver.solvers.probing.basis import SAME, Basis, Positions, basis_of
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting, try_out
 from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
 from hydra_agents.kserver.solvers.system import Symmetries, System
-from hydra_env.kserver.run import KServerRun, OneServerRun
 from hydra_env.progress import progress
 
 _MOST_SITUATIONS, _MOST_ENTRIES, _MOST_SLOW_ANSWERS = 40_000, 2**24, 300_000
 _BATCH_CELLS = 2**22
-_SAME = 1e-12
 
 
 class Markov(NamedTuple):
-    """By node and request, but for `order` and `work`. Node 0 is the start."""
+    """By node and request, from `target` to `cost`. Node 0 is the start."""
 
     order: np.ndarray
     """The nodes, each after all others that it leads to without a rise of OPT."""
@@ -36,6 +34,8 @@ class Markov(NamedTuple):
     """`moves[node, request, x, y]`: the chance to go from the source's x to the target's y."""
     cost: np.ndarray
     """`cost[node, request, x]`."""
+    on_states: bool
+    """Whether x and y are the system's states. For a player they are copies, with their memory."""
 
 
 class _Situations(NamedTuple):
@@ -50,29 +50,37 @@ class _Situations(NamedTuple):
 
 
 def markov_model(setting: Setting, reads: Reads) -> Markov | None:
-    """None if the algorithm has memory of its own, or the model is too large."""
-    start = Plays(setting, reads)
-    plain = type(start.run) in (KServerRun, OneServerRun) or type(setting.algorithm) is Marking
-    found = _list_situations(start, reads) if plain else None
-    if found is None:
+    """None if the algorithm's state is more than a mixture, or the model is too large."""
+    start, system = Plays(setting, reads), setting.system
+    basis = basis_of(start)
+    if basis is None or (found := _list_situations(start, reads, basis)) is None:
         return None
 
-    def costs(situations: np.ndarray, requests: np.ndarray, masses: np.ndarray) -> np.ndarray:
-        return (found.matrices[found.answer[situations], requests, :, -1] * masses).sum(axis=1)
+    def costs(situations: np.ndarray, requests: np.ndarray, plays: Plays) -> np.ndarray:
+        by_member = found.matrices[found.answer[situations], requests, :, -1]
+        return (by_member * basis.masses(plays)).sum(axis=1)
 
     try_out(setting, found.target, costs)
-    system = setting.system
-    return _merged(system, found, system.symmetries) or _merged(system, found, system.identity)
+    on_states = isinstance(basis, Positions)
+    if on_states and (merged := _merged(system, found, system.symmetries)):
+        return merged
+    if len(found.answer) * found.matrices[0].size > _MOST_ENTRIES:
+        return None
+    matrices = found.matrices[found.answer]
+    turn = np.tile(np.arange(len(basis)), (*found.target.shape, 1))
+    return _model(found.labels, found.target, found.rise, turn, matrices, on_states)
 
 
-def _list_situations(plays: Plays, reads: Reads) -> _Situations | None:
-    start, known, system = plays, set(reads.parts), plays.system
-    if system.metric is not None and known:
+def _list_situations(start: Plays, reads: Reads, basis: Basis) -> _Situations | None:
+    """It starts again when the algorithm first reads something new, or the basis grows."""
+    plays, known, size = start, set(reads.parts), len(basis)
+    if start.system.metric is not None and known:
         return None  # in paging it then sees which server is on which page, and sets do not
-    count, size = plays.system.misses.shape
-    answers = count * int((plays.state_of >= 0).sum())
+    count = len(start.system.requests)
+    answers = count * max(int((plays.state_of >= 0).sum()), size)
     most = _MOST_ENTRIES // (count * size * size)
     most = most if plays.run.batched else min(most, _MOST_SLOW_ANSWERS // answers)
+    batch = max(_BATCH_CELLS // (answers * len(plays.state_of)), 1)
 
     def labelled(plays: Plays) -> np.ndarray:
         return 2 * plays.work + (plays.games.feasible if PHASE in known else 0)
@@ -84,15 +92,14 @@ def _list_situations(plays: Plays, reads: Reads) -> _Situations | None:
             unseen = _number(plays.visible(), places, answer)
             if len(places) > most or len(numbers) > _MOST_SITUATIONS:
                 return None
-            batch = max(_BATCH_CELLS // (answers * len(plays.state_of)), 1)
             for first in range(0, len(unseen), batch):
-                matrices.append(_matrices(plays[unseen[first : first + batch]]))
-                if reads.parts != known:
-                    return _list_situations(start, reads)
-                if np.isnan(matrices[-1]).any():
+                if (found := basis.matrices(plays[unseen[first : first + batch]])) is None:
                     return None
+                if (reads.parts, len(basis)) != (known, size):
+                    return _list_situations(start, reads, basis)
+                matrices.append(found)
             plays = plays[np.arange(len(plays))]
-            plays.run.distribution[:] = 0
+            basis.empty(plays)
             children, _, risen = plays.branch()
             labels.append(labelled(plays))
             rises.append(risen)
@@ -114,24 +121,6 @@ def _number(rows: np.ndarray, numbers: dict[bytes, int], out: list[int]) -> np.n
     return np.array(fresh, np.int64)
 
 
-def _matrices(plays: Plays) -> np.ndarray:
-    """NaN where, in paging, the set of pages does not determine the move."""
-    configurations = np.flatnonzero(plays.state_of >= 0)
-    asked = plays[np.repeat(np.arange(len(plays)), len(configurations))]
-    asked.run.distribution[:] = 0
-    asked.run.distribution[np.arange(len(asked)), np.tile(configurations, len(plays))] = 1
-    children, costs, _ = asked.branch()
-    chances = children.masses()
-    rows = np.column_stack([chances, costs])
-    rows = rows.reshape(len(plays), len(configurations), len(plays.system.requests), -1)
-    states = plays.state_of[configurations]
-    by_state = rows[:, np.unique(states, return_index=True)[1]]
-    distances = (by_state[..., :-1] * plays.system.distance[:, None]).sum(axis=3)
-    faults = rows - by_state[:, states], chances.sum(axis=1) - 1, by_state[..., -1] - distances
-    fits = all(np.abs(fault).max() <= _SAME for fault in faults)
-    return by_state.transpose(0, 2, 1, 3) + (0 if fits else np.nan)
-
-
 def _merged(system: System, found: _Situations, symmetries: Symmetries) -> Markov | None:
     """None if two situations that a symmetry exchanges have different matrices."""
     own = least_images(found.labels[:, None], symmetries.states)
@@ -146,13 +135,25 @@ def _merged(system: System, found: _Situations, symmetries: Symmetries) -> Marko
     matrices = np.concatenate([turned(found.answer[[lead]], own[lead]) for lead in leads])
     for g, states in enumerate(symmetries.states):
         alike = np.flatnonzero((found.labels[:, states] == least).all(axis=1))
-        if np.abs(turned(found.answer[alike], g) - matrices[node_of[alike]]).max(initial=0) > _SAME:
+        if np.abs(turned(found.answer[alike], g) - matrices[node_of[alike]]).max(initial=0) > SAME:
             return None
     asked = leads[:, None], symmetries.requests[own[leads]]
     following, rise = found.target[asked], found.rise[asked]
     back = np.argsort(symmetries.states[own[leads]], axis=1)
     turn = back[np.arange(len(leads))[:, None, None], symmetries.states[own[following]]]
-    moves, target = np.take_along_axis(matrices, turn[:, :, None], axis=3), node_of[following]
+    matrices[..., :-1] = np.take_along_axis(matrices, turn[:, :, None], axis=3)
+    return _model(least[leads], node_of[following], rise, turn, matrices, True)
+
+
+def _model(
+    labels: np.ndarray,
+    target: np.ndarray,
+    rise: np.ndarray,
+    turn: np.ndarray,
+    matrices: np.ndarray,
+    on_states: bool,
+) -> Markov:
     ahead = {node: set(row[rise[node] == 0].tolist()) - {node} for node, row in enumerate(target)}
     order = np.array(list(TopologicalSorter(ahead).static_order()))
-    return Markov(order, least[leads] // 2, target, rise, turn, moves, matrices[..., -1].copy())
+    moves, cost = matrices[..., :-1].copy(), matrices[..., -1].copy()
+    return Markov(order, labels // 2, target, rise, turn, moves, cost, on_states)

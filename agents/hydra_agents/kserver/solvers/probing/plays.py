@@ -101,16 +101,16 @@ class Plays(Rows):
 def try_out(
     setting: Setting,
     target: np.ndarray,
-    costs: Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray],
+    costs: Callable[[np.ndarray, np.ndarray, Plays], np.ndarray],
 ) -> None:
-    """Unwatched play must cost what a model says, given its states, the requests and the masses.
+    """Unwatched play must cost what a model says, given its states, the requests and the plays.
 
     That catches a counter or a generator that the algorithm keeps aside, and a false `ignores_opt`.
     """
     states = np.zeros(_TRIAL_PLAYS, np.int64)
     plays, shape = Plays(setting)[states], (_TRIAL_LENGTH, _TRIAL_PLAYS)
     for requests in np.random.default_rng(0).integers(target.shape[1], size=shape):
-        expected = costs(states, requests, plays.masses())
+        expected = costs(states, requests, plays)
         if np.abs(plays.serve(requests)[0] - expected).max() > 1e-9:
             raise NotFiniteError("it answers the same state in different ways")
         states = target[states, requests]
