@@ -26,8 +26,8 @@ VECTOR_UNIT = 2**24
 _SLACKS, _WIDE_SLACKS = (0.4, 0.2, 0.1, 0.045, 0.025, 0.012, 0.004), (1.0, 3.0)
 _MARKUP, _TOLL = 0.5, 0.03
 """The shares of the slack that inflate each cost, and that are spread over the changes of node."""
-_WORK = 2.5e9
-"""At effort 1: the entries of vectors that candidates are compared with."""
+_WORK = 2e10
+"""At effort 1: the sum over all tests for domination of vectors × states²."""
 _MOST_ENTRIES, _MOST_VECTORS, _MOST_PASSES = 2**25, 2000, 60
 
 
@@ -139,7 +139,7 @@ def _grow(model: Markov, vectors: Vectors, terms: _Terms, pruning: bool) -> int:
                 toll = terms.toll * (target != node or model.rise[node, request] > 0)
                 for vector in vectors.entries[target][new[::-1]]:
                     _candidate(model, node, request, vector, terms.ratio, wanted)
-                    vectors.work[0] += (vectors.used[node] + 10) * size
+                    vectors.work[0] += (vectors.used[node] + 10) * size * size
                     own = vectors.entries[node, : vectors.used[node]]
                     if not dominated(own, wanted, parts, weights):
                         wanted += terms.markup * model.cost[node, request] + toll
@@ -179,7 +179,7 @@ def _prune(vectors: Vectors, node: int, parts: np.ndarray, weights: np.ndarray) 
     for row in range(vectors.used[node] - 1, -1, -1):
         _swap_with_last(vectors, node, row)
         last = vectors.used[node] - 1
-        vectors.work[0] += last * len(parts)
+        vectors.work[0] += last * len(parts) ** 2
         vectors.used[node] -= dominated(
             vectors.entries[node, :last], vectors.entries[node, last], parts, weights
         )
