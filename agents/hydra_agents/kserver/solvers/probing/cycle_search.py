@@ -5,7 +5,7 @@ between is a candidate. Repeated under that symmetry it closes into a cycle, whi
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,13 +13,13 @@ import numpy as np
 from hydra_agents.kserver.reduction import Reduction
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
 from hydra_agents.kserver.solvers.probing.pricing import Attack, price
-from hydra_agents.kserver.solvers.probing.stages import TASTES, Taste, stages
+from hydra_agents.kserver.solvers.probing.stages import TASTES, Stage, beam_stages, squeeze_stages
 from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
 from hydra_agents.kserver.solvers.system import Symmetries
 from hydra_env.progress import progress
 
-_FEWEST_STAGES, _MOST_STAGES, _MOST_STEPS = 6, 24, 6000
-_CANDIDATES = 2
+_FEWEST_STAGES, _MOST_STAGES, _MOST_STEPS = 4, 24, 6000
+_CANDIDATES, _OVERRUN = 2, 3
 
 
 class _Moment(NamedTuple):
@@ -34,13 +34,19 @@ class _Moment(NamedTuple):
 
 def search_cycle(setting: Setting, reads: Reads | None, effort: float) -> Attack:
     """The costliest cycle found. `reads` is None for an algorithm that cannot be watched."""
-    found: list[Attack] = []
+    phases = setting.system.metric is None and (
+        reads is None or PHASE in reads.parts or isinstance(setting.algorithm, Reduction)
+    )
     tastes = TASTES[: math.ceil(len(TASTES) * min(effort, 1))]
     effort *= len(TASTES) / len(tastes)
-    with progress("searching for a costly cycle", len(tastes) * _MOST_STAGES) as advance:
-        for taste in tastes:
-            found += _attacks(setting, reads, taste, effort, advance)
-            if found[-1].ratio == math.inf:
+    beams = (beam_stages(setting, taste, phases, effort) for taste in tastes)
+    found: list[Attack] = []
+    with progress("searching for a costly cycle", (1 + len(tastes)) * _MOST_STAGES) as advance:
+        for stages in squeeze_stages(setting), *beams:
+            attacks, steps = _attacks(setting, reads, stages, phases, effort, advance)
+            found += attacks
+            # Where even the fewest stages take very long, a beam is too slow to add much.
+            if found[-1].ratio == math.inf or steps > _OVERRUN * _MOST_STEPS * effort:
                 break
     return max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
 
@@ -48,20 +54,19 @@ def search_cycle(setting: Setting, reads: Reads | None, effort: float) -> Attack
 def _attacks(
     setting: Setting,
     reads: Reads | None,
-    taste: Taste,
+    stages: Iterator[Stage],
+    phases: bool,
     effort: float,
     advance: Callable[[float], None],
-) -> list[Attack]:
+) -> tuple[list[Attack], int]:
+    """The priced candidates of one long input, and the steps that it took."""
     system, steps = setting.system, 0
-    phases = system.metric is None and (
-        reads is None or PHASE in reads.parts or isinstance(setting.algorithm, Reduction)
-    )
-    for count, stage in enumerate(stages(setting, taste, phases, effort), 1):
-        if free := stage.endless:
-            for length in 2, 12, stage.steps // 4:
+    for count, stage in enumerate(stages, 1):
+        if (free := stage.endless) and count <= _FEWEST_STAGES // 2:
+            for length in 12, stage.steps // 8:
                 attack = price(setting, reads, Attack(free[:-length], free[-length:]))
                 if attack.ratio == math.inf:
-                    return [attack]
+                    return [attack], steps
         steps += stage.steps
         advance(1)
         if count == _MOST_STAGES or (count >= _FEWEST_STAGES and steps > _MOST_STEPS * effort):
@@ -73,7 +78,7 @@ def _attacks(
         *_closed(stage.requests, moments, system.symmetries),
     ] or [Attack([], stage.requests)]
     distinct = {(len(found.prefix), len(found.cycle)): found for found in candidates}
-    return [price(setting, reads, found) for found in distinct.values()]
+    return [price(setting, reads, found) for found in distinct.values()], steps
 
 
 def _moments(setting: Setting, requests: list[int], phases: bool) -> list[_Moment]:

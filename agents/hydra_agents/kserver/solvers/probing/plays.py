@@ -49,7 +49,8 @@ class Plays(Rows):
         self.state_of = states_of(self.system, instance)
         self.start = start_of(self.system, instance)
         self.work = self.system.distance[[self.start]].astype(np.int16)
-        self._indices = instance.index(self.system.requests)
+        self.indices = instance.index(self.system.requests)
+        """Each request's index in the instance."""
 
     def __len__(self) -> int:
         return len(self.work)
@@ -62,7 +63,7 @@ class Plays(Rows):
     def serve(self, requests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the first rows a request each. Returns the expected costs and the rises of OPT."""
         try:
-            costs = self.run.serve(np.arange(len(requests)), self._indices[requests])
+            costs = self.run.serve(np.arange(len(requests)), self.indices[requests])
         except Exception as error:
             # A fault that is the algorithm's own comes up again when it plays unwatched.
             if self.reads is None or isinstance(error, TooLargeError):

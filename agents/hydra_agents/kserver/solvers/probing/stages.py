@@ -1,4 +1,4 @@
-"""A beam search for long costly inputs, in stages: one for each rise of OPT.
+"""Long costly inputs, by beam search or by `squeeze`, in stages: one for each rise of OPT.
 
 A stage goes on for as long as requests that cost OPT nothing still gain. Plays that are alike up
 to symmetry and rounding compete, and only the costliest goes on.
@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
+from hydra_agents.kserver.squeeze import Squeeze
 
 _MOVES, _SLOWDOWN, _MOST_CELLS = 1500, 12, 2**22
 """At effort 1, the moves tried in one step, and how many times fewer in Python."""
-_WIDE_STEPS, _STEPS_PER_STATE = 4, 200
+_WIDE_STEPS, _STEPS_PER_STATE = 4, 400
 """For each state of the system: the steps of a stage before the beam narrows, and in all."""
-_LEAST_GAIN = 2e-4
+_LEAST_GAIN, _SQUEEZE_TOLERANCE = 2e-4, 2e-3
 _LEVELS = 24
 
 
@@ -89,7 +90,7 @@ def _fairly(rows: np.ndarray, width: int, judged: tuple[np.ndarray, ...]) -> np.
     return rows[np.argsort(place, kind="stable")[:width]]
 
 
-def stages(setting: Setting, taste: Taste, phases: bool, effort: float) -> Iterator[Stage]:
+def beam_stages(setting: Setting, taste: Taste, phases: bool, effort: float) -> Iterator[Stage]:
     """Without end. `phases` says whether plays in different phases count as different."""
     plays, judge, size = Plays(setting), _Judge(setting, taste, phases), setting.system.size
     count, cells = len(setting.system.requests), setting.algorithm.exact_cells(setting.instance)
@@ -109,7 +110,9 @@ def stages(setting: Setting, taste: Taste, phases: bool, effort: float) -> Itera
             free = np.flatnonzero(rises == 0)
             records = np.array([best.get(key, -1.0) for key in look[free].tolist()])
             narrowed = max(min(width, int(width * (_WIDE_STEPS * size / step) ** 2)), 2)
-            staying = _fairly(free[costs[free] > records + _LEAST_GAIN], narrowed, judged)
+            # A narrow beam would dawdle wherever its guess is wrong, so it goes by cost alone.
+            ranking = judged if step <= _WIDE_STEPS * size else (*judged[:2], costs)
+            staying = _fairly(free[costs[free] > records + _LEAST_GAIN], narrowed, ranking)
             best.update(zip(look[staying].tolist(), costs[staying].tolist(), strict=True))
             risen = np.append(np.flatnonzero(rises), np.arange(tried, len(plays)))
             kept = np.append(staying, _fairly(risen, width, judged))
@@ -122,3 +125,18 @@ def stages(setting: Setting, taste: Taste, phases: bool, effort: float) -> Itera
         yield Stage(_listed(paths[min(going, len(paths) - 1)]), endless, step)
         if going < len(plays):
             plays, costs, paths = plays[np.arange(going, len(plays))], costs[going:], paths[going:]
+
+
+def squeeze_stages(setting: Setting) -> Iterator[Stage]:
+    """Without end."""
+    plays, requests = Plays(setting), list[int]()
+    adversary = Squeeze(setting.system.metric is not None, _SQUEEZE_TOLERANCE)
+    adversary.reset(setting.instance)
+    rng, numbers = np.random.default_rng(0), plays.indices.tolist()
+    while True:
+        step = risen = 0
+        while not risen and step < _STEPS_PER_STATE * setting.system.size:
+            index = adversary.choose(plays.games.state(0), plays.run.distribution[0], rng)
+            requests.append(numbers.index(index))
+            step, risen = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
+        yield Stage(requests.copy(), None if risen else requests.copy(), step)
