@@ -11,7 +11,7 @@ from hydra_agents.kserver.solvers.ratio import Ratio, competitive_ratio, optimal
 from hydra_agents.kserver.solvers.system import checked_effort, system_of
 from hydra_agents.kserver.solvers.verify import verify_certificate
 from hydra_agents.runs import Run
-from hydra_env.errors import InputError, TooLargeError, suggests_keywords
+from hydra_env.errors import InputError, TooLargeError, entry_point
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.policy import (
@@ -31,7 +31,7 @@ _LONG_BUDGET, _LONG_REQUESTS, _LONG_CELLS = 8, 80_000, 2**32
 """The requests, and the requests × the numbers in the algorithm's state, are at effort 1."""
 
 
-@suggests_keywords
+@entry_point
 def compare_kserver(
     k: int | None = None,
     n: PointCounts = 2,

@@ -29,7 +29,7 @@ from hydra_agents.kserver.solvers.system import (
     start_of,
     system_of,
 )
-from hydra_env.errors import InputError, suggests_keywords
+from hydra_env.errors import InputError, entry_point
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.protocol import KServerAlgorithm
@@ -68,7 +68,7 @@ class Ratio:
         return self._certify()
 
 
-@suggests_keywords
+@entry_point
 def optimal_ratio(
     k: int | None = None,
     n: PointCounts = 2,
@@ -100,7 +100,7 @@ def optimal_ratio(
     )
 
 
-@suggests_keywords
+@entry_point
 def competitive_ratio(
     algorithm: KServerAlgorithmLike,
     k: int | None = None,
