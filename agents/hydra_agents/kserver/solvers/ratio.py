@@ -186,8 +186,9 @@ def _from_above(
     """The least of the bounds that are proved and that can be computed."""
     algorithm, instance, system = setting
     bounds, certify = [proved_bound(algorithm, instance, system.metric is not None)], None
+    room = (bounds[0][0] if bounds[0] else math.inf) - attack.ratio
     try:
-        model = markov_model(setting, reads) if math.isfinite(attack.ratio) else None
+        model = markov_model(setting, reads) if room > _ROUNDING else None
     except NotFiniteError as reason:
         return replace(found, measured=True, notes=[f"{_UNLISTED}{reason}"])
     if model and (potential := potential_bound(model, max(attack.ratio, 1), effort)):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio, optimal_ratio, verify_certificate
-from hydra_env import InputError, KServerPlayer, TooLargeError, evaluate_kserver
+from hydra_env import InputError, KServerPlayer, TooLargeError, evaluate_kserver, policy_names
 from hydra_env.kserver.protocol import repairs
 
 QUICK = 0.1
@@ -85,6 +85,13 @@ def test_no_algorithm_beats_the_optimum_and_no_lower_bound_passes_an_upper(seed)
     found = competitive_ratio(lopsided, 2, effort=0.03)
     assert optimal_ratio(2).lower <= found.lower <= found.upper < 1.1 * found.lower
     assert float(verify_certificate(found.certificate()).upper) == found.upper
+
+
+@pytest.mark.parametrize("name", policy_names("kserver-algorithm"))
+def test_every_reference_algorithm_is_bounded_on_both_sides(name):
+    found = competitive_ratio(name, 2, effort=0.05)
+    assert not found.measured
+    assert optimal_ratio(2).lower - 1e-9 <= found.lower <= found.upper
 
 
 class Restless:

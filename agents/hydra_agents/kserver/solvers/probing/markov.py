@@ -14,6 +14,7 @@ from hydra_agents.kserver.solvers.probing.basis import SAME, Basis, Positions, b
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting, try_out
 from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
 from hydra_agents.kserver.solvers.system import Symmetries, System
+from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.progress import progress
 
 _MOST_SITUATIONS, _MOST_ENTRIES, _MOST_SLOW_ANSWERS = 40_000, 2**24, 300_000
@@ -51,6 +52,10 @@ class _Situations(NamedTuple):
 
 def markov_model(setting: Setting, reads: Reads) -> Markov | None:
     """None if the algorithm's state is more than a mixture, or the model is too large."""
+    if isinstance(
+        setting.algorithm, PlayerAlgorithm
+    ):  # its copies, and not a kernel in their place
+        setting = setting._replace(algorithm=PlayerAlgorithm(setting.algorithm.player))
     start, system = Plays(setting, reads), setting.system
     basis = basis_of(start)
     if basis is None or (found := _list_situations(start, reads, basis)) is None:

@@ -26,12 +26,12 @@ _HARMLESS = "instance", "budget", "request", "serve", "reset"
 class Reads:
     """The parts of the game that were read, WORK or PHASE, and the last growing one handed out."""
 
-    def __init__(self, ignores_opt: bool = False, known: str | None = None) -> None:
+    def __init__(self, ignores_opt: bool = False, known: list[str] | None = None) -> None:
         self.ignores_opt = ignores_opt
         """The algorithm's own word that adding a constant to the work function changes nothing."""
-        self.known = known
-        """The one part read by an algorithm of ours that needs no watching."""
-        self.parts = {known} if known else set()
+        self.known = known is not None
+        """Whether the algorithm is one of ours, whose parts are given and need no watching."""
+        self.parts = set(known or ())
         self.growing: str | None = None
         self.armed = False
 
