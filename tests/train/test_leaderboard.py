@@ -23,7 +23,7 @@ def test_rows_are_ranked_by_ratio_and_not_by_short_scores():
         "lower bound",
         "unbounded",
     ]
-    assert rows["harmonic"]["cut short"] == "likeliest, cycle"
+    assert rows["harmonic"]["cut short"] == "cycle"
     assert "Infinity" not in table.json()
 
 

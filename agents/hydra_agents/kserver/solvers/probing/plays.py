@@ -8,6 +8,7 @@ import numpy as np
 from hydra_agents.kserver.baselines import Nearest, WorkFunction
 from hydra_agents.kserver.classic import Fifo, Lru, RandomMark
 from hydra_agents.kserver.marking import Marking
+from hydra_agents.kserver.repair import Repair
 from hydra_agents.kserver.solvers.probing.watch import LEVELS, PHASE, WORK, Reads, WatchedGames
 from hydra_agents.kserver.solvers.system import System, start_of, states_of
 from hydra_env.errors import TooLargeError
@@ -21,7 +22,7 @@ _TRIAL_PLAYS, _TRIAL_LENGTH = 8, 200
 _NO_LIMIT = Budget(None, None)
 _OWN_KERNELS: dict[type, list[str]] = {
     **{WorkFunction: [WORK], Nearest: [PHASE], Marking: [PHASE]},
-    **{Lru: [], Fifo: [], RandomMark: []},
+    **{Lru: [], Fifo: [], RandomMark: [], Repair: []},
 }
 """These take the game's raw arrays, where watching cannot follow, and read only this."""
 

@@ -11,13 +11,15 @@ import numpy as np
 
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
 from hydra_agents.kserver.squeeze import Squeeze
+from hydra_env.kserver.instance import Instance
 
 _MOVES, _SLOWDOWN, _MOST_CELLS = 1500, 12, 2**22
 """At effort 1, the moves tried in one step, and how many times fewer in Python."""
-_WIDE_STEPS, _STEPS_PER_STATE = 4, 400
-"""For each state of the system: the steps of a stage before the beam narrows, and in all."""
+_WIDE_STEPS, _GUESSING_STEPS, _STEPS_PER_STATE = 4, 30, 400
+"""For each state of the system, a stage's steps: with a full beam, with a taste, and in all."""
 _LEAST_GAIN, _SQUEEZE_TOLERANCE = 2e-4, 2e-3
-_LEVELS = 24
+_LEAST_WIDTH, _LEVELS = 8, 24
+_MIRRORS, _MIRRORED_LENGTH = 4, 60
 
 
 class Taste(NamedTuple):
@@ -53,14 +55,31 @@ def _listed(path: _Path | None) -> list[int]:
     return requests[::-1]
 
 
+def _seems_symmetric(setting: Setting) -> bool:
+    """Whether some random requests and a few of their mirror images all cost the same."""
+    _, instance, system = setting
+    rng, (states, relabel) = np.random.default_rng(0), system.symmetries
+    requests, costs = rng.integers(len(system.requests), size=(_MIRRORED_LENGTH, 1)), []
+    for turn in 0, *rng.integers(len(states), size=_MIRRORS):
+        if system.metric is None:
+            start = system.states[states[turn, instance.index(instance.start)]]
+        else:
+            start = relabel[turn, list(instance.start)]
+        plays = Plays(setting._replace(instance=Instance(instance.k, instance.n, start)))
+        costs.append([plays.serve(request)[0][0] for request in relabel[turn, requests]])
+    return bool(np.ptp(costs, axis=0).max() < 1e-9)
+
+
 class _Judge:
-    """Ranks plays, by figures that no symmetry changes."""
+    """Ranks plays. If the algorithm seems symmetric, mirror images get the same figures."""
 
     def __init__(self, setting: Setting, taste: Taste, phases: bool) -> None:
         rng, distance = np.random.default_rng(0), setting.system.distance
         self.taste, self.phases = taste, phases
         self.marks = rng.integers(2**20, size=(2 * distance.max() + 2, _LEVELS + 1)).astype(float)
         self.nearness = rng.integers(2**20, size=distance.max() + 1)[distance].astype(float)
+        if not _seems_symmetric(setting):
+            self.nearness = rng.integers(2**20, size=distance.shape).astype(float)
 
     def _fingerprint(self, marks: np.ndarray) -> np.ndarray:
         """Whole numbers below 2^53 add up alike in any order."""
@@ -95,7 +114,7 @@ def beam_stages(setting: Setting, taste: Taste, phases: bool, effort: float) -> 
     plays, judge, size = Plays(setting), _Judge(setting, taste, phases), setting.system.size
     count, cells = len(setting.system.requests), setting.algorithm.exact_cells(setting.instance)
     moves = min(_MOVES * effort / (1 if plays.run.batched else _SLOWDOWN), _MOST_CELLS / cells)
-    width = max(int(moves / count), 2)
+    width = max(int(moves / count), _LEAST_WIDTH)
     costs, paths = np.zeros(1), list[_Path | None]([None])
     while True:
         # The first `going` rows are still in the stage. The rest have raised OPT, and wait.
@@ -110,8 +129,8 @@ def beam_stages(setting: Setting, taste: Taste, phases: bool, effort: float) -> 
             free = np.flatnonzero(rises == 0)
             records = np.array([best.get(key, -1.0) for key in look[free].tolist()])
             narrowed = max(min(width, int(width * (_WIDE_STEPS * size / step) ** 2)), 2)
-            # A narrow beam would dawdle wherever its guess is wrong, so it goes by cost alone.
-            ranking = judged if step <= _WIDE_STEPS * size else (*judged[:2], costs)
+            # A narrow beam would dawdle wherever its guess is wrong, so at last cost alone counts.
+            ranking = judged if step <= _GUESSING_STEPS * size else (*judged[:2], costs)
             staying = _fairly(free[costs[free] > records + _LEAST_GAIN], narrowed, ranking)
             best.update(zip(look[staying].tolist(), costs[staying].tolist(), strict=True))
             risen = np.append(np.flatnonzero(rises), np.arange(tried, len(plays)))
