@@ -82,7 +82,7 @@ def test_no_algorithm_beats_the_optimum_and_no_lower_bound_passes_an_upper(seed)
         chance = chances[configuration]
         return dict(zip(repairs(configuration, request), (chance, 1 - chance), strict=True))
 
-    found = competitive_ratio(lopsided, 2, effort=0.03)
+    found = competitive_ratio(lopsided, 2, effort=QUICK)
     assert optimal_ratio(2).lower <= found.lower <= found.upper < 1.1 * found.lower
     assert float(verify_certificate(found.certificate()).upper) == found.upper
 
