@@ -48,8 +48,8 @@ class AttackPool:
         """Find new attacks on `policy`, weigh all by what they cost it, and give the highest cost.
 
         `policy` is an algorithm in any form: a Stable-Baselines3 model, or what `lift` gives. The
-        cost is exact for that attack, and so a lower bound on the worst case. For k-server it is a
-        cycle's cost for each unit of OPT.
+        cost of a kill order is exact, and so a lower bound on the worst case. That of a k-server
+        cycle is its cost for each unit of OPT, as measured over a few hundred requests.
         """
         raise NotImplementedError
 

@@ -47,8 +47,10 @@ def load_pretrained(role: str, instance: Any) -> Any:
 
 
 def shipped_folder(role: str, instance: Any) -> Path | None:
+    if role == "hydra-adversary":  # where all leaves have one depth, a specialist does better
+        return SHIPPED / (role if instance.is_even else f"{role}-general")
     for folder in sorted(SHIPPED.glob(f"{role}*")):
-        if role == "hydra-adversary" or _same(read_card(folder)["instance"], instance):
+        if _same(read_card(folder)["instance"], instance):
             return folder
     return None
 

@@ -34,7 +34,7 @@ from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
 from hydra_train import make_model, train
-from hydra_train.learning.hydra.algorithm import DistributionLearner, PositionLearner
+from hydra_train.learning.hydra.dense import DistributionLearner, PositionLearner
 from hydra_train.learning.hydra.gradient import KillGraph, all_orders, given_orders
 from hydra_train.learning.kserver.algorithm import Sequences
 from hydra_train.learning.learner import linear_weights, mlp
@@ -145,17 +145,15 @@ def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
 @pytest.mark.parametrize(
     ("method", "kind"), [("ppo", PositionLearner), ("ppo-distribution", DistributionLearner)]
 )
-def test_ppo_learns_to_answer_an_adversary_and_keeps_its_best_worst_case(tmp_path, method, kind):
+def test_the_dense_networks_of_earlier_runs_still_learn(method, kind):
     tree, options = make_tree("complete:2,2"), {"method": method, "envs": 8, "entropy": 0}
-    learner = kind(make_settings("hydra-algorithm", options | {"against": "balanced"}), tree)
+    learner = kind(
+        make_settings("hydra-algorithm", options | {"against": "balanced"}, kind.network), tree
+    )
     before = evaluate_hydra(tree, learner.policy()).cost
     for _ in range(10):
         learner.advance(0)
     assert evaluate_hydra(tree, learner.policy()).cost < before - 0.1
-
-    train("hydra-algorithm", tmp_path, tree=tree, steps=512, **options)
-    card = train("hydra-algorithm", tmp_path, resume=True, steps=1024).card
-    assert worst_case(tree, tmp_path).cost == min(score for _, score in card["history"])
 
 
 def test_the_kserver_adversary_outscores_confine(tmp_path):

@@ -91,11 +91,36 @@ def repair_features(
     many other servers differ. Each group gives its mean of five things: whether the work function
     is least, whether it is locally least, its excess over k, 2^−excess, and phase-feasibility.
     """
-    k = games.instance.k
-    features = np.zeros((len(rows), k, 2, k, _CHANNELS))
     excess, feasible = games.work_above_minimum(rows), games.feasible[rows]
-    _fill_repairs(games.instance.arrays, excess, feasible, configurations, requests, features)
-    return 2 * features.reshape(len(rows), k, repair_feature_count(k)) - 1
+    return _repair_features(games.instance, excess, feasible, configurations, requests)
+
+
+def observed_repair_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
+    """The same from observations of KServerAlgorithm-v0."""
+    total, size = sum(instance.n), instance.size
+    position, request, excess, feasible = np.split(
+        observations, [total, 2 * total, 2 * total + size], axis=1
+    )
+    worth = np.concatenate(
+        [np.arange(n) * stride for n, stride in zip(instance.n, instance.strides, strict=True)]
+    )
+    asked = ((one_hot @ worth).astype(np.int64) for one_hot in (position, request))
+    return _repair_features(
+        instance, np.rint(excess * instance.k).astype(np.int32), feasible > 0, *asked
+    )
+
+
+def _repair_features(
+    instance: Instance,
+    excess: np.ndarray,
+    feasible: np.ndarray,
+    configurations: np.ndarray,
+    requests: np.ndarray,
+) -> np.ndarray:
+    k = instance.k
+    features = np.zeros((len(excess), k, 2, k, _CHANNELS))
+    _fill_repairs(instance.arrays, excess, feasible, configurations, requests, features)
+    return 2 * features.reshape(len(excess), k, repair_feature_count(k)) - 1
 
 
 @kernel

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from hydra_env import registry
 from hydra_env._lazy import import_extra
-from hydra_env.errors import InputError, whole
+from hydra_env.errors import whole
 from hydra_train.learning.settings import method_of
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ _METHODS = {
     "HydraAlgorithm": ("hydra-algorithm", "ppo"),
     "HydraDistribution": ("hydra-algorithm", "ppo-distribution"),
     "KServerAdversary": ("kserver-adversary", "ppo"),
+    "KServerAlgorithm": ("kserver-algorithm", "ppo"),
 }
 _LEAST_ROLLOUT = 2048
 
@@ -23,13 +24,11 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     """A `MaskablePPO` with our network for `env`, and the settings that `train` starts from.
 
     `env` is one of our environments, or a Stable-Baselines3 vector of them. `ppo_options` go to
-    the model, except `hidden`, the width of the network. It learns from shaped rewards; episode
-    statistics keep the true ones.
+    the model, except `hidden`, the width of the network. HydraDistribution-v0 has no masks, so it
+    gets a `PPO`. The model learns from shaped rewards; episode statistics keep the true ones.
     """
     tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
     vector, setting = tools.own_vector(env)
-    if setting.name not in _METHODS:
-        raise InputError(f"we have no network for {setting.name}")
     learner, defaults = method_of(*_METHODS[setting.name])
     hidden = whole("hidden", ppo_options.pop("hidden", defaults.hidden), 1)
     options = tools.options(defaults) | {

@@ -19,13 +19,11 @@ class PooledLearner(PpoLearner):
     env_id: ClassVar[str]
     updates_per_score: ClassVar[int] = 8
 
-    def __init__(
-        self, settings: Settings, instance: Any, game: dict[str, Any], **budget: Any
-    ) -> None:
+    def __init__(self, settings: Settings, instance: Any, game: dict[str, Any]) -> None:
         self.pool = AttackPool(self.env_id, **game)
         self.pooled = isinstance(settings.against, str) and settings.against in ("search", "pool")
         adversary = self.pool if self.pooled else settings.against
-        env = make_sb3_vec_env(self.env_id, settings.envs, adversary=adversary, **game, **budget)
+        env = make_sb3_vec_env(self.env_id, settings.envs, adversary=adversary, **game)
         model = self.make_model(env, env.vector.setting, settings.hidden, options(settings))
         super().__init__(settings, instance, model)
 

@@ -99,3 +99,27 @@ class ChargeForBudget(Shaping):
 
     def scaled(self, rewards: np.ndarray, ended: np.ndarray) -> np.ndarray:
         return rewards  # a request costs about 1 against any algorithm
+
+
+class CreditForOpt(VecEnvWrapper):
+    """For the k-server algorithm: each rise of OPT earns what a rise usually costs.
+
+    The requests are fixed in advance, so that adds the same for every policy. Without it a value
+    would depend on how much of the episode is left, which the agent cannot see.
+    """
+
+    def __init__(self, env: VecEnv) -> None:
+        super().__init__(env)
+        self._opt, self._paid, self._risen = np.zeros(env.num_envs), 0.0, 0.0
+
+    def reset(self) -> np.ndarray:
+        self._opt[:] = 0
+        return np.asarray(self.venv.reset())
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, infos = self.venv.step_wait()
+        opt = np.array([info["opt"] for info in infos])
+        rises, self._opt = opt - self._opt, opt * ~ended
+        self._paid = 0.999 * self._paid - rewards.sum()
+        self._risen = 0.999 * self._risen + rises.sum()
+        return observations, rewards + rises * self._paid / max(self._risen, 1), ended, infos

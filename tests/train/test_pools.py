@@ -1,0 +1,140 @@
+"""Attack pools, and the algorithms that PPO learns against them."""
+
+import pickle
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import SubprocVecEnv
+
+from hydra_agents import AttackPool, competitive_ratio, worst_case
+from hydra_agents.hydra.learned import LiftedAlgorithm, MoveScorer
+from hydra_agents.hydra.moves import MOVE_FEATURES, move_features
+from hydra_agents.kserver.features import observed_repair_features, repair_features
+from hydra_agents.networks import LogitAgent
+from hydra_env import ENV_IDS, InputError, evaluate_hydra, make_sb3_vec_env, make_tree
+from hydra_train import AttackCallback, make_model, train
+from hydra_train.learning.learner import linear_weights
+from support import literal
+from support.cases import SEEDS, trees
+
+POSITION, DISTRIBUTION, SERVERS = ENV_IDS[1], ENV_IDS[2], ENV_IDS[4]
+
+
+def test_a_pool_of_orders_finds_the_worst_case_and_draws_the_costliest_most_often():
+    pool = pickle.loads(pickle.dumps(AttackPool(POSITION, tree="factorial:3")))
+    costs = [pool.attack("uniform") for _ in range(6)]
+    assert isinstance(pool, AttackPool)
+    assert costs == sorted(costs)
+    assert costs[-1] == pytest.approx(worst_case("factorial:3", "uniform").cost, rel=0.01)
+    drawn = [evaluate_hydra("factorial:3", "uniform", pool, seed).cost for seed in range(100)]
+    assert pool.costs.mean() < np.mean(drawn) < max(drawn) <= costs[-1] + 1e-9
+
+
+def test_a_pool_of_cycles_comes_near_the_ratio():
+    pool = AttackPool(SERVERS, k=2)
+    assert max(pool.attack("work-function") for _ in range(2)) == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize("env_id", [POSITION, DISTRIBUTION, SERVERS])
+def test_a_batch_draws_from_a_pool_as_single_environments_do(env_id):
+    game = {"k": 2} if env_id == SERVERS else {"tree": "factorial:3"}
+    pool = AttackPool(env_id, **game)
+    native, sync = (
+        gym.make_vec(env_id, 3, mode, adversary=pool, **game) for mode in (None, "sync")
+    )
+    native.reset(seed=0), sync.reset(seed=0)
+    for _ in range(40):
+        actions = native.action_space.sample()
+        assert np.array_equal(native.step(actions)[0], sync.step(actions)[0])
+    with pytest.raises(InputError, match="this pool was made for"):
+        gym.make(env_id, adversary=pool).reset()
+
+
+def test_a_pool_is_no_algorithm():
+    with pytest.raises(InputError, match="the agent is that"):
+        AttackPool(ENV_IDS[0])
+
+
+def test_the_callback_reaches_environments_in_other_processes():
+    pool = AttackPool(POSITION, tree="factorial:3")
+    make = partial(gym.make, f"hydra_env:{POSITION}", tree="factorial:3", adversary=pool)
+    envs, callback = SubprocVecEnv([make], "spawn"), AttackCallback(pool)
+    make_model(envs, n_steps=512, seed=0).learn(1024, callback)
+    theirs = envs.get_attr("episodes")[0].adversary
+    envs.close()
+    assert len(callback.costs) == 2
+    assert theirs.costs[0] == callback.costs[-1] > worst_case("factorial:3").cost
+
+
+@given(trees().filter(lambda tree: tree.size > 1), SEEDS)
+def test_move_features_equal_their_definition(tree, seed):
+    env = gym.make(POSITION, tree=tree, adversary="random")
+    shown, _ = env.reset(seed=seed)
+    for _ in range(seed % 4):
+        after, _, ended, _, _ = env.step(0)
+        shown = shown if ended else after
+    status, killed = shown[: tree.size], shown[tree.size :].argmax()
+    places, features = move_features(tree, shown[None])
+    left = tree.leaves[status[tree.leaves] >= 0]
+    up = [*literal.path(tree, killed), tree.root]
+    for leaf, place, row in zip(left, places, features, strict=True):
+        way = [*literal.path(tree, leaf), tree.root]
+        fork = max(set(way) & set(up), key=lambda node: tree.depth[node])
+        rank = sum(fork in [*literal.path(tree, other), tree.root] for other in left)
+        far = tree.distance(left[:, None], left).sum(axis=1)
+        assert (status[place], place in way) == (1, True)
+        assert (row[3] + row[4] + 2) * tree.height / 2 == pytest.approx(
+            tree.distance(killed, leaf), abs=1e-5
+        )
+        assert row[10] == pytest.approx(2 / rank - 1, abs=1e-6)
+        assert row[12] == pytest.approx(
+            4 * (far[left == leaf][0] - far.mean()) / len(left), abs=1e-5
+        )
+
+
+@pytest.mark.parametrize("env_id", [POSITION, DISTRIBUTION])
+def test_the_torch_policy_is_the_stored_one(env_id, tmp_path):
+    tree = make_tree("random:14,2")
+    model = make_model(make_sb3_vec_env(env_id, 2, tree=tree), seed=0)
+    net = model.policy.mlp_extractor.policy_net
+    torch.nn.init.normal_(net[-1].weight)
+    assert net[0].in_features == MOVE_FEATURES
+    model.save(tmp_path / "model")
+    stored = LiftedAlgorithm(LogitAgent(MoveScorer(linear_weights(net), tree)))
+    costs = [
+        evaluate_hydra(tree, one, "random").cost
+        for one in (stored, type(model).load(tmp_path / "model"))
+    ]
+    assert costs[0] == pytest.approx(costs[1], abs=1e-3)
+    assert isinstance(model, PPO) == (env_id == DISTRIBUTION)
+
+
+def test_kserver_features_from_observations_equal_those_from_the_game():
+    env = gym.make_vec(SERVERS, 4, n=[3, 2, 3])
+    shown, _ = env.reset(seed=0)
+    episodes = env.episodes
+    asked = episodes.games, episodes.all, episodes.positions, episodes.games.request
+    assert np.array_equal(
+        observed_repair_features(episodes.instance, shown), repair_features(*asked)
+    )
+
+
+@pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])
+def test_ppo_learns_a_hydra_algorithm_and_resumes_with_its_pool(tmp_path, method):
+    train("hydra-algorithm", tmp_path, method=method, tree="complete:2,2", envs=16, steps=8192)
+    run = train("hydra-algorithm", tmp_path, resume=True, steps=16384)
+    found = worst_case("complete:2,2", tmp_path)
+    assert (found.exact, len(run.tensors["resume.attacks"]) > 1) == (True, True)
+    assert found.cost == pytest.approx(run.card["score"]["value"])
+    assert found.cost < run.card["history"][0][1] - 0.3
+
+
+def test_ppo_learns_a_kserver_algorithm(tmp_path):
+    card = train("kserver-algorithm", tmp_path, method="ppo", k=2, envs=32, steps=16384).card
+    assert card["history"][0][1] == pytest.approx(3, abs=0.05)  # untrained, it is harmonic
+    assert 2 <= competitive_ratio(tmp_path, 2, effort=0.1).lower < 2.6
