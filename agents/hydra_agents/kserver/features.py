@@ -95,19 +95,33 @@ def repair_features(
     return _repair_features(games.instance, excess, feasible, configurations, requests)
 
 
-def observed_repair_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
-    """The same from observations of KServerAlgorithm-v0."""
-    total, size = sum(instance.n), instance.size
-    position, request, excess, feasible = np.split(
-        observations, [total, 2 * total, 2 * total + size], axis=1
+def work_feature_count(k: int) -> int:
+    return 2 * k * (_CHANNELS - 1)
+
+
+def work_features(
+    instance: Instance, excess: np.ndarray, configurations: np.ndarray, requests: np.ndarray
+) -> np.ndarray:
+    """The same without phase-feasibility. An adversary can put phases out of step with the work
+    function, and then fool a policy that trusts them."""
+    features = _repair_features(
+        instance, excess, np.zeros(excess.shape, bool), configurations, requests
     )
-    worth = np.concatenate(
-        [np.arange(n) * stride for n, stride in zip(instance.n, instance.strides, strict=True)]
+    kept = features.reshape(len(excess), instance.k, 2 * instance.k, _CHANNELS)[..., :-1]
+    return kept.reshape(len(excess), instance.k, work_feature_count(instance.k))
+
+
+def observed_work_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
+    """`work_features` from observations of KServerAlgorithm-v0."""
+    total = sum(instance.n)
+    position, request, excess, _ = np.split(
+        observations, np.cumsum([total, total, instance.size]), axis=1
+    )
+    worth = np.concatenate([np.arange(n) for n in instance.n]) * np.repeat(
+        instance.strides, instance.n
     )
     asked = ((one_hot @ worth).astype(np.int64) for one_hot in (position, request))
-    return _repair_features(
-        instance, np.rint(excess * instance.k).astype(np.int32), feasible > 0, *asked
-    )
+    return work_features(instance, np.rint(excess * instance.k).astype(np.int32), *asked)
 
 
 def _repair_features(

@@ -11,6 +11,8 @@ from hydra_agents.kserver.features import (
     repair_features,
     request_feature_count,
     request_features,
+    work_feature_count,
+    work_features,
 )
 from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
 from hydra_agents.outside import Chooser, FunctionAgent, ModelAgent
@@ -99,10 +101,30 @@ class RepairScorer(OneServerAlgorithm):
         return softmax(self.network(features)[..., 0])
 
 
+class WorkScorer(OneServerAlgorithm):
+    """As `RepairScorer`, from the work function alone."""
+
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
+        self.network = Mlp(weights, work_feature_count(instance.k), 1)
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        excess = games.work_above_minimum(rows)
+        return softmax(
+            self.network(work_features(games.instance, excess, configurations, requests))[..., 0]
+        )
+
+
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("kserver-adversary", "request-scorer"): lambda w, i: BusyAdversary(
         LogitAgent(RequestScorer(w, i))
     ),
+    ("kserver-algorithm", "work-scorer"): WorkScorer,
     ("kserver-algorithm", "repair-scorer"): RepairScorer,
 }
 

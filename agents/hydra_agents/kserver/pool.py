@@ -5,26 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.solvers.ratio import ratio_of
+from hydra_agents.kserver.solvers.ratio import Ratio, ratio_of
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, TooLargeError, check_cells, entry_point
 from hydra_env.generators import Generators
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.rules import KServerGames
+from hydra_env.rows import FIRST
 
-_LONGEST, _PRICED_REQUESTS = 128, 384
+_HORIZON = 384
+"""How many requests of each attack are kept, and priced."""
 _MUTANTS, _RANDOM = 48, 16
-_SEARCH_EVERY, _SEARCH_EFFORT = 8, 0.05
+_SEARCH_EVERY, _SEARCH_EFFORT = 4, 0.05
 
 
 class CyclePool(AttackPool, KServerAdversary):
     """Each attack adds random cycles and small changes to its own, and now and then a search's.
 
-    A row of `attacks` holds a cycle's requests by index, and then −1.
+    An attack is a prefix, and then a cycle for ever. A row of `attacks` holds the length of the
+    prefix, the requests of both by index, and then −1.
     """
 
-    most, softness = 64, 0.03
+    most, softness = 64, 0.05
 
     @entry_point
     def __init__(
@@ -38,51 +42,62 @@ class CyclePool(AttackPool, KServerAdversary):
     ) -> None:
         """A cycle suits any budget, so the last two are taken only to match the environment."""
         self.instance, self._rng, self._turn = Instance(k, n, start), np.random.default_rng(0), 0
-        self.attacks = np.zeros((0, _LONGEST), np.int64)
+        self.attacks = np.zeros((0, 1 + _HORIZON), np.int64)
         self.attack("harmonic")
 
     @entry_point
     def attack(self, policy: Any) -> float:
         instance, rng = self.instance, self._rng
         algorithm, self._turn = make_algorithm(policy, instance), self._turn + 1
-        found = [
-            rng.integers(instance.size, size=rng.integers(2, 4 * instance.size))
-            for _ in range(_RANDOM)
-        ]
+        lengths = rng.integers(2, min(4 * instance.size, _HORIZON), _RANDOM)
+        found = [np.append(0, rng.integers(instance.size, size=length)) for length in lengths]
         if len(self.attacks):
-            found += [self._mutant(cycle[cycle >= 0]) for cycle in self.drawn(rng.random(_MUTANTS))]
+            found += [self._mutant(row[row >= 0]) for row in self.drawn(rng.random(_MUTANTS))]
         if self._turn % _SEARCH_EVERY == 2:
             with suppress(TooLargeError):
                 found.append(
-                    instance.index(
-                        ratio_of(algorithm, instance, False, _SEARCH_EFFORT, upper=False).cycle
-                    )
+                    self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, upper=False))
                 )
         return self.add(algorithm, found)
 
-    def add(self, algorithm: KServerAlgorithm, cycles: list[np.ndarray]) -> float:
-        """Take in cycles of requests by index, and price all afresh."""
-        new = np.full((len(cycles), _LONGEST), -1)
-        for row, cycle in zip(new, cycles, strict=True):
-            row[: len(cycle)] = cycle[:_LONGEST]
+    def row_of(self, found: Ratio) -> np.ndarray:
+        """A solver's attack. Its prefix loses each stretch that returns to a work function."""
+        games = KServerGames(self.instance, Budget(None, None))
+        ways = {games.work_above_minimum(FIRST).tobytes(): list[int]()}
+        prefix: list[int] = []
+        for request in map(self.instance.index, found.prefix):
+            games.serve(FIRST, np.array([request]))
+            prefix = ways.setdefault(games.work_above_minimum(FIRST).tobytes(), [*prefix, request])
+        prefix = prefix[: _HORIZON // 2]
+        return np.array([len(prefix), *prefix, *self.instance.index(found.cycle)])
+
+    def add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
+        """Take in more attacks, and price all afresh."""
+        new = np.full((len(rows), 1 + _HORIZON), -1)
+        for padded, row in zip(new, rows, strict=True):
+            padded[: len(row)] = row[: len(padded)]
         attacks = np.concatenate([self.attacks, new])
         return self.keep(attacks, self._ratios(algorithm, attacks))
 
-    def _mutant(self, cycle: np.ndarray) -> np.ndarray:
-        """The cycle with one request put in, taken out or replaced."""
-        place, request = self._rng.integers(len(cycle)), self._rng.integers(self.instance.size)
-        taken, given = ((0, 1), (1, 0), (1, 1))[self._rng.integers(3 if len(cycle) > 1 else 1)]
-        return np.concatenate([cycle[:place], np.full(given, request), cycle[place + taken :]])
+    def _mutant(self, row: np.ndarray) -> np.ndarray:
+        """One request of the cycle is put in, taken out or replaced."""
+        rng, first = self._rng, 1 + row[0]
+        place, request = rng.integers(first, len(row)), rng.integers(self.instance.size)
+        taken, given = ((0, 1), (1, 0), (1, 1))[rng.integers(3 if len(row) > first + 1 else 1)]
+        return np.concatenate([row[:place], np.full(given, request), row[place + taken :]])
 
-    def _ratios(self, algorithm: KServerAlgorithm, cycles: np.ndarray) -> np.ndarray:
+    def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
         """The cost of the later whole rounds, over the rise of the work function's mean in them."""
-        rows, lengths = np.arange(len(cycles)), (cycles >= 0).sum(axis=1)
-        run = start_run(algorithm, self.instance, Budget(None, None), len(cycles))
-        costs, work = np.zeros((2, _PRICED_REQUESTS + 1, len(cycles)))
-        for step, requests in enumerate(_repeated(cycles, _PRICED_REQUESTS).T.copy(), 1):
+        rows = np.arange(len(attacks))
+        run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))
+        costs, work = np.zeros((2, _HORIZON + 1, len(attacks)))
+        work[0] = run.games.work.mean(axis=1)
+        for step, requests in enumerate(_unrolled(attacks, _HORIZON).T.copy(), 1):
             costs[step] = costs[step - 1] + run.serve(rows, requests)
             work[step] = run.games.work.mean(axis=1)
-        first, last = _LONGEST // lengths * lengths, _PRICED_REQUESTS // lengths * lengths
+        prefix, cycle = _lengths(attacks)
+        rounds = (_HORIZON - prefix) // cycle
+        first, last = prefix + rounds // 3 * cycle, prefix + rounds * cycle
         return (costs[last, rows] - costs[first, rows]) / np.maximum(
             work[last, rows] - work[first, rows], 1
         )
@@ -108,9 +123,16 @@ class CyclePool(AttackPool, KServerAdversary):
             )
         count = budget.limits[1]
         check_cells(len(uniforms) * count * instance.k, f"{count:,} requests in each episode")
-        return instance.points[_repeated(self.drawn(uniforms), count)]
+        return instance.points[_unrolled(self.drawn(uniforms), count)]
 
 
-def _repeated(cycles: np.ndarray, count: int) -> np.ndarray:
-    places = np.arange(count) % (cycles >= 0).sum(axis=1, keepdims=True)
-    return np.take_along_axis(cycles, places, axis=1)
+def _lengths(attacks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each prefix and each cycle."""
+    return attacks[:, 0], (attacks[:, 1:] >= 0).sum(axis=1) - attacks[:, 0]
+
+
+def _unrolled(attacks: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` requests of each."""
+    steps, (prefix, cycle) = np.arange(count), (part[:, None] for part in _lengths(attacks))
+    places = np.where(steps < prefix, steps, prefix + (steps - prefix) % cycle)
+    return np.take_along_axis(attacks, 1 + places, axis=1)

@@ -101,7 +101,7 @@ METHODS = {
         "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02
     ),
     "kserver.position:PositionLearner": Settings(
-        "kserver-algorithm", "ppo", "pool", 600_000, 2e-3, 32, entropy=0.05
+        "kserver-algorithm", "ppo", "pool", 600_000, 1e-3, 32, entropy=0.1
     ),
 }
 """Each learner in this package, with its defaults. A role's first method is its default."""

@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.kserver.features import observed_repair_features, repair_feature_count
+from hydra_agents.kserver.features import observed_work_features, work_feature_count
 from hydra_agents.kserver.pool import CyclePool
 from hydra_agents.kserver.solvers.ratio import ratio_of
 from hydra_agents.kserver.solvers.system import system_of
@@ -22,24 +22,24 @@ from hydra_train.learning.shaping import CreditForOpt
 _EFFORT = 0.1
 
 
-class RepairNetworks(ActorCritic):
+class WorkNetworks(ActorCritic):
     """One small network scores each server's move. The critic sees the mean of their features."""
 
     def __init__(self, instance: Instance, hidden: int) -> None:
         super().__init__()
-        self.instance, inputs = instance, repair_feature_count(instance.k)
+        self.instance, inputs = instance, work_feature_count(instance.k)
         self.policy_net = mlp(inputs, hidden, 1)
         self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=0.1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         features = torch.from_numpy(
-            observed_repair_features(self.instance, observations.numpy())
+            observed_work_features(self.instance, observations.numpy())
         ).float()
         return self.policy_net(features)[..., 0], self.value_net(features.mean(dim=1))
 
 
 class PositionLearner(PooledLearner):
-    network = "repair-scorer"
+    network = "work-scorer"
     env_id = "hydra_env/KServerAlgorithm-v0"
     pool: CyclePool
 
@@ -49,11 +49,11 @@ class PositionLearner(PooledLearner):
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        return ppo(CreditForOpt(env), partial(RepairNetworks, setting.instance, hidden), **given)
+        return ppo(CreditForOpt(env), partial(WorkNetworks, setting.instance, hidden), **given)
 
     def score(self) -> Score:
         """The costliest cycle that a search finds, which then joins the pool."""
         policy = self.policy()
         found = ratio_of(policy, self.instance, False, _EFFORT, upper=False)
-        self.pool.add(policy, [self.instance.index(found.cycle)])
+        self.pool.add(policy, [self.pool.row_of(found)])
         return Score(found.lower, found.exact, "competitive ratio")
