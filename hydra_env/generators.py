@@ -68,14 +68,24 @@ def sort_places(keys: np.ndarray, first: int, end: int, out: np.ndarray) -> None
     """`out[first:end]` lists the places from `first` to `end` by their keys, as a stable argsort.
 
     Random keys make every comparison a surprise, so a few are ranked by counting, with no branch.
+    More get Shell's sort: `np.argsort` allocates, which slows any loop that it is part of.
     """
-    if end - first > _FEW:
-        out[first:end] = first + np.argsort(keys[first:end], kind="mergesort")
-    else:
-        for place in range(first, end):
-            rank = first
-            for other in range(first, end):
-                rank += (keys[other] < keys[place]) | (
-                    (keys[other] == keys[place]) & (other < place)
-                )
-            out[rank] = place
+    for place in range(first, end):
+        rank = place if end - first > _FEW else first
+        for other in range(first, first if end - first > _FEW else end):
+            rank += _before(keys, other, place)
+        out[np.uint64(rank)] = place
+    gap = end - first if end - first > _FEW else 1
+    while gap > 1:
+        gap = max(gap * 5 // 11, 1)
+        for top in range(first + gap, end):
+            place, slot = out[top], top
+            while slot - gap >= first and _before(keys, place, out[slot - gap]):
+                out[slot], slot = out[slot - gap], slot - gap
+            out[slot] = place
+
+
+@inline
+def _before(keys: np.ndarray, one: int, other: int) -> bool:
+    own, rival = keys[np.uint64(one)], keys[np.uint64(other)]
+    return (own < rival) | ((own == rival) & (one < other))

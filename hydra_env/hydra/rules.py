@@ -5,7 +5,8 @@ node is not dead, so it always takes size − 1 kills.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -51,7 +52,16 @@ class HydraGames(Rows):
     def reset(self, rows: np.ndarray) -> None:
         _reset(self.arrays(), self.tree.root, self.tree.leaf_count, rows)
 
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        picked = super().__getitem__(rows)
+        vars(picked).pop("_arrays", None)
+        return picked
+
     def arrays(self) -> HydraArrays:
+        return self._arrays
+
+    @cached_property
+    def _arrays(self) -> HydraArrays:
         tree = self.tree
         shape = tree.parent, tree.child_start, tree.child_list
         return HydraArrays(*shape, self.status, self.rank, self.kills, self.steps, self.over)

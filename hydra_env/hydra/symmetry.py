@@ -11,7 +11,10 @@ from hydra_env.hydra.tree import Tree
 
 
 class _Siblings(NamedTuple):
-    internal: np.ndarray
+    downward: np.ndarray
+    """The slots of `tidy`, parents first."""
+    parent: np.ndarray
+    """By slot."""
     child_start: np.ndarray
     tidy: np.ndarray
     """Each node's children, sorted by shape."""
@@ -59,7 +62,8 @@ class Symmetry:
         bounds = np.flatnonzero(changes)
         several = np.diff(bounds) > 1
         return _Siblings(
-            tree.internal,
+            np.argsort(tree.depth[tidy], kind="stable"),
+            tree.parent[tidy],
             tree.child_start,
             tidy,
             bounds[:-1][several],
@@ -93,14 +97,17 @@ def _relabel(
         rng = rngs[row]
         for node in range(size):
             draws[node] = rng.random()
-        for group, first in enumerate(siblings.group_start):
-            for slot in range(first, siblings.group_end[group]):
-                keys[slot] = draws[tidy[slot]]
-            sort_places(keys, first, siblings.group_end[group], places)
-        for node in siblings.internal:
-            shift = child_start[image[node]] - child_start[node]
-            for slot in range(child_start[node], child_start[node + 1]):
-                image[tidy[slot]] = tidy[places[slot + shift]]
+        for slot in range(size - 1):
+            keys[slot] = draws[np.uint64(tidy[slot])]
+        for group in range(len(siblings.group_start)):
+            sort_places(keys, siblings.group_start[group], siblings.group_end[group], places)
+        for place in range(size - 1):  # one flat loop: a loop for each node would be mispredicted
+            slot = np.uint64(siblings.downward[place])
+            above = np.uint64(siblings.parent[slot])
+            shift = child_start[np.uint64(image[above])] - child_start[above]
+            image[np.uint64(tidy[slot])] = tidy[
+                np.uint64(places[np.uint64(np.int64(slot) + shift)])
+            ]
         own = j if len(kills) > 1 else 0
         for step in range(kills.shape[1]):
             out[row, step] = image[kills[own, step]]

@@ -71,7 +71,10 @@ class KServerGames(Rows):
     ) -> np.ndarray:
         """Follow each row's plan until its position misses, which gives True, or play ends."""
         missed = np.empty((1, self._missed_count), np.int64)
-        return _serve_until_missed(self.arrays(), rows, plans, positions, missed)
+        _serve_until_missed(
+            self.arrays(), rows, plans, positions, missed, stuck := np.empty(len(rows), bool)
+        )
+        return stuck
 
     def arrays(self) -> KServerArrays:
         return KServerArrays(
@@ -192,7 +195,8 @@ def _serve(games: KServerArrays, row: int, request: int, missed: np.ndarray, mov
     games.phase_ended[row] = games.feasible_count[row] == 0
     if games.phase_ended[row]:
         games.phases[row] += 1
-        games.feasible[row, :] = True
+        for configuration in range(size):
+            games.feasible[row, configuration] = True
         games.feasible_count[row] = size
     games.request[row] = request
     games.steps[row] += 1
@@ -214,18 +218,17 @@ def _serve_until_missed(
     plans: np.ndarray,
     positions: np.ndarray,
     missed: np.ndarray,
-) -> np.ndarray:
+    stuck: np.ndarray,
+) -> None:
     """A plan holds a request for each step, and then −1."""
-    points, steps = games.instance.points, games.steps
-    stuck = np.zeros(len(rows), np.bool_)
-    for j, row in enumerate(rows):
-        while not (stuck[j] or games.over[row]) and plans[row, steps[row]] >= 0:
-            request = plans[row, steps[row]]
+    for j in range(len(rows)):
+        row, misses = rows[j], False
+        while (not misses) & (not games.over[row]) & (plans[row, games.steps[row]] >= 0):
+            request, misses = plans[row, games.steps[row]], False
             _serve(games, row, request, missed, 0)
-            stuck[j] = True
-            for server in range(points.shape[1]):
-                stuck[j] &= points[positions[row], server] != points[request, server]
-    return stuck
+            for place in range(missed.shape[1]):
+                misses |= missed[0, place] == positions[row]
+        stuck[j] = misses
 
 
 @kernel

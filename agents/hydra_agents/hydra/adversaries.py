@@ -80,11 +80,13 @@ def _likeliest(mass: np.ndarray) -> np.ndarray:
     """`numerics.likeliest` for each row."""
     nodes = np.zeros(len(mass), np.int64)
     for row in range(len(mass)):
-        top = 0.0
-        for node in range(mass.shape[1]):
-            top = max(top, mass[row, node])
-        while mass[row, nodes[row]] < top * (1 - TIE):
-            nodes[row] += 1
+        top, count = 0.0, np.uint64(mass.shape[1])
+        for node in range(count):
+            top = mass[row, node] if mass[row, node] > top else top
+        first = count
+        for node in range(count):
+            first = min(first, node if mass[row, node] >= top * (1 - TIE) else count)
+        nodes[row] = first
     return nodes
 
 

@@ -1,4 +1,7 @@
-"""The compiled steps of HydraAlgorithm-v0 and HydraDistribution-v0."""
+"""The compiled steps of HydraAlgorithm-v0 and HydraDistribution-v0.
+
+The hot ones allocate nothing, which lets Numba drop its reference counting from their loops.
+"""
 
 import numpy as np
 
@@ -16,14 +19,14 @@ def move(
     rows: np.ndarray,
     actions: np.ndarray,
     replaced: np.ndarray,
-) -> np.ndarray:
-    """Take each row's position to its action, or to the next alive node, and give the distances."""
-    costs = np.empty(len(rows))
-    for j, row in enumerate(rows):
+    costs: np.ndarray,
+) -> None:
+    """Take each position to its action, or to the next alive node, at the cost of the distance."""
+    for j in range(len(rows)):
+        row = rows[j]
         node = first_alive(games.status, row, actions[j])
         costs[j] = steps_between(games.parent, depth, positions[row], node)
         positions[row], replaced[row] = node, node != actions[j]
-    return costs
 
 
 @kernel
@@ -59,28 +62,33 @@ def restate(
     games: HydraArrays,
     order: np.ndarray,
     mass: np.ndarray,
+    change: np.ndarray,
     rows: np.ndarray,
     actions: np.ndarray,
     replaced: np.ndarray,
-) -> np.ndarray:
-    """`box_weights` of each action becomes its row's mass, at the earth mover's cost."""
-    count, costs = np.uint64(len(order)), np.empty(len(rows))
-    change = np.empty(count)
-    for j, row in enumerate(rows):
+    costs: np.ndarray,
+) -> None:
+    """`box_weights` of each action becomes its row's mass, at the earth mover's cost.
+
+    `change` is room for one distribution.
+    """
+    count = np.uint64(len(order))
+    for j in range(len(rows)):
+        row, total = np.uint64(rows[j]), 0.0
         for node in range(count):
             weight = 1 + min(max(np.float64(actions[j, node]), -1.0), 1.0)
             change[node] = weight if games.status[row, node] == ALIVE else 0.0
-        total = change.sum()
+        for node in range(count):
+            total += change[node]
         replaced[row] = total == 0
         if total == 0:
             for node in range(count):
                 change[node] = games.status[row, node] == ALIVE
-            total = change.sum()
+                total += change[node]
         for node in range(count):
             after = change[node] / total
             change[node], mass[row, node] = mass[row, node] - after, after
         costs[j] = flow_cost(games.parent, order, change)
-    return costs
 
 
 @kernel

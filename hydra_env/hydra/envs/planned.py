@@ -87,7 +87,9 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
         if self.strict:
             check_alive(self.games, rows, actions)
         games, depth = self.games.arrays(), self.tree.depth
-        costs = kernels.move(games, depth, self.positions, rows, actions, self.illegal)
+        kernels.move(
+            games, depth, self.positions, rows, actions, self.illegal, costs := np.empty(len(rows))
+        )
         self._advance(rows)
         return costs
 
@@ -141,7 +143,8 @@ class HydraDistributionEpisodes(_PlannedEpisodes):
         if self.strict:
             box_weights(actions, self.masks()[rows], strict=True)
         games, order = self.games.arrays(), self.tree.order
-        costs = kernels.restate(games, order, self._mass, rows, actions, self.illegal)
+        change, costs = np.empty(len(order)), np.empty(len(rows))
+        kernels.restate(games, order, self._mass, change, rows, actions, self.illegal, costs)
         self._advance(rows)
         return costs
 
