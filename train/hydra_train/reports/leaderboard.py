@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from hydra_agents.kserver.solvers.optimal.optimum import is_quick
+from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
 from hydra_agents.kserver.solvers.probing.proved import proved_bound
 from hydra_agents.kserver.solvers.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
 from hydra_agents.kserver.solvers.system import checked_effort, system_of
@@ -98,11 +99,13 @@ def compare_kserver(
 
 
 def ratio_rows(run: Run) -> list[list[Any]]:
-    """For the end of training: the agent's ratio as the checker has it, and its rivals'."""
+    """For the end of training: the agent's ratio, verified if it is a table, and its rivals'."""
     k, n = run.card["instance"]["k"], run.card["instance"]["n"]
-    verdict = verify_certificate(competitive_ratio(run.folder, k, n).certificate())
-    rows = [["trained agent", float(verdict.upper), "exact, and its certificate is verified"]]
-    instance = Instance(k, n)
+    instance, score = Instance(k, n), run.card["score"]
+    rows = [["trained agent", score["value"], "exact" if score["exact"] else "lower bound"]]
+    if isinstance(make_algorithm(run.folder, instance), TableAlgorithm):
+        verdict = verify_certificate(competitive_ratio(run.folder, k, n).certificate())
+        rows[0][1:] = float(verdict.upper), "exact, and its certificate is verified"
     if is_quick(system_of(instance, paging=False)):
         rows.append(["the optimum", optimal_ratio(k, n).lower, "lower bound"])
     for name in "repair", "reduction":
