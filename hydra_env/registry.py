@@ -61,6 +61,7 @@ _POLICIES = {
         ("work-function", "baselines:WorkFunction", "deterministic: the work function algorithm"),
         ("harmonic", "baselines:Harmonic", "moves a uniformly random server"),
         ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),
+        ("minimax", "solvers.optimal.minimax:Minimax", "the best one found (paging, effort)"),
         ("lru", "classic:Lru", "deterministic: moves the server that was used longest ago"),
         ("fifo", "classic:Fifo", "deterministic: moves the servers in turn"),
         ("random-mark", "classic:RandomMark", "paging's marking: moves a random unmarked server"),
@@ -72,6 +73,8 @@ _POLICIES = {
         ("likeliest", "adversaries:Likeliest", "the request most likely to be missed"),
         ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
         ("search", "solvers.search:Search", "beam search on exact costs (width)"),
+        ("squeeze", "squeeze:Squeeze", "all that is free before OPT may rise (paging, tolerance)"),
+        ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),
     ),
 }
 _PRETRAINED = "pretrained"

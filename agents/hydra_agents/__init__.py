@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from hydra_agents.kserver.confine import greedy_code
     from hydra_agents.kserver.lazy import LazyReduction
     from hydra_agents.kserver.reduction import Reduction
+    from hydra_agents.kserver.solvers.ratio import Ratio, competitive_ratio, optimal_ratio
+    from hydra_agents.kserver.solvers.verify import save_certificate, verify_certificate
     from hydra_agents.lifting import lift
     from hydra_agents.pools import AttackPool
     from hydra_agents.runs import Run, load_run
@@ -20,13 +22,18 @@ __all__ = [
     "GameValue",
     "Herc",
     "LazyReduction",
+    "Ratio",
     "Reduction",
     "Run",
     "WorstCase",
+    "competitive_ratio",
     "game_value",
     "greedy_code",
     "lift",
     "load_run",
+    "optimal_ratio",
+    "save_certificate",
+    "verify_certificate",
     "worst_case",
 ]
 
@@ -42,6 +49,8 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
             "kserver.confine": ["greedy_code"],
             "kserver.lazy": ["LazyReduction"],
             "kserver.reduction": ["Reduction"],
+            "kserver.solvers.ratio": ["Ratio", "competitive_ratio", "optimal_ratio"],
+            "kserver.solvers.verify": ["save_certificate", "verify_certificate"],
             "runs": ["Run", "load_run"],
         },
     )

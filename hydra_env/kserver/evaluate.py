@@ -65,6 +65,8 @@ class KServerResult:
     """The adversary's own account, such as the words that CONFINE spared."""
     notes: list[str]
     """In words: how a file was read, and whatever is not exact or did not go to plan."""
+    cut_short: bool = False
+    """Whether max_requests ended play before OPT reached its budget, so that `score` is too low."""
 
 
 @entry_point
@@ -131,6 +133,11 @@ def evaluate_kserver(
             notes.append(f"the cost is the mean of {samples} plays with coins")
     assert costs is not None
     coins |= isinstance(player, Unsteady)
+    cut_short = budget.opt is not None and len(requests) == budget.requests and upper < budget.opt
+    if cut_short:
+        notes.append(
+            f"the score is cut short: max_requests ended play with OPT at {upper} of {budget.opt}"
+        )
     cost, report = float(costs.sum()), opponent.report()
     return KServerResult(
         cost=cost,
@@ -149,6 +156,7 @@ def evaluate_kserver(
         start=instance.start,
         report=report,
         notes=[*notes, report["note"]] if "note" in report else notes,
+        cut_short=cut_short,
     )
 
 

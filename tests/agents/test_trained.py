@@ -8,7 +8,7 @@ import pytest
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 
-from hydra_agents import Reduction, load_run, worst_case
+from hydra_agents import Reduction, competitive_ratio, load_run, worst_case
 from hydra_agents.runs import SHIPPED, save_run
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
 
@@ -20,10 +20,12 @@ TARGETS = {
     "kserver-adversary-k3-n2": 5.3,
     "kserver-adversary-k4-n2": 9.0,
     "kserver-algorithm-k3-n2": 3.2,
+    "kserver-algorithm-k4-n2": 4.05,
+    "kserver-algorithm-k5-n2": 5.3,
 }
 
 
-def test_seven_small_agents_ship():
+def test_nine_small_agents_ship():
     assert {folder.name for folder in FOLDERS} == {*TARGETS, "kserver-adversary-k3-n3"}
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 2_000_000
 
@@ -40,6 +42,8 @@ def test_a_shipped_agent_earns_the_score_on_its_card(folder):
         score = found.cost
     elif role == "kserver-adversary":
         score = evaluate_kserver(adversary="pretrained", **instance).score
+    elif card["settings"]["method"] == "ratio":
+        score = competitive_ratio("pretrained", instance["k"], instance["n"]).upper
     else:
         attack = card["score"]["requests"]
         score = evaluate_kserver(algorithm="pretrained", adversary=attack, **instance).score

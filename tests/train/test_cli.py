@@ -85,10 +85,11 @@ def test_reproduce_holds_and_fails_loudly(cli, monkeypatch):
     rows = json.loads(out)["rows"]
     assert (code, len({row["claim"] for row in rows})) == (0, 6)
     assert all(row["holds"] for row in rows)
+    assert [row["optimum to"] for row in json.loads(out)["ratios"]] == [2, 62 / 21]
     assert Path("reproduction/claims.png").exists()
     false = reproduce.Check("claim", "cost", 3, 2.0, "<=", "bound", 1.0)
     monkeypatch.setattr(reproduce, "checks", lambda quick: iter([false]))
-    assert cli("reproduce")[0] == 1
+    assert cli("reproduce", "--quick")[0] == 1
 
 
 def test_json_is_streamed_whole_or_without_the_moves(cli):

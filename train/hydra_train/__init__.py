@@ -8,7 +8,8 @@ if TYPE_CHECKING:
     from hydra_train.learning.callbacks import AttackCallback
     from hydra_train.learning.models import make_model
     from hydra_train.learning.session import train
-    from hydra_train.reports.compare import Comparison, compare_hydra, compare_kserver
+    from hydra_train.reports.compare import Comparison, compare_hydra
+    from hydra_train.reports.leaderboard import compare_kserver
     from hydra_train.reports.traces import TraceComparison, compare_trace
 
 __all__ = [
@@ -29,7 +30,8 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
             "learning.callbacks": ["AttackCallback"],
             "reports.traces": ["TraceComparison", "compare_trace"],
             "learning.models": ["make_model"],
-            "reports.compare": ["Comparison", "compare_hydra", "compare_kserver"],
+            "reports.compare": ["Comparison", "compare_hydra"],
+            "reports.leaderboard": ["compare_kserver"],
             "learning.session": ["train"],
         },
         extras={"train": ["AttackCallback"]},

@@ -14,6 +14,7 @@ from hydra_agents.kserver.features import (
     work_feature_count,
     work_features,
 )
+from hydra_agents.kserver.ratio_network import RatioNetwork
 from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
 from hydra_agents.outside import Chooser, FunctionAgent, ModelAgent
 from hydra_env.kserver.envs.observations import (
@@ -126,6 +127,7 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ),
     ("kserver-algorithm", "work-scorer"): WorkScorer,
     ("kserver-algorithm", "repair-scorer"): RepairScorer,
+    ("kserver-algorithm", "ratio-network"): RatioNetwork,
 }
 
 

@@ -16,7 +16,8 @@ from support.cases import REFERENCE, SEEDS, inputs
 from support.policies import Even, PlainHerc
 
 ALGORITHMS = [
-    *policy_names("kserver-algorithm"),
+    # minimax is solved for each instance, and has tests of its own.
+    *(name for name in policy_names("kserver-algorithm") if name != "minimax"),
     "reduction:hydra=uniform",
     "reduction:hydra=support.policies:Even",
     "lazy-reduction:hydra=highest",

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import typer
 
 from hydra_env.errors import InputError, users_frames
-from hydra_train.cli import experiments, matches, training
+from hydra_train.cli import experiments, matches, ratios, training
 from hydra_train.reports.tables import printable
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 app.command("train")(training.train)
 app.add_typer(matches.evaluate, name="evaluate")
 app.command("solve")(matches.solve)
+app.command("verify")(ratios.verify)
 app.command("compare")(experiments.compare)
 app.command("render")(matches.render)
 app.command("reproduce")(experiments.reproduce)

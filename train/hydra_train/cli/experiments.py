@@ -1,6 +1,7 @@
 """The commands about many matches: compare, reproduce and sweep."""
 
 import itertools
+import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -43,6 +44,9 @@ def compare(
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
     seed: o.Seed = 0,
+    effort: Annotated[
+        float | None, Option(help="Scales the work for k-server ratios. [default: 0.25]")
+    ] = None,
     form: Annotated[str, Option("--format", help="text, markdown, csv or json.")] = "text",
     out: Annotated[
         list[Path] | None,
@@ -54,7 +58,8 @@ def compare(
 
     With --requests, every algorithm that can play, on that file.
     """
-    from hydra_train.reports.compare import compare_hydra, compare_kserver
+    from hydra_train.reports.compare import compare_hydra
+    from hydra_train.reports.leaderboard import compare_kserver
     from hydra_train.reports.traces import compare_trace
 
     if form not in _FORMATS.values():
@@ -65,13 +70,14 @@ def compare(
     if len(k or ()) > 1 and requests is None:
         raise InputError("several --k need --requests; sweep runs any grid")
     match = o.kserver_options(k[0] if k else None, n, start, opt_budget, max_requests)
+    match |= {} if effort is None else {"effort": effort}
     game = o.pick_game(game, tree, match | ({"requests": requests} if requests else {}), root)
     how = reading.options(requests, column, header, names)
     match |= {"algorithms": algorithm or (), "adversaries": list(map(o.policy, adversary or ()))}
     found: Any
     with o.quiet_stdout():
         if requests is not None:
-            if match.pop("adversaries") or opt_budget or max_requests:
+            if match.pop("adversaries") or opt_budget or max_requests or effort is not None:
                 raise InputError("--requests plays the whole file, with no adversary and no budget")
             match |= {"k": k or None, **how}
             found = compare_trace(requests, seed=seed, only=only, **match)
@@ -102,13 +108,16 @@ def reproduce(
     for topic, checks in itertools.groupby(claims.checks(quick), lambda check: check.topic):
         print(f"checking {topic}", file=sys.stderr)
         found += list(checks)
-    table = claims.table(found)
-    with o.printing_last(table.json() if as_json else table.text()):
-        write_atomically(out / "claims.csv", table.csv().encode())
-        write_atomically(out / "claims.md", table.markdown().encode())
+    print("computing competitive ratios", file=sys.stderr)
+    table, ratios = claims.table(found), claims.ratio_table(quick)
+    both = json.dumps(json.loads(table.json()) | {"ratios": json.loads(ratios.json())["rows"]})
+    with o.printing_last(f"{both}\n" if as_json else f"{table.text()}\n{ratios.text()}"):
+        for name, written in ("claims", table), ("ratios", ratios):
+            write_atomically(out / f"{name}.csv", written.csv().encode())
+            write_atomically(out / f"{name}.md", written.markdown().encode())
         claims.plot(found, out / "claims.png")
-    print(f"wrote claims.csv, claims.md and claims.png in {printable(str(out))}", file=sys.stderr)
-    if not all(check.holds for check in found):
+    print(f"wrote the claims and the ratios in {printable(str(out))}", file=sys.stderr)
+    if not all(row[-1] for row in table.rows + ratios.rows):
         raise Exit(1)
 
 

@@ -7,13 +7,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option, Typer
+from typer import Option, Typer
 
 import hydra_agents
 import hydra_env
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
+from hydra_train.cli.ratios import solve_kserver
 from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import FORMAT_VERSION, Table, printable
 
@@ -153,22 +154,40 @@ def evaluate_kserver(
 
 
 def solve(
-    game: Annotated[str, Argument(help="Only hydra can be solved.")] = "hydra",
+    game: o.Game = None,
     tree: o.Tree = None,
     root: reading.Root = None,
-    algorithm: o.Algorithm = "herc",
+    k: o.K = None,
+    n: o.N = None,
+    algorithm: Annotated[
+        str | None, Option(help=f"{o.POLICY_HELP} [default: herc; for kserver, the best one]")
+    ] = None,
+    paging: Annotated[bool, Option("--paging", help="Paging, with --n pages.")] = False,
+    effort: Annotated[
+        float | None, Option(help="Scales the work for a ratio. [default: 1]")
+    ] = None,
+    certificate: Annotated[Path | None, Option(help="Write the ratio's proof, for verify.")] = None,
     width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
     exact: Annotated[bool, Option("--exact", help="Take the time for a proof, or refuse.")] = False,
     as_json: o.Json = False,
 ) -> None:
     """An algorithm's worst case on a tree; and the game's value, where that is quick.
 
-    The value is shown for up to 6 leaves, and for 7 with --algorithm minimax.
+    The value is shown for up to 6 leaves, and for 7 with --algorithm minimax. For kserver it
+    gives an algorithm's competitive ratio, or without --algorithm the best that any can have.
     """
     from hydra_train.reports.compare import QUICK_LEAVES
 
-    if game != "hydra":
-        raise InputError("only hydra can be solved; for kserver, evaluate --adversary search")
+    flags = {"k": k, "n": n, "paging": paging or None, "effort": effort, "certificate": certificate}
+    given = {flag: value for flag, value in flags.items() if value is not None}
+    if o.pick_game(game, tree, given, root) == "kserver":
+        if width is not None or exact:
+            raise InputError("--width and --exact do not apply to kserver")
+        solve_kserver(
+            k, n, algorithm, paging, 1.0 if effort is None else effort, certificate, as_json
+        )
+        return
+    algorithm = algorithm or "herc"
     with o.quiet_stdout():
         found = reading.tree(tree, root)
         worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 CURVE = "learning-curve.png"
 _MANY = "May be repeated for hydra-adversary."
-_METHODS = "For hydra-algorithm: gradient, ppo or ppo-distribution."
+_METHODS = "Algorithms: gradient, ppo, ppo-distribution; for k-server, alternating, ppo, ratio."
 
 
 def train(

@@ -21,6 +21,8 @@ class Score(NamedTuple):
     meaning: str
     requests: list[int] | None = None
     """For a k-server algorithm, the attack with that score, by index."""
+    cut_short: bool | None = None
+    """For a k-server score, whether max_requests ended play before OPT reached its budget."""
 
 
 class Learner:

@@ -103,6 +103,7 @@ METHODS = {
     "kserver.position:PositionLearner": Settings(
         "kserver-algorithm", "ppo", "pool", 600_000, 1e-3, 32, entropy=0.1
     ),
+    "kserver.ratio:RatioLearner": Settings("kserver-algorithm", "ratio", "cycle", 3000, 1e-2, 32),
 }
 """Each learner in this package, with its defaults. A role's first method is its default."""
 

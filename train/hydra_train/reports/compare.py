@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 from hydra_agents.hydra.herc import Herc
 from hydra_agents.hydra.solvers.minimax import game_value
 from hydra_agents.hydra.solvers.worst_case import worst_case
-from hydra_agents.kserver.repair import guarantee
 from hydra_agents.trained import shipped_folder
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
@@ -16,9 +15,6 @@ from hydra_env.hydra import policy as hydra_policy
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import TreeLike, make_tree
-from hydra_env.kserver import policy as kserver_policy
-from hydra_env.kserver.evaluate import evaluate_kserver
-from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_train.reports.tables import Table
 
 if TYPE_CHECKING:
@@ -30,9 +26,12 @@ QUICK_LEAVES = 6
 P = TypeVar("P")
 Policies: TypeAlias = P | Iterable[P] | Mapping[str, P]
 """One policy, several, or a dict from the names to show."""
-_MAY_REFUSE = "confine", "search", "balanced"
+_MAY_REFUSE = "confine", "search", "balanced", "cycle"
 """These have limits of their own, so their refusal is no fault of the user's algorithm."""
-_OWN_COLUMNS = "algorithm", "worst", "worst is", "proved bound", "optimum", "format_version"
+_OWN_COLUMNS = (
+    *("algorithm", "worst", "worst is", "proved bound", "optimum", "optimum at most", "cut short"),
+    *("ratio", "ratio at most", "ratio is", "long attack", "long attack by", "format_version"),
+)
 
 
 @dataclass(frozen=True)
@@ -66,8 +65,8 @@ def compare_hydra(
     """
     tree = make_tree(tree)
     solvable = len(tree.leaves) <= QUICK_LEAVES
-    rows = _Side("hydra-algorithm", tree, algorithms, only, hydra_policy.make_algorithm, "herc")
-    columns = _Side("hydra-adversary", tree, adversaries, only, hydra_policy.make_adversary)
+    rows = Side("hydra-algorithm", tree, algorithms, only, hydra_policy.make_algorithm, "herc")
+    columns = Side("hydra-adversary", tree, adversaries, only, hydra_policy.make_adversary)
     if not solvable and "minimax" not in rows.own:
         rows.policies.pop("minimax", None)
 
@@ -85,46 +84,10 @@ def compare_hydra(
     }
     notes = [f"Each cell is an exact expected cost; random plays the order of seed {seed}."]
     notes += tree.notes
-    return _table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
+    return match_table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
 
 
-@entry_point
-def compare_kserver(
-    k: int | None = None,
-    n: PointCounts = 2,
-    algorithms: Policies[kserver_policy.KServerAlgorithmLike] = (),
-    adversaries: Policies[kserver_policy.KServerAdversaryLike] = (),
-    *,
-    opt_budget: int | None = None,
-    max_requests: int | None = None,
-    start: PointsLike | None = None,
-    seed: int = 0,
-    only: bool = False,
-) -> Comparison:
-    """As `compare_hydra`. Every adversary gets the same budget, and cells are scores."""
-    instance, limits = Instance(k, n, start), make_budget(opt_budget, max_requests).limits
-    instance.check_small("a comparison")
-    game = instance.k, instance.n
-
-    def adversary(spec: Any, instance: Instance) -> Any:
-        return kserver_policy.make_setting(*game, start, spec)
-
-    make = kserver_policy.make_algorithm
-    rows = _Side("kserver-algorithm", instance, algorithms, only, make, "reduction")
-    columns = _Side("kserver-adversary", instance, adversaries, only, adversary)
-
-    def play(algorithm: Any, adversary: Any) -> tuple[float, bool]:
-        r = evaluate_kserver(*game, algorithm, adversary, *limits, seed, start=start, exact=True)
-        return r.cost / limits[0], False
-
-    a_phase = worst_case(f"factorial:{instance.k}").cost + 1 if instance.k < 10 else None
-    bounds = {"reduction": a_phase, "lazy-reduction": a_phase, "repair": guarantee(instance.k)}
-    title = f"Score at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
-    notes = [f"Each cell is an exact score; random and planted play the requests of seed {seed}."]
-    return _table(title, rows, columns, play, bounds, None, notes)
-
-
-class _Side:
+class Side:
     """Policies by name. Ours may sit a match out; a fault in the user's `own` is an error."""
 
     def __init__(
@@ -158,10 +121,10 @@ class _Side:
             self.own.add(name)
 
 
-def _table(
+def match_table(
     title: str,
-    algorithms: _Side,
-    adversaries: _Side,
+    algorithms: Side,
+    adversaries: Side,
     play: Callable[[Any, Any], tuple[float, bool]],
     bounds: Mapping[str, float | None],
     optimum: float | None,

@@ -21,12 +21,14 @@ from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.numerics import sample_mean
 from hydra_train.learning.settings import is_several
 from hydra_train.reports.compare import QUICK_LEAVES
+from hydra_train.reports.leaderboard import ratio_rows
 from hydra_train.reports.tables import Table
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
 
 _GAP = "gap closed = (cost - random) / (worst case - random)"
 _QUICK_WIDTH = 32
+_CUT_SHORT = ", cut short by max_requests"
 
 Row = list[Any]
 
@@ -38,6 +40,7 @@ def summarise(run: Run) -> Table:
         return _each_match(run)
     score, instance = card["score"], card["instance"]
     rows: list[Row] = [["trained agent", float(score["value"]), _kind(score["exact"])]]
+    rows[0][2] += _CUT_SHORT * bool(score.get("cut_short"))
     columns, notes = [card["role"].partition("-")[2], score["meaning"], "kind"], []
     if card["role"] == "hydra-adversary":
         rows += _hydra_adversaries(instance["tree"], card["opponent"], rows[0][1])
@@ -49,10 +52,15 @@ def summarise(run: Run) -> Table:
         rows += _hydra_algorithms(instance["tree"])
     elif card["role"] == "kserver-adversary":
         rows += _kserver_adversaries(instance, card["opponent"])
+    elif score["meaning"] == "competitive ratio":
+        rows = ratio_rows(run)
+        instance = {name: instance[name] for name in ("k", "n")}
     else:
         for name in "reduction", "harmonic", "repair":
             found = evaluate_kserver(algorithm=name, adversary="search", **instance)
-            rows.append([name, found.score, "lower bound, by search alone"])
+            rows.append(
+                [name, found.score, "lower bound, by search alone" + _CUT_SHORT * found.cut_short]
+            )
     where = ", ".join(f"{key} {value}" for key, value in instance.items() if key != "start")
     return Table(f"{card['role']} against {card['opponent']}: {where:.80}", columns, rows, notes)
 
@@ -125,11 +133,15 @@ def _hydra_algorithms(spec: Any) -> list[Row]:
 
 
 def _kserver_adversaries(instance: dict[str, Any], algorithm: str) -> list[Row]:
+    cut = set[str]()
+
     def score(name: str, seed: int = 0) -> float | None:
-        return evaluate_kserver(algorithm=algorithm, adversary=name, seed=seed, **instance).score
+        result = evaluate_kserver(algorithm=algorithm, adversary=name, seed=seed, **instance)
+        cut.update([name] * result.cut_short)
+        return result.score
 
     rows = [_sampled(name, partial(score, name)) for name in ("random", "planted")]
     for name in "likeliest", "confine", "search":
         with suppress(InputError):  # confine cannot play one who leaves the points 0 and 1
             rows.append([name, score(name), "exact"])
-    return rows
+    return [[name, value, kind + _CUT_SHORT * (name in cut)] for name, value, kind in rows]

@@ -11,7 +11,7 @@ from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.traces import Trace, read_requests
 from hydra_env.progress import progress
-from hydra_train.reports.compare import Policies, _Side
+from hydra_train.reports.compare import Policies, Side
 from hydra_train.reports.tables import Table
 
 if TYPE_CHECKING:
@@ -63,7 +63,9 @@ def compare_trace(
     refused: dict[tuple[int, ...], list[str]] = {}
     too_large: dict[str, tuple[int, ...]] = {}
     for trace in traces:
-        side = _Side("kserver-algorithm", trace.instance, algorithms, only, _lone)
+        side = Side("kserver-algorithm", trace.instance, algorithms, only, _lone)
+        if "minimax" not in side.own:  # it would first have to be solved, which can take minutes
+            side.policies.pop("minimax", None)
         size, played = trace.instance.k, []
         with progress(f"comparing at k = {size}", len(side.policies)) as advance:
             for label, algorithm in side.policies.items():

@@ -13,7 +13,7 @@ from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.envs.making import make_sb3_vec_env
 from hydra_env.errors import check_cells
-from hydra_env.kserver.evaluate import evaluate_kserver
+from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.learner import Score, Tensors, below_random, mlp
 from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
@@ -50,7 +50,8 @@ class AdversaryLearner(PpoLearner):
         return ppo(shaped, partial(RequestNetworks, setting.instance, hidden), **given)
 
     def score(self) -> Score:
-        return Score(self._score(self.policy()), True, "score")
+        result = self._match(self.policy())
+        return Score(result.score or 0.0, True, "score", cut_short=result.cut_short)
 
     def notes(self, weights: Tensors) -> list[str]:
         own = self._score(build_policy(self.settings.role, self.network, weights, self.instance))
@@ -58,12 +59,13 @@ class AdversaryLearner(PpoLearner):
         return [below_random(own, floor)] if own < floor - 1e-9 else []
 
     def _score(self, adversary: Any, seed: int = 0) -> float:
+        return self._match(adversary, seed).score or 0.0
+
+    def _match(self, adversary: Any, seed: int = 0) -> KServerResult:
         against = self.settings.against
-        result = evaluate_kserver(
+        return evaluate_kserver(
             algorithm=against, adversary=adversary, seed=seed, **match(self.settings)
         )
-        assert result.score is not None
-        return result.score
 
 
 class RequestNetworks(ActorCritic):

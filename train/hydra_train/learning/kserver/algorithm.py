@@ -18,6 +18,7 @@ from hydra_agents.runs import part, under
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.optimum import offline
 from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.numerics import draw
@@ -116,14 +117,14 @@ class AlternatingLearner(DescentLearner):
         # Mirror images have one score, and teach the same.
         distinct = np.unique(-scores.round(9), return_index=True)[1]
         self.requests = requests[distinct[:_KEPT_SEQUENCES]]
-        return _strongest(requests, scores)
+        return self._strongest(requests, scores)
 
     def rescore(self, weights: Tensors, score: Score) -> Score:
         """Otherwise an early policy would be kept for having met only weak adversaries."""
         earlier = RepairScorer(weights, self.instance)
         plays = (self._plays(earlier, rival) for rival in self.pool[-2:])
         requests = np.concatenate([self.requests, *plays])
-        again = _strongest(requests, self._exact_scores(earlier, requests))
+        again = self._strongest(requests, self._exact_scores(earlier, requests))
         return again if again.value > score.value else score
 
     def _plays(self, algorithm: RepairScorer, weights: Tensors) -> np.ndarray:
@@ -160,8 +161,9 @@ class AlternatingLearner(DescentLearner):
         self.requests = state["requests"]
         self.pool = [w for place in range(_POOL_SIZE) if (w := part(state, f"pool.{place}"))]
 
-
-def _strongest(requests: np.ndarray, scores: np.ndarray) -> Score:
-    attack = requests[scores.argmax()]
-    meaning = "score of the strongest attack"
-    return Score(float(scores.max()), False, meaning, attack[attack >= 0].tolist())
+    def _strongest(self, requests: np.ndarray, scores: np.ndarray) -> Score:
+        attack = requests[scores.argmax()]
+        attack, meaning = attack[attack >= 0], "score of the strongest attack"
+        opt = offline(self.instance, self.instance.points[attack].astype(np.int64)).upper[-1]
+        cut_short = bool(opt < self.budget.limits[0])
+        return Score(float(scores.max()), False, meaning, attack.tolist(), cut_short)
