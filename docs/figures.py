@@ -1,5 +1,9 @@
 """Draws the pictures in docs/images."""
 
+import contextlib
+import re
+import shutil
+import tempfile
 from pathlib import Path
 
 import gymnasium as gym
@@ -8,7 +12,7 @@ from PIL import Image
 import hydra_env
 from hydra_train.cli import main
 
-IMAGES = Path(__file__).parent / "images"
+IMAGES = Path(__file__).resolve().parent / "images"
 SCENES = {
     "HydraAdversary": ("random", 30),
     "HydraAlgorithm": ("herc", 5),
@@ -25,4 +29,8 @@ if __name__ == "__main__":
         for _ in range(steps):
             env.step(actor.act())
         Image.fromarray(env.render()).save(IMAGES / f"{name}.png", optimize=True)
+    tutorial = re.findall(r"```python\n(.*?)```", (IMAGES.parent / "tutorial.md").read_text(), re.S)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("\n".join(tutorial), {})
+        shutil.copy("comparison.png", IMAGES)
     raise SystemExit(main(["render", "--adversary=pretrained", f"--out={IMAGES / 'hydra.gif'}"]))

@@ -13,16 +13,16 @@ _display: Any = None
 
 
 @contextmanager
-def progress(what: str, total: float | None = None) -> Iterator[Callable[[float], None]]:
-    """Gives `advance(amount)`, to call as the work goes on. Work may nest."""
+def progress(what: str, total: float | None = None) -> Iterator[Callable[..., None]]:
+    """Gives `advance(amount, what=None)`, to call as the work goes on. Work may nest."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
     if not on_terminal or threading.current_thread() is not threading.main_thread():
-        yield lambda amount: None
+        yield lambda amount, what=None: None
         return
     with _shared_display() as display:
         task = display.add_task(what, total=total)
         try:
-            yield lambda amount: display.advance(task, amount)
+            yield lambda amount, what=None: display.update(task, advance=amount, description=what)
         finally:
             display.remove_task(task)
 
@@ -52,9 +52,9 @@ def _new_display() -> Any:
 
     class Display(bars.Progress):
         def get_renderables(self) -> Iterator[Any]:
-            # Brief inner steps would only flicker.
-            slow = [t for i, t in enumerate(self.tasks) if i == 0 or (t.elapsed or 0) > 1]
-            yield self.make_tasks_table(slow)
+            # Brief steps would only flicker, and a bar with an end says more than one without.
+            slow = [task for task in self.tasks if (task.elapsed or 0) > 1]
+            yield self.make_tasks_table([task for task in slow if task.total] or slow[-1:])
 
         def refresh(self) -> None:
             """The display redraws by its own clock, however many steps begin."""

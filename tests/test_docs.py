@@ -11,13 +11,13 @@ import pytest
 import typer
 
 from hydra_train.cli import app
-from support.manual import PAGES, ROOT, blocks
+from support.manual import PAGES, ROOT, blocks, programs
 
 # The recipe that starts Ray runs in test_ray.py.
 RECIPES = [
     pytest.param(code, id=f"{page.stem}-{place}")
     for page in PAGES
-    for place, code in enumerate(blocks(page, "python"))
+    for place, code in enumerate(programs(page))
     if "import ray" not in code
 ]
 COMMANDS = [

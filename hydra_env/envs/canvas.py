@@ -31,11 +31,23 @@ _STYLE: Any = {
 }
 
 
+class _Figure(Figure):
+    """Keeps our style whenever it is drawn, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: Any) -> None:
+        with matplotlib.rc_context(_STYLE):
+            super().draw(renderer)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(data := io.BytesIO(), format="png")
+        return data.getvalue()
+
+
 @contextmanager
 def drawing(width: float = 9.6, height: float = 4.8, **options: Any) -> Iterator[Figure]:
-    """A figure that needs no screen. Turn it into pixels or a file inside the block."""
+    """A figure that needs no screen."""
     with matplotlib.rc_context(_STYLE):
-        yield Figure((width, height), dpi=100, **options)
+        yield _Figure((width, height), dpi=100, **options)
 
 
 def pixels(figure: Figure) -> np.ndarray:

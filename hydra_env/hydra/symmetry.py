@@ -102,12 +102,10 @@ def _relabel(
         for group in range(len(siblings.group_start)):
             sort_places(keys, siblings.group_start[group], siblings.group_end[group], places)
         for place in range(size - 1):  # one flat loop: a loop for each node would be mispredicted
-            slot = np.uint64(siblings.downward[place])
-            above = np.uint64(siblings.parent[slot])
+            own = np.uint64(siblings.downward[place])
+            above = np.uint64(siblings.parent[own])
             shift = child_start[np.uint64(image[above])] - child_start[above]
-            image[np.uint64(tidy[slot])] = tidy[
-                np.uint64(places[np.uint64(np.int64(slot) + shift)])
-            ]
-        own = j if len(kills) > 1 else 0
+            image[np.uint64(tidy[own])] = tidy[np.uint64(places[np.uint64(np.int64(own) + shift)])]
+        plan = j if len(kills) > 1 else 0
         for step in range(kills.shape[1]):
-            out[row, step] = image[kills[own, step]]
+            out[row, step] = image[kills[plan, step]]

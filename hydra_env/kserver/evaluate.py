@@ -32,6 +32,7 @@ from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import sample_mean
 from hydra_env.players.coins import TooManyCopiesError
+from hydra_env.progress import progress
 from hydra_env.rows import FIRST, frozen
 
 DEFAULT_SAMPLES = 64
@@ -183,12 +184,14 @@ def play(
     instance, games = run.instance, run.games
     requests: list[int] = []
     costs: list[float] = []
-    while not games.over[0]:
-        request = next_request(run, 0, adversary, planned, rng)
-        if request is None:
-            break
-        requests.append(request)
-        costs.append(run.serve(FIRST, np.array([request], np.int64))[0])
+    with progress("playing", None if planned is None else len(planned)) as advance:
+        while not games.over[0]:
+            request = next_request(run, 0, adversary, planned, rng)
+            if request is None:
+                break
+            requests.append(request)
+            costs.append(run.serve(FIRST, np.array([request], np.int64))[0])
+            advance(1)
     return instance.points[requests].astype(np.int64), np.array(costs, np.float64)
 
 

@@ -12,7 +12,8 @@ from hydra_agents import Reduction, competitive_ratio, load_run, worst_case
 from hydra_agents.runs import SHIPPED, save_run
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
 
-FOLDERS = sorted(SHIPPED.iterdir())
+GENERAL = SHIPPED / "hydra-adversary-general"
+FOLDERS = sorted(set(SHIPPED.iterdir()) - {GENERAL})
 TARGETS = {
     "hydra-adversary": 25.39,
     "hydra-algorithm-factorial-3": 10.92,
@@ -25,7 +26,7 @@ TARGETS = {
 }
 
 
-def test_nine_small_agents_ship():
+def test_ten_small_agents_ship():
     assert {folder.name for folder in FOLDERS} == {*TARGETS, "kserver-adversary-k3-n3"}
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 2_000_000
 
@@ -53,11 +54,33 @@ def test_a_shipped_agent_earns_the_score_on_its_card(folder):
     assert score >= target if role.endswith("adversary") else score <= target
 
 
-@pytest.mark.parametrize("tree", ["factorial:6", "complete:3,4"])
+CATERPILLAR, BROOM = [-1, *range(29), *range(30), *range(30)], [-1, *range(9), *[9] * 12, 0, 0]
+
+
+@pytest.mark.parametrize(
+    "tree",
+    [
+        "factorial:6",
+        "complete:3,4",
+        "random:20,77",
+        "random:130,78",
+        "random:400,79",
+        CATERPILLAR,
+        BROOM,
+    ],
+    ids=lambda tree: str(tree)[:14],
+)
 def test_the_shipped_adversary_closes_the_gap_on_trees_it_never_saw(tree):
     random = np.mean([evaluate_hydra(tree, adversary="random", seed=s).cost for s in range(50)])
     agent = evaluate_hydra(tree, adversary="pretrained").cost
-    assert (agent - random) / (worst_case(tree).cost - random) >= 0.95
+    assert (agent - random) / (worst_case(tree).upper - random) >= 0.95
+
+
+@pytest.mark.parametrize("algorithm", ["uniform", "support.policies:even", "support.policies:deep"])
+def test_the_general_adversary_beats_random_against_other_algorithms(algorithm):
+    tree = "random:40,5"
+    random = [evaluate_hydra(tree, algorithm, "random", seed).cost for seed in range(20)]
+    assert evaluate_hydra(tree, algorithm, GENERAL).cost > max(random)
 
 
 @pytest.mark.parametrize("adversary", ["search", "confine", "likeliest", "pretrained"])

@@ -9,3 +9,9 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.M | re.S)
+
+
+def programs(page):
+    """Each Python block is a program of its own, except that the tutorial's make one together."""
+    found = blocks(page, "python")
+    return ["\n".join(found)] if page.stem == "tutorial" else found

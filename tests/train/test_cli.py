@@ -1,10 +1,15 @@
+import io
 import json
+import sys
+import time
 from pathlib import Path
 
 import pytest
 from PIL import Image
 
+import hydra_env
 from hydra_agents import worst_case
+from hydra_env import progress
 from hydra_train.reports import reproduce
 from support.policies import faulty
 
@@ -124,3 +129,22 @@ def test_solve_gives_a_bracket_or_a_proof(cli):
     solved = json.loads(cli(*flags, "support.policies:Even")[1])
     assert (solved["exact"], solved["upper"]) == (True, pytest.approx(31.966666667))
     assert cli(*flags, "uniform")[0] == 2
+
+
+def test_version(cli):
+    assert cli("--version") == (0, f"hydra-env {hydra_env.__version__}\n", "")
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_on_a_terminal_and_not_in_a_pipe(terminal, monkeypatch):
+    stream = type("Stream", (io.StringIO,), {"isatty": lambda self: terminal})()
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.setattr(progress, "DELAY_SECONDS", 0)
+    monkeypatch.setenv("TERM", "xterm")
+    with progress.progress("[red]outer", 2) as advance, progress.progress("inner"):
+        advance(1)
+        for _ in range(600):
+            if not terminal or "50%" in stream.getvalue():
+                break
+            time.sleep(0.05)
+    assert ("[red]outer" in stream.getvalue(), bool(stream.getvalue())) == (terminal, terminal)

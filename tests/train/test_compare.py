@@ -2,6 +2,7 @@ import csv
 import io
 import json
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 from markdown_it import MarkdownIt
@@ -59,6 +60,14 @@ def test_names_stay_text(tmp_path):
     table = list(csv.reader(io.StringIO(found.csv())))
     assert table[0][1:4] == ["'=1+1", "a|b", "[red]"]
     assert not any(cell.startswith(("=", "@")) for row in table for cell in row)
+
+    page = ElementTree.fromstring(found._repr_html_())
+    assert all(
+        [*map("".join, map(ElementTree.Element.itertext, page.iter()))].count(name) == 2
+        for name in NAMES
+    )
+    assert "$x$" not in found.html()
+    assert found.plot()._repr_png_().startswith(b"\x89PNG")
 
     found.plot(tmp_path / "plot.svg")  # matplotlib notes each text in a comment
     drawn = (tmp_path / "plot.svg").read_text()

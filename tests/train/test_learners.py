@@ -130,9 +130,10 @@ def test_shaping_only_shifts_the_return():
 
 
 def test_the_hydra_adversary_reaches_the_worst_case(tmp_path):
-    card = train("hydra-adversary", tmp_path, steps=16_000, envs=32, seed=1).card
+    card = train("hydra-adversary", tmp_path, envs=32, seed=1).card
+    assert (card["status"], card["steps"] < card["settings"]["steps"] / 2) == ("finished", True)
     assert card["history"][0][1] < 25
-    assert evaluate_hydra(adversary=tmp_path).cost == card["score"]["value"] > 25.37
+    assert evaluate_hydra(adversary=tmp_path).cost == card["score"]["value"] > 25.3993
 
 
 def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):

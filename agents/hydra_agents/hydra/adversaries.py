@@ -85,7 +85,7 @@ def _likeliest(mass: np.ndarray) -> np.ndarray:
             top = mass[row, node] if mass[row, node] > top else top
         first = count
         for node in range(count):
-            first = min(first, node if mass[row, node] >= top * (1 - TIE) else count)
+            first = min(first, np.uint64(node) if mass[row, node] >= top * (1 - TIE) else count)
         nodes[row] = first
     return nodes
 

@@ -93,7 +93,7 @@ def _fill(
                 logs[int(rank[branch[node]])] - logs[int(left)] + 1,
                 logs[int(rank[fork[node]])] - logs[int(left)] + 1,
                 2 / rank[fork[node]] - 1,
-                2 / max(ways[fork[node]], 1) - 1,
+                2 / ways[fork[node]] - 1,
                 4 * (far[node] - mean_far) / left,
                 2 * (splits[node] - mean_splits),
                 4 / left - 1,

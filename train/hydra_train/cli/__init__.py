@@ -5,19 +5,38 @@ import os
 import sys
 import traceback
 from collections.abc import Sequence
+from typing import Annotated
 
 import typer
 
+import hydra_env
 from hydra_env.errors import InputError, users_frames
 from hydra_train.cli import experiments, matches, ratios, training
 from hydra_train.reports.tables import printable
 
 app = typer.Typer(
-    help="Exact environments for the Hydra game and generalized k-server.",
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"hydra-env {hydra_env.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Exact environments for the Hydra game and generalized k-server."""
+
+
 app.command("train")(training.train)
 app.add_typer(matches.evaluate, name="evaluate")
 app.command("solve")(matches.solve)

@@ -10,6 +10,7 @@ from typer import Argument, Exit, Option
 
 from hydra_env.errors import InputError, unknown
 from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
+from hydra_env.progress import progress
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
@@ -75,7 +76,7 @@ def compare(
     how = reading.options(requests, column, header, names)
     match |= {"algorithms": algorithm or (), "adversaries": list(map(o.policy, adversary or ()))}
     found: Any
-    with o.quiet_stdout():
+    with o.working("comparing"):
         if requests is not None:
             if match.pop("adversaries") or opt_budget or max_requests or effort is not None:
                 raise InputError("--requests plays the whole file, with no adversary and no budget")
@@ -105,11 +106,12 @@ def reproduce(
 
     out.mkdir(parents=True, exist_ok=True)
     found = []
-    for topic, checks in itertools.groupby(claims.checks(quick), lambda check: check.topic):
-        print(f"checking {topic}", file=sys.stderr)
-        found += list(checks)
-    print("computing competitive ratios", file=sys.stderr)
-    table, ratios = claims.table(found), claims.ratio_table(quick)
+    with progress("checking") as advance:
+        for check in claims.checks(quick):
+            found.append(check)
+            advance(1, f"checking {check.topic}")
+        advance(0, "computing competitive ratios")
+        table, ratios = claims.table(found), claims.ratio_table(quick)
     both = json.dumps(json.loads(table.json()) | {"ratios": json.loads(ratios.json())["rows"]})
     with o.printing_last(f"{both}\n" if as_json else f"{table.text()}\n{ratios.text()}"):
         for name, written in ("claims", table), ("ratios", ratios):
@@ -169,9 +171,8 @@ def sweep(
     def show(row: dict[str, str], pending: int) -> None:
         print(f"{next(count)}/{pending} {row['status']} {row['error']}".strip(), file=sys.stderr)
 
-    rows = grid.sweep(
-        task, {name: values for name, values in axes.items() if values}, out, jobs, ray, show
-    )
+    given = {name: values for name, values in axes.items() if values}
+    rows = grid.sweep(task, given, out, jobs, ray, show)
     failed = sum(row["status"] != "done" for row in rows)
     print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
     if failed:

@@ -1,9 +1,7 @@
 """The commands about one match: evaluate, solve and render; and list."""
 
-import json
 import sys
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,9 +12,10 @@ import hydra_env
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
+from hydra_train.cli.printing import lines, print_json, result_json, say
 from hydra_train.cli.ratios import solve_kserver
 from hydra_train.learning.settings import ROLES
-from hydra_train.reports.tables import FORMAT_VERSION, Table, printable
+from hydra_train.reports.tables import Table, printable
 
 evaluate = Typer(help="Play one match and give its cost.", rich_markup_mode=None)
 
@@ -27,36 +26,6 @@ Requests = Annotated[
     Path | None,
     Option(help="A file of requests, as CSV, JSON or .npy; one column with --k is paging."),
 ]
-
-
-def _lines(*lines: tuple[str, object]) -> str:
-    return "".join(f"{name:<11} {printable(str(value))}\n" for name, value in lines)
-
-
-def _say(*lines: tuple[str, object]) -> None:
-    print(_lines(*lines), end="")
-
-
-def _json(fields: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
-
-
-def _print_json(fields: dict[str, Any]) -> None:
-    print(_json(fields), end="")
-
-
-def _result_json(result: Any, moves: str, no_moves: bool) -> Iterator[str]:
-    """In pieces, with the moves last: a paging trace repeats each page k times."""
-    fields = {name: value for name, value in vars(result).items() if name != moves}
-    if no_moves:
-        yield _json(fields)
-        return
-    yield _json(fields).removesuffix("}\n") + f', "{moves}": ['
-    rest, comma = iter(getattr(result, moves)), ""
-    while some := list(islice(rest, max(2**16 // getattr(result, "k", 1), 1))):
-        yield comma + json.dumps(some)[1:-1]
-        comma = ", "
-    yield "]}\n"
 
 
 def _cost(result: Any) -> str:
@@ -82,14 +51,14 @@ def evaluate_hydra(
     as_json: o.Json = False,
 ) -> None:
     """The Hydra game."""
-    with o.quiet_stdout():
+    with o.working("playing"):
         found, rival = reading.tree(tree, root), o.policy(adversary or "")
         result = hydra_env.evaluate_hydra(found, algorithm, rival, seed, samples=samples)
     if as_json:
-        sys.stdout.writelines(_result_json(result, "kills", no_moves))
+        sys.stdout.writelines(result_json(result, "kills", no_moves))
     else:
         match = f"{algorithm} against {adversary} on {found.name}"
-        _say(
+        say(
             ("match", match),
             ("cost", _cost(result)),
             ("kills", len(result.kills)),
@@ -125,7 +94,7 @@ def evaluate_kserver(
         raise InputError(f"--save-requests would overwrite the input {requests}")
     trace = reading.trace(requests, match, column, header, names)
     rival = trace or o.policy(adversary or "confine")
-    with o.quiet_stdout():
+    with o.working("playing"):
         result = hydra_env.evaluate_kserver(
             algorithm=algorithm,
             adversary=rival,
@@ -135,11 +104,11 @@ def evaluate_kserver(
             **match,
         )
     if as_json:
-        text: Iterable[str] = _result_json(result, "requests", no_moves)
+        text: Iterable[str] = result_json(result, "requests", no_moves)
     else:
         low, high = result.opt_bounds
         where = hydra_env.Instance(result.k, result.n)
-        text = _lines(
+        text = lines(
             ("match", f"{algorithm} against {requests or adversary or 'confine'} at {where}"),
             ("cost", _cost(result)),
             ("OPT", f"{low} (exact)" if low == high else f"from {low} to {high} (bounds)"),
@@ -188,19 +157,19 @@ def solve(
         )
         return
     algorithm = algorithm or "herc"
-    with o.quiet_stdout():
+    with o.working("solving"):
         found = reading.tree(tree, root)
         worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)
         solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
         value = hydra_agents.game_value(found).cost if solved else None
     if as_json:
-        _print_json({**vars(worst), "game_value": value, "notes": found.notes})
+        print_json({**vars(worst), "game_value": value, "notes": found.notes})
         return
     kind = "exact, from" if worst.exact else "a lower bound, from"
     kills = " ".join(map(str, worst.kills[:100])) + " ... (--json has all)" * (
         len(worst.kills) > 100
     )
-    _say(
+    say(
         ("algorithm", f"{algorithm} on {found.name}"),
         ("worst case", f"{worst.cost:.6f} ({kind} {worst.method})"),
         *[
@@ -245,10 +214,10 @@ def render(
         match["adversary"] = trace or o.policy(adversary or "")
     if game == "hydra":
         found = reading.tree(tree, root)
-        _say(*reading.note_lines(found.notes))
+        say(*reading.note_lines(found.notes))
         movies.render_hydra(out, step, found, algorithm or "herc", seed=seed, **match)
     else:
-        _say(*reading.note_lines(trace.notes if trace else ()))
+        say(*reading.note_lines(trace.notes if trace else ()))
         movies.render_kserver(out, step, algorithm or "reduction", seed=seed, **match)
     print(f"wrote {printable(str(out))}")
 
@@ -264,7 +233,7 @@ def list_names(as_json: o.Json = False) -> None:
         where = "any tree" if role == "hydra-adversary" else "; ".join(sizes)
         known["pretrained"] = f"shipped, for {where}"
     if as_json:
-        _print_json({"environments": hydra_env.ENV_IDS, "policies": policies})
+        print_json({"environments": hydra_env.ENV_IDS, "policies": policies})
         return
     print("Environments", *(f" {env_id}" for env_id in hydra_env.ENV_IDS), "", sep="\n")
     rows = [[role, *entry] for role, known in policies.items() for entry in known.items()]

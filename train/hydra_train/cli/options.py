@@ -3,12 +3,13 @@
 import json
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from hydra_env.errors import InputError, unknown
+from hydra_env.progress import progress
 
 TREE_HELP = "factorial:K, complete:B,H, layered:3,2,2, random:NODES,SEED, parents -1,0,0 or a file."
 POLICY_HELP = (
@@ -82,9 +83,11 @@ def policy(text: str) -> Any:
     return text
 
 
-def quiet_stdout() -> AbstractContextManager[Any]:
-    """While a user's policy runs, what it prints must not land in the result."""
-    return redirect_stdout(sys.stderr)
+@contextmanager
+def working(what: str) -> Iterator[None]:
+    """Shows progress if this takes long. What a user's policy prints stays out of the result."""
+    with redirect_stdout(sys.stderr), progress(what):
+        yield
 
 
 @contextmanager

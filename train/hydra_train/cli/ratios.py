@@ -1,6 +1,5 @@
 """The commands about competitive ratios: solve kserver, and verify."""
 
-import json
 import math
 from fractions import Fraction
 from pathlib import Path
@@ -11,14 +10,9 @@ from typer import Argument
 import hydra_agents
 from hydra_env.errors import InputError
 from hydra_train.cli import options as o
-from hydra_train.reports.tables import FORMAT_VERSION, printable
+from hydra_train.cli.printing import json_text, lines, print_json, say
 
 _SHOWN_REQUESTS = 24
-
-
-def _say(*lines: tuple[str, object]) -> None:
-    for name, value in lines:
-        print(f"{name:<11} {printable(str(value))}")
 
 
 def _bounds(lower: float | Fraction, upper: float | Fraction | None) -> dict[str, Any]:
@@ -63,7 +57,7 @@ def solve_kserver(
         raise InputError(f"cannot write {certificate}: it is a folder, or in none")
     instance = make_instance(k, 2 if n is None else o.points(n), paging)
     problem = instance.k, instance.n, paging
-    with o.quiet_stdout():
+    with o.working("solving"):
         if algorithm is None:
             found = hydra_agents.optimal_ratio(*problem, effort=effort)
         else:
@@ -74,20 +68,22 @@ def solve_kserver(
         fields["fraction"] = None if found.fraction is None else str(found.fraction)
         for name in "measured", "method", "prefix", "cycle", "notes":
             fields[name] = getattr(found, name)
-        print(json.dumps({"format_version": FORMAT_VERSION, **fields}))
+        text = json_text(fields)
     else:
         ratio = _bracket(found.fraction or found.lower, found.fraction or found.upper)
         where = f"k = {instance.k}, with {instance.n[0]} pages" if paging else instance
         attack = {"prefix": found.prefix, "cycle": found.cycle} if found.cycle else {}
-        _say(
+        text = lines(
             ("algorithm", f"{algorithm or 'the best randomized one'} at {where}"),
             ("ratio", ratio + "; the lower figure is measured, not proved" * found.measured),
             ("method", found.method),
             *((name, _requests(requests, paging)) for name, requests in attack.items()),
             *(("note", note) for note in found.notes),
         )
-    if certificate:
-        hydra_agents.save_certificate(found.certificate(), certificate)
+    with o.printing_last(text):
+        if certificate:
+            with o.working("writing the certificate"):
+                hydra_agents.save_certificate(found.certificate(), certificate)
 
 
 def verify(
@@ -95,14 +91,15 @@ def verify(
     as_json: o.Json = False,
 ) -> None:
     """Check a certificate of a competitive ratio, in exact fractions."""
-    subject, problem, lower, upper = hydra_agents.verify_certificate(file)
+    with o.working("verifying"):
+        subject, problem, lower, upper = hydra_agents.verify_certificate(file)
     if as_json:
         fields = {"subject": subject, "problem": problem, **_bounds(lower, upper)}
         fields |= {"exact": lower == upper, "fractions": [str(lower), str(upper)]}
-        print(json.dumps({"format_version": FORMAT_VERSION, **fields}))
+        print_json(fields)
         return
     whose = "the best randomized one" if subject == "optimum" else "the one that it spells out"
-    _say(
+    say(
         ("verified", file),
         (
             "problem",

@@ -4,12 +4,15 @@ import itertools
 import json
 import shlex
 import sys
+from collections.abc import Callable
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from hydra_env.errors import InputError
+from hydra_env.progress import progress
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
@@ -56,9 +59,6 @@ def train(
     as_json: o.Json = False,
 ) -> None:
     """Train an adversary or an algorithm, and show it beside the reference policies."""
-    from rich.console import Console
-    from rich.progress import Progress, TimeElapsedColumn
-
     from hydra_train.learning import session
 
     if out is None:
@@ -77,29 +77,29 @@ def train(
     options |= {"tree": trees or None, "method": method, "seed": seed, "steps": steps}
     options |= {"gamma": gamma, "gae_lambda": gae_lambda}
     options |= {"learning_rate": learning_rate, "hidden": hidden, "envs": envs, "entropy": entropy}
-    bar = Progress(
-        *Progress.get_default_columns(), TimeElapsedColumn(), console=Console(stderr=True)
-    )
-    task = bar.add_task("")
-
-    def show(run: "Run") -> None:
-        card = run.card
-        best = f"best {card['score']['value']:.4f}"
-        bar.update(task, description=best, completed=card["steps"], total=card["settings"]["steps"])
-        bar.start()
-
-    with o.quiet_stdout():
-        try:
+    with o.working("training"):
+        with ExitStack() as bar:
             run = session.train(
-                role, out, resume=resume, minutes=minutes, on_checkpoint=show, **options
+                role, out, resume=resume, minutes=minutes, on_checkpoint=_follower(bar), **options
             )
-        finally:
-            if bar.live.is_started:
-                bar.stop()
         report = _report(run)
     print(json.dumps({"out": str(out), **run.card}) if as_json else report)
     if run.card["status"] == "interrupted":
         raise Exit(130)
+
+
+def _follower(stack: ExitStack) -> Callable[["Run"], None]:
+    """Shows each checkpoint on a bar. Its length is known only from the first."""
+    advance, shown = None, 0
+
+    def show(run: "Run") -> None:
+        nonlocal advance, shown
+        card = run.card
+        advance = advance or stack.enter_context(progress("training", card["settings"]["steps"]))
+        advance(card["steps"] - shown, f"training; best so far {card['score']['value']:.4f}")
+        shown = card["steps"]
+
+    return show
 
 
 def _report(run: "Run") -> str:

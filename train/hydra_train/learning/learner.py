@@ -50,6 +50,10 @@ class Learner:
         """The score of an earlier policy, where attacks have grown stronger since."""
         return score
 
+    def best_possible(self) -> float | None:
+        """A score that no policy can pass, if one is known without work."""
+        return None
+
     def notes(self, weights: Tensors) -> list[str]:
         """What the user should know of the policy that a run ends with."""
         return []

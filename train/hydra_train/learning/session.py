@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 _PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 _LOCK = ".lock"
+_SETTLED = 10
 
 
 @entry_point
@@ -192,10 +193,13 @@ class _Session:
         logger = configure(str(self.folder / "tensorboard"), ["tensorboard"])
         self.learner.log_to(logger)
         total, status = self.learner.settings.steps, "finished"
+        settings = self.learner.settings
+        by_default = total == method_of(settings.role, settings.method)[1].steps
+        goal = self.learner.best_possible() if by_default else None
         try:
             with _stop_signals() as stopping:
                 on_checkpoint(self.saved)
-                while (steps := self.saved.card["steps"]) < total:
+                while (steps := self.saved.card["steps"]) < total and not self._stays_at(goal):
                     if stopping.is_set():
                         raise KeyboardInterrupt
                     if minutes is not None and time.monotonic() - self.began > 60 * minutes:
@@ -215,6 +219,11 @@ class _Session:
         if status != "interrupted" and (notes := self.learner.notes(part(run.tensors, "policy"))):
             run = save_run(self.folder, run.card | {"notes": notes}, run.tensors)
         return run
+
+    def _stays_at(self, goal: float | None) -> bool:
+        """Whether the latest scores are all the best possible, so that nothing is left to learn."""
+        latest = [score for _, score in self.saved.card["history"][-_SETTLED:]]
+        return goal is not None and len(latest) == _SETTLED and min(latest) >= goal - 1e-9
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import product
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from hydra_agents.hydra.herc import Herc
@@ -15,7 +16,8 @@ from hydra_env.hydra import policy as hydra_policy
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import TreeLike, make_tree
-from hydra_train.reports.tables import Table
+from hydra_env.progress import progress
+from hydra_train.reports.tables import Table, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,9 +47,12 @@ class Comparison(Table):
         """A line for each algorithm, with a marker for each adversary. `path` also saves it."""
         from hydra_train.reports.plots import matches
 
-        results = [row[1 : 1 + len(self.adversaries)] for row in self.rows]
-        names = [row[0] for row in self.rows]
-        return matches(self.title, names, self.adversaries, results, self.optimum, path)
+        # A k-server table is ranked by a figure that has no budget, so that is drawn too.
+        shown = [*self.adversaries, *(c for c in ("ratio", "long attack") if c in self.columns)]
+        results = [[row[self.columns.index(column)] for column in shown] for row in self.rows]
+        return matches(
+            self.title, [row[0] for row in self.rows], shown, results, self.optimum, path
+        )
 
 
 @entry_point
@@ -130,11 +135,12 @@ def match_table(
     optimum: float | None,
     notes: list[str],
 ) -> Comparison:
-    cells: dict[str, list[float | None]] = {}
+    cells: dict[str, list[float | None]] = {name: [] for name in algorithms.policies}
     certain, refusals = set(), dict[str, list[str]]()
-    for name, algorithm in algorithms.policies.items():
-        cells[name] = []
-        for rival, adversary in adversaries.policies.items():
+    pairs = list(product(algorithms.policies.items(), adversaries.policies.items()))
+    with progress("playing matches", len(pairs)) as advance:
+        for done, ((name, algorithm), (rival, adversary)) in enumerate(pairs):
+            advance(min(done, 1), printable(f"{name} against {rival}"))
             try:
                 value, exact = play(algorithm, adversary)
             except InputError as error:

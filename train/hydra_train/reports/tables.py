@@ -1,6 +1,7 @@
 """One table, as terminal text, Markdown, CSV or JSON. A user's text stays text in each."""
 
 import csv
+import html
 import io
 import json
 import re
@@ -43,6 +44,10 @@ def _markdown(value: Any) -> str:
     return re.sub(r"[\\`*_\[\]<>|$~&#!]", r"\\\g<0>", shown(value))
 
 
+def _html(value: Any) -> str:
+    return html.escape(shown(value)).replace("$", "<span>$</span>")
+
+
 @dataclass(frozen=True)
 class Table:
     title: str
@@ -54,7 +59,7 @@ class Table:
         return all(type(row[column]) not in (str, bool) for row in self.rows)
 
     def text(self) -> str:
-        """Never cut or wrapped: a figure is of no use with digits missing."""
+        """For a terminal. It is never cut or wrapped: a figure is of no use with digits missing."""
         from rich import box, table
         from rich.console import Console
         from rich.text import Text
@@ -73,6 +78,7 @@ class Table:
         return "\n".join([shown(self.title), *body, *map(shown, self.notes), ""])
 
     def markdown(self) -> str:
+        """As a Markdown table, with the notes as a list."""
         rule = ["--:" if self._numeric(column) else "---" for column in range(len(self.columns))]
         head, *body = ([_markdown(value) for value in row] for row in [self.columns, *self.rows])
         grid = [f"| {' | '.join(cells)} |" for cells in [head, rule, *body]]
@@ -81,11 +87,33 @@ class Table:
             [f"**{_markdown(self.title)}**", "", *grid, *[""] * bool(notes), *notes, ""]
         )
 
+    def html(self) -> str:
+        """As a `<table>`. A notebook shows this by itself."""
+
+        def cell(tag: str, column: int, value: Any) -> str:
+            side = "right" if self._numeric(column) else "left"
+            return f'<{tag} style="text-align: {side}">{_html(value)}</{tag}>'
+
+        head, *body = (
+            "<tr>" + "".join(cell(tag, *pair) for pair in enumerate(row)) + "</tr>"
+            for tag, row in [("th", self.columns), *(("td", row) for row in self.rows)]
+        )
+        grid = f"<thead>{head}</thead><tbody>{''.join(body)}</tbody>"
+        notes = "".join(f"<p>{_html(note)}</p>" for note in self.notes)
+        # These classes keep a notebook's MathJax from reading $x$ as a formula.
+        table = f"<table><caption>{_html(self.title)}</caption>{grid}</table>"
+        return f'<div class="tex2jax_ignore mathjax_ignore">{table}{notes}</div>\n'
+
+    def _repr_html_(self) -> str:
+        return self.html()
+
     def csv(self) -> str:
+        """With full precision, and a last column for the format's version."""
         head = [*map(csv_cell, self.columns), "format_version"]
         return csv_text([head, *([*map(csv_cell, row), str(FORMAT_VERSION)] for row in self.rows)])
 
     def json(self) -> str:
+        """One object, with `title`, `rows` by column name, and `notes`."""
         rows = [dict(zip(self.columns, row, strict=True)) for row in self.rows]
         fields = {"title": self.title, "rows": rows, "notes": self.notes}
         return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"

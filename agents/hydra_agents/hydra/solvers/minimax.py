@@ -16,6 +16,7 @@ from hydra_env.hydra.rules import HydraState
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import normalised
+from hydra_env.progress import progress
 
 MAX_LEAVES = 7
 
@@ -63,7 +64,8 @@ def _solve(tree: Tree) -> tuple[float, dict[tuple[int, ...], np.ndarray]]:
     below = tree.sum_below(tree.leaves[:, None] == np.arange(tree.size)).T
     # Edges with the same leaves under them carry the same flow, so they merge into one cut.
     cuts, lengths = np.unique(below[tree.order[1:]], axis=0, return_counts=True)
-    return _linear_program(count, tuple(map(tuple, cuts)), tuple(lengths))
+    with progress("solving the game"):
+        return _linear_program(count, tuple(map(tuple, cuts)), tuple(lengths))
 
 
 @lru_cache(maxsize=8)

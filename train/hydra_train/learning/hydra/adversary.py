@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
+from hydra_agents.hydra.herc import is_herc
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.trained import build_policy
@@ -71,6 +72,10 @@ class AdversaryLearner(PpoLearner):
         gaps = np.maximum(self._searched, costs) - self._random
         closed = np.divide(costs - self._random, gaps, out=np.ones(len(gaps)), where=gaps > 1e-9)
         return Score(float(closed.mean()), False, "mean gap closed")
+
+    def best_possible(self) -> float | None:
+        (tree, rival), *others = self.matches
+        return worst_case(tree, rival).upper if is_herc(rival) and not others else None
 
     def notes(self, weights: Tensors) -> list[str]:
         return [
