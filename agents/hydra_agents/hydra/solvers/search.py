@@ -12,6 +12,7 @@ from hydra_agents.hydra.solvers.beam import beam
 from hydra_agents.hydra.solvers.declarations import seems_to_depend_on
 from hydra_agents.hydra.solvers.program import costliest_path
 from hydra_agents.hydra.solvers.states import States
+from hydra_agents.runs import SHIPPED
 from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import make_adversary
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
@@ -24,7 +25,7 @@ _WORK = 800_000
 """The default effort of the beams, in calls into Python on a small tree."""
 _NODES_PER_CALL = 300
 """A kill on a tree of this many nodes takes as long again."""
-_CHAINS, _SKEWS = 16, (0.3, 1.2)
+_CHAINS, _SKEWS = 8, (0.0, 0.5, 1.2)
 _MOST_PLAYED_NODES = 10_000
 
 
@@ -41,7 +42,7 @@ def search(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> list[np.
     if width is None:
         effort = algorithm.start(tree).effort + tree.size / _NODES_PER_CALL
         width = min(int(_WORK / (effort * widest)), MOST_WIDTH, len(tree.leaves) * tree.size)
-    with progress("searching for the worst case", 2 * width * widest or None) as advance:
+    with progress("searching for the worst case", 2.5 * width * widest or None) as advance:
         orders = [
             play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in _rivals(tree)
         ]
@@ -49,7 +50,7 @@ def search(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> list[np.
             orders += _beams(tree, algorithm, width, advance)
             ranked = sorted(orders, key=lambda kills: -algorithm.start(tree).play(kills).sum())
             chains = np.array([ranked[place % min(len(ranked), 4)] for place in range(_CHAINS)])
-            orders.append(anneal(tree, algorithm, chains, width * widest, rng, advance))
+            orders.append(anneal(tree, algorithm, chains, 1.5 * width * widest, rng, advance))
     return orders
 
 
@@ -58,7 +59,7 @@ def _rivals(tree: Tree) -> list[HydraAdversary]:
     if tree.is_even or tree.size * len(tree.leaves) <= MAX_UNEVEN_WORK:
         rivals.append(Balanced())
     if tree.size <= _MOST_PLAYED_NODES:
-        rivals.append(make_adversary("pretrained", tree))
+        rivals += [make_adversary(run, tree) for run in sorted(SHIPPED.glob("hydra-adversary*"))]
     return rivals
 
 
@@ -76,7 +77,7 @@ def _beams(
                 return [costliest_path(run, states, advance, width * (1 + 3 * symmetric)).kills]
     states = States(tree, algorithm.symmetric)
     return [
-        beam(opened(tree, algorithm, leaves_only), states, advance, max(width // 2, 1), skew)[0]
+        beam(opened(tree, algorithm, leaves_only), states, advance, max(width // 4, 1), skew)[0]
         for leaves_only in (False, True)
         for skew in _SKEWS
     ]
