@@ -6,8 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
+from hydra_env.catalogue import POLICIES, Entry
 from hydra_env.errors import InputError, unknown
 
 
@@ -21,65 +22,9 @@ Named: TypeAlias = str | os.PathLike[str] | type | Model
 """What stands for a policy of any role: a name, a run folder, a class or a model."""
 
 
-class Entry(NamedTuple):
-    target: str | Callable[..., Any]
-    summary: str
-
-
-def _built_in(game: str, *lines: tuple[str, str, str]) -> dict[str, Entry]:
-    return {name: Entry(f"hydra_agents.{game}.{where}", text) for name, where, text in lines}
-
-
-_POLICIES = {
-    "hydra-algorithm": _built_in(
-        "hydra",
-        ("herc", "herc:Herc", "the paper's: mass in proportion to rank"),
-        ("uniform", "baselines:Uniform", "killed mass spreads over all alive nodes"),
-        ("highest", "baselines:Highest", "killed mass spreads over the highest alive level"),
-        ("nearest", "baselines:Nearest", "deterministic: a nearest alive node"),
-        ("dfs", "baselines:DepthFirst", "deterministic: the first alive node, depth first"),
-        ("minimax", "solvers.minimax:Minimax", "the optimal algorithm, on small trees"),
-    ),
-    "hydra-adversary": _built_in(
-        "hydra",
-        ("random", "adversaries:Random", "a uniformly random alive node"),
-        ("likeliest", "adversaries:Likeliest", "the node with the most mass"),
-        ("confine", "confine:Confine", "the paper's final remarks"),
-        ("balanced", "balanced:Balanced", "keeps the survivors evenly spread"),
-        (
-            "search",
-            "solvers.worst_case:Search",
-            "the best response, or the best order found (width)",
-        ),
-    ),
-    "kserver-algorithm": _built_in(
-        "kserver",
-        ("reduction", "reduction:Reduction", "the paper's G, over a Hydra algorithm (hydra)"),
-        ("lazy-reduction", "lazy:LazyReduction", "follows G, and moves only when it must (hydra)"),
-        ("marking", "marking:Marking", "jumps to a random phase-feasible configuration"),
-        ("nearest", "baselines:Nearest", "deterministic: a nearest phase-feasible configuration"),
-        ("work-function", "baselines:WorkFunction", "deterministic: the work function algorithm"),
-        ("harmonic", "baselines:Harmonic", "moves a uniformly random server"),
-        ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),
-        ("minimax", "solvers.optimal.minimax:Minimax", "the best one found (paging, effort)"),
-        ("lru", "classic:Lru", "deterministic: moves the server that was used longest ago"),
-        ("fifo", "classic:Fifo", "deterministic: moves the servers in turn"),
-        ("random-mark", "classic:RandomMark", "paging's marking: moves a random unmarked server"),
-    ),
-    "kserver-adversary": _built_in(
-        "kserver",
-        ("random", "adversaries:Random", "uniform requests"),
-        ("planted", "adversaries:Planted", "requests that a hidden configuration covers (change)"),
-        ("likeliest", "adversaries:Likeliest", "the request most likely to be missed"),
-        ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
-        ("search", "solvers.search:Search", "beam search on exact costs (width)"),
-        ("squeeze", "squeeze:Squeeze", "all that is free before OPT may rise (paging, tolerance)"),
-        ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),
-    ),
-}
 _PRETRAINED = "pretrained"
 _ROLE_NAMES = {
-    role: role.replace("hydra-", "Hydra ").replace("kserver-", "k-server ") for role in _POLICIES
+    role: role.replace("hydra-", "Hydra ").replace("kserver-", "k-server ") for role in POLICIES
 }
 _ENVIRONMENTS = (
     *("HydraAdversary", "HydraAlgorithm", "HydraDistribution"),
@@ -88,9 +33,9 @@ _ENVIRONMENTS = (
 
 
 def _entries(role: str) -> dict[str, Entry]:
-    if role not in _POLICIES:
-        raise unknown("role", role, _POLICIES)
-    return _POLICIES[role]
+    if role not in POLICIES:
+        raise unknown("role", role, POLICIES)
+    return POLICIES[role]
 
 
 def policy_names(role: str) -> dict[str, str]:
@@ -107,7 +52,7 @@ def register_policy(
     taken = earlier is not None and _origin(earlier.target) != _origin(target)
     if taken or name == _PRETRAINED or ":" in name:
         raise InputError(f"cannot register the {role} {name!r}: it is taken, or has a colon")
-    _POLICIES[role][name] = Entry(target, summary)
+    POLICIES[role][name] = Entry(target, summary)
 
 
 def _origin(target: Any) -> Any:
@@ -204,7 +149,7 @@ def _from_text(role: str, spec: str, instance: Any) -> Any:
     if spec == _PRETRAINED:
         return load("hydra_agents.trained:load_pretrained")(role, instance)
     if name in _entries(role):
-        target = _POLICIES[role][name].target
+        target = POLICIES[role][name].target
         return _build(load(target) if isinstance(target, str) else target, name, rest)
     attribute, _, options = rest.partition(":")
     if attribute.isidentifier() and all(part.isidentifier() for part in name.split(".")):

@@ -15,25 +15,21 @@ from hydra_env.errors import (
     whole,
 )
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
+from hydra_env.kserver.match import planned_requests, play
 from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
 from hydra_env.kserver.paging import listed
 from hydra_env.kserver.policy import (
     KServerAdversaryLike,
     KServerAlgorithmLike,
     RequestList,
-    checked_request,
-    checked_requests,
     make_algorithm,
     make_setting,
     start_run,
 )
 from hydra_env.kserver.probe import Unsteady
-from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.run import KServerRun
+from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.numerics import sample_mean
 from hydra_env.players.coins import TooManyCopiesError
-from hydra_env.progress import progress
-from hydra_env.rows import FIRST, frozen
 
 DEFAULT_SAMPLES = 64
 
@@ -159,57 +155,6 @@ def evaluate_kserver(
         notes=[*notes, report["note"]] if "note" in report else notes,
         cut_short=cut_short,
     )
-
-
-def planned_requests(
-    adversary: KServerAdversary,
-    instance: Instance,
-    algorithm: KServerAlgorithm,
-    budget: Budget,
-    rng: np.random.Generator,
-) -> np.ndarray | None:
-    """Start a match for the adversary, and give its requests if it names them in advance."""
-    adversary.reset(instance)
-    planned = adversary.plan(instance, algorithm, budget, rng)
-    return None if planned is None else checked_requests(instance, planned[: budget.requests])
-
-
-def play(
-    run: KServerRun,
-    adversary: KServerAdversary,
-    planned: np.ndarray | None,
-    rng: np.random.Generator,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The requests of one match, a row each, and the exact cost of each."""
-    instance, games = run.instance, run.games
-    requests: list[int] = []
-    costs: list[float] = []
-    with progress("playing", None if planned is None else len(planned)) as advance:
-        while not games.over[0]:
-            request = next_request(run, 0, adversary, planned, rng)
-            if request is None:
-                break
-            requests.append(request)
-            costs.append(run.serve(FIRST, np.array([request], np.int64))[0])
-            advance(1)
-    return instance.points[requests].astype(np.int64), np.array(costs, np.float64)
-
-
-def next_request(
-    run: KServerRun,
-    row: int,
-    adversary: KServerAdversary,
-    planned: np.ndarray | None,
-    rng: np.random.Generator,
-) -> int | None:
-    instance, step = run.instance, int(run.games.steps[row])
-    if planned is not None:
-        return int(instance.index(planned[step])) if step < len(planned) else None
-    distribution = frozen(run.distribution[row].reshape(instance.n))
-    request = adversary.choose(run.games.state(row), distribution, rng)
-    if request is None:
-        return None
-    return int(instance.index(checked_request(instance, request, step + 1)))
 
 
 def _exact_affordable(algorithm: KServerAlgorithm, instance: Instance, planned: np.ndarray) -> bool:

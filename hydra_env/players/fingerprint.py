@@ -55,7 +55,7 @@ class Fingerprint:
             return thing.dtype, thing.shape, thing.tobytes()
         try:
             parts = thing.__reduce_ex__(4)
-        except TypeError:
+        except Exception:  # it refuses to say what it holds
             return object()
         if isinstance(parts, str):
             return parts

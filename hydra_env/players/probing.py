@@ -47,13 +47,13 @@ def is_steady(
     """
     with _unnoticed() as drew:
         first, second, asked = stand_in(policy), stand_in(policy), []
-        before = Fingerprint(first).value
+        before = _contents(first)
         with suppress(Exception):  # the match itself will show a fault, if it meets one
             stream = questions(first)
             for count in _SHORT, _LONG - _SHORT:
                 for pair in islice(stream, count):
                     asked.append(pair)
-                if not drew() and Fingerprint(first).value == before:
+                if not drew() and _contents(first) == before:
                     break
         try:
             return all(
@@ -63,6 +63,13 @@ def is_steady(
             )
         except Exception:  # it could answer this before
             return False
+
+
+def _contents(policy: Any) -> object:
+    """A policy may hold anything. What cannot be looked into counts as changed."""
+    with suppress(Exception):
+        return Fingerprint(policy).value
+    return object()
 
 
 def check_player(plays: Callable[[int], Iterator[tuple[Any, Any]]], name: str) -> None:

@@ -92,7 +92,7 @@ def test_past_the_limit_a_player_is_sampled_and_says_so():
             evaluate_kserver(algorithm="harmonic", **match),
         ),
     ):
-        assert (sampled.exact, exact.exact, "plays with coins" in sampled.notes[-1]) == (
+        assert (sampled.exact, exact.exact, "plays with coins" in str(sampled.notes)) == (
             False,
             True,
             True,
@@ -254,3 +254,10 @@ def test_fingerprints_agree_on_copies_and_on_nothing_else():
     values = [Fingerprint(thing).value for thing in things]
     assert len(set(values)) == len(things)
     assert values == [Fingerprint(copy.deepcopy(thing)).value for thing in things]
+
+
+def test_a_comparison_says_which_cells_are_sampled_or_out_of_reach():
+    table = compare_hydra("factorial:3", Diarist, ["balanced", "likeliest"], only=True)
+    row = dict(zip(table.columns, table.rows[1], strict=True))
+    assert (row["likeliest"], row["worst is"]) == (None, "sample mean")
+    assert all(cause in table.text() for cause in ("95% interval", "2,000 copies"))

@@ -12,7 +12,7 @@ from support.policies import Even
 
 def test_every_way_to_name_a_policy_agrees(monkeypatch):
     role = "hydra-algorithm"
-    monkeypatch.setitem(registry._POLICIES, role, dict(registry._POLICIES[role]))
+    monkeypatch.setitem(registry.POLICIES, role, dict(registry.POLICIES[role]))
     hydra_env.register_policy(role, "even", "support.policies:Even")
     ways = Even, Even(), Even().distribution, "support.policies:Even", "even"
     assert len({evaluate_hydra("factorial:3", way).cost for way in ways}) == 1

@@ -227,7 +227,7 @@ def test_kill_features_equal_their_definition(tree, seed):
 
 
 def test_the_hydra_adversary_learns_an_algorithm_it_knows_nothing_of(tmp_path):
-    options = {"tree": "factorial:3", "against": policies.deep, "steps": 30_000, "envs": 32}
+    options = {"tree": "factorial:3", "against": policies.deep, "steps": 60_000, "envs": 32}
     random = np.mean(
         [evaluate_hydra("factorial:3", policies.deep, "random", s).cost for s in range(50)]
     )

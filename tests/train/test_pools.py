@@ -27,7 +27,7 @@ POSITION, DISTRIBUTION, SERVERS = ENV_IDS[1], ENV_IDS[2], ENV_IDS[4]
 
 def test_a_pool_of_orders_finds_the_worst_case_and_draws_the_costliest_most_often():
     pool = pickle.loads(pickle.dumps(AttackPool(POSITION, tree="factorial:3")))
-    costs = [pool.attack("uniform") for _ in range(6)]
+    costs = [pool.attack("uniform") for _ in range(30)]
     assert isinstance(pool, AttackPool)
     assert costs == sorted(costs)
     assert costs[-1] == pytest.approx(worst_case("factorial:3", "uniform").cost, rel=0.01)

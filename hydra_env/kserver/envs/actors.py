@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env.kserver.evaluate import next_request, planned_requests
+from hydra_env.kserver.match import next_request, planned_requests
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import KServerRun

@@ -18,8 +18,8 @@ from hydra_env.kserver.envs.observations import (
     algorithm_view,
 )
 from hydra_env.kserver.envs.symmetry import relabel
-from hydra_env.kserver.evaluate import planned_requests, play
 from hydra_env.kserver.instance import Instance, make_budget
+from hydra_env.kserver.match import planned_requests, play
 from hydra_env.kserver.policy import make_algorithm, make_setting, start_run
 from hydra_env.kserver.probe import Unsteady
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import game_value, worst_case
-from hydra_agents.hydra.baselines import Uniform
+from hydra_agents.hydra.baselines import Nearest, Uniform
 from hydra_agents.hydra.learned import TopDown
 from hydra_agents.hydra.solvers import herc_bracket
 from hydra_agents.hydra.solvers.annealing import anneal
@@ -85,6 +85,8 @@ def test_anything_else_is_a_search_no_weaker_than_the_references(tree, algorithm
         (Uniform, {"depends_on": "state"}),
         (ByNumber, {"symmetric": True}),
         (Even, {"depends_on": "leaves"}),
+        (Nearest, {"depends_on": "state"}),
+        (Uniform, {"depends_on": "leaf order"}),
     ],
 )
 def test_a_false_declaration_gets_no_certificate(base, claims):
@@ -167,3 +169,7 @@ def test_hercs_bracket_on_reference_and_tall_trees_and_past_its_work_limit(monke
     assert tall.upper <= 1.001 * tall.cost
     monkeypatch.setattr(herc_bracket, "_BOUND_WORK", 400 * 50)
     assert 84.119 < worst_case("random:400,1").upper < 100
+
+
+def test_a_deterministic_algorithm_with_memory_is_not_taken_for_a_forgetful_one():
+    assert worst_case("factorial:4", "nearest", width=32).cost >= 146

@@ -11,7 +11,7 @@ import typer
 
 import hydra_env
 from hydra_env.errors import InputError, users_frames
-from hydra_train.cli import experiments, matches, ratios, training
+from hydra_train.cli import experiments, matches, ratios, solving, training
 from hydra_train.reports.tables import printable
 
 app = typer.Typer(
@@ -39,7 +39,7 @@ def _options(
 
 app.command("train")(training.train)
 app.add_typer(matches.evaluate, name="evaluate")
-app.command("solve")(matches.solve)
+app.command("solve")(solving.solve)
 app.command("verify")(ratios.verify)
 app.command("compare")(experiments.compare)
 app.command("render")(matches.render)

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from hydra_agents.hydra.herc import Herc
 from hydra_agents.hydra.solvers.minimax import game_value
@@ -16,6 +16,7 @@ from hydra_env.hydra import policy as hydra_policy
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import TreeLike, make_tree
+from hydra_env.players.coins import TooManyCopiesError
 from hydra_env.progress import progress
 from hydra_train.reports.tables import Table, printable
 
@@ -34,6 +35,15 @@ _OWN_COLUMNS = (
     *("algorithm", "worst", "worst is", "proved bound", "optimum", "optimum at most", "cut short"),
     *("ratio", "ratio at most", "ratio is", "long attack", "long attack by", "format_version"),
 )
+_SAMPLED = "{} against {} is not exact but a sample mean, with the 95% interval {:.4f} to {:.4f}."
+
+
+class Cell(NamedTuple):
+    value: float
+    is_worst: bool = False
+    """Whether no adversary can get more."""
+    interval: tuple[float, float] | None = None
+    """For a sample mean."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +85,12 @@ def compare_hydra(
     if not solvable and "minimax" not in rows.own:
         rows.policies.pop("minimax", None)
 
-    def play(algorithm: Any, adversary: Any) -> tuple[float, bool]:
+    def play(algorithm: Any, adversary: Any) -> Cell:
         if isinstance(adversary, str) and adversary == "search":
             found = worst_case(tree, algorithm)
-            return found.cost, found.exact
-        return evaluate_hydra(tree, algorithm, adversary, seed).cost, False
+            return Cell(found.cost, is_worst=found.exact)
+        result = evaluate_hydra(tree, algorithm, adversary, seed)
+        return Cell(result.cost, interval=result.interval)
 
     optimum = game_value(tree).cost if solvable else None
     bounds = {
@@ -130,30 +141,33 @@ def match_table(
     title: str,
     algorithms: Side,
     adversaries: Side,
-    play: Callable[[Any, Any], tuple[float, bool]],
+    play: Callable[[Any, Any], Cell],
     bounds: Mapping[str, float | None],
     optimum: float | None,
     notes: list[str],
 ) -> Comparison:
     cells: dict[str, list[float | None]] = {name: [] for name in algorithms.policies}
-    certain, refusals = set(), dict[str, list[str]]()
+    certain, sampled, refusals = set(), set(), dict[str, list[str]]()
     pairs = list(product(algorithms.policies.items(), adversaries.policies.items()))
     with progress("playing matches", len(pairs)) as advance:
         for done, ((name, algorithm), (rival, adversary)) in enumerate(pairs):
             advance(min(done, 1), printable(f"{name} against {rival}"))
             try:
-                value, exact = play(algorithm, adversary)
+                cell = play(algorithm, adversary)
             except InputError as error:
                 match = f"{name} against {rival}"
                 own_algorithm = name in algorithms.own and rival not in _MAY_REFUSE
                 own_adversary = rival in adversaries.own and name == algorithms.baseline
-                if own_algorithm or own_adversary:
+                if (own_algorithm or own_adversary) and not isinstance(error, TooManyCopiesError):
                     raise InputError(f"{match}: {error}") from None
                 refusals.setdefault(str(error), []).append(match)
                 cells[name].append(None)
                 continue
-            cells[name].append(value)
-            certain |= {name} if exact else set()
+            cells[name].append(cell.value)
+            certain |= {name} if cell.is_worst else set()
+            if cell.interval:
+                sampled.add((name, cell.value))
+                notes.append(_SAMPLED.format(name, rival, *cell.interval))
     worst = {
         name: max((v for v in row if v is not None), default=None) for name, row in cells.items()
     }
@@ -161,6 +175,7 @@ def match_table(
     for name in sorted(cells, key=lambda name: (worst[name] is None, round(worst[name] or 0, 9))):
         top = worst[name]
         kind = None if top is None else "exact" if name in certain else "lower bound"
+        kind = "sample mean" if (name, top) in sampled else kind
         difference = None if top is None or base is None else top - base
         rows.append([name, *cells[name], top, kind, difference, bounds.get(name), optimum])
     notes += [f"{'; '.join(matches)}: {cause}" for cause, matches in refusals.items()]

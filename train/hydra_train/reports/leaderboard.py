@@ -21,8 +21,9 @@ from hydra_env.kserver.policy import (
     make_algorithm,
     make_setting,
 )
+from hydra_env.players.coins import TooManyCopiesError
 from hydra_env.progress import progress
-from hydra_train.reports.compare import Comparison, Policies, Side, match_table
+from hydra_train.reports.compare import Cell, Comparison, Policies, Side, match_table
 
 EFFORT = 0.25
 MOST_CONFIGURATIONS = 32
@@ -69,14 +70,18 @@ def compare_kserver(
     names = {id(spec): name for name, spec in rows.policies.items()}
     cut = set[tuple[int, int]]()
 
-    def play(algorithm: Any, adversary: Any) -> tuple[float, bool]:
+    def play(algorithm: Any, adversary: Any) -> Cell:
         rival, known = adversary, ratios.get(names[id(algorithm)])
         if known and isinstance(adversary, str) and adversary == "cycle":
             rival = known.prefix + known.cycle * math.ceil(limits[1] / len(known.cycle))
         result = _match(instance, algorithm, rival, limits, seed)
         if result.cut_short:
             cut.add((id(algorithm), id(adversary)))
-        return result.cost / limits[0], False
+        interval = result.interval and (
+            result.interval[0] / limits[0],
+            result.interval[1] / limits[0],
+        )
+        return Cell(result.cost / limits[0], interval=interval)
 
     title = f"Score at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
     notes = [
@@ -118,7 +123,9 @@ def _match(
     instance: Instance, algorithm: Any, adversary: Any, limits: tuple[int, int], seed: int = 0
 ) -> KServerResult:
     game = instance.k, instance.n, algorithm, adversary
-    return evaluate_kserver(*game, *limits, seed, start=instance.start, exact=True)
+    with suppress(TooManyCopiesError):
+        return evaluate_kserver(*game, *limits, seed, start=instance.start, exact=True)
+    return evaluate_kserver(*game, *limits, seed, start=instance.start, exact=False)
 
 
 def _proved(side: Side, instance: Instance) -> dict[str, float | None]:

@@ -1,0 +1,74 @@
+"""The solve command. Its k-server half is in `ratios.py`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import hydra_agents
+from hydra_env.errors import InputError
+from hydra_train.cli import options as o
+from hydra_train.cli import reading
+from hydra_train.cli.printing import print_json, say
+from hydra_train.cli.ratios import solve_kserver
+
+
+def solve(
+    game: o.Game = None,
+    tree: o.Tree = None,
+    root: reading.Root = None,
+    k: o.K = None,
+    n: o.N = None,
+    algorithm: Annotated[
+        str | None, Option(help=f"{o.POLICY_HELP} [default: herc; for kserver, the best one]")
+    ] = None,
+    paging: Annotated[bool, Option("--paging", help="Paging, with --n pages.")] = False,
+    effort: Annotated[
+        float | None, Option(help="Scales the work for a ratio. [default: 1]")
+    ] = None,
+    certificate: Annotated[Path | None, Option(help="Write the ratio's proof, for verify.")] = None,
+    width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
+    exact: Annotated[bool, Option("--exact", help="Take the time for a proof, or refuse.")] = False,
+    as_json: o.Json = False,
+) -> None:
+    """An algorithm's worst case on a tree; and the game's value, where that is quick.
+
+    The value is shown for up to 6 leaves, and for 7 with --algorithm minimax. For kserver it
+    gives an algorithm's competitive ratio, or without --algorithm the best that any can have.
+    """
+    from hydra_train.reports.compare import QUICK_LEAVES
+
+    flags = {"k": k, "n": n, "paging": paging or None, "effort": effort, "certificate": certificate}
+    given = {flag: value for flag, value in flags.items() if value is not None}
+    if o.pick_game(game, tree, given, root) == "kserver":
+        if width is not None or exact:
+            raise InputError("--width and --exact do not apply to kserver")
+        solve_kserver(
+            k, n, algorithm, paging, 1.0 if effort is None else effort, certificate, as_json
+        )
+        return
+    algorithm = algorithm or "herc"
+    with o.working("solving"):
+        found = reading.tree(tree, root)
+        worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)
+        solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
+        value = hydra_agents.game_value(found).cost if solved else None
+    if as_json:
+        print_json({**vars(worst), "game_value": value, "notes": found.notes})
+        return
+    kind = "exact, from" if worst.exact else "a lower bound, from"
+    kills = " ".join(map(str, worst.kills[:100])) + " ... (--json has all)" * (
+        len(worst.kills) > 100
+    )
+    say(
+        ("algorithm", f"{algorithm} on {found.name}"),
+        ("worst case", f"{worst.cost:.6f} ({kind} {worst.method})"),
+        *[
+            ("at most", f"{bound:.6f} (proved)")
+            for bound in [worst.upper]
+            if bound and not worst.exact
+        ],
+        *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
+        ("kills", kills),
+        *reading.note_lines(found.notes),
+    )

@@ -1,0 +1,63 @@
+"""From a caller's options, and an earlier run's card, to the settings and instance of a run."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from hydra_agents.runs import Run
+from hydra_env import registry
+from hydra_env.errors import InputError
+from hydra_env.hydra.specs import make_tree, portable
+from hydra_env.kserver.instance import Instance, make_budget
+from hydra_train.learning.settings import (
+    Settings,
+    is_several,
+    make_settings,
+)
+
+
+def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Settings, Any]:
+    """The settings with the instance spelled out. A resumed run may change only its steps."""
+    given = {name: value for name, value in options.items() if value is not None}
+    saved = dict(earlier.card["settings"]) if earlier else {}
+    if earlier and saved.pop("role", None) != role:
+        raise InputError(f"{earlier.folder} was trained as a {earlier.card['role']}, not a {role}")
+    network = earlier.card["network"] if earlier else ""
+    if earlier:  # a card may be older than some settings
+        saved = record_of(make_settings(role, saved, network))
+        del saved["role"]
+    settings = _listed(make_settings(role, saved | given, network))
+    instance: Any
+    if is_several("tree", settings.tree):
+        instance = list(map(make_tree, settings.tree))
+        settings = replace(settings, tree=list(map(portable, instance)))
+    elif settings.game == "hydra":
+        instance = make_tree("factorial:4" if settings.tree is None else settings.tree)
+        settings = replace(settings, tree=portable(instance))
+    else:
+        instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
+        opt_budget, max_requests = make_budget(settings.opt_budget, settings.max_requests).limits
+        settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
+        settings = replace(settings, opt_budget=opt_budget, max_requests=max_requests)
+    for name, value in record_of(settings).items():
+        if earlier and name not in ("role", "steps") and value != saved.get(name):
+            raise InputError(f"{earlier.folder} has {name} {saved.get(name)}, not {value}")
+    return settings, instance
+
+
+def _listed(settings: Settings) -> Settings:
+    """Only a Hydra adversary trains on several trees or opponents. A list of one is that one."""
+    for name in ("tree", "against") if settings.role.endswith("adversary") else ("tree",):
+        if is_several(name, values := getattr(settings, name)):
+            if len(values) > 1 and settings.role != "hydra-adversary":
+                raise InputError(f"a {settings.role} trains with one --{name}; sweep runs many")
+            change: dict[str, Any] = {name: values[0] if len(values) == 1 else list(values)}
+            settings = replace(settings, **change)
+    return settings
+
+
+def record_of(settings: Settings) -> dict[str, Any]:
+    against: Any = settings.against
+    several = settings.role == "hydra-adversary" and is_several("against", against)
+    against = list(map(registry.describe, against)) if several else registry.describe(against)
+    named = replace(settings, against=against)
+    return {name: value for name, value in asdict(named).items() if value is not None}
