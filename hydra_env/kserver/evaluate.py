@@ -18,6 +18,7 @@ from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.match import planned_requests, play
 from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
 from hydra_env.kserver.paging import listed
+from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.kserver.policy import (
     KServerAdversaryLike,
     KServerAlgorithmLike,
@@ -97,15 +98,11 @@ def evaluate_kserver(
     check_cells(samples * instance.k, f"{samples:,} samples")
     planned = planned_requests(opponent, instance, player, budget, rng)
     notes = list(opponent.notes) if isinstance(opponent, RequestList) else []
-    costs = interval = None
     if isinstance(player, Unsteady):
         player.rng, samples = rng, 1
         notes.append(f"the cost is one sample: {player.cause}")
 
-    on_tables = type(player).exact_costs is KServerAlgorithm.exact_costs
-    if planned is None or (
-        on_tables and (exact or (not coins and _exact_affordable(player, instance, planned)))
-    ):
+    if planned is None or (not coins and _on_tables(player, instance, planned, bool(exact))):
         if planned is None:
             instance.check_small(f"{registry.describe(adversary)}, unlike random and planted,")
         run = start_run(player, instance, budget)
@@ -115,20 +112,19 @@ def evaluate_kserver(
     else:
         _check_coins(player, registry.describe(algorithm), instance, len(planned))
         requests, lower, upper, phases = _cut_to_budget(instance, planned, budget, notes)
-        try:
-            costs = None if coins else player.exact_costs(instance, requests, bool(exact))
-        except TooManyCopiesError:
-            if exact:
-                raise
-        if costs is None and not coins and samples > 1:
+        known = None if coins else _without_tables(player, instance, requests, bool(exact))
+        if known is not None:
+            costs = known
+        elif not coins:
+            coins = True
             notes.insert(0, "the exact distribution is too large here")
 
-    if coins := coins or costs is None:
+    interval = None
+    if coins:
         costs, totals = player.sampled_costs(instance, requests, samples, rng)
         if samples > 1:
             interval = sample_mean(totals).interval
             notes.append(f"the cost is the mean of {samples} plays with coins")
-    assert costs is not None
     coins |= isinstance(player, Unsteady)
     cut_short = budget.opt is not None and len(requests) == budget.requests and upper < budget.opt
     if cut_short:
@@ -157,7 +153,26 @@ def evaluate_kserver(
     )
 
 
-def _exact_affordable(algorithm: KServerAlgorithm, instance: Instance, planned: np.ndarray) -> bool:
+def _without_tables(
+    algorithm: KServerAlgorithm, instance: Instance, requests: np.ndarray, insist: bool
+) -> np.ndarray | None:
+    """The exact step costs, where the algorithm has a way to them that is affordable."""
+    try:
+        return algorithm.exact_costs(instance, requests, insist)
+    except TooManyCopiesError:
+        if insist:
+            raise
+        return None
+
+
+def _on_tables(
+    algorithm: KServerAlgorithm, instance: Instance, planned: np.ndarray, insist: bool
+) -> bool:
+    """Whether to push the whole distribution through these requests. A player has its own way."""
+    if isinstance(algorithm, PlayerAlgorithm):
+        return False
+    if insist:
+        return True
     if not tables_affordable(instance, len(planned)):
         return False
     cells = algorithm.exact_cells(instance)
