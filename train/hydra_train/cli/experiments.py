@@ -167,12 +167,17 @@ def sweep(
         "seed": [seed for text in seeds or ["0"] for seed in o.numbers("--seeds", text)],
     }
     count = itertools.count(1)
+    with progress("sweeping", 1) as advance:
 
-    def show(row: dict[str, str], pending: int) -> None:
-        print(f"{next(count)}/{pending} {row['status']} {row['error']}".strip(), file=sys.stderr)
+        def show(row: dict[str, str], pending: int) -> None:
+            """A terminal gets a bar, and a log a line for each cell."""
+            line = f"{next(count)}/{pending} {row['status']} {row['error']}".strip()
+            advance(1 / pending, line[:60])
+            if not sys.stderr.isatty():
+                print(line, file=sys.stderr)
 
-    given = {name: values for name, values in axes.items() if values}
-    rows = grid.sweep(task, given, out, jobs, ray, show)
+        given = {name: values for name, values in axes.items() if values}
+        rows = grid.sweep(task, given, out, jobs, ray, show)
     failed = sum(row["status"] != "done" for row in rows)
     print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
     if failed:

@@ -18,6 +18,7 @@ from hydra_env.kserver import policy as kserver_policy
 from hydra_env.kserver.envs import render as kserver_render
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
 MOST_FRAMES = 200
@@ -67,17 +68,20 @@ def _write(
 ) -> None:
     def frames(shown: set[int]) -> Iterator[Image.Image]:
         cost = 0.0
-        for done in range(max(shown) + 1):
-            cost += play(FIRST, moves[done - 1 : done])[0] if done else 0
-            if done in shown:
-                yield Image.fromarray(draw(cost))
+        with progress("drawing", len(shown)) as advance:
+            for done in range(max(shown) + 1):
+                cost += play(FIRST, moves[done - 1 : done])[0] if done else 0
+                if done in shown:
+                    advance(1)
+                    yield Image.fromarray(draw(cost))
 
     data = io.BytesIO()
     if out.suffix.lower() == ".png":
         step = 2 * len(moves) // 3 if step is None else step
         if not 0 <= step <= len(moves):
             raise InputError(f"--step must be from 0 to {len(moves)}, the length of this match")
-        next(frames({step})).save(data, "png")
+        (frame,) = frames({step})
+        frame.save(data, "png")
     else:
         shown = set(np.linspace(0, len(moves), MOST_FRAMES).round().astype(int).tolist())
         first, *rest = (frame.quantize(64, Image.Quantize.FASTOCTREE) for frame in frames(shown))
