@@ -42,11 +42,7 @@ $(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[train]'
 	touch $@
 
-$(VENV)/.docs: $(VENV)/.dev
-	$(BIN)/python docs/api.py
-	$(BIN)/mkdocs build --strict
-
-bench: $(VENV)/.train
+$(VENV)/.bench: $(VENV)/.train
 	$(INSTALL) --editable '.[train,bench]'
 	touch $@
 

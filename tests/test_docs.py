@@ -1,5 +1,6 @@
 """The manual's code runs, and prints what it says."""
 
+import os
 import re
 import runpy
 import shlex
@@ -74,3 +75,12 @@ def test_the_api_page_is_current_and_every_public_name_is_explained():
         assert re.search(
             r"^[A-Z`][^`\n]{2}", re.sub(r"(?s)```.*?```", "", section.partition("\n")[2]), re.M
         ), section
+
+
+@pytest.mark.parametrize("target", ["demo", "test", "test-ray", "lint", "docs", "bench", "figures"])
+def test_every_make_target_has_its_rules(target):
+    command = ["make", "--dry-run", "--no-print-directory", "VENV=nowhere", target]
+    done = subprocess.run(
+        command, cwd=ROOT, capture_output=True, text=True, env={"PATH": os.defpath}
+    )
+    assert (done.returncode, done.stderr, "pip install" in done.stdout) == (0, "", True)
