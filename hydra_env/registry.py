@@ -3,13 +3,13 @@
 import inspect
 import os
 from collections.abc import Callable
-from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from hydra_env.catalogue import POLICIES, Entry
 from hydra_env.errors import InputError, unknown
+from hydra_env.roles import check_class, describe
 
 
 class Model(Protocol):
@@ -23,9 +23,6 @@ Named: TypeAlias = str | os.PathLike[str] | type | Model
 
 
 _PRETRAINED = "pretrained"
-_ROLE_NAMES = {
-    role: role.replace("hydra-", "Hydra ").replace("kserver-", "k-server ") for role in POLICIES
-}
 _ENVIRONMENTS = (
     *("HydraAdversary", "HydraAlgorithm", "HydraDistribution"),
     *("KServerAdversary", "KServerAlgorithm"),
@@ -77,13 +74,6 @@ def is_path(role: str, spec: object) -> bool:
     return isinstance(spec, os.PathLike)
 
 
-def describe(spec: Any) -> str:
-    """What a result or a card calls a policy."""
-    if isinstance(spec, str | os.PathLike):
-        return str(spec)
-    return getattr(spec, "__name__", type(spec).__name__)
-
-
 def environment_name(env_id: str) -> str:
     """The bare name in an environment's id, such as "HydraAdversary"."""
     name = str(env_id).rpartition("/")[2].removesuffix("-v0")
@@ -103,45 +93,8 @@ def find(role: str, spec: Any, instance: Any) -> Any:
         found = _build(spec, spec.__name__, "")
     elif hasattr(spec, "predict") and hasattr(spec, "policy"):
         found = load("hydra_agents.trained:lift_model")(role, spec, instance)
-    if (own := getattr(type(found), "_role", role)) != role:
-        raise InputError(f"{describe(spec)} is not a {_ROLE_NAMES[role]}, but a {_ROLE_NAMES[own]}")
+    check_class(role, found, describe(spec))
     return found
-
-
-def is_module(policy: object) -> bool:
-    """Whether it is a torch network."""
-    return hasattr(policy, "forward") and hasattr(policy, "state_dict")
-
-
-def accepts(module: Any, count: int) -> bool:
-    """Whether a torch network can be called with that many arguments."""
-    try:
-        inspect.signature(module.forward).bind(*range(count))
-    except (TypeError, ValueError):
-        return False
-    return True
-
-
-def method(policy: Any, name: str, what: str) -> Callable[..., Any]:
-    """The one method of a policy that has no base class, or the policy itself if a function."""
-    found = getattr(policy, name, policy)
-    advice = "a network of any library goes through hydra_agents.lift(env_id, policy)"
-    if not callable(found):
-        raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}(); {advice}")
-    if not is_module(found):
-        return found
-    # A module may be written against our own arguments, so only a failure tells that it is not.
-    refusal = f"the torch module {describe(policy)} is not a {what}: {advice}"
-    if not accepts(found, 2 if name == "distribution" else 3):
-        raise InputError(refusal)
-    return partial(_call_module, found, refusal)
-
-
-def _call_module(module: Any, refusal: str, *arguments: Any) -> Any:
-    try:
-        return module(*arguments)
-    except (TypeError, AttributeError, RuntimeError, KeyError, IndexError) as error:
-        raise InputError(refusal) from error
 
 
 def _from_text(role: str, spec: str, instance: Any) -> Any:

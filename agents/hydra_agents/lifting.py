@@ -8,7 +8,7 @@ import numpy as np
 from hydra_agents.hydra import learned as hydra
 from hydra_agents.kserver import learned as kserver
 from hydra_agents.outside import FunctionAgent
-from hydra_env import registry
+from hydra_env import registry, roles
 from hydra_env.errors import InputError
 
 _ADVERSARIES = {
@@ -33,7 +33,7 @@ def lift(
     draws one by the match's seed.
     """
     name = registry.environment_name(env_id)
-    if not callable(policy) or (registry.is_module(policy) and not registry.accepts(policy, 2)):
+    if not callable(policy) or not roles.accepts(policy, 2):
         raise InputError(
             "lift takes a function policy(observations, masks) on NumPy arrays, such as "
             "lambda shown, masks: net(torch.as_tensor(shown)).softmax(-1)"

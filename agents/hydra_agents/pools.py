@@ -1,11 +1,14 @@
 """An adversary to train an algorithm against: the attacks found on it so far."""
 
+import inspect
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from hydra_env import registry
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, entry_point
+from hydra_env.hydra.policy import HydraAlgorithmLike
+from hydra_env.kserver.policy import KServerAlgorithmLike
 from hydra_env.numerics import normalised
 
 _KINDS = {
@@ -44,13 +47,22 @@ class AttackPool:
     def __init__(self, env_id: str, **instance: Any) -> None:
         """Each game has a subclass, which `AttackPool(...)` picks."""
 
-    def attack(self, policy: Any) -> float:
+    @entry_point
+    def attack(self, policy: HydraAlgorithmLike | KServerAlgorithmLike) -> float:
         """Find new attacks on `policy`, weigh all by what they cost it, and give the highest cost.
 
         `policy` is an algorithm in any form: a Stable-Baselines3 model, or what `lift` gives. The
         cost of a kill order is exact, and so a lower bound on the worst case. That of a k-server
         cycle is its cost for each unit of OPT, as measured over a few hundred requests.
         """
+        try:
+            return self._attack(policy)
+        except Exception as error:
+            if inspect.isfunction(policy):
+                error.add_note("A function of observations and masks needs lift(env_id, policy).")
+            raise
+
+    def _attack(self, policy: Any) -> float:
         raise NotImplementedError
 
     def keep(self, attacks: np.ndarray, costs: np.ndarray) -> float:

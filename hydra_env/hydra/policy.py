@@ -5,7 +5,7 @@ from typing import Any, Protocol, TypeAlias, get_args
 
 import numpy as np
 
-from hydra_env import registry
+from hydra_env import registry, roles
 from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.player import HydraPlayer, PlayerAlgorithm
 from hydra_env.hydra.probe import Unsteady, is_steady
@@ -67,7 +67,7 @@ class _PlainAlgorithm(HydraAlgorithm):
     _foreign = True
 
     def __init__(self, policy: Any) -> None:
-        self.function = registry.method(policy, "distribution", "Hydra algorithm")
+        self.function = roles.method("hydra-algorithm", policy)
         self.depends_on = getattr(policy, "depends_on", "history")
         self.symmetric = getattr(policy, "symmetric", False)
 
@@ -94,7 +94,7 @@ def make_algorithm(spec: HydraAlgorithmLike, tree: Tree, alone: bool = False) ->
         raise unknown("depends_on", str(found.depends_on), get_args(Dependence))
     found.check(tree)
     if is_foreign(found) and not is_steady(found, tree):
-        found = Unsteady(found, registry.describe(spec))
+        found = Unsteady(found, roles.describe(spec))
     elif isinstance(found, _PlainAlgorithm):
         found._foreign = False  # this wrapper is ours, and is checked once
     if isinstance(found, Unsteady) and not alone:
@@ -108,7 +108,7 @@ def make_adversary(spec: HydraAdversaryLike, tree: Tree) -> HydraAdversary:
         return KillList(tree, found)
     if isinstance(found, HydraAdversary):
         return found
-    return _PlainAdversary(registry.method(found, "choose", "Hydra adversary"))
+    return _PlainAdversary(roles.method("hydra-adversary", found))
 
 
 def checked_opening(

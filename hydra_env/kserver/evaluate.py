@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env import registry
+from hydra_env import roles
 from hydra_env.errors import (
     MAX_CELLS,
     InputError,
@@ -104,13 +104,13 @@ def evaluate_kserver(
 
     if planned is None or (not coins and _on_tables(player, instance, planned, bool(exact))):
         if planned is None:
-            instance.check_small(f"{registry.describe(adversary)}, unlike random and planted,")
+            instance.check_small(f"{roles.describe(adversary)}, unlike random and planted,")
         run = start_run(player, instance, budget)
         requests, costs = play(run, opponent, planned, rng)
         lower = upper = int(run.games.opt[0])
         phases = int(run.games.phases[0])
     else:
-        _check_coins(player, registry.describe(algorithm), instance, len(planned))
+        _check_coins(player, roles.describe(algorithm), instance, len(planned))
         requests, lower, upper, phases = _cut_to_budget(instance, planned, budget, notes)
         known = None if coins else _without_tables(player, instance, requests, bool(exact))
         if known is not None:

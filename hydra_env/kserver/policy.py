@@ -6,7 +6,7 @@ from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
-from hydra_env import registry
+from hydra_env import registry, roles
 from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.paging import PagedRequests, is_broadcast
@@ -94,11 +94,11 @@ def make_algorithm(
     if isinstance(found, KServerPlayer):
         found = PlayerAlgorithm(found)
     elif not isinstance(found, KServerAlgorithm):
-        function = registry.method(found, "answer", "k-server algorithm")
+        function = roles.method("kserver-algorithm", found)
         found = _PlainAlgorithm(function, getattr(found, "lazy", True))
     found = found.for_instance(instance)
     if is_foreign(found) and not is_steady(found, instance):
-        found = Unsteady(found, registry.describe(spec))
+        found = Unsteady(found, roles.describe(spec))
     elif isinstance(found, _PlainAlgorithm):
         found._foreign = False  # this wrapper is ours, and is checked once
     if isinstance(found, Unsteady) and not alone:
@@ -114,7 +114,7 @@ def make_adversary(spec: KServerAdversaryLike, instance: Instance) -> KServerAdv
         return RequestList(checked_requests(instance, found))
     if isinstance(found, KServerAdversary):
         return found
-    return _PlainAdversary(registry.method(found, "choose", "k-server adversary"))
+    return _PlainAdversary(roles.method("kserver-adversary", found))
 
 
 def is_request_file(spec: Any) -> bool:

@@ -32,8 +32,7 @@ class OrderPool(AttackPool, HydraAdversary):
         self.attacks = np.zeros((0, self.tree.size - 1), np.int64)
         self.attack("herc")
 
-    @entry_point
-    def attack(self, policy: Any) -> float:
+    def _attack(self, policy: Any) -> float:
         tree, rng = self.tree, self._rng
         algorithm, self._turn = make_algorithm(policy, tree), self._turn + 1
         # The beam's taste changes from one attack to the next, so that the pool stays varied.

@@ -45,8 +45,7 @@ class CyclePool(AttackPool, KServerAdversary):
         self.attacks = np.zeros((0, 1 + _HORIZON), np.int64)
         self.attack("harmonic")
 
-    @entry_point
-    def attack(self, policy: Any) -> float:
+    def _attack(self, policy: Any) -> float:
         instance, rng = self.instance, self._rng
         algorithm, self._turn = make_algorithm(policy, instance), self._turn + 1
         lengths = rng.integers(2, min(4 * instance.size, _HORIZON), _RANDOM)

@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from hydra_agents.runs import Run
-from hydra_env import registry
+from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
 from hydra_env.kserver.instance import Instance, make_budget
@@ -58,6 +58,6 @@ def _listed(settings: Settings) -> Settings:
 def record_of(settings: Settings) -> dict[str, Any]:
     against: Any = settings.against
     several = settings.role == "hydra-adversary" and is_several("against", against)
-    against = list(map(registry.describe, against)) if several else registry.describe(against)
+    against = list(map(roles.describe, against)) if several else roles.describe(against)
     named = replace(settings, against=against)
     return {name: value for name, value in asdict(named).items() if value is not None}

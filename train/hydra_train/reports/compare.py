@@ -10,7 +10,7 @@ from hydra_agents.hydra.herc import Herc
 from hydra_agents.hydra.solvers.minimax import game_value
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.trained import shipped_folder
-from hydra_env import registry
+from hydra_env import registry, roles
 from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra import policy as hydra_policy
 from hydra_env.hydra.evaluate import evaluate_hydra
@@ -129,7 +129,7 @@ class Side:
         self.own: set[str] = set()
         for name, spec in pairs:
             check(spec, instance)
-            name = registry.describe(spec) if name is None else str(name)
+            name = roles.describe(spec) if name is None else str(name)
             if not (isinstance(spec, str) and spec == name and name in ours):
                 while name in (*ours, *self.own, *_OWN_COLUMNS) or name.startswith("vs "):
                     name = f"your {name}"

@@ -1,0 +1,84 @@
+"""Whether a policy can be called as its role asks, told before it plays."""
+
+import inspect
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from typing import Any
+
+from hydra_env.errors import InputError
+
+_CALLS = {
+    "hydra-algorithm": ("distribution", "state", "mass"),
+    "hydra-adversary": ("choose", "state", "mass", "rng"),
+    "kserver-algorithm": ("answer", "configuration", "request", "state"),
+    "kserver-adversary": ("choose", "state", "distribution", "rng"),
+}
+"""The method of each role, and its arguments."""
+_ROLE_NAMES = {
+    role: role.replace("hydra-", "Hydra ").replace("kserver-", "k-server ") for role in _CALLS
+}
+_HOOKS = "distribution", "answer", "choose", "reset", "move"
+"""What a user writes in a subclass of ours."""
+
+
+def describe(spec: Any) -> str:
+    """What a result or a card calls a policy."""
+    if isinstance(spec, str | PathLike):
+        return str(spec)
+    return getattr(spec, "__name__", type(spec).__name__)
+
+
+def check_class(role: str, policy: object, name: str) -> None:
+    """A subclass of ours must be of this role, and its methods must take the base's arguments."""
+    base = next((cls for cls in type(policy).__mro__ if "_role" in vars(cls)), None)
+    if base is None:
+        return
+    if (own := vars(base)["_role"]) != role:
+        raise InputError(f"{name} is not a {_ROLE_NAMES[role]}, but a {_ROLE_NAMES[own]}")
+    for hook in filter(vars(base).__contains__, _HOOKS):
+        arguments = inspect.signature(vars(base)[hook]).parameters
+        if not accepts(getattr(policy, hook), len(arguments) - 1):
+            raise InputError(f"{type(policy).__name__}.{hook} must take ({', '.join(arguments)})")
+
+
+def is_module(policy: object) -> bool:
+    """Whether it is a torch network."""
+    return hasattr(policy, "forward") and hasattr(policy, "state_dict")
+
+
+def accepts(function: Any, count: int) -> bool:
+    """Whether a function or a torch network may be called with that many arguments."""
+    target = function.forward if is_module(function) else function
+    try:
+        # A decorator may take other arguments than the function that it wraps.
+        inspect.signature(target, follow_wrapped=False).bind(*range(count))
+    except TypeError:
+        return False
+    except ValueError:  # compiled code need not tell
+        pass
+    return True
+
+
+def method(role: str, policy: Any) -> Callable[..., Any]:
+    """The one method of a policy that has no base class, or the policy itself if a function."""
+    (name, *arguments), what = _CALLS[role], _ROLE_NAMES[role]
+    found = getattr(policy, name, policy)
+    advice = "a network of any library goes through hydra_agents.lift(env_id, policy)"
+    if not callable(found):
+        raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}(); {advice}")
+    kind = "the torch module " if is_module(found) else ""
+    refusal = (
+        f"{kind}{describe(policy)} is not a {what}: it must take ({', '.join(arguments)}); {advice}"
+    )
+    if not accepts(found, len(arguments)):
+        raise InputError(refusal)
+    # A module may be written against our own arguments, so only a failure tells that it is not.
+    return partial(_call_module, found, refusal) if is_module(found) else found
+
+
+def _call_module(module: Any, refusal: str, *arguments: Any) -> Any:
+    try:
+        return module(*arguments)
+    except (TypeError, AttributeError, RuntimeError, KeyError, IndexError) as error:
+        raise InputError(refusal) from error
