@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from functools import partial
-from os import PathLike
+from os import PathLike, fspath
 from typing import Any
 
 from hydra_env.errors import InputError
@@ -25,7 +25,7 @@ _HOOKS = "distribution", "answer", "choose", "reset", "move"
 def describe(spec: Any) -> str:
     """What a result or a card calls a policy."""
     if isinstance(spec, str | PathLike):
-        return str(spec)
+        return str(fspath(spec))
     return getattr(spec, "__name__", type(spec).__name__)
 
 
@@ -65,6 +65,8 @@ def method(role: str, policy: Any) -> Callable[..., Any]:
     (name, *arguments), what = _CALLS[role], _ROLE_NAMES[role]
     found = getattr(policy, name, policy)
     advice = "a network of any library goes through hydra_agents.lift(env_id, policy)"
+    if hasattr(policy, "to_numpy"):  # a data frame, or one column of it
+        advice = "moves go in a list or an array, as its to_numpy() gives them"
     if not callable(found):
         raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}(); {advice}")
     kind = "the torch module " if is_module(found) else ""

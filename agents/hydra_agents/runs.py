@@ -42,6 +42,10 @@ class Run:
     tensors: dict[str, np.ndarray] = field(repr=False)
     """The best policy under "policy.", and what training needs to go on under "resume."."""
 
+    def __fspath__(self) -> str:
+        """So that a run goes wherever its folder does."""
+        return str(self.folder)
+
 
 def part(tensors: dict[str, np.ndarray], prefix: str) -> dict[str, np.ndarray]:
     """The tensors whose names start with `prefix` and a dot, without that start."""

@@ -28,8 +28,7 @@ def load_policy(role: str, folder: Path, instance: Any) -> Any:
     if card["role"] != role:
         raise InputError(f"{folder} was trained as a {card['role']}, not as a {role}")
     if card["network"] not in hydra.ANY_TREE and not _same(card["instance"], instance):
-        trained = _flags({key: card["instance"].get(key) for key in _size(instance)})
-        raise InputError(f"{folder} was trained for {trained}, not for {_flags(_size(instance))}")
+        raise InputError(f"{folder} was trained for {_mismatch(card['instance'], instance)}")
     try:
         return build_policy(role, card["network"], part(run.tensors, "policy"), instance)
     except InputError as error:
@@ -55,8 +54,18 @@ def shipped_folder(role: str, instance: Any) -> Path | None:
     return None
 
 
+def dedicate(model: Any, role: str, instance: Any) -> None:
+    """Note on a model what its network was built for. Stable-Baselines3 saves that with it."""
+    model.hydra_env_purpose = {"role": role, **_size(instance)}
+
+
 def lift_model(role: str, model: Any, instance: Any) -> Any:
     """A Stable-Baselines3 model as an adversary, or as an exact algorithm."""
+    if purpose := getattr(model, "hydra_env_purpose", None):
+        if purpose["role"] != role:
+            raise InputError(f"the model was made as a {purpose['role']}, not as a {role}")
+        if not _same(purpose, instance):
+            raise InputError(f"the model was made for {_mismatch(purpose, instance)}")
     return (hydra if isinstance(instance, Tree) else kserver).lift_model(role, model, instance)
 
 
@@ -70,6 +79,11 @@ def _same(trained: dict[str, Any], instance: Any) -> bool:
     if isinstance(instance, Tree):
         return np.array_equal(make_tree(trained.get("tree", "")).parent, instance.parent)
     return trained.get("n") == list(instance.n)
+
+
+def _mismatch(trained: dict[str, Any], instance: Any) -> str:
+    size = _size(instance)
+    return f"{_flags({key: trained.get(key) for key in size}):.200}, not for {_flags(size):.200}"
 
 
 def _flags(size: dict[str, Any]) -> str:

@@ -129,6 +129,8 @@ class Tree:
 
     def distance(self, start: Any, end: Any) -> np.ndarray:
         """Edges between nodes, pair by pair; the two arguments broadcast."""
+        if all(isinstance(v, int | np.integer) and 0 <= v < self.size for v in (start, end)):
+            return np.array(self.apart(int(start), int(end)))  # policies ask this in loops
         start, end = np.broadcast_arrays(start, end)
         flat = start.astype(np.int64).ravel(), end.astype(np.int64).ravel()
         if any(((nodes < 0) | (nodes >= self.size)).any() for nodes in flat):

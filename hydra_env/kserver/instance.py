@@ -80,6 +80,7 @@ class Instance:
                 shown = repr(point) if isinstance(point, str) else point
                 raise InputError(
                     f"{what}: point {shown} is out of range: server {server} has 0 to {count - 1}"
+                    f", since its n is {count}"
                 )
         return tuple(map(int, points))
 

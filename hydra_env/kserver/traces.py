@@ -67,6 +67,11 @@ def read_requests(
     `header` settles whether the first row is one. `names` reads numbers as names too. `column` is
     a column's name or its number from 1, for a paging trace; or a list, with one for each server.
     """
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            f"read_requests takes a file's path, not a {type(path).__name__}: requests in a list "
+            "or an array are an adversary as they are"
+        )
     path, wanted = Path(path), _as_list(column)
     k = None if k is None else whole("k", k, 1)
     file = open_requests(path, k, header, wanted)

@@ -1,5 +1,6 @@
 import functools
 
+import pandas as pd
 import pytest
 
 from hydra_agents import AttackPool, lift
@@ -10,6 +11,7 @@ from hydra_env import (
     KServerPlayer,
     evaluate_hydra,
     evaluate_kserver,
+    read_requests,
 )
 
 HYDRA = functools.partial(evaluate_hydra, "factorial:3", algorithm="herc", adversary="balanced")
@@ -76,3 +78,12 @@ def test_lift_refuses_a_function_without_masks():
 def test_a_pool_points_to_lift():
     with pytest.raises(Exception, match="needs lift"):
         AttackPool("HydraAlgorithm-v0", tree="factorial:3").attack(of_observations)
+
+
+def test_a_data_frame_is_told_the_way_in():
+    frame = pd.DataFrame({"a": [1, 0], "b": [1, 1]})
+    with pytest.raises(InputError, match="to_numpy"):
+        KSERVER(adversary=frame)
+    with pytest.raises(InputError, match="a file's path, not a DataFrame"):
+        read_requests(frame)
+    assert KSERVER(adversary=frame.to_numpy()).opt == 1

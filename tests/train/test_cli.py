@@ -69,6 +69,8 @@ def test_solve_and_list(cli):
         ("compare --tree factorial:3 --k 3", "does not apply"),
         ("sweep evaluate hydra --k 3", "does not apply"),
         ("train hydra-adversary --resume", "needs --out"),
+        ("evaluate --tree factorial:3", "evaluate hydra, or evaluate kserver"),
+        ("solve --tree factorial:3 --certificate c.json", "the game of --certificate"),
         ("evaluat", "evaluat"),
     ],
 )

@@ -96,3 +96,11 @@ def test_a_trace_is_compared_at_several_cache_sizes(cli):
     assert ("reduction", 2) in rows
     assert any(note.startswith("Cannot play at k = 40: reduction") for note in table["notes"])
     assert cli(*flags, "--k", 3, "--only", "--out", "bars.svg")[0] == 0
+
+
+def test_a_ranking_without_the_search_says_what_it_leaves_out():
+    weak, strong = (
+        compare_hydra("factorial:3", "dfs", a, only=True) for a in ("balanced", "search")
+    )
+    assert "add the adversary search" in weak.text()
+    assert "add the adversary search" not in strong.text()

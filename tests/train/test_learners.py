@@ -269,6 +269,17 @@ def test_make_model_learns_in_a_users_loop_and_is_saved(make, tmp_path):
     assert evaluate_hydra("factorial:3", adversary=again).cost == pytest.approx(11.366667)
 
 
+def test_a_saved_model_refuses_another_tree_of_its_size_and_the_other_side(tmp_path):
+    own, other = [-1, 0, 0, 1, 1], [-1, 0, 0, 2, 2]
+    make_model(gym.make("hydra_env/HydraAlgorithm-v0", tree=own)).save(tmp_path / "model")
+    model = MaskablePPO.load(tmp_path / "model")
+    assert evaluate_hydra(own, model).exact
+    with pytest.raises(InputError, match="made for --tree -1,0,0,1,1, not for --tree -1,0,0,2,2"):
+        evaluate_hydra(other, model)
+    with pytest.raises(InputError, match="made as a hydra-algorithm"):
+        evaluate_hydra(own, adversary=model)
+
+
 def test_the_kserver_network_never_plays_an_idle_request():
     env = make_sb3_vec_env("hydra_env/KServerAdversary-v0", 64, algorithm="nearest")
     model = make_model(env, seed=0)

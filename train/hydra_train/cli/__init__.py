@@ -65,6 +65,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 1
         if hasattr(error, "format_message"):  # Typer's releases keep these in different modules
             message = " ".join(error.format_message().split())
+            if arguments[0] == "evaluate" and not {"hydra", "kserver"} & set(arguments[1:2]):
+                message += " (name the game first: evaluate hydra, or evaluate kserver)"
         elif isinstance(error, InputError | OSError):
             message = str(error)
         else:

@@ -65,13 +65,14 @@ def kserver_options(
 def pick_game(
     game: str | None, tree: str | None, kserver: dict[str, Any], root: str | None = None
 ) -> str:
+    hydra = ["--tree"] * (tree is not None) + ["--root"] * (root is not None)
+    others = [f"--{name.replace('_', '-')}" for name in kserver]
+    cause = f", the game of {others[0]}" if others and not game else ""
     game = game or ("kserver" if kserver else "hydra")
     if game not in ("hydra", "kserver"):
         raise unknown("game", game, ("hydra", "kserver"))
-    hydra = ["tree"] * (tree is not None) + ["root"] * (root is not None)
-    stray = list(kserver) if game == "hydra" else hydra
-    if stray:
-        raise InputError(f"--{stray[0].replace('_', '-')} does not apply to {game}")
+    if stray := others if game == "hydra" else hydra:
+        raise InputError(f"{stray[0]} does not apply to {game}{cause}")
     return game
 
 

@@ -5,7 +5,7 @@ import json
 import shlex
 import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -103,12 +103,15 @@ def _follower(stack: ExitStack) -> Callable[["Run"], None]:
 
 
 def _report(run: "Run") -> str:
-    """Draw the learning curve, and give the closing text. An interrupted run skips the rivals."""
+    """Draw the learning curve, and give the closing text. Ctrl-C skips the rivals."""
     from hydra_train.reports.plots import learning_curve
     from hydra_train.reports.summary import is_mixed, summarise
 
-    card = run.card
-    table = None if card["status"] == "interrupted" else summarise(run)
+    card, table = run.card, None
+    if card["status"] != "interrupted":
+        saved = printable(f"saved in {run.folder}; Ctrl-C skips the table")
+        with suppress(KeyboardInterrupt), progress(saved, 1):
+            table = summarise(run)
     rivals = {row[0]: row[1] for row in table.rows[1:]} if table and not is_mixed(card) else {}
     learning_curve(card, rivals, run.folder / CURVE)
     kept = f"step {card['best_step']:,} of {card['steps']:,} ({card['seconds']:.0f} s)"

@@ -68,8 +68,8 @@ class Learner:
         """Send its own curves to a Stable-Baselines3 logger, if it has any."""
 
 
-def below_random(own: float, random: float) -> str:
-    return f"the agent ends below random play: {own:.4f} against a mean of {random:.4f}"
+def below_random(own: float, random: float, plays: int) -> str:
+    return f"the agent ends below random play: {own:.4f}, where {plays} plays average {random:.4f}"
 
 
 def mlp(inputs: int, hidden: int, outputs: int, last_scale: float = 0.01) -> nn.Sequential:

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from hydra_agents.trained import dedicate
 from hydra_env import registry
 from hydra_env._lazy import import_extra
 from hydra_env.errors import whole
@@ -29,7 +30,8 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     """
     tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
     vector, setting = tools.own_vector(env)
-    learner, defaults = method_of(*_METHODS[setting.name])
+    role, method = _METHODS[setting.name]
+    learner, defaults = method_of(role, method)
     hidden = whole("hidden", ppo_options.pop("hidden", defaults.hidden), 1)
     options = tools.options(defaults) | {
         "seed": None,
@@ -38,4 +40,6 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
         "n_steps": max(_LEAST_ROLLOUT // vector.num_envs, tools.ROLLOUT_STEPS),
     }
     make = registry.load(f"hydra_train.learning.{learner}").make_model
-    return make(vector, setting, hidden, options | ppo_options)
+    model = make(vector, setting, hidden, options | ppo_options)
+    dedicate(model, role, setting.instance)
+    return model

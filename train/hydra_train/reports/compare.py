@@ -35,6 +35,10 @@ _OWN_COLUMNS = (
     *("algorithm", "worst", "worst is", "proved bound", "optimum", "optimum at most", "cut short"),
     *("ratio", "ratio at most", "ratio is", "long attack", "long attack by", "format_version"),
 )
+_NO_SEARCH = (
+    "The ranking and vs herc hold for these adversaries alone, and a true worst case may be far "
+    "higher: add the adversary search."
+)
 _SAMPLED = "{} against {} is not exact but a sample mean, with the 95% interval {:.4f} to {:.4f}."
 
 
@@ -99,6 +103,7 @@ def compare_hydra(
         "minimax": optimum,
     }
     notes = [f"Each cell is an exact expected cost; random plays the order of seed {seed}."]
+    notes += [_NO_SEARCH] * ("search" not in columns.policies)
     notes += tree.notes
     return match_table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
 

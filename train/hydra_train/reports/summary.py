@@ -9,7 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from hydra_agents.hydra.adversaries import Random
+from hydra_agents.hydra.herc import is_herc
+from hydra_agents.hydra.solvers.annealing import play_all
 from hydra_agents.hydra.solvers.minimax import game_value
+from hydra_agents.hydra.solvers.search import default_width, kills_per_width
 from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError
@@ -25,6 +29,7 @@ from hydra_train.reports.leaderboard import ratio_rows
 from hydra_train.reports.tables import Table
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
+_TIMED_ORDERS, _SEARCH_SECONDS = 32, 40
 
 _GAP = "gap closed = (cost - random) / (worst case - random)"
 _QUICK_WIDTH = 32
@@ -41,9 +46,9 @@ def summarise(run: Run) -> Table:
     score, instance = card["score"], card["instance"]
     rows: list[Row] = [["trained agent", float(score["value"]), _kind(score["exact"])]]
     rows[0][2] += _CUT_SHORT * bool(score.get("cut_short"))
-    columns, notes = [card["role"].partition("-")[2], score["meaning"], "kind"], []
+    columns, notes = [card["role"].partition("-")[2], score["meaning"], "kind"], list[str]()
     if card["role"] == "hydra-adversary":
-        rows += _hydra_adversaries(instance["tree"], card["opponent"], rows[0][1])
+        rows += _hydra_adversaries(instance["tree"], card["opponent"], rows[0][1], notes)
         for row in rows:
             row.append(_gap_closed(row[1], rows[1][1], rows[-1][1]))
         columns.append("gap closed")
@@ -61,6 +66,8 @@ def summarise(run: Run) -> Table:
             rows.append(
                 [name, found.score, "lower bound, by search alone" + _CUT_SHORT * found.cut_short]
             )
+    if isinstance(instance.get("tree"), list):
+        instance = {"tree": f"of {len(instance['tree']):,} nodes"}
     where = ", ".join(f"{key} {value}" for key, value in instance.items() if key != "start")
     return Table(f"{card['role']} against {card['opponent']}: {where:.80}", columns, rows, notes)
 
@@ -115,12 +122,29 @@ def _sampled(name: str, play: Callable[[int], Any], seconds: float = _SAMPLING_S
     return [name, mean, f"mean of {len(values)}, +/-{high - mean:.3f} at 95%"]
 
 
-def _hydra_adversaries(spec: Any, algorithm: str, agent: float) -> list[Row]:
+def _hydra_adversaries(spec: Any, algorithm: str, agent: float, notes: list[str]) -> list[Row]:
     tree = make_tree(spec)
     rows = [_random_orders(tree, algorithm)]
     for name in "likeliest", "confine", "balanced":
         rows.append([name, evaluate_hydra(tree, algorithm, name).cost, "exact"])
-    return [*rows, _worst(worst_case(tree, algorithm), agent, *(row[1] for row in rows))]
+    found = worst_case(tree, algorithm, width=(width := _narrowed(tree, algorithm)))
+    if width and found.method == "search":
+        notes.append(
+            f"The opponent is slow, so the search had --width {width}; solve goes further."
+        )
+    return [*rows, _worst(found, agent, *(row[1] for row in rows))]
+
+
+def _narrowed(tree: Tree, spec: str) -> int | None:
+    """The width that fits the time for a search, or None if the usual one does."""
+    algorithm, rng = make_algorithm(spec, tree), np.random.default_rng(0)
+    if is_herc(algorithm) or (usual := default_width(tree, algorithm)) <= 1:
+        return None
+    orders = np.array([Random().opening(tree, algorithm, rng) for _ in range(_TIMED_ORDERS)])
+    run, began = algorithm.start(tree, len(orders)), time.perf_counter()
+    play_all(run, orders)
+    seconds = (time.perf_counter() - began) / orders.size * kills_per_width(tree)
+    return max(int(_SEARCH_SECONDS / seconds), 1) if usual * seconds > _SEARCH_SECONDS else None
 
 
 def _hydra_algorithms(spec: Any) -> list[Row]:

@@ -36,13 +36,22 @@ def opened(tree: Tree, algorithm: HydraAlgorithm, leaves_only: bool) -> HydraRun
     return run
 
 
+def default_width(tree: Tree, algorithm: HydraAlgorithm) -> int:
+    """0 where even one beam is too much work."""
+    widest = tree.size * len(tree.leaves)
+    effort = algorithm.start(tree).effort + tree.size / _NODES_PER_CALL
+    return min(int(_WORK / (effort * widest)), MOST_WIDTH, widest)
+
+
+def kills_per_width(tree: Tree) -> float:
+    return 2.5 * tree.size * len(tree.leaves)
+
+
 def search(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> list[np.ndarray]:
     """Costly orders: those of the reference adversaries and of beams, and then annealing's."""
     rng, widest = np.random.default_rng(0), tree.size * len(tree.leaves)
-    if width is None:
-        effort = algorithm.start(tree).effort + tree.size / _NODES_PER_CALL
-        width = min(int(_WORK / (effort * widest)), MOST_WIDTH, len(tree.leaves) * tree.size)
-    with progress("searching for the worst case", 2.5 * width * widest or None) as advance:
+    width = default_width(tree, algorithm) if width is None else width
+    with progress("searching for the worst case", width * kills_per_width(tree) or None) as advance:
         orders = [
             play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in _rivals(tree)
         ]

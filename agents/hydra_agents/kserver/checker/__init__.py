@@ -39,6 +39,7 @@ def checksum(certificate: dict[str, Any]) -> str:
 def check(certificate: Any) -> Verdict:
     """Raises CertificateError, which names the first thing that does not hold."""
     require(isinstance(certificate, dict), "it is not a JSON object")
+    require("subject" in certificate, "it has no subject, so it is some other kind of file")
     version = certificate.get("format_version")
     require(type(version) is int and version >= 1, "it has no format version")
     require(version <= FORMAT_VERSION, f"it has format version {version}: upgrade hydra-env")

@@ -36,6 +36,10 @@ from hydra_env.kserver.protocol import KServerAlgorithm
 
 _ROUNDING = 1e-9
 _UNLISTED = "its states cannot be listed: "
+_NO_MODEL = "no upper bound: one play has too many states, counting what it reads and remembers"
+_NO_POTENTIAL = (
+    "no upper bound: the search for a potential ran out of work; more effort may find one"
+)
 
 
 @dataclass(frozen=True)
@@ -93,8 +97,8 @@ def optimal_ratio(
         float(chain.ratio),
         float(table.ratio),
         exact,
-        f"random requests with memory {chain.graph.memory}, "
-        f"and an algorithm with memory {table.graph.memory}",
+        f"from below, random requests that recall {chain.graph.memory} earlier work functions; "
+        f"from above, an algorithm that recalls {table.graph.memory}",
         fraction=table.ratio if exact else None,
         _certify=partial(certificates.of_optimum, table, chain),
     )
@@ -200,7 +204,7 @@ def _from_above(
         if known := _exactly(eager, new_reads(eager.algorithm), effort):
             bounds.append((known.lower, "the ratio of the reduction that it follows"))
     if not any(bounds):
-        return found
+        return replace(found, notes=[_NO_POTENTIAL if model else _NO_MODEL])
     bound, source = min(filter(None, bounds))
     exact = attack.settled and abs(bound - attack.ratio) < _ROUNDING
     found = replace(found, upper=bound, exact=exact, method=f"{found.method}, and {source}")

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hydra_agents import competitive_ratio, optimal_ratio, verify_certificate
+from hydra_agents import competitive_ratio, lift, optimal_ratio, verify_certificate
 from hydra_env import InputError, KServerPlayer, TooLargeError, evaluate_kserver, policy_names
 from hydra_env.kserver.protocol import repairs
 
@@ -196,3 +196,22 @@ def test_a_fault_in_the_algorithm_is_named_and_a_large_instance_refused():
         competitive_ratio(lambda configuration, request, state: configuration, 2)
     with pytest.raises(TooLargeError, match="squeeze"):
         competitive_ratio("harmonic", 7)
+
+
+def test_a_lifted_network_gets_the_bounds_of_the_algorithm_that_it_is():
+    coin = lift("KServerAlgorithm-v0", lambda shown, masks: masks / 2)
+    found, known = (competitive_ratio(own, 2, effort=QUICK) for own in (coin, "harmonic"))
+    assert (found.lower, found.upper) == pytest.approx((known.lower, known.upper), rel=0.01)
+    assert not found.measured
+    assert float(verify_certificate(found.certificate()).upper) == found.upper
+    first = lift("KServerAlgorithm-v0", lambda shown, masks: masks * [1.0, 0.0])
+    assert competitive_ratio(first, 2, effort=QUICK).upper == math.inf
+
+
+def test_a_missing_upper_bound_is_explained():
+    def biased(configuration, request, state):
+        return dict(zip(repairs(configuration, request), (0.3, 0.7), strict=True))
+
+    found = competitive_ratio(biased, 2, 3, effort=1e-6)
+    assert found.upper is None
+    assert "more effort" in found.notes[0]

@@ -20,7 +20,7 @@ from hydra_env.errors import check_cells
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.tree import Tree
-from hydra_env.registry import describe
+from hydra_env.roles import describe
 from hydra_train.learning.hydra.forest import Forest
 from hydra_train.learning.hydra.networks import NodeNetworks
 from hydra_train.learning.learner import Score, Tensors, below_random
@@ -79,7 +79,8 @@ class AdversaryLearner(PpoLearner):
 
     def notes(self, weights: Tensors) -> list[str]:
         return [
-            below_random(cost, floor) + f" on {tree.name} against {name}" * (len(self.matches) > 1)
+            below_random(cost, floor, _RANDOM_ORDERS)
+            + f" on {tree.name} against {name}" * (len(self.matches) > 1)
             for (tree, _), name, cost, floor in zip(
                 self.matches, cycle(self.names), self._costs(weights), self._random
             )

@@ -56,7 +56,7 @@ class AdversaryLearner(PpoLearner):
     def notes(self, weights: Tensors) -> list[str]:
         own = self._score(build_policy(self.settings.role, self.network, weights, self.instance))
         floor = float(np.mean([self._score("random", seed) for seed in range(_RANDOM_PLAYS)]))
-        return [below_random(own, floor)] if own < floor - 1e-9 else []
+        return [below_random(own, floor, _RANDOM_PLAYS)] if own < floor - 1e-9 else []
 
     def _score(self, adversary: Any, seed: int = 0) -> float:
         return self._match(adversary, seed).score or 0.0

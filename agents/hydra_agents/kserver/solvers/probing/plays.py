@@ -7,6 +7,7 @@ import numpy as np
 
 from hydra_agents.kserver.baselines import Nearest, WorkFunction
 from hydra_agents.kserver.classic import Fifo, Lru, RandomMark
+from hydra_agents.kserver.learned import LiftedAlgorithm
 from hydra_agents.kserver.marking import Marking
 from hydra_agents.kserver.repair import Repair
 from hydra_agents.kserver.solvers.probing.watch import LEVELS, PHASE, WORK, Reads, WatchedGames
@@ -23,6 +24,7 @@ _NO_LIMIT = Budget(None, None)
 _OWN_KERNELS: dict[type, list[str]] = {
     **{WorkFunction: [WORK], Nearest: [PHASE], Marking: [PHASE]},
     **{Lru: [], Fifo: [], RandomMark: [], Repair: []},
+    LiftedAlgorithm: [WORK, PHASE],
 }
 """These take the game's raw arrays, where watching cannot follow, and read only this."""
 
