@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -5,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 os.environ.setdefault("MPLBACKEND", "Agg")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# With torch and Numba loaded a collection has millions of objects to visit, so make them rare.
+gc.set_threshold(100_000)
 
 settings.register_profile(
     "seeded",

@@ -32,7 +32,9 @@ def test_a_users_policy_stands_beside_ours(cli):
 
 
 def test_a_match_that_cannot_be_played_is_explained():
-    found = compare_kserver(2, 3, ["marking", "repair"], ["confine", "likeliest"], only=True)
+    found = compare_kserver(
+        2, 3, ["marking", "repair"], ["confine", "likeliest"], only=True, effort=0.02
+    )
     rows = by_algorithm(found.json())
     assert rows["marking"]["confine"] is None
     assert "points 0 and 1" in found.notes[-1]

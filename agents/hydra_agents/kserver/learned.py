@@ -71,6 +71,8 @@ class RequestScorer:
 class LiftedAlgorithm(OneServerAlgorithm):
     """A policy of KServerAlgorithm-v0: each configuration's mass follows its probabilities."""
 
+    _reads_observations = True
+
     def __init__(self, agent: Agent) -> None:
         self.agent, self._foreign = agent, isinstance(agent, FunctionAgent)
 

@@ -12,6 +12,7 @@ from hydra_agents.hydra.solvers.annealing import anneal
 from hydra_agents.hydra.solvers.beam import count_orders
 from hydra_agents.hydra.solvers.states import States
 from hydra_env import InputError, TooLargeError, evaluate_hydra, make_tree
+from hydra_env.hydra.policy import make_algorithm
 from support import literal, policies
 from support.cases import REFERENCE, SEEDS, even_trees, trees
 from support.policies import ByNumber, Even, HercPlayer, PlainHerc, sticky
@@ -43,8 +44,10 @@ def test_reference_game_values_and_minimax_attains_them(case):
 @settings(max_examples=15)
 @given(tree=trees(7).filter(lambda tree: len(tree.leaves) < 6))
 def test_the_worst_case_equals_brute_force_over_every_legal_order(algorithm, tree):
-    found = worst_case(tree, algorithm)
-    costs = [evaluate_hydra(tree, algorithm, kills).cost for kills in literal.all_orders(tree)]
+    found, made = worst_case(tree, algorithm), make_algorithm(algorithm, tree)
+    costs = [
+        made.start(tree).play(np.array(kills, int)).sum() for kills in literal.all_orders(tree)
+    ]
     assert (found.exact, found.upper) == (True, found.cost)
     assert found.cost == pytest.approx(max(costs))
     assert evaluate_hydra(tree, algorithm, found.kills).cost == found.cost

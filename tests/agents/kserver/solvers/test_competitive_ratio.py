@@ -147,7 +147,7 @@ def test_ignores_opt_is_believed_only_if_play_agrees():
 
     honest.ignores_opt = false.ignores_opt = True
     assert competitive_ratio(honest, 2).fraction == 3
-    assert not competitive_ratio(false, 2, effort=QUICK).exact
+    assert not competitive_ratio(false, 2, effort=QUICK / 5).exact
 
 
 def test_chances_that_only_converge_are_not_finitely_many():

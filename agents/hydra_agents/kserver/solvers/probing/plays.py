@@ -7,7 +7,6 @@ import numpy as np
 
 from hydra_agents.kserver.baselines import Nearest, WorkFunction
 from hydra_agents.kserver.classic import Fifo, Lru, RandomMark
-from hydra_agents.kserver.learned import LiftedAlgorithm
 from hydra_agents.kserver.marking import Marking
 from hydra_agents.kserver.repair import Repair
 from hydra_agents.kserver.solvers.probing.watch import LEVELS, PHASE, WORK, Reads, WatchedGames
@@ -24,7 +23,6 @@ _NO_LIMIT = Budget(None, None)
 _OWN_KERNELS: dict[type, list[str]] = {
     **{WorkFunction: [WORK], Nearest: [PHASE], Marking: [PHASE]},
     **{Lru: [], Fifo: [], RandomMark: [], Repair: []},
-    LiftedAlgorithm: [WORK, PHASE],
 }
 """These take the game's raw arrays, where watching cannot follow, and read only this."""
 
@@ -128,6 +126,8 @@ def new_reads(algorithm: KServerAlgorithm) -> Reads:
     """A class, a player or a plain function declares `ignores_opt` as an attribute."""
     if type(algorithm) in _OWN_KERNELS:
         return Reads(known=_OWN_KERNELS[type(algorithm)])
+    if getattr(algorithm, "_reads_observations", False):  # which hold nothing that grows
+        return Reads(known=[WORK, PHASE])
     function = getattr(algorithm, "function", None)
     owners = algorithm, function, getattr(function, "__self__", getattr(algorithm, "player", None))
     return Reads(ignores_opt=any(getattr(owner, "ignores_opt", False) is True for owner in owners))
