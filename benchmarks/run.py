@@ -80,7 +80,8 @@ def throughput() -> Iterator[Result]:
         what = f"{name[10:]}, {COPIES} copies: steps/s over vector CartPole-v1"
         yield what, cartpole / seconds, ">=", target
     yield f"{HYDRA[10:]}, {COPIES} copies: time over copying its arrays", ours[0] / copying, "<=", 3
-    cartpole, one = best_times(*(stepper(gym.make(name), 2000) for name in ("CartPole-v1", HYDRA)))
+    singles = [stepper(gym.make(name), 2000) for name in ("CartPole-v1", HYDRA)]
+    cartpole, one = best_times(*singles, rounds=200)  # rounds are short, and noise outlasts a few
     yield f"{HYDRA[10:]}, gym.make: steps/s over CartPole-v1", cartpole / one, ">=", 1
 
 

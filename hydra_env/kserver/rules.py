@@ -178,7 +178,10 @@ def _list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: 
 def _serve(games: KServerArrays, row: int, request: int, missed: np.ndarray, move: int) -> None:
     """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
     instance, work, opt, size = games.instance, games.work, games.opt, games.work.shape[1]
-    _list_missed(instance, request, missed, move)
+    if missed.shape[1] == 1:  # each server has two points, so only the antipode misses
+        missed[move, 0] = size - 1 - request
+    else:
+        _list_missed(instance, request, missed, move)
     for place in range(missed.shape[1]):
         configuration = missed[move, place]
         least = work[row, repair(instance, configuration, request, 0)]
