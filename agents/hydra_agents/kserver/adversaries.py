@@ -84,7 +84,7 @@ class Likeliest(KServerAdversary):
 def _uniform(rng: np.random.Generator, n: np.ndarray, count: int) -> np.ndarray:
     """`rng.integers(n, size=(count, k))`. Where the metrics are alike, one call draws them all."""
     if n.min() == n.max():
-        return rng.integers(0, n[0], (count, len(n)))
+        return rng.integers(0, n[0], count * len(n)).reshape(count, len(n))  # flat is quicker
     points = np.empty((count, len(n)), np.int64)
     for step, server in np.ndindex(points.shape):
         points[step, server] = rng.integers(0, n[server])
@@ -95,7 +95,7 @@ def _uniform(rng: np.random.Generator, n: np.ndarray, count: int) -> np.ndarray:
 def _draw(n: np.ndarray, change: float, rows: np.ndarray, rngs: Any, out: np.ndarray) -> None:
     """`Planted.plan` for each row, with the same draws; for a negative `change`, `Random.plan`."""
     count, k = out.shape[1:]
-    era, missed = np.empty(count, np.int64), np.empty(count, np.int64)
+    era, missed = np.empty(count, np.uint64), np.empty(count, np.uint64)
     for j, row in enumerate(rows):
         rng = rngs[row]
         requests = _uniform(rng, n, count)
@@ -113,6 +113,6 @@ def _draw(n: np.ndarray, change: float, rows: np.ndarray, rngs: Any, out: np.nda
                 misses += not covered
             for place, server in enumerate(rng.integers(0, k, misses)):
                 requests[missed[place], server] = hidden[era[missed[place]], server]
-        for step in range(count):
-            for server in range(k):
-                out[j, step, server] = requests[step, server]
+        drawn, kept = requests.ravel(), out[j].ravel()
+        for place in range(count * k):
+            kept[place] = drawn[place]
