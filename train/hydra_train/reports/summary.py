@@ -19,6 +19,7 @@ from hydra_agents.runs import Run
 from hydra_env.errors import InputError
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.policy import make_algorithm
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.evaluate import evaluate_kserver
@@ -85,9 +86,10 @@ def _each_match(run: Run) -> Table:
     )
     seconds = _SAMPLING_SECONDS / (len(trees) * len(opponents))
     for tree, opponent in product(map(make_tree, trees), opponents):
-        own = evaluate_hydra(tree, opponent, run.folder).cost
-        floor = _random_orders(tree, opponent, seconds)[1]
-        _, worst, kind = _worst(worst_case(tree, opponent, width=_QUICK_WIDTH), own)
+        algorithm = make_algorithm(opponent, tree)
+        own = evaluate_hydra(tree, algorithm, run.folder).cost
+        floor = _random_orders(tree, algorithm, seconds)[1]
+        _, worst, kind = _worst(worst_case(tree, algorithm, width=_QUICK_WIDTH), own)
         rows.append([tree.name, opponent, own, floor, worst, kind, _gap_closed(own, floor, worst)])
     columns = ["tree", "against", "agent", "random", "worst case", "which is", "gap closed"]
     notes = ["The agent's costs are exact, and random's are sample means.", _GAP]
@@ -105,9 +107,10 @@ def _worst(found: WorstCase, *others: float) -> Row:
     return ["worst case", max(found.cost, *others), _kind(found.exact)]
 
 
-def _random_orders(tree: Tree, algorithm: str, seconds: float = _SAMPLING_SECONDS) -> Row:
-    player = make_algorithm(algorithm, tree)
-    return _sampled("random", lambda s: evaluate_hydra(tree, player, "random", s).cost, seconds)
+def _random_orders(
+    tree: Tree, algorithm: HydraAlgorithm, seconds: float = _SAMPLING_SECONDS
+) -> Row:
+    return _sampled("random", lambda s: evaluate_hydra(tree, algorithm, "random", s).cost, seconds)
 
 
 def _kind(exact: bool) -> str:
@@ -122,12 +125,14 @@ def _sampled(name: str, play: Callable[[int], Any], seconds: float = _SAMPLING_S
     return [name, mean, f"mean of {len(values)}, +/-{high - mean:.3f} at 95%"]
 
 
-def _hydra_adversaries(spec: Any, algorithm: str, agent: float, notes: list[str]) -> list[Row]:
+def _hydra_adversaries(spec: Any, opponent: str, agent: float, notes: list[str]) -> list[Row]:
     tree = make_tree(spec)
+    algorithm = make_algorithm(opponent, tree)
     rows = [_random_orders(tree, algorithm)]
     for name in "likeliest", "confine", "balanced":
         rows.append([name, evaluate_hydra(tree, algorithm, name).cost, "exact"])
-    found = worst_case(tree, algorithm, width=(width := _narrowed(tree, algorithm)))
+    width = _narrowed(tree, algorithm)
+    found = worst_case(tree, algorithm, width=width)
     if width and found.method == "search":
         notes.append(
             f"The opponent is slow, so the search had --width {width}; solve goes further."
@@ -135,11 +140,11 @@ def _hydra_adversaries(spec: Any, algorithm: str, agent: float, notes: list[str]
     return [*rows, _worst(found, agent, *(row[1] for row in rows))]
 
 
-def _narrowed(tree: Tree, spec: str) -> int | None:
+def _narrowed(tree: Tree, algorithm: HydraAlgorithm) -> int | None:
     """The width that fits the time for a search, or None if the usual one does."""
-    algorithm, rng = make_algorithm(spec, tree), np.random.default_rng(0)
     if is_herc(algorithm) or (usual := default_width(tree, algorithm)) <= 1:
         return None
+    rng = np.random.default_rng(0)
     orders = np.array([Random().opening(tree, algorithm, rng) for _ in range(_TIMED_ORDERS)])
     run, began = algorithm.start(tree, len(orders)), time.perf_counter()
     play_all(run, orders)
