@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from hydra_env.kserver.traces import Trace, read_requests, save_requests
     from hydra_env.players.coins import Coins
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ENV_IDS",

@@ -1,7 +1,9 @@
-"""Programs and files of an earlier release keep working. Its own code wrote the fixtures."""
+"""Programs and files of earlier releases keep working. Their own code wrote the fixtures."""
 
+import ast
 import json
 import shutil
+from functools import cache
 from pathlib import Path
 
 import gymnasium as gym
@@ -14,7 +16,7 @@ from hydra_agents import load_run
 from hydra_train import train
 from support import recording
 
-RELEASE = Path(__file__).parent / "5ef67f1"
+RELEASES = [Path(__file__).parent / commit for commit in ("5ef67f1", "c9f2ddc")]
 POSITIONAL = {
     "HydraAdversary": ["factorial:2", "dfs"],
     "HydraAlgorithm": ["factorial:2", "random"],
@@ -24,8 +26,19 @@ POSITIONAL = {
 }
 
 
-def stored(name):
-    return json.loads((RELEASE / f"{name}.json").read_text())
+@cache
+def stored(release, name):
+    path = release / f"{name}.json"
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
+def each(names):
+    """A case for each name of each release."""
+    cases = [pytest.param(r, name, id=f"{r.name}-{name}") for r in RELEASES for name in names(r)]
+    return pytest.mark.parametrize(("release", "name"), cases)
+
+
+each_release = pytest.mark.parametrize("release", RELEASES, ids=lambda release: release.name)
 
 
 def holds(new, old):
@@ -37,10 +50,11 @@ def holds(new, old):
     return new == (pytest.approx(old, abs=1e-7) if isinstance(old, float) else old)
 
 
-@pytest.mark.parametrize("name", recording.RUNS)
-def test_a_run_plays_and_resumes(name, tmp_path):
-    assert recording.play(RELEASE / name) == pytest.approx(stored("played")[name], abs=1e-9)
-    folder, old = shutil.copytree(RELEASE / name, tmp_path / "run"), load_run(RELEASE / name).card
+@each(lambda release: stored(release, "played"))
+def test_a_run_plays_and_resumes(release, name, tmp_path):
+    played = stored(release, "played")[name]
+    assert recording.play(release / name) == pytest.approx(played, abs=1e-9)
+    folder, old = shutil.copytree(release / name, tmp_path / "run"), load_run(release / name).card
     new = train(old["role"], folder, resume=True, steps=old["steps"] + 1).card
     assert (new["network"], new["status"]) == (old["network"], "finished")
     assert new["history"][:-1] == old["history"]
@@ -48,33 +62,51 @@ def test_a_run_plays_and_resumes(name, tmp_path):
     assert len(recording.play(folder)) > 0
 
 
-@pytest.mark.parametrize("name", ["requests.csv", "requests.json"])
-def test_saved_requests_replay_and_are_saved_alike(name, tmp_path):
-    result, old = hydra_env.evaluate_kserver(adversary=RELEASE / name), stored("results")["kserver"]
+@each(lambda release: ["requests.csv", "requests.json"])
+def test_saved_requests_replay_and_are_saved_alike(release, name, tmp_path):
+    result = hydra_env.evaluate_kserver(adversary=release / name)
+    old = stored(release, "results")["kserver"]
     assert result.step_costs == pytest.approx(old["step_costs"])
     assert (list(result.n), list(result.start), result.opt) == (old["n"], old["start"], old["opt"])
     hydra_env.save_requests(result, tmp_path / name)
-    assert (tmp_path / name).read_text() == (RELEASE / name).read_text()
+    assert (tmp_path / name).read_text() == (release / name).read_text()
 
 
-def test_a_sweep_table_goes_on(cli):
-    shutil.copy(RELEASE / "sweep.csv", "sweep.csv")
+@each_release
+def test_a_sweep_table_goes_on(release, cli):
+    shutil.copy(release / "sweep.csv", "sweep.csv")
     code, _, err = cli(*recording.SWEEP.split(), "--seeds", "2")
     assert (code, err.count("done")) == (0, 1)
-    assert Path("sweep.csv").read_text().startswith((RELEASE / "sweep.csv").read_text())
+    assert Path("sweep.csv").read_text().startswith((release / "sweep.csv").read_text())
 
 
-@pytest.mark.parametrize("case", recording.EPISODES, ids=str)
-def test_seeded_episodes_stay(case):
-    with np.load(RELEASE / "episodes.npz") as old:
-        np.testing.assert_allclose(recording.episodes(*case), old[str(case)], rtol=0, atol=1e-5)
+@cache
+def episodes(case):
+    return recording.episodes(*ast.literal_eval(case))
 
 
-@pytest.mark.parametrize("name", recording.COMMANDS)
-def test_results_keep_their_fields_and_values(name):
-    new, old = recording.printed(recording.COMMANDS[name]), stored("results")[name]
+@cache
+def stored_episodes(release):
+    with np.load(release / "episodes.npz") as old:
+        return dict(old)
+
+
+@each(stored_episodes)
+def test_seeded_episodes_stay(release, name):
+    np.testing.assert_allclose(episodes(name), stored_episodes(release)[name], rtol=0, atol=1e-5)
+
+
+@each(lambda release: stored(release, "results"))
+def test_results_keep_their_fields_and_values(release, name):
+    new, old = recording.printed(recording.COMMANDS[name]), dict(stored(release, "results")[name])
     assert set(old.pop("notes", ())) <= set(new.get("notes", ()))
     assert holds(new, old)
+
+
+@each(lambda release: stored(release, "verdicts"))
+def test_a_certificate_proves_what_it_did(release, name):
+    new = recording.printed("verify --json", release / "certificates" / f"{name}.json")
+    assert holds(new, stored(release, "verdicts")[name])
 
 
 @pytest.fixture(scope="module")
@@ -82,17 +114,18 @@ def interface():
     return recording.interface()
 
 
-def test_names_members_flags_and_policies_stay(interface):
-    new, old = interface, stored("interface")
+@each_release
+def test_names_members_flags_and_policies_stay(release, interface):
+    new, old = interface, stored(release, "interface")
     assert old["signatures"].keys() <= new["signatures"].keys()
     for kind in "members", "flags", "policies":
         lost = {name: set(items) - set(new[kind][name]) for name, items in old[kind].items()}
         assert {name: items for name, items in lost.items() if items} == {}
 
 
-@pytest.mark.parametrize("name", stored("interface")["signatures"])
-def test_every_call_that_worked_still_binds(name, interface):
-    new, old = interface["signatures"][name], stored("interface")["signatures"][name]
+@each(lambda release: stored(release, "interface")["signatures"])
+def test_every_call_that_worked_still_binds(release, name, interface):
+    new, old = interface["signatures"][name], stored(release, "interface")["signatures"][name]
     by_name = {parameter[0]: parameter for parameter in new}
     for place, (argument, kind, default) in enumerate(old):
         if kind == "POSITIONAL_OR_KEYWORD":
@@ -102,9 +135,9 @@ def test_every_call_that_worked_still_binds(name, interface):
     assert [p for p in added if p[2] is None and not p[1].startswith("VAR")] == []
 
 
-@pytest.mark.parametrize("text", stored("specs"), ids=range(len(stored("specs"))))
-def test_saved_specs_make_their_environments(text):
-    spec = EnvSpec.from_json(text)
+@each(lambda release: range(len(stored(release, "specs"))))
+def test_saved_specs_make_their_environments(release, name):
+    spec = EnvSpec.from_json(stored(release, "specs")[name])
     env = gym.make(spec)
     assert env.reset(seed=0)[0] in env.observation_space
     assert gym.spec(spec.id).entry_point == spec.entry_point

@@ -30,6 +30,8 @@ RUNS = {
     "hydra-algorithm.ppo-distribution": {"tree": "complete:2,2", "steps": 128},
     "kserver-adversary.ppo": {**GAME, "steps": 256},
     "kserver-algorithm.alternating": {**GAME, "steps": 40},
+    "kserver-algorithm.ppo": {**GAME, "steps": 128},
+    "kserver-algorithm.ratio": {"k": 2, "steps": 20},
 }
 SWEEP = "sweep evaluate hydra --tree factorial:3 --adversary random --seeds 0,1 --jobs 1"
 COMMANDS = {
@@ -39,12 +41,27 @@ COMMANDS = {
     "kserver-coins": "evaluate kserver --algorithm repair --adversary planted --samples 5 --json",
     "solve": "solve --tree complete:2,2 --json",
     "compare": "compare --tree factorial:2 --algorithm dfs --adversary balanced --only --json",
+    "ratio": "solve kserver --k 2 --algorithm work-function --json",
+    "optimum": "solve kserver --k 2 --json",
+}
+CERTIFICATES = {
+    "optimum": "--k 3",
+    "optimum-paging": "--k 2 --n 3 --paging",
+    "table": "--k 3 --algorithm minimax",
+    "deterministic": "--k 2 --algorithm work-function",
+    "randomized": "--k 2 --algorithm reduction",
+    "jumping": "--k 2 --algorithm marking",
+    "paging": "--k 2 --n 3 --paging --algorithm lru",
+    "unbounded": "--k 3 --algorithm fifo",
+    "markov": "--k 2 --algorithm harmonic --effort 0.01",
 }
 
 _TREES = {"tree": "factorial:3"}, {"tree": "random:14,2"}
 _GAMES = {"opt_budget": 3}, {"n": [3, 2, 3], "start": [1, 0, 0], "max_requests": 12}
 _HYDRA_ADVERSARIES = "random", "likeliest", "confine", "balanced"
-_SERVERS = "reduction lazy-reduction marking nearest work-function harmonic repair"
+_SERVERS = (
+    "reduction lazy-reduction marking nearest work-function harmonic repair lru fifo random-mark"
+)
 _OPPONENTS = {
     "HydraAdversary": [{"algorithm": a} for a in ("herc", "uniform", "highest", "nearest", "dfs")],
     "HydraAlgorithm": [
@@ -64,6 +81,7 @@ _OPPONENTS = {
 EPISODES = [
     *((name, {}) for name in _OPPONENTS),
     ("KServerAlgorithm", {"adversary": "confine"}),
+    ("KServerAlgorithm", {"adversary": "squeeze"}),
     *(
         (name, instance | opponent)
         for name, opponents in _OPPONENTS.items()
@@ -96,9 +114,9 @@ def play(folder):
     return getattr(hydra_env, f"evaluate_{game}")(**match).step_costs
 
 
-def printed(command):
+def printed(command, *paths):
     with contextlib.redirect_stdout(io.StringIO()) as out:
-        assert main(command.split()) == 0
+        assert main([*command.split(), *map(str, paths)]) == 0
     return json.loads(out.getvalue())
 
 
@@ -143,6 +161,17 @@ def specs():
     return [env.spec.to_json() for env in made] + [gym.spec(i).to_json() for i in hydra_env.ENV_IDS]
 
 
+def certificates():
+    """Writes one of each kind, and gives what each proves."""
+    folder = Path("certificates")
+    folder.mkdir()
+    for name, flags in CERTIFICATES.items():
+        printed(f"solve kserver {flags} --json --certificate {folder / name}.json")
+    metric = hydra_agents.optimal_ratio(2, distances=[[0, 1, 2], [1, 0, 2], [2, 2, 0]])
+    hydra_agents.save_certificate(metric.certificate(), folder / "optimum-metric.json")
+    return {path.stem: printed("verify --json", path) for path in sorted(folder.iterdir())}
+
+
 def record():
     played = {}
     for name, options in RUNS.items():
@@ -157,7 +186,7 @@ def record():
     np.savez_compressed("episodes.npz", **{str(case): episodes(*case) for case in EPISODES})
     results = {name: printed(command) for name, command in COMMANDS.items()}
     facts = {"interface": interface(), "specs": specs(), "played": played, "results": results}
-    for name, value in facts.items():
+    for name, value in (facts | {"verdicts": certificates()}).items():
         Path(f"{name}.json").write_text(json.dumps(value) + "\n")
 
 
