@@ -48,11 +48,22 @@ def check_cells(cells: int, what: str) -> None:
 
 def unknown(what: str, name: str, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with a suggestion."""
+    return InputError(f"unknown {what} {name!r}: {_suggestion(name, choices)}")
+
+
+def unknown_argument(function: str, name: str, choices: Iterable[str]) -> UnknownArgumentError:
+    """It has Python's own words, by which libraries such as TorchRL learn what to leave out."""
+    return UnknownArgumentError(
+        f"{function}() got an unexpected keyword argument {name!r}: {_suggestion(name, choices)}"
+    )
+
+
+def _suggestion(name: str, choices: Iterable[str]) -> str:
     choices = list(choices)
     lowered = {choice.lower(): choice for choice in choices}
     close = difflib.get_close_matches(name.lower(), lowered, n=1)
     hint = f"did you mean {lowered[close[0]]!r}? " if close else ""
-    return InputError(f"unknown {what} {name!r}: {hint}choose from {', '.join(choices)}")
+    return f"{hint}choose from {', '.join(choices)}"
 
 
 def users_frames(error: BaseException) -> TracebackType | None:
@@ -77,8 +88,9 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
 
     @functools.wraps(function)
     def checked(*args: P.args, **kwargs: P.kwargs) -> T:
-        for name in () if takes_any else kwargs.keys() - known:
-            raise UnknownArgumentError(str(unknown("argument", name, known)))
+        for name in kwargs:
+            if name not in known and not takes_any:
+                raise unknown_argument(function.__qualname__, name, known)
         try:
             return function(*args, **kwargs)
         except Exception as error:

@@ -1,6 +1,7 @@
 """What Gymnasium, Stable-Baselines3, PettingZoo and skrl expect beyond the basic API."""
 
 import inspect
+from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -142,3 +143,17 @@ def test_arguments_are_named_and_a_misspelt_one_gets_the_right_word(env_id, make
     with pytest.raises(TypeError, match=f"did you mean '{word}'"):
         make(env_id, **{word[:-2] + word[-1]: "random"})
     assert word in inspect.signature(type(make(env_id).unwrapped)).parameters
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_an_unknown_argument_is_refused_in_pythons_words_which_torchrl_reads(env_id):
+    aec = hydra_env.HydraAEC if "Hydra" in env_id else hydra_env.KServerAEC
+    for make in (
+        partial(gym.make, env_id),
+        partial(gym.make_vec, env_id),
+        partial(gym.make_vec, env_id, 1, "sync"),
+        partial(make_sb3_vec_env, env_id),
+        aec,
+    ):
+        with pytest.raises(TypeError, match="got an unexpected keyword argument 'frameskip'"):
+            make(frameskip=1, from_pixels=False)

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, fields, replace
 from numbers import Integral
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from hydra_env.errors import InputError, TooLargeError, unknown, whole
+from hydra_env.errors import InputError, TooLargeError, unknown, unknown_argument, whole
 from hydra_env.kserver.instance import (
     DEFAULT_MAX_REQUESTS,
     DEFAULT_OPT_BUDGET,
@@ -145,8 +145,10 @@ def make_settings(role: str, options: dict[str, Any], network: str = "") -> Sett
     foreign = [name for game in INSTANCE if game != defaults.game for name in INSTANCE[game]]
     known = [field.name for field in fields(Settings)[1:] if field.name not in foreign]
     for name in given:
-        if name not in known:
+        if name in foreign:
             raise unknown(f"{role} setting", name, known)
+        if name not in known:
+            raise unknown_argument("train", name, known)
     return replace(defaults, **given)
 
 
