@@ -14,6 +14,8 @@ from hydra_env.numerics import draw, likeliest, normalised
 
 _SINGLE_PRECISION = 1e-4
 _BOUNDS = "low", "high", "start"
+_WRAPPED = {"observations", "action_mask"}
+"""The keys of an observation under `ActionMaskObservation`."""
 _UNSTEADY = (
     "the lifted adversary gave two answers to one question, so its moves will not repeat, though "
     "their costs are exact: if it is a network, call its eval()"
@@ -77,17 +79,29 @@ class FunctionAgent(OutsideAgent):
 
 
 class ModelAgent(OutsideAgent):
-    """A Stable-Baselines3 model, masked or not. One trained under VecNormalize keeps that scale."""
+    """A Stable-Baselines3 model, masked or not.
+
+    One trained under VecNormalize or ActionMaskObservation sees what that would show it.
+    """
 
     def __init__(self, model: Any, shown: spaces.Box, actions: int) -> None:
         self.continuous = isinstance(model.action_space, spaces.Box)
         self.policy, self.scale = model.policy, model.get_vec_normalize_env()
         self.masked = "action_masks" in inspect.signature(model.predict).parameters
         self.recurrent = hasattr(self.policy, "lstm_actor")
+        self.wrapped = isinstance(model.observation_space, spaces.Dict)
         self._check_spaces(model, shown, actions)
 
     def _check_spaces(self, model: Any, shown: spaces.Box, count: int) -> None:
         seen, taken = model.observation_space, model.action_space
+        if self.wrapped:
+            if set(seen) != _WRAPPED:
+                raise InputError(
+                    f"the model's observations have the keys {list(seen)}, not those of "
+                    "ActionMaskObservation: build them in a function, and pass that to "
+                    "hydra_agents.lift"
+                )
+            seen = seen["observations"]
         found = seen.shape, (int(taken.n),) if isinstance(taken, spaces.Discrete) else taken.shape
         if found != (shown.shape, (count,)):
             raise InputError(
@@ -103,6 +117,7 @@ class ModelAgent(OutsideAgent):
                 )
         # Nothing else in a saved model tells that it was trained on normalised observations.
         last = getattr(model, "_last_obs", None)
+        last = last["observations"] if isinstance(last, dict) else last
         normalising = self.scale is not None and self.scale.norm_obs
         if (
             last is not None
@@ -116,7 +131,11 @@ class ModelAgent(OutsideAgent):
             )
 
     def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> tuple[Any, dict[str, Any]]:
-        shown = self.scale.normalize_obs(observations) if self.scale else observations
+        shown: Any = observations
+        if self.wrapped:
+            shown = {"observations": observations, "action_mask": masks.astype(np.float32)}
+        if self.scale:
+            shown = self.scale.normalize_obs(shown)
         return shown, {"action_masks": masks} if self.masked else {}
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:

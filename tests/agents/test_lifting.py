@@ -4,13 +4,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from sb3_contrib import RecurrentPPO
+from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO, SAC
-from stable_baselines3.common.vec_env import VecNormalize
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from hydra_agents import lift, worst_case
 from hydra_env import (
     ENV_IDS,
+    ActionMaskObservation,
     InputError,
     evaluate_hydra,
     evaluate_kserver,
@@ -133,6 +134,47 @@ def test_a_model_that_lost_its_normalisation_is_refused(tmp_path):
         evaluate_hydra(adversary=PPO.load(tmp_path / "model"), **TREE)
     again = PPO.load(tmp_path / "model", env)
     assert evaluate_hydra(adversary=again, **TREE) == evaluate_hydra(adversary=model, **TREE)
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_model_under_the_mask_wrapper_sees_what_it_saw_in_training(env_id, normalised):
+    evaluate, match = (
+        (evaluate_hydra, dict(TREE)) if "Hydra" in env_id else (evaluate_kserver, {"opt_budget": 3})
+    )
+    env = ActionMaskObservation(gym.make(env_id, **match))
+    envs = VecNormalize(DummyVecEnv([lambda: env]), norm_obs=normalised)
+    kind = MaskablePPO if normalised and env_id != DISTRIBUTION else PPO
+    model = kind("MultiInputPolicy", envs, n_steps=8, batch_size=8, n_epochs=1, seed=0).learn(8)
+
+    def policy(observations, masks):
+        shown = envs.normalize_obs({"observations": observations, "action_mask": 1.0 * masks})
+        if env_id == DISTRIBUTION:
+            return model.predict(shown, deterministic=True)[0]
+        masking = [masks] if kind is MaskablePPO else []
+        found = model.policy.get_distribution(model.policy.obs_to_tensor(shown)[0], *masking)
+        return found.distribution.probs
+
+    side = "adversary" if "Adversary" in env_id else "algorithm"
+    result = evaluate(**match, **{side: model})
+    assert result.exact
+    assert result.cost == pytest.approx(evaluate(**match, **{side: lift(env_id, policy)}).cost)
+    if side == "adversary":
+        shown, total, ended = env.reset(seed=0)[0], 0, False
+        while not ended:
+            masking = {"action_masks": env.action_masks()} if kind is MaskablePPO else {}
+            action = model.predict(envs.normalize_obs(shown), deterministic=True, **masking)[0]
+            shown, reward, ended, _, _ = env.step(action)
+            total += reward
+        assert result.cost == pytest.approx(total)
+
+
+def test_a_model_of_other_dictionaries_is_refused():
+    env = gym.wrappers.FilterObservation(
+        ActionMaskObservation(gym.make(ADVERSARY, **TREE)), ["observations"]
+    )
+    with pytest.raises(InputError, match="not those of ActionMaskObservation"):
+        evaluate_hydra(adversary=PPO("MultiInputPolicy", env), **TREE)
 
 
 def test_a_model_under_a_rescaling_wrapper_is_refused():
