@@ -80,19 +80,23 @@ def mlp(inputs: int, hidden: int, outputs: int, last_scale: float = 0.01) -> nn.
     return nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2])
 
 
+def _array(tensor: torch.Tensor) -> np.ndarray:
+    return tensor.detach().cpu().numpy().copy()
+
+
 def linear_weights(*modules: nn.Module) -> Tensors:
     layers = [layer for m in modules for layer in m.modules() if isinstance(layer, nn.Linear)]
     return {
-        f"{place}.{name}": value.detach().numpy().copy()
+        f"{place}.{name}": _array(value)
         for place, layer in enumerate(layers)
         for name, value in layer.named_parameters()
     }
 
 
 def torch_state(module: nn.Module, optimizer: torch.optim.Optimizer) -> Tensors:
-    state = under("module", {k: v.numpy().copy() for k, v in module.state_dict().items()})
+    state = under("module", {k: _array(v) for k, v in module.state_dict().items()})
     for index, moments in optimizer.state_dict()["state"].items():
-        state |= under(f"optimizer.{index}", {k: v.numpy().copy() for k, v in moments.items()})
+        state |= under(f"optimizer.{index}", {k: _array(v) for k, v in moments.items()})
     return state
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from hydra_agents.trained import dedicate
 from hydra_env import registry
 from hydra_env._lazy import import_extra
-from hydra_env.errors import whole
+from hydra_env.errors import InputError, whole
 from hydra_train.learning.settings import method_of
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ _METHODS = {
     "KServerAlgorithm": ("kserver-algorithm", "ppo"),
 }
 _LEAST_ROLLOUT = 2048
+_POLICY_OPTIONS = "optimizer_class", "optimizer_kwargs"
 
 
 def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
@@ -26,9 +27,12 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
 
     `env` is one of our environments, or a Stable-Baselines3 vector of them. `ppo_options` go to
     the model, except `hidden`, the width of the network. HydraDistribution-v0 has no masks, so it
-    gets a `PPO`. The model learns from shaped rewards; episode statistics keep the true ones.
+    gets a `PPO`. The model learns from shaped rewards, also after `load` or `set_env`; episode
+    statistics keep the true ones. `policy_kwargs` may hold `optimizer_class` and
+    `optimizer_kwargs`.
     """
     tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
+    _check_options(ppo_options)
     vector, setting = tools.own_vector(env)
     role, method = _METHODS[setting.name]
     learner, defaults = method_of(role, method)
@@ -42,4 +46,20 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     make = registry.load(f"hydra_train.learning.{learner}").make_model
     model = make(vector, setting, hidden, options | ppo_options)
     dedicate(model, role, setting.instance)
+    rollouts = registry.load("hydra_train.learning.reloading:ShapedRollouts")
+    model.collect_rollouts = rollouts(model.env.measured)
     return model
+
+
+def _check_options(ppo_options: dict[str, Any]) -> None:
+    """Refuses what describes Stable-Baselines3's own networks, and would do nothing to ours."""
+    policy_options = ppo_options.get("policy_kwargs") or {}
+    unused = [name for name in policy_options if name not in _POLICY_OPTIONS]
+    unused += [name for name in ("policy", "use_sde") if ppo_options.get(name)]
+    if unused:
+        raise InputError(
+            f"our networks have no use for {', '.join(unused)}: hidden sets their width, and "
+            f"policy_kwargs takes only {' and '.join(_POLICY_OPTIONS)}"
+        )
+    if "lr" in (policy_options.get("optimizer_kwargs") or {}):
+        raise InputError("PPO sets the optimizer's lr itself: pass learning_rate to make_model")

@@ -14,6 +14,7 @@ from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_normalize
 from torch import nn
@@ -33,7 +34,10 @@ ROLLOUT_STEPS, BATCH_SIZE, _EPOCHS = 64, 1024, 4
 
 
 class ActorCritic(nn.Module):
-    """`forward` takes observations to logits and values. `policy_net` is what a run keeps."""
+    """`forward` takes observations to logits and values. `policy_net` is what a run keeps.
+
+    Features are computed in NumPy, and then go to the device of the observations.
+    """
 
     def forward_actor(self, observations: torch.Tensor) -> torch.Tensor:
         return self(observations)[0]
@@ -45,11 +49,22 @@ class ActorCritic(nn.Module):
 class OwnNetworks(BasePolicy):
     """A base for a policy whose `networks()` give the logits and the values themselves."""
 
-    def __init__(self, *args: Any, networks: Callable[[], ActorCritic], **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
+    def __init__(
+        self,
+        observation_space: spaces.Space,
+        action_space: spaces.Space,
+        lr_schedule: Schedule,
+        *,
+        networks: Callable[[], ActorCritic],
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         modules: Any = networks(), nn.Identity(), nn.Identity()
         self.mlp_extractor, self.action_net, self.value_net = modules
-        self.optimizer = torch.optim.Adam(self.parameters(), eps=1e-5, fused=True)
+        given = {"lr": lr_schedule(1), **self.optimizer_kwargs}
+        if self.optimizer_class is torch.optim.Adam and not kwargs.get("optimizer_kwargs"):
+            given["fused"] = True
+        self.optimizer = self.optimizer_class(self.parameters(), **given)
         self.networks = networks
 
     def _build(self, lr_schedule: Any) -> None:
@@ -82,7 +97,7 @@ def ppo(env: VecEnv, networks: Callable[[], ActorCritic] | None, **given: Any) -
     assert env.observation_space.shape is not None
     check_cells(rollout * env.observation_space.shape[0], f"{env.num_envs} envs' rollout")
     if networks:
-        given["policy_kwargs"] = {**given.get("policy_kwargs", {}), "networks": networks}
+        given["policy_kwargs"] = {**(given.get("policy_kwargs") or {}), "networks": networks}
     kind = MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO
     return kind(given.pop("policy", OwnPolicy if networks else "MlpPolicy"), env, **given)
 

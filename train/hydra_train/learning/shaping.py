@@ -4,23 +4,50 @@ A step earns its reward plus the change in a potential. That adds the same amoun
 every episode, so the best policy stays the same.
 """
 
+from dataclasses import dataclass, field
+
 import numpy as np
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from hydra_agents.hydra.outlook import outlook
+from hydra_env.envs.episodes import Setting
 from hydra_env.hydra.rules import DEAD
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.instance import Instance
 
 
-class Shaping(VecEnvWrapper):
-    """Write `potential`. Rewards are scaled by the measured spread of their running sums."""
+@dataclass
+class Measured:
+    """What a shaping has found out about its game. A critic's values rest on it."""
 
+    spread: RunningMeanStd = field(default_factory=RunningMeanStd)
+    price: float = 0.0
+    paid: float = 0.0
+    risen: float = 0.0
+
+
+class Shaping(VecEnvWrapper):
     def __init__(self, env: VecEnv) -> None:
         super().__init__(env)
-        self._sums, self._spread = np.zeros(env.num_envs), RunningMeanStd()
+        self.measured = Measured()
+
+    def begin(self, observations: np.ndarray) -> None:
+        """Episodes start from these observations."""
+        raise NotImplementedError
+
+    def reset(self) -> np.ndarray:
+        observations = np.asarray(self.venv.reset())
+        self.begin(observations)
+        return observations
+
+
+class PotentialShaping(Shaping):
+    """Write `potential`. Rewards are scaled by the measured spread of their running sums."""
+
+    def begin(self, observations: np.ndarray) -> None:
+        self._now, self._sums = self.potential(observations), np.zeros(self.num_envs)
 
     def potential(self, observations: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -32,15 +59,11 @@ class Shaping(VecEnvWrapper):
         return after - before
 
     def scaled(self, rewards: np.ndarray, ended: np.ndarray) -> np.ndarray:
+        spread = self.measured.spread
         self._sums += rewards
-        self._spread.update(self._sums)
+        spread.update(self._sums)
         self._sums[ended] = 0
-        return rewards / np.sqrt(self._spread.var + self._spread.mean**2 + 1e-8)
-
-    def reset(self) -> np.ndarray:
-        observations = np.asarray(self.venv.reset())
-        self._now, self._sums[:] = self.potential(observations), 0
-        return observations
+        return rewards / np.sqrt(spread.var + spread.mean**2 + 1e-8)
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
@@ -53,7 +76,7 @@ class Shaping(VecEnvWrapper):
         return observations, self.scaled(rewards + self.change(before, after), ended), ended, infos
 
 
-class GainOverRandom(Shaping):
+class GainOverRandom(PotentialShaping):
     """For the Hydra adversary: the potential is roughly what a random order would still get.
 
     Most of a return is the same for every order. Taking that out leaves what the agent can change.
@@ -76,7 +99,7 @@ class SavingOverRandom(GainOverRandom):
         return -super().potential(observations)
 
 
-class ChargeForBudget(Shaping):
+class ChargeForBudget(PotentialShaping):
     """For the k-server adversary: a request is charged for the OPT budget that it uses.
 
     Budget is used as the work function rises, and its price is the usual return.
@@ -84,7 +107,7 @@ class ChargeForBudget(Shaping):
 
     def __init__(self, env: VecEnv, instance: Instance, opt_budget: int) -> None:
         super().__init__(env)
-        self.instance, self.opt_budget, self.price = instance, opt_budget, 0.0
+        self.instance, self.opt_budget = instance, opt_budget
 
     def potential(self, observations: np.ndarray) -> np.ndarray:
         size = self.instance.size
@@ -92,34 +115,41 @@ class ChargeForBudget(Shaping):
         return observations[:, 4 * size] - excess / self.opt_budget
 
     def note_end(self, info: dict) -> None:
-        self.price += 0.001 * (info["total_cost"] - self.price)
+        self.measured.price += 0.001 * (info["total_cost"] - self.measured.price)
 
     def change(self, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        return self.price * (after - before)
+        return self.measured.price * (after - before)
 
     def scaled(self, rewards: np.ndarray, ended: np.ndarray) -> np.ndarray:
         return rewards  # a request costs about 1 against any algorithm
 
 
-class CreditForOpt(VecEnvWrapper):
+class CreditForOpt(Shaping):
     """For the k-server algorithm: each rise of OPT earns what a rise usually costs.
 
     The requests are fixed in advance, so that adds the same for every policy. Without it a value
     would depend on how much of the episode is left, which the agent cannot see.
     """
 
-    def __init__(self, env: VecEnv) -> None:
-        super().__init__(env)
-        self._opt, self._paid, self._risen = np.zeros(env.num_envs), 0.0, 0.0
-
-    def reset(self) -> np.ndarray:
-        self._opt[:] = 0
-        return np.asarray(self.venv.reset())
+    def begin(self, observations: np.ndarray) -> None:
+        self._opt = np.zeros(self.num_envs)
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         opt = np.array([info["opt"] for info in infos])
         rises, self._opt = opt - self._opt, opt * ~ended
-        self._paid = 0.999 * self._paid - rewards.sum()
-        self._risen = 0.999 * self._risen + rises.sum()
-        return observations, rewards + rises * self._paid / max(self._risen, 1), ended, infos
+        measured = self.measured
+        measured.paid = 0.999 * measured.paid - rewards.sum()
+        measured.risen = 0.999 * measured.risen + rises.sum()
+        return observations, rewards + rises * measured.paid / max(measured.risen, 1), ended, infos
+
+
+def shaped(env: VecEnv, setting: Setting) -> Shaping:
+    """`env` with the rewards that our network for it learns from."""
+    if setting.name == "HydraAdversary":
+        return GainOverRandom(env, setting.instance)
+    if setting.name == "KServerAdversary":
+        return ChargeForBudget(env, setting.instance, setting.budget.opt)
+    if setting.name == "KServerAlgorithm":
+        return CreditForOpt(env)
+    return SavingOverRandom(env, setting.instance)

@@ -26,7 +26,7 @@ from hydra_train.learning.hydra.networks import NodeNetworks
 from hydra_train.learning.learner import Score, Tensors, below_random
 from hydra_train.learning.ppo import BATCH_SIZE, PpoLearner, options, ppo
 from hydra_train.learning.settings import Settings
-from hydra_train.learning.shaping import GainOverRandom
+from hydra_train.learning.shaping import GainOverRandom, shaped
 
 _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
 
@@ -58,12 +58,8 @@ class AdversaryLearner(PpoLearner):
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        tree = setting.instance
-        return ppo(
-            GainOverRandom(env, tree),
-            partial(NodeNetworks, kill_features, KILL_FEATURES, [tree], hidden),
-            **given,
-        )
+        networks = partial(NodeNetworks, kill_features, KILL_FEATURES, [setting.instance], hidden)
+        return ppo(shaped(env, setting), networks, **given)
 
     def score(self) -> Score:
         costs = self._costs(self.weights())

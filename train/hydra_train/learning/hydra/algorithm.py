@@ -20,7 +20,7 @@ from hydra_train.learning.learner import Score
 from hydra_train.learning.pooled import PooledLearner
 from hydra_train.learning.ppo import ppo
 from hydra_train.learning.settings import Settings
-from hydra_train.learning.shaping import SavingOverRandom
+from hydra_train.learning.shaping import shaped
 
 _WIDTH = 12
 
@@ -37,7 +37,7 @@ class PositionLearner(PooledLearner):
         tree = setting.instance
         networks = partial(LeafNetworks, move_features, MOVE_FEATURES, [tree], hidden)
         own = {"policy": SharingPolicy} if setting.name == "HydraDistribution" else {}
-        return ppo(SavingOverRandom(env, tree), networks, **own, **given)
+        return ppo(shaped(env, setting), networks, **own, **given)
 
     def score(self) -> Score:
         """The strongest of a search and of the pool, which the search's order joins."""

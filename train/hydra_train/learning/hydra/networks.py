@@ -1,5 +1,7 @@
 """An actor that scores each alive node alike, from its features, and a critic to go with it."""
 
+from functools import partial
+
 import numpy as np
 import torch
 
@@ -22,7 +24,7 @@ class NodeNetworks(ActorCritic):
         self.value_net = mlp(2 * inputs + 2, 2 * hidden, 1, last_scale=0.1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        shown, count = observations.numpy(), len(observations)
+        shown, count = observations.cpu().numpy(), len(observations)
         numbers = shown[:, -1] if shown.shape[1] % 2 else np.zeros(count)  # see Forest
         summaries = np.empty((count, 2 * self.inputs + 2), np.float32)
         places, features = [], []
@@ -32,12 +34,13 @@ class NodeNetworks(ActorCritic):
             summaries[rows] = _summarise(part, found, own)
             places.append(rows[found // tree.size] * self.nodes + found % tree.size)
             features.append(own)
-        scores = self.policy_net(torch.from_numpy(np.concatenate(features)))[:, 0]
-        logits = self.logits(count * self.nodes, torch.from_numpy(np.concatenate(places)), scores)
-        return logits.view(count, self.nodes), self.value_net(torch.from_numpy(summaries))
+        tensor = partial(torch.as_tensor, device=observations.device)
+        scores = self.policy_net(tensor(np.concatenate(features)))[:, 0]
+        logits = self.logits(count * self.nodes, tensor(np.concatenate(places)), scores)
+        return logits.view(count, self.nodes), self.value_net(tensor(summaries))
 
     def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
-        return torch.zeros(size).index_copy(0, places, scores)
+        return scores.new_zeros(size).index_copy(0, places, scores)
 
 
 class LeafNetworks(NodeNetworks):
@@ -45,7 +48,7 @@ class LeafNetworks(NodeNetworks):
 
     def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
         weights = scores.clamp(-MAX_LOGIT, MAX_LOGIT).exp()
-        return torch.full((size,), LEAST_WEIGHT).index_add(0, places, weights).log()
+        return scores.new_full((size,), LEAST_WEIGHT).index_add(0, places, weights).log()
 
 
 @kernel

@@ -53,10 +53,11 @@ class _NodeNetworks(ActorCritic):
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         count, size = len(observations), self.tree.size
-        places, features = map(torch.from_numpy, node_features(self.tree, observations.numpy()))
-        logits = torch.zeros(count * size).index_copy(0, places, self.policy_net(features)[:, 0])
-        rows = places // size
-        alive = torch.bincount(rows)[:, None]
-        mean = torch.zeros(count, NODE_FEATURES).index_add(0, rows, features) / alive
+        tensor = partial(torch.as_tensor, device=observations.device)
+        places, features = map(tensor, node_features(self.tree, observations.cpu().numpy()))
+        scores, rows = self.policy_net(features)[:, 0], places // size
+        logits = scores.new_zeros(count * size).index_copy(0, places, scores)
+        alive = scores.new_zeros(count).index_add(0, rows, torch.ones_like(scores))[:, None]
+        mean = scores.new_zeros(count, NODE_FEATURES).index_add(0, rows, features) / alive
         stage = observations[:, :size].mean(dim=1, keepdim=True)
         return logits.view(count, size), self.value_net(torch.cat([mean, stage, 1 / alive], dim=1))

@@ -18,7 +18,7 @@ from hydra_env.kserver.instance import Instance
 from hydra_train.learning.learner import Score, Tensors, below_random, mlp
 from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
 from hydra_train.learning.settings import INSTANCE, Settings
-from hydra_train.learning.shaping import ChargeForBudget
+from hydra_train.learning.shaping import shaped
 
 _RANDOM_PLAYS = 16
 
@@ -46,8 +46,8 @@ class AdversaryLearner(PpoLearner):
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        shaped = ChargeForBudget(env, setting.instance, setting.budget.opt)
-        return ppo(shaped, partial(RequestNetworks, setting.instance, hidden), **given)
+        networks = partial(RequestNetworks, setting.instance, hidden)
+        return ppo(shaped(env, setting), networks, **given)
 
     def score(self) -> Score:
         result = self._match(self.policy())
@@ -81,10 +81,10 @@ class RequestNetworks(ActorCritic):
         self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        size = self.instance.size
-        features = torch.from_numpy(request_features(self.instance, observations.numpy()))
+        size, shown = self.instance.size, observations.cpu().numpy()
+        tensor = partial(torch.as_tensor, device=observations.device)
+        features = tensor(request_features(self.instance, shown))
         miss = observations[:, None, 3 * size : 4 * size] / self.instance.missed_count
-        shown = observations.numpy()
         busy = busy_requests(self.instance, shown[:, :size], shown[:, 2 * size : 3 * size])
-        logits = self.policy_net(features)[..., 0].masked_fill(torch.from_numpy(~busy), -1e8)
+        logits = self.policy_net(features)[..., 0].masked_fill(tensor(~busy), -1e8)
         return logits, self.value_net((miss @ features)[:, 0])

@@ -17,7 +17,7 @@ from hydra_train.learning.learner import Score, mlp
 from hydra_train.learning.pooled import PooledLearner
 from hydra_train.learning.ppo import ActorCritic, ppo
 from hydra_train.learning.settings import Settings
-from hydra_train.learning.shaping import CreditForOpt
+from hydra_train.learning.shaping import shaped
 
 _EFFORT = 0.1
 
@@ -32,9 +32,8 @@ class WorkNetworks(ActorCritic):
         self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=0.1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        features = torch.from_numpy(
-            observed_work_features(self.instance, observations.numpy())
-        ).float()
+        found = observed_work_features(self.instance, observations.cpu().numpy())
+        features = torch.as_tensor(found, dtype=torch.float32, device=observations.device)
         return self.policy_net(features)[..., 0], self.value_net(features.mean(dim=1))
 
 
@@ -49,7 +48,7 @@ class PositionLearner(PooledLearner):
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        return ppo(CreditForOpt(env), partial(WorkNetworks, setting.instance, hidden), **given)
+        return ppo(shaped(env, setting), partial(WorkNetworks, setting.instance, hidden), **given)
 
     def score(self) -> Score:
         """The costliest cycle that a search finds, which then joins the pool."""

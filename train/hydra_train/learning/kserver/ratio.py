@@ -37,7 +37,7 @@ class RatioLearner(DescentLearner):
         for done in progress + np.arange(steps) / total:
             temperature = _FIRST_TEMPERATURE * (_LAST_TEMPERATURE / _FIRST_TEMPERATURE) ** done
             logits = self.net(self.features)[:, 0]
-            table = self.inputs.table(logits.detach().numpy().astype(np.float64))
+            table = self.inputs.table(logits.detach().cpu().numpy().astype(np.float64))
             log_visits, slopes = self.soft.slopes(table, temperature)
             # The chain rule through each node's softmax.
             chances, visits = table.masses / table.unit, np.exp(log_visits)[:, None]
