@@ -3,19 +3,17 @@
 import hashlib
 import importlib
 import json
-import re
 import sys
 import tempfile
-from contextlib import chdir
+from contextlib import chdir, suppress
 from dataclasses import dataclass, field
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hydra_agents.runs import CARD, card_path, read_card
 from hydra_env import registry
 from hydra_env.errors import InputError, TooLargeError
 from hydra_env.files.text import MAX_FILE_BYTES
+from hydra_train.sources import module_files, named_in, opponent_role, stored_files
 
 Files = dict[str, bytes]
 GAMES = "hydra", "kserver"
@@ -65,54 +63,38 @@ class Packer:
         return Cell(self.task, options, sent, files, key)
 
     def _pack(self, option: str, spec: str) -> tuple[str, Files, str]:
-        game, _, side = self.task.partition("-")
-        other = "algorithm" if side == "adversary" else "adversary"
-        role = f"{game}-{option if option in ('algorithm', 'adversary') else other}"
-        pieces = [
-            (role, spec),
-            *(("hydra-algorithm", p) for p in re.findall("hydra=([^,]+)", spec)),
-        ]
-        files: Files = {}
-        for role, piece in pieces:
-            if registry.is_path(role, piece):
-                path = Path(piece)
-                if path.is_absolute() or ".." in path.parts:
-                    path = Path(option, path.resolve().name)
-                    spec = spec.replace(piece, str(path))
-                files |= _read(Path(piece), path)
-            elif option != "tree" and piece.partition(":")[0] not in registry.policy_names(role):
-                files |= _local_module(piece)
-        digest = hashlib.sha256()
+        game = self.task.partition("-")[0]
+        role = (
+            f"{game}-{option}" if option in ("algorithm", "adversary") else opponent_role(self.task)
+        )
+        paths, modules = named_in(role, spec)
+        sources: dict[str, Path] = {}
+        for module in modules if option != "tree" else ():
+            if imported := module_files([module]):
+                # Its package goes whole, for that may load its parts by computed names.
+                package = Path(module.partition(".")[0]).rglob("*.py")
+                sources |= imported | {str(path): path for path in package}
+        for piece in paths:
+            source = target = Path(piece)
+            if source.is_absolute() or ".." in source.parts:
+                target = Path(option, source.resolve().name)
+                spec = spec.replace(piece, str(target))
+            sources |= {str(target / p.relative_to(source)): p for p in stored_files(source)}
+        files, digest = _read(sources), hashlib.sha256()
         for name in sorted(files):
             digest.update(files[name])
         return spec, files, digest.hexdigest()
 
 
-def _read(source: Path, target: Path) -> Files:
-    try:
-        names = (
-            [CARD, card_path(source).name, read_card(source)["weights"]]
-            if source.is_dir()
-            else [""]
-        )
-        if any((source / name).stat().st_size > MAX_FILE_BYTES for name in names):
-            raise TooLargeError(f"{source} is too large to send to a worker")
-        return {str(target / name): (source / name).read_bytes() for name in names}
-    except TooLargeError:
-        raise
-    except (InputError, OSError):
-        # What there is still goes, so that only the cells that use it fail, and say why.
-        card = source / CARD
-        return {str(target / CARD): card.read_bytes()} if card.is_file() else {}
-
-
-def _local_module(spec: str) -> Files:
-    """The source of "package.module:Class", if it sits in the working folder."""
-    top = spec.partition(":")[0].partition(".")[0]
-    if ":" not in spec or not top.isidentifier() or find_spec(top) is None:
-        return {}
-    paths = [Path(f"{top}.py"), *Path(top).rglob("*.py")]
-    return {str(path): path.read_bytes() for path in paths if path.is_file()}
+def _read(sources: dict[str, Path]) -> Files:
+    """What can be read still goes, so that only the cells that use the rest fail, and say why."""
+    files: Files = {}
+    for name, path in sources.items():
+        with suppress(OSError):
+            if path.stat().st_size > MAX_FILE_BYTES:
+                raise TooLargeError(f"{path} is too large to send to a worker")
+            files[name] = path.read_bytes()
+    return files
 
 
 def run_cell(cell: Cell) -> Outcome:
