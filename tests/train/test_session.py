@@ -4,10 +4,12 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pytest
+import torch
 from filelock import FileLock
 
 from hydra_agents import load_run, runs
@@ -61,6 +63,21 @@ def test_resuming_keeps_the_settings_and_the_history(tmp_path):
         train(ROLE, tmp_path, resume=True, tree="factorial:2")
     with FileLock(tmp_path / ".lock"), pytest.raises(InputError, match="another process"):
         train(ROLE, tmp_path, resume=True)
+
+
+def test_threads_give_the_weights_of_calls_in_turn(tmp_path):
+    def weights(name, seed):
+        return train(ROLE, tmp_path / name, seed=seed, **TINY).card["weights"]
+
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(weights, "ab", (0, 1)))
+    assert together == list(map(weights, "cd", (0, 1)))
+
+
+def test_training_stays_on_the_cpu_under_another_default_device(tmp_path):
+    with torch.device("meta"):
+        run = train("hydra-algorithm", tmp_path, tree="complete:2,2", steps=1)
+    assert run.card["status"] == "finished"
 
 
 def test_the_best_checkpoint_survives_a_collapse(tmp_path, monkeypatch):
@@ -118,6 +135,7 @@ def test_a_killed_run_resumes(tmp_path):
         ("hydra-adversery", {}, "did you mean 'hydra-adversary'"),
         (ROLE, {"against": "herk"}, "did you mean 'herc'"),
         (ROLE, {"k": 3}, "setting 'k'"),
+        (ROLE, {"sead": 3}, "unexpected keyword argument 'sead': did you mean 'seed'"),
         (ROLE, {"steps": 0}, "steps must be"),
         (ROLE, {"tree": "factorial:9"}, "table of more than"),
         (ROLE, {"resume": True}, "not a run folder"),

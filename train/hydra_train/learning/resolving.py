@@ -3,7 +3,7 @@
 from dataclasses import asdict, replace
 from typing import Any
 
-from hydra_agents.runs import Run
+from hydra_agents.runs import CARD, Run
 from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
@@ -13,6 +13,7 @@ from hydra_train.learning.settings import (
     is_several,
     make_settings,
 )
+from hydra_train.sources import checksums, opponent_role
 
 
 def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Settings, Any]:
@@ -53,6 +54,27 @@ def _listed(settings: Settings) -> Settings:
             change: dict[str, Any] = {name: values[0] if len(values) == 1 else list(values)}
             settings = replace(settings, **change)
     return settings
+
+
+def opponent_checksums(settings: Settings) -> dict[str, str]:
+    against, role = settings.against, opponent_role(settings.role)
+    several = settings.role == "hydra-adversary" and is_several("against", against)
+    found: dict[str, str] = {}
+    for opponent in against if several else [against]:
+        found |= checksums(role, opponent)
+    return found
+
+
+def check_opponent(earlier: Run, now: dict[str, str]) -> None:
+    """Scores against two opponents do not compare, so the best policy could not be told."""
+    before = earlier.card.get("opponent_checksums", {})
+    if not isinstance(before, dict):
+        raise InputError(f"the run {earlier.folder} is damaged: no valid 'opponent_checksums'")
+    if changed := [name for name, checksum in before.items() if now.get(name) != checksum]:
+        raise InputError(
+            f"the opponent of {earlier.folder} has changed, in {', '.join(changed)}: restore it or "
+            f"start a new run; if it plays as before, delete opponent_checksums from the {CARD}"
+        )
 
 
 def record_of(settings: Settings) -> dict[str, Any]:

@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from hydra_agents.runs import Run, load_run, part, save_run, under
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
-from hydra_train.learning.resolving import record_of, resolve
+from hydra_train.learning.resolving import check_opponent, opponent_checksums, record_of, resolve
 from hydra_train.learning.settings import (
     INSTANCE,
     TrainOptions,
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 _LOCK = ".lock"
 _SETTLED = 10
+_TURN = threading.RLock()
 
 
 @entry_point
@@ -45,9 +46,10 @@ def train(
 
     `options` are the command's flags, such as tree, k, n, against, seed and steps. A Hydra
     adversary takes lists of trees and of opponents too. The card's "status" is "finished", or
-    "stopped" after `minutes`, or "interrupted" after Ctrl-C or SIGTERM.
+    "stopped" after `minutes`, or "interrupted" after Ctrl-C or SIGTERM. Calls from several
+    threads run one after another.
     """
-    began, folder = time.monotonic(), Path(out)
+    folder = Path(out)
     if minutes is not None and not minutes > 0:
         raise InputError(f"minutes must be above 0, not {minutes!r}")
     if not resume:
@@ -55,30 +57,43 @@ def train(
     earlier = load_run(folder) if resume else None
     settings, instance = resolve(role, dict(options), earlier)
     _check_extra()
-    import torch
     from filelock import FileLock, Timeout
 
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)  # the networks are too small to gain from more
-    try:
-        torch.manual_seed(settings.seed)
-        name = method_of(role, settings.method, earlier.card["network"] if earlier else "")[0]
+    name = method_of(role, settings.method, earlier.card["network"] if earlier else "")[0]
+    with _own_torch(settings.seed):
+        began = time.monotonic()
         learner = registry.load(f"hydra_train.learning.{name}")
         session = _Session(folder, learner(settings, instance), began)
         # The first match comes before the folder, so that a faulty opponent leaves none behind.
         first = None if resume else session.learner.score()
         folder.mkdir(parents=True, exist_ok=True)
-        with FileLock(folder / _LOCK, timeout=0):
-            if first is None:
-                session.resume(load_run(folder))
-            else:
-                _check_unused(folder)
-                session.checkpoint(0, first)
-            return session.run(minutes, on_checkpoint or (lambda run: None))
-    except Timeout:
-        raise InputError(f"another process is training in {folder}") from None
-    finally:
-        torch.set_num_threads(threads)
+        try:
+            with FileLock(folder / _LOCK, timeout=0):
+                if first is None:
+                    session.resume(load_run(folder))
+                else:
+                    _check_unused(folder)
+                    session.checkpoint(0, first)
+                return session.run(minutes, on_checkpoint or (lambda run: None))
+        except Timeout:
+            raise InputError(f"another process is training in {folder}") from None
+
+
+@contextmanager
+def _own_torch(seed: int) -> Iterator[None]:
+    """Seeded, on one core. PPO draws from the global generators, so threads take turns."""
+    with _TURN:
+        import torch
+
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)  # the networks are too small to gain from more
+        torch.manual_seed(seed)
+        try:
+            # Naming a device slows every operation, so only another default is overruled.
+            with nullcontext() if torch.get_default_device().type == "cpu" else torch.device("cpu"):
+                yield
+        finally:
+            torch.set_num_threads(threads)
 
 
 def _check_extra() -> None:
@@ -104,6 +119,7 @@ class _Session:
             "network": learner.network,
             "instance": {name: record[name] for name in INSTANCE[settings.game]},
             "opponent": ", ".join(against) if isinstance(against, list) else against,
+            "opponent_checksums": opponent_checksums(settings),
             "seed": settings.seed,
             "settings": record,
             "command": command(record),
@@ -113,6 +129,7 @@ class _Session:
         self.seconds_before = 0.0
 
     def resume(self, earlier: Run) -> None:
+        check_opponent(earlier, self.description["opponent_checksums"])
         try:
             self.learner.restore(part(earlier.tensors, "resume"))
         except (KeyError, RuntimeError):
