@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from hydra_env._lazy import lazy_exports
+from hydra_env.declarations import lapses
 from hydra_env.errors import InputError, TooLargeError
 from hydra_env.registry import policy_names, register_policy
 
@@ -64,6 +65,7 @@ __all__ = [
     "TreeLike",
     "evaluate_hydra",
     "evaluate_kserver",
+    "lapses",
     "make_actor",
     "make_sb3_vec_env",
     "make_tree",

@@ -37,7 +37,9 @@ class UnknownArgumentError(InputError, TypeError):
 def whole(name: str, value: object, least: int = 0) -> int:
     """`value` as an int, if it is a whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+        huge = isinstance(value, int) and value.bit_length() > 1000  # Python refuses to print it
+        shown = "a huge negative one" if huge else repr(value)
+        raise InputError(f"{name} must be a whole number of at least {least}, not {shown}")
     return int(value)
 
 

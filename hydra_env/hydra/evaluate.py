@@ -69,6 +69,7 @@ def evaluate_hydra(
     if samples is None or not planned:
         try:
             kills, costs = play(tree, player, opponent, rng, kills)
+            player.check_play(tree, kills)
         except TooManyCopiesError:
             if not planned:
                 raise

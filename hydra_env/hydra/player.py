@@ -1,8 +1,9 @@
 """Hydra algorithms with memory and coins, played exactly on copies, or by tossing."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames, HydraState, random_games
 from hydra_env.hydra.run import HydraRun, check_stepwise
 from hydra_env.hydra.tree import Tree
+from hydra_env.players import witness
 from hydra_env.players.coins import Coins
-from hydra_env.players.copies import Copies, Player, clone
-from hydra_env.players.probing import check_player
+from hydra_env.players.copies import Copies, Move
+from hydra_env.players.copying import Player, renewed
 from hydra_env.rows import FIRST
 
 
@@ -34,9 +36,9 @@ class HydraPlayer(Player):
         raise NotImplementedError(f"{type(self).__name__} must define move(position, state, coins)")
 
 
-def begun(player: HydraPlayer, tree: Tree) -> HydraPlayer:
-    """A copy that is ready for a game."""
-    player = clone(player)
+def begun(player: HydraPlayer, tree: Tree, find: Callable[[], Any] | None = None) -> HydraPlayer:
+    """Another like it, ready for a game."""
+    player = renewed(player, find)
     player.reset(tree)
     return player
 
@@ -51,26 +53,34 @@ def checked_move(
     return int(node), 0.0 if node == position else tree.apart(position, int(node))
 
 
+def _moves(tree: Tree, kills: np.ndarray) -> Iterator[Move]:
+    games = HydraGames(tree)
+    for node in kills[:, None]:
+        games.kill(FIRST, node)
+        yield partial(checked_move, games.state())
+
+
+def _random_moves(tree: Tree, seed: int) -> Iterator[Move]:
+    for games in islice(random_games(tree, seed), tree.size - 1):
+        yield partial(checked_move, games.state())
+
+
 class PlayerAlgorithm(HydraAlgorithm):
-    """A player where an algorithm is wanted."""
+    """A player where an algorithm is wanted. `find` gives it again, as its user named it."""
 
-    _foreign = False
-
-    def __init__(self, player: HydraPlayer) -> None:
-        self.player = player
+    def __init__(self, player: HydraPlayer, find: Callable[[], Any] | None = None) -> None:
+        self.player, self.find = player, find
         self._checked: Tree | None = None
 
     def check(self, tree: Tree) -> None:
-        def plays(seed: int) -> Iterator[tuple[HydraPlayer, int]]:
-            coins = PlayerCoins(self.player, tree, 1, np.random.default_rng(seed))
-            for games in islice(random_games(tree, seed), tree.size - 1):
-                coins.kill(games.kills[0, games.steps[0] - 1])
-                yield coins.players[0], coins.positions[0]
-
         if self._checked is not tree:
-            clone(begun(self.player, tree))
-            check_player(plays, type(self.player).__name__)
+            fresh = partial(begun, self.player, tree, self.find)
+            witness.spot_check(fresh, tree.root, partial(_random_moves, tree))
             self._checked = tree
+
+    def check_play(self, tree: Tree, kills: np.ndarray) -> None:
+        fresh = partial(begun, self.player, tree, self.find)
+        witness.check_play(fresh, tree.root, partial(_moves, tree, kills))
 
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         return PlayerRun(self, tree, size)

@@ -1,18 +1,19 @@
 """From any way to give a policy of the Hydra game to one that plays."""
 
 from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from typing import Any, Protocol, TypeAlias, get_args
 
 import numpy as np
 
 from hydra_env import registry, roles
+from hydra_env.declarations import adopt
 from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.player import HydraPlayer, PlayerAlgorithm
 from hydra_env.hydra.probe import Unsteady, is_steady
 from hydra_env.hydra.protocol import Dependence, HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import HydraState, check_kills
 from hydra_env.hydra.tree import Tree
-from hydra_env.players.probing import is_foreign
 
 
 class _Distributes(Protocol):
@@ -64,12 +65,9 @@ class KillList(HydraAdversary):
 
 
 class _PlainAlgorithm(HydraAlgorithm):
-    _foreign = True
-
     def __init__(self, policy: Any) -> None:
         self.function = roles.method("hydra-algorithm", policy)
-        self.depends_on = getattr(policy, "depends_on", "history")
-        self.symmetric = getattr(policy, "symmetric", False)
+        adopt(self, policy, "depends_on", "symmetric", "trusted", "proved_worst_case")
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         return self.function(state, mass)
@@ -85,18 +83,18 @@ class _PlainAdversary(HydraAdversary):
 
 def make_algorithm(spec: HydraAlgorithmLike, tree: Tree, alone: bool = False) -> HydraAlgorithm:
     """With `alone` it will play one game at a time, and may be `Unsteady`."""
-    found = registry.find("hydra-algorithm", spec, tree)
+    find = partial(registry.find, "hydra-algorithm", spec, tree)
+    found, checked = find(), isinstance(spec, _PlainAlgorithm | Unsteady)
     if isinstance(found, HydraPlayer):
-        found = PlayerAlgorithm(found)
+        found = PlayerAlgorithm(found, find)
     elif not isinstance(found, HydraAlgorithm):
         found = _PlainAlgorithm(found)
     if found.depends_on not in get_args(Dependence):
         raise unknown("depends_on", str(found.depends_on), get_args(Dependence))
     found.check(tree)
-    if is_foreign(found) and not is_steady(found, tree):
+    checked |= found.trusted is True or isinstance(found, PlayerAlgorithm)
+    if not checked and not is_steady(found, tree):
         found = Unsteady(found, roles.describe(spec))
-    elif isinstance(found, _PlainAlgorithm):
-        found._foreign = False  # this wrapper is ours, and is checked once
     if isinstance(found, Unsteady) and not alone:
         raise found.refusal()
     return found

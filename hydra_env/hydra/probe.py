@@ -38,8 +38,6 @@ def is_steady(algorithm: HydraAlgorithm, tree: Tree) -> bool:
 class Unsteady(HydraAlgorithm):
     """Such an algorithm can play one game at a time, and its cost is one sample."""
 
-    _foreign = False
-
     def __init__(self, algorithm: HydraAlgorithm, name: str) -> None:
         self.algorithm, self.cause = algorithm, probing.unsteady(name, "HydraPlayer")
 

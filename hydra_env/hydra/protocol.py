@@ -1,7 +1,7 @@
 """What a policy of the Hydra game is, on either side."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,16 @@ Rngs = Generators | Sequence[np.random.Generator] | Mapping[int, np.random.Gener
 """A generator for each row of a batch."""
 
 Dependence = Literal["history", "state", "leaf order", "leaves"]
+
+
+class Proved(NamedTuple):
+    """A theorem about one algorithm on one tree. A plain tuple of the three will do."""
+
+    kills: np.ndarray
+    """A costly order, as node numbers."""
+    upper: float | None
+    """No order costs more. None if `kills` is itself the worst case."""
+    source: str
 
 
 class HydraAlgorithm:
@@ -38,6 +48,8 @@ class HydraAlgorithm:
 
     symmetric = False
     """Whether the algorithm treats subtrees that look alike in the same way."""
+    trusted = False
+    """Whether to skip the spot checks and second witnesses, so that figures rest on its word."""
 
     def check(self, tree: Tree) -> None:
         """Raise InputError if the algorithm cannot play on this tree."""
@@ -50,6 +62,10 @@ class HydraAlgorithm:
         """The same for many games. Override it only for speed."""
         return list(map(self.distribution, games.states(rows), mass))
 
+    def proved_worst_case(self, tree: Tree) -> Proved | None:
+        """What a theorem says of its worst case on this tree, if anything."""
+        return None
+
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         """A batch of new games. Override it only to supply a compiled kernel."""
         return HydraRun(self, tree, size)
@@ -57,6 +73,9 @@ class HydraAlgorithm:
     def start_coins(self, tree: Tree, samples: int, rng: np.random.Generator) -> HydraCoins:
         """Independent plays of one new game."""
         return HydraCoins(self.start(tree), samples, rng)
+
+    def check_play(self, tree: Tree, kills: np.ndarray) -> None:
+        """Raise InputError if its exact play of these kills cannot be believed."""
 
 
 class HydraAdversary:

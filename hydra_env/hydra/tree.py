@@ -2,11 +2,12 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from hydra_env._jit import inline, kernel
+from hydra_env.declarations import Constant
 from hydra_env.errors import InputError, TooLargeError
 
 MAX_NODES = 10_000_000
@@ -17,7 +18,7 @@ def check_nodes(count: int, name: str) -> None:
         raise TooLargeError(f"{name} has more than {MAX_NODES:,} nodes, which is the limit")
 
 
-class Tree:
+class Tree(Constant):
     """Nodes are 0 .. size − 1. Each attribute below has an entry a node; do not write to them.
 
     parent      −1 for the root
@@ -26,12 +27,6 @@ class Tree:
     leaf_count  leaves in the subtree: the node's rank before any kill
     order       the nodes breadth first, so parents come before children
     """
-
-    _is_constant = True
-    """A player's copies share it, and need not compare it."""
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
 
     def __init__(
         self,

@@ -31,6 +31,7 @@ from hydra_env.kserver.probe import Unsteady
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.numerics import sample_mean
 from hydra_env.players.coins import TooManyCopiesError
+from hydra_env.players.probing import LONG
 
 DEFAULT_SAMPLES = 64
 
@@ -107,6 +108,7 @@ def evaluate_kserver(
             instance.check_small(f"{roles.describe(adversary)}, unlike random and planted,")
         run = start_run(player, instance, budget)
         requests, costs = play(run, opponent, planned, rng)
+        player.check_play(instance, requests[:LONG])
         lower = upper = int(run.games.opt[0])
         phases = int(run.games.phases[0])
     else:

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from operator import lt
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from hydra_env.declarations import Constant
 from hydra_env.errors import InputError, TooLargeError, whole
 
 MAX_CONFIGURATIONS = 2**20
@@ -34,17 +35,11 @@ class InstanceArrays(NamedTuple):
     points: np.ndarray
 
 
-class Instance:
+class Instance(Constant):
     """`k` servers; server i has the points 0 .. n[i] − 1 and begins on start[i].
 
     A request or configuration is a k-tuple. Its index is row-major, and below `size`.
     """
-
-    _is_constant = True
-    """A player's copies share it, and need not compare it."""
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return self
 
     def __init__(
         self, k: int | None = None, n: PointCounts = 2, start: PointsLike | None = None

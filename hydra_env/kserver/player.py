@@ -1,22 +1,26 @@
 """K-server algorithms with memory and coins, played exactly on copies, or by tossing."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import eq, ne
 from typing import Any
 
 import numpy as np
 
+from hydra_env.declarations import adopt
 from hydra_env.errors import InputError
 from hydra_env.kserver.coins import KServerCoins, LazyGame
 from hydra_env.kserver.instance import Instance, Points, PointsLike
 from hydra_env.kserver.probe import random_requests
-from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.protocol import DECLARATIONS, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun
+from hydra_env.players import witness
 from hydra_env.players.coins import Coins, TooManyCopiesError
-from hydra_env.players.copies import Copies, Crowd, Player, clone
-from hydra_env.players.probing import check_player
+from hydra_env.players.copies import Copies, Copy, Crowd, Move
+from hydra_env.players.copying import Player, renewed
+from hydra_env.players.fingerprint import declares_memory
+from hydra_env.players.probing import LONG
 from hydra_env.progress import progress
 
 _LEAST_MOVES, _MOVES_PER_REQUEST = 300_000, 16
@@ -44,8 +48,10 @@ class KServerPlayer(Player):
         raise NotImplementedError(f"{type(self).__name__} must define move()")
 
 
-def _begun(player: KServerPlayer, instance: Instance) -> KServerPlayer:
-    player = clone(player)
+def _begun(
+    player: KServerPlayer, instance: Instance, find: Callable[[], Any] | None = None
+) -> KServerPlayer:
+    player = renewed(player, find)
     player.reset(instance)
     return player
 
@@ -89,27 +95,38 @@ def _serve(
     )
 
 
+def _moves(instance: Instance, requests: Iterable[np.ndarray]) -> Iterator[Move]:
+    game = LazyGame(instance)
+    for request in requests:
+        game.requests.append(request)
+        yield partial(_checked_move, tuple(request.tolist()), _Watched(game.state()))
+
+
 class PlayerAlgorithm(KServerAlgorithm):
-    """A player where an algorithm is wanted."""
+    """A player where an algorithm is wanted. `find` gives it again, as its user named it."""
 
-    lazy, _foreign = False, False
+    lazy = False
 
-    def __init__(self, player: KServerPlayer) -> None:
-        self.player = player
+    def __init__(self, player: KServerPlayer, find: Callable[[], Any] | None = None) -> None:
+        self.player, self.find = player, find
         self._checked: Instance | None = None
+        self.declares_memory = declares_memory(type(player))
+        adopt(self, player, *DECLARATIONS)
 
     def for_instance(self, instance: Instance) -> KServerAlgorithm:
-        def plays(seed: int) -> Iterator[tuple[KServerPlayer, Points]]:
-            coins = PlayerCoins(self, instance, 1, np.random.default_rng(seed))
-            for request in random_requests(instance, seed):
-                coins.serve(request)
-                yield coins.players[0], coins.places[0]
+        def game(seed: int) -> Iterator[Move]:
+            return _moves(instance, random_requests(instance, seed))
 
-        if type(self) is PlayerAlgorithm and self._checked is not instance:
-            clone(_begun(self.player, instance))
-            check_player(plays, type(self.player).__name__)
+        if self.trusted is not True and self._checked is not instance:
+            fresh = partial(_begun, self.player, instance, self.find)
+            witness.spot_check(fresh, instance.start, game)
             self._checked = instance
         return self
+
+    def check_play(self, instance: Instance, requests: np.ndarray) -> None:
+        if self.trusted is not True:
+            fresh = partial(_begun, self.player, instance, self.find)
+            witness.check_play(fresh, instance.start, partial(_moves, instance, requests))
 
     def start(self, games: KServerGames) -> KServerRun:
         return PlayerRun(self, games)
@@ -140,11 +157,13 @@ class PlayerAlgorithm(KServerAlgorithm):
                 if copies.asked > _LEAST_MOVES + _MOVES_PER_REQUEST * step and not insist:
                     raise TooManyCopiesError
                 advance(1)
+        self.check_play(instance, requests[:LONG])
         return costs
 
 
 class PlayerRun(KServerRun):
     per_row = (*KServerRun.per_row, "crowds")
+    is_mixture = True
 
     def __init__(self, algorithm: PlayerAlgorithm, games: KServerGames) -> None:
         super().__init__(algorithm, games)
@@ -172,6 +191,16 @@ class PlayerRun(KServerRun):
 
     def memory(self, row: int) -> Hashable:
         return frozenset((one.key, round(chance, 12)) for one, chance in self.crowds[row].items())
+
+    def mixture(self, row: int) -> Crowd:
+        return self.crowds[row]
+
+    def place(self, rows: np.ndarray, members: Sequence[Copy]) -> None:
+        self.crowds[rows] = {}
+        self.crowds[rows[: len(members)]] = [{one: 1.0} for one in members]
+
+    def chances(self) -> np.ndarray:
+        return np.array([chance for crowd in self.crowds for chance in crowd.values()])
 
 
 class PlayerCoins(KServerCoins):

@@ -1,22 +1,23 @@
 """From any way to give a policy of generalized k-server to one that plays."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 
 from hydra_env import registry, roles
+from hydra_env.declarations import adopt
 from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.paging import PagedRequests, is_broadcast
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
 from hydra_env.kserver.probe import Unsteady, is_steady
-from hydra_env.kserver.protocol import Answer, KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.protocol import DECLARATIONS, Answer, KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun
 from hydra_env.kserver.traces import Trace, read_requests
-from hydra_env.players.probing import is_foreign
 
 
 class _Answers(Protocol):
@@ -67,10 +68,11 @@ class RequestList(KServerAdversary):
 
 
 class _PlainAlgorithm(KServerAlgorithm):
-    _foreign = True
-
-    def __init__(self, function: Callable[..., Answer], lazy: bool) -> None:
-        self.function, self.lazy = function, lazy
+    def __init__(self, policy: Any) -> None:
+        self.function = roles.method("kserver-algorithm", policy)
+        adopt(self, getattr(policy, "__self__", None), "ignores_opt")
+        adopt(self, self.function, "ignores_opt")
+        adopt(self, policy, "lazy", *DECLARATIONS)
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         return self.function(configuration, request, state)
@@ -90,17 +92,16 @@ def make_algorithm(
     spec: KServerAlgorithmLike, instance: Instance, alone: bool = False
 ) -> KServerAlgorithm:
     """With `alone` it will play one game at a time, and may be `Unsteady`."""
-    found = registry.find("kserver-algorithm", spec, instance)
+    find = partial(registry.find, "kserver-algorithm", spec, instance)
+    found, checked = find(), isinstance(spec, _PlainAlgorithm | Unsteady)
     if isinstance(found, KServerPlayer):
-        found = PlayerAlgorithm(found)
+        found = PlayerAlgorithm(found, find)
     elif not isinstance(found, KServerAlgorithm):
-        function = roles.method("kserver-algorithm", found)
-        found = _PlainAlgorithm(function, getattr(found, "lazy", True))
+        found = _PlainAlgorithm(found)
     found = found.for_instance(instance)
-    if is_foreign(found) and not is_steady(found, instance):
+    checked |= found.trusted is True or isinstance(found, PlayerAlgorithm)
+    if not checked and not is_steady(found, instance):
         found = Unsteady(found, roles.describe(spec))
-    elif isinstance(found, _PlainAlgorithm):
-        found._foreign = False  # this wrapper is ours, and is checked once
     if isinstance(found, Unsteady) and not alone:
         raise found.refusal()
     return found

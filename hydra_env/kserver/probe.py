@@ -65,8 +65,6 @@ class Unsteady(KServerAlgorithm):
     Its memory belongs to one configuration, so where it answers with probabilities, one is drawn.
     """
 
-    _foreign = False
-
     def __init__(self, algorithm: KServerAlgorithm, name: str) -> None:
         self.algorithm, self.lazy = algorithm, algorithm.lazy
         self.cause, self.rng = probing.unsteady(name, "KServerPlayer"), np.random.default_rng(0)

@@ -1,17 +1,21 @@
 """What a policy of generalized k-server is, on either side."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from hydra_env.declarations import overrides
 from hydra_env.generators import Generators
 from hydra_env.kserver.coins import KServerCoins, Plays
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun, OneServerRun
 
+Reading = Literal["work function", "phase"]
 Answer = Points | Mapping[Points, float]
+DECLARATIONS = "depends_on", "ignores_opt", "trusted", "proved_bound", "follows"
+"""What a function or a player may declare too, as an attribute."""
 
 
 class KServerAlgorithm:
@@ -28,10 +32,27 @@ class KServerAlgorithm:
 
     needs_tables = False
     """Whether even its coins need tables of all configurations, so that it refuses early."""
+    depends_on: tuple[Reading, ...] | None = None
+    """All that it reads of the game but the request. With None, solvers watch what it reads.
+
+    A kernel must declare this, since it takes arrays that cannot be watched.
+    """
+    ignores_opt = False
+    """Whether adding a constant to the work function changes nothing that it does."""
+    trusted = False
+    """Whether to skip the spot checks and second witnesses, so that figures rest on its word."""
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         """The next configuration, or {configuration: probability}."""
         raise NotImplementedError(f"{type(self).__name__} must define answer()")
+
+    def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
+        """A theorem's upper bound on its competitive ratio, and whose theorem that is."""
+        return None
+
+    def follows(self) -> "KServerAlgorithm | None":
+        """An algorithm that pays at least as much on every input, and so bounds its ratio."""
+        return None
 
     def exact_cells(self, instance: Instance) -> int:
         """How many numbers its exact state takes."""
@@ -65,6 +86,9 @@ class KServerAlgorithm:
     ) -> Plays:
         return self.start_coins(instance, samples, rng).play(requests)
 
+    def check_play(self, instance: Instance, requests: np.ndarray) -> None:
+        """Raise InputError if its exact play of these requests cannot be believed."""
+
 
 class OneServerAlgorithm(KServerAlgorithm):
     """Moves one server, and only when it must. Write `server_chances`."""
@@ -87,7 +111,8 @@ class OneServerAlgorithm(KServerAlgorithm):
         return dict(zip(repairs(configuration, request), chances, strict=True))
 
     def start(self, games: KServerGames) -> KServerRun:
-        return OneServerRun(self, games)
+        changed = overrides(self, OneServerAlgorithm, "answer", "lazy")
+        return (KServerRun if changed else OneServerRun)(self, games)
 
 
 def repairs(configuration: Points, request: Points) -> list[Points]:

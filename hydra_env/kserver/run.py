@@ -1,10 +1,11 @@
 """An algorithm's exact play: its distribution and expected costs over a batch of games."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from hydra_env.declarations import overrides
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Points
 from hydra_env.kserver.rules import KServerGames, KServerState, move_one_server
@@ -40,6 +41,28 @@ class KServerRun(Rows):
         """All of the algorithm's own state in one game: its distribution, and what that hides."""
         return self.snapshot(row, "games")
 
+    @property
+    def is_mixture(self) -> bool:
+        """Whether its state is a mixture of plays that `mixture` lists and `place` can go on from.
+
+        A kernel that keeps nothing but its distribution, and acts on it linearly, sets this.
+        """
+        return not overrides(self, KServerRun, "respond", "serve")
+
+    def mixture(self, row: int) -> dict[Any, float]:
+        """The states that one play can be in, with their chances. Here they are configurations."""
+        held = np.flatnonzero(self.distribution[row])
+        return dict(zip(held.tolist(), self.distribution[row, held].tolist(), strict=True))
+
+    def place(self, rows: np.ndarray, members: Sequence[Any]) -> None:
+        """Put all mass of each row on one of those states; with no `members`, take it away."""
+        self.distribution[rows] = 0
+        self.distribution[rows[: len(members)], np.array(members, np.int64)] = 1
+
+    def chances(self) -> np.ndarray:
+        """The probabilities that its state consists of, in any order."""
+        return self.distribution
+
     def serve(self, rows: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Give each of `rows` a request, by index, and return the expected costs."""
         return self.respond(rows, requests, self.games.serve(rows, requests))
@@ -63,7 +86,7 @@ class KServerRun(Rows):
 class OneServerRun(KServerRun):
     """For an algorithm that moves one server when it must, and says which for many at once."""
 
-    batched = True
+    batched = is_mixture = True
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         mass = self.distribution[rows[:, None], missed]

@@ -1,53 +1,31 @@
 """A player's exact play: every outcome of its coins on a copy, and copies that agree merged."""
 
-import copy
 from collections.abc import Callable, Hashable
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any
 
-from hydra_env.errors import InputError
 from hydra_env.players.coins import MAX_COPIES, Coins, ScriptedCoins, TooManyCopiesError
-from hydra_env.players.fingerprint import Fingerprint
+from hydra_env.players.copying import Player, clone
+from hydra_env.players.fingerprint import Fingerprint, declares_memory
 
 _MOST_REMEMBERED = 50_000
 
 
-class Player:
-    """What the players of both games share."""
-
-    _role: ClassVar[str]
-
-    shared: ClassVar[tuple[str, ...]] = ()
-    """Attributes that play never changes, such as a network. They are not copied or compared."""
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        twin = memo[id(self)] = copy.copy(self)
-        slots = (name for kind in type(self).__mro__ for name in vars(kind).get("__slots__", ()))
-        for name in (*vars(self), *slots):
-            if name not in type(self).shared and hasattr(self, name):
-                object.__setattr__(twin, name, copy.deepcopy(getattr(self, name), memo))
-        return twin
-
-
-P = TypeVar("P", bound=Player)
-
-
-def clone(player: P) -> P:
-    try:
-        return copy.deepcopy(player)
-    except Exception as error:
-        raise InputError(
-            f"the player {type(player).__name__} cannot be copied ({error}), and each play needs "
-            "its own copy: name any attribute that play never changes in its class's `shared`"
-        ) from error
-
-
 class Copy:
-    """A player on a position. It never changes, and while it is known it is the only one alike."""
+    """A player on a position. It never changes, and equals any other with its key."""
 
-    __slots__ = "key", "player", "position"
+    __slots__ = "_hash", "key", "player", "position"
 
     def __init__(self, position: Any, player: Any, key: Hashable) -> None:
-        self.position, self.player, self.key = position, player, key
+        self.position, self.player, self.key, self._hash = position, player, key, hash(key)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Copy, (self.position, self.player, self.key)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Copy) and self.key == other.key
 
 
 Crowd = dict[Copy, float]
@@ -58,23 +36,33 @@ Move = Callable[[Any, Any, Coins], tuple[Any, float]]
 
 
 class Copies:
-    """Moves crowds on. It remembers the outcomes of moves that do not depend on the game."""
+    """Moves crowds on. It remembers the outcomes of moves that do not depend on the game.
 
-    def __init__(self) -> None:
-        self._known: dict[Hashable, Copy] = {}
+    With `declared`, copies merge by their `memory()`, but only within one crowd and one move: a
+    timestamp that it leaves out would mean something else in another game.
+    """
+
+    def __init__(self, declared: bool = True) -> None:
+        self.declared = declared
+        self._known: dict[Copy, Copy] = {}
         self._outcomes: dict[tuple[Copy, Hashable], tuple[Crowd, float]] = {}
+        self._forgets = False
         self.asked = 0
         """How many times a player has been asked to move."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Copies, ()
+        return Copies, (self.declared,), {"_forgets": self._forgets}
 
     def begin(self, position: Any, player: Player) -> Crowd:
+        self._forgets = self.declared and declares_memory(type(player))
         return {self._copy(position, player): 1.0}
 
+    def key(self, position: Any, player: Player) -> Hashable:
+        return position, Fingerprint(player, self.declared).value
+
     def _copy(self, position: Any, player: Player) -> Copy:
-        key = position, Fingerprint(player).value
-        return self._known.setdefault(key, Copy(position, player, key))
+        new = Copy(position, player, self.key(position, player))
+        return self._known.setdefault(new, new)
 
     def step(
         self,
@@ -87,7 +75,7 @@ class Copies:
 
         While `read_game()` is false, the players have seen nothing but `question`.
         """
-        if len(self._known) + len(self._outcomes) > _MOST_REMEMBERED:
+        if self._forgets or len(self._known) + len(self._outcomes) > _MOST_REMEMBERED:
             self._known, self._outcomes = {}, {}
         after: Crowd = {}
         total = 0.0

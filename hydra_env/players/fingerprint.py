@@ -3,32 +3,51 @@
 import random
 import types
 from collections.abc import Hashable
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-_PLAIN = frozenset({type(None), bool, int, float, complex, str, bytes, range})
-_BY_IDENTITY = type, types.FunctionType, types.BuiltinFunctionType, types.ModuleType
+from hydra_env.players.copying import (
+    PLAIN,
+    Player,
+    attributes,
+    cell_contents,
+    function_state,
+    is_constant,
+    shared_names,
+)
+from hydra_env.roles import accepts
+
+
+@cache
+def declares_memory(kind: type) -> bool:
+    """Whether a player class has a method `memory` of its own, and not something of that name."""
+    own = getattr(kind, "memory", None)
+    return own is not Player.memory and isinstance(own, types.FunctionType) and accepts(own, 1)
 
 
 class Fingerprint:
-    """`value` is equal for two objects only if all that they hold is. If in doubt, it differs."""
+    """`value` is equal for two objects only if all that they hold is. If in doubt, it differs.
 
-    def __init__(self, thing: object) -> None:
+    With `declared`, a player holds only what its `memory()` returns.
+    """
+
+    def __init__(self, thing: object, declared: bool = False) -> None:
         self.generators: list[Hashable] = []
         """The state of each random generator that the object holds."""
-        self._seen: dict[int, tuple[int, object]] = {}
+        self._declared, self._seen = declared, dict[int, tuple[int, object]]()
         self.value = self._of(thing)
 
     def _of(self, thing: Any) -> Hashable:
         kind: Any = type(thing)
-        if kind in _PLAIN:
+        if kind in PLAIN:
             return thing
         if isinstance(thing, np.generic):
             return thing.item()
         if kind is tuple:
             return tuple, *map(self._of, thing)
-        if isinstance(thing, _BY_IDENTITY) or getattr(kind, "_is_constant", False):
+        if is_constant(thing):
             return thing
         if id(thing) in self._seen:  # a cycle, or two names for one object
             return id, self._seen[id(thing)][0]
@@ -47,8 +66,13 @@ class Fingerprint:
             return frozenset(map(self._of, thing))
         if kind is dict:  # its order is state: a cache may keep recency in it
             return tuple(map(self._of, thing)), tuple(map(self._of, thing.values()))
-        if hasattr(kind, "_role") and getattr(kind, "shared", None):  # a player
-            return self._of({k: v for k, v in vars(thing).items() if k not in kind.shared})
+        if kind is types.FunctionType:
+            closure = map(cell_contents, thing.__closure__ or ())
+            return thing.__code__, self._of((*function_state(thing), *closure))
+        if kind is types.MethodType:
+            return self._of((thing.__func__, thing.__self__))
+        if isinstance(thing, Player) and self._declared and declares_memory(kind):
+            return self._of(kind.memory(thing))
         if hasattr(thing, "detach") and hasattr(thing, "numpy"):  # a torch tensor
             thing = thing.detach().cpu().double().numpy()
         if isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
@@ -56,8 +80,16 @@ class Fingerprint:
         try:
             parts = thing.__reduce_ex__(4)
         except Exception:  # it refuses to say what it holds
-            return object()
+            return thing if isinstance(thing, np.ufunc) else object()
         if isinstance(parts, str):
             return parts
         # What copying rebuilds it from: arguments, state, and iterators of items and of pairs.
-        return self._of((*parts[1:3], *(items and list(items) for items in parts[3:5])))
+        state = self._unshared(thing) if isinstance(thing, Player) else parts[2:3]
+        return self._of((parts[1], state, *(items and list(items) for items in parts[3:5])))
+
+    def _unshared(self, player: Player) -> Hashable:
+        """A player's own attributes. Another name for a shared one is not looked into either."""
+        own = attributes(player)
+        for name in filter(own.__contains__, shared_names(player)):
+            self._seen.setdefault(id(own[name]), (len(self._seen), own[name]))
+        return Player.memory(player)

@@ -1,6 +1,7 @@
 """A policy with memory or randomness of its own is never called exact."""
 
 import random
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -90,14 +91,24 @@ def test_a_cache_passes():
     assert worst_case("complete:2,2", Caching).exact
 
 
-def test_the_check_leaves_the_policy_and_the_global_generators_as_they_were():
-    random.seed(3)
-    checked = evaluate_hydra("factorial:3", samples_itself, [0, 1, 2])
-    after = random.random()
-    random.seed(3)
-    for alive in 3, 4, 5:
-        random.choice(range(alive))
-    assert (after, len(checked.kills)) == (random.random(), 3)
+def test_other_threads_keep_their_output_and_their_draws():
+    def meanwhile(state, mass):
+        """Stands for another thread that runs while a policy is being checked."""
+        streams.add(sys.stdout)
+        draws.append((random.random(), np.random.random()))  # noqa: NPY002
+        return even(state, mass)
+
+    # A list would be copied for the check, and so hide what happens during it.
+    streams, draws = (
+        type("Kept", (kind,), {"__deepcopy__": lambda s, _: s})() for kind in (set, list)
+    )
+    worst_case("factorial:2", meanwhile)
+    assert (streams, len(draws) > 100) == ({sys.stdout}, True)
+    draws.append((random.random(), np.random.random()))  # noqa: NPY002
+    assert len(set(np.ravel(draws))) == 2 * len(draws)
+
+
+def test_the_check_leaves_the_policy_as_it_was():
     policy = Caching()
     evaluate_hydra("factorial:3", policy, [0])
     assert len(policy.cache) == 1

@@ -5,11 +5,20 @@ import os
 import numpy as np
 
 from hydra_agents import Herc
-from hydra_env import HydraAlgorithm, HydraPlayer, KServerPlayer
+from hydra_env import HydraAlgorithm, HydraPlayer, KServerAlgorithm, KServerPlayer
+from hydra_env.kserver.rules import move_one_server
+from hydra_env.kserver.run import KServerRun
+from hydra_env.numerics import normalised
 
 
 class PlainHerc(Herc):
     """HERC through the general path, with no kernel."""
+
+    depends_on = "leaves"
+    symmetric = True
+
+    def distribution(self, state, mass):
+        return super().distribution(state, mass)
 
 
 class Even(HydraAlgorithm):
@@ -85,3 +94,35 @@ class HarmonicPlayer(KServerPlayer):
 
 def faulty(state, mass):
     return 1 / 0
+
+
+class _PlainRepairRun(KServerRun):
+    """The weights of `repair`, in NumPy."""
+
+    batched = True
+
+    def respond(self, rows, requests, missed):
+        instance, count = self.instance, missed.shape[1]
+        mass = self.distribution[rows[:, None], missed]
+        asked = np.repeat(rows, count), missed.ravel(), np.repeat(requests, count)
+        shares = np.full((missed.size, instance.k), 1 / (2 * instance.k))
+        move_one_server(instance.arrays, self.distribution, *asked, shares)
+        self.distribution[rows] = weights = normalised(self.distribution[rows])
+
+        # A fresh draw moves a server unless it has that server on the same point.
+        distance, each = np.full(missed.shape, float(instance.k)), np.arange(len(rows))[:, None]
+        for server, points in enumerate(instance.n):
+            table = weights.reshape(len(rows), -1, points, instance.strides[server])
+            distance -= np.einsum("rapb->rp", table)[each, instance.points[missed, server]]
+        return (mass * (1 + distance) / 2).sum(axis=1)
+
+
+class PlainRepair(KServerAlgorithm):
+    def start(self, games):
+        return _PlainRepairRun(self, games)
+
+
+def unkernelled(kind):
+    """A subclass that says the same again, so that its kernels lapse."""
+    names = "distribution", "answer", "choose", "opening", "plan"
+    return type("Plain", (kind,), {n: getattr(kind, n) for n in names if hasattr(kind, n)})

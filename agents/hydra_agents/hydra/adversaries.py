@@ -7,6 +7,7 @@ import numpy as np
 
 from hydra_agents.hydra.herc import is_herc
 from hydra_env._jit import kernel
+from hydra_env.declarations import overrides
 from hydra_env.generators import Generators
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
 from hydra_env.hydra.rules import HydraGames, HydraState
@@ -26,7 +27,7 @@ class Random(HydraAdversary):
         return np.lexsort((tree.depth, death))[:-1]
 
     def openings(self, tree: Tree, rows: np.ndarray, rngs: Generators) -> np.ndarray | None:
-        plain = type(self) is Random
+        plain = not overrides(self, Random, "opening")
         return _random_orders(tree.parent, tree.order, rows, rngs.compiled()) if plain else None
 
 
@@ -58,7 +59,7 @@ class Likeliest(HydraAdversary):
 
     def _is_plain(self) -> bool:
         """The shortcuts hold only while a subclass leaves `choose` alone."""
-        return type(self).choose is Likeliest.choose
+        return not overrides(self, Likeliest, "choose")
 
 
 @kernel

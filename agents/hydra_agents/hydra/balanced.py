@@ -18,7 +18,11 @@ class Balanced(HydraAdversary):
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
     ) -> np.ndarray:
-        return np.concatenate([tree.internal, survivors(tree)[:0:-1]])
+        return balanced_order(tree)
+
+
+def balanced_order(tree: Tree) -> np.ndarray:
+    return np.concatenate([tree.internal, survivors(tree)[:0:-1]])
 
 
 def survivors(tree: Tree) -> np.ndarray:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydra_agents.hydra.baseline_run import BaselineRun, Rule
+from hydra_env.declarations import lapses
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState
 from hydra_env.hydra.run import HydraRun
@@ -16,35 +17,39 @@ def move_killed_mass(state: HydraState, mass: np.ndarray, weights: np.ndarray) -
     return after
 
 
-class _Compiled(HydraAlgorithm):
-    """Plays by a kernel. A subclass may have changed the distribution, so it plays by that."""
-
-    def start(self, tree: Tree, size: int = 1) -> HydraRun:
-        rule = _RULES.get(type(self))
-        return super().start(tree, size) if rule is None else BaselineRun(self, tree, size, rule)
-
-
-class Uniform(_Compiled):
+class Uniform(HydraAlgorithm):
     """Killed mass spreads evenly over all alive nodes."""
 
-    symmetric = True
+    symmetric = lapses(True)
+    trusted = lapses(True)
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         return move_killed_mass(state, mass, state.alive)
 
+    @lapses
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        return BaselineRun(self, tree, size, Rule.UNIFORM)
 
-class Highest(_Compiled):
+
+class Highest(HydraAlgorithm):
     """Killed mass spreads evenly over the alive nodes of the highest level."""
 
-    symmetric = True
+    symmetric = lapses(True)
+    trusted = lapses(True)
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         level = np.where(state.alive, state.tree.level, -1)
         return move_killed_mass(state, mass, level == level.max())
 
+    @lapses
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        return BaselineRun(self, tree, size, Rule.HIGHEST)
 
-class Nearest(_Compiled):
+
+class Nearest(HydraAlgorithm):
     """Goes to a nearest alive node, the one with the smallest number."""
+
+    trusted = lapses(True)
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         tree = state.tree
@@ -53,20 +58,21 @@ class Nearest(_Compiled):
         distance = np.where(state.alive, tree.sum_above(1 - 2 * on_path), np.inf)
         return move_killed_mass(state, mass, np.arange(tree.size) == distance.argmin())
 
+    @lapses
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        return BaselineRun(self, tree, size, Rule.NEAREST)
 
-class DepthFirst(_Compiled):
+
+class DepthFirst(HydraAlgorithm):
     """Stands on the alive node that a depth-first walk meets first."""
 
-    depends_on = "state"
+    depends_on = lapses("state")
+    trusted = lapses(True)
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         first = np.where(state.alive, state.tree.first_leaf, state.tree.size).argmin()
         return np.arange(state.tree.size) == first
 
-
-_RULES: dict[type, Rule] = {
-    Uniform: Rule.UNIFORM,
-    Highest: Rule.HIGHEST,
-    Nearest: Rule.NEAREST,
-    DepthFirst: Rule.DEPTH_FIRST,
-}
+    @lapses
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        return BaselineRun(self, tree, size, Rule.DEPTH_FIRST)

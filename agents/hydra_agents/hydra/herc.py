@@ -3,7 +3,9 @@
 import numpy as np
 
 from hydra_agents.hydra.herc_run import HercRun
-from hydra_env.hydra.protocol import HydraAlgorithm
+from hydra_agents.hydra.solvers import herc_bracket
+from hydra_env.declarations import is_changed, lapses
+from hydra_env.hydra.protocol import HydraAlgorithm, Proved
 from hydra_env.hydra.rules import HydraState
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
@@ -13,14 +15,20 @@ from hydra_env.numerics import harmonic_numbers
 class Herc(HydraAlgorithm):
     """The paper's algorithm. A node's rank is the number of leaves under it that are not dead."""
 
-    depends_on = "leaves"
-    symmetric = True
+    depends_on = lapses("leaves")
+    symmetric = lapses(True)
+    trusted = lapses(True)
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
         return state.alive * state.rank / state.rank[state.tree.root]
 
+    @lapses
+    def proved_worst_case(self, tree: Tree) -> Proved | None:
+        return herc_bracket.worst_case(tree)
+
+    @lapses
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
-        return HercRun(tree, size) if is_herc(self) else super().start(tree, size)
+        return HercRun(tree, size)
 
     @staticmethod
     def potential(state: HydraState) -> float:
@@ -32,4 +40,4 @@ class Herc(HydraAlgorithm):
 
 def is_herc(algorithm: object) -> bool:
     """Whether what is known of HERC holds: a subclass may have changed the distribution."""
-    return type(algorithm) is Herc
+    return isinstance(algorithm, Herc) and not is_changed(algorithm, Herc)

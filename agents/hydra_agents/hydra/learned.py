@@ -16,6 +16,7 @@ from hydra_agents.hydra.moves import MOVE_FEATURES, move_features
 from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.networks import Agent, LogitAgent, Mlp
 from hydra_agents.outside import Chooser, FunctionAgent, ModelAgent, OutsideAgent
+from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
@@ -87,7 +88,7 @@ class LiftedAlgorithm(HydraAlgorithm):
     """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
 
     def __init__(self, agent: Agent) -> None:
-        self.agent, self._foreign = agent, isinstance(agent, FunctionAgent)
+        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         tree, status, each = games.tree, games.status[rows], np.arange(len(rows))
@@ -106,7 +107,7 @@ class StatedAlgorithm(HydraAlgorithm):
     """A policy of HydraDistribution-v0, taking its mean action."""
 
     def __init__(self, source: Mlp | OutsideAgent) -> None:
-        self.source, self._foreign = source, isinstance(source, FunctionAgent)
+        self.source, self.trusted = source, not isinstance(source, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         shown, alive = observation(games.status[rows], mass), games.status[rows] == ALIVE
@@ -118,8 +119,9 @@ class StatedAlgorithm(HydraAlgorithm):
 class TopDown(HydraAlgorithm):
     """Each node splits its mass among its children by rank × exp(network). At zero it is HERC."""
 
-    depends_on = "leaves"
-    symmetric = True
+    depends_on = lapses("leaves")
+    symmetric = lapses(True)
+    trusted = lapses(True)
 
     def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
         self.network = Mlp(weights, SPLIT_FEATURES, 1)

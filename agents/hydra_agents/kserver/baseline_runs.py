@@ -8,14 +8,14 @@ from hydra_env.kserver.run import KServerRun
 
 
 class NearestRun(KServerRun):
-    batched = True
+    batched = is_mixture = True
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         return _nearest(self.games.arrays(), self.distribution, rows, missed)
 
 
 class WorkFunctionRun(KServerRun):
-    batched = True
+    batched = is_mixture = True
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         return _work_function(self.games.arrays(), self.distribution, rows, missed)

@@ -4,6 +4,7 @@ import numpy as np
 
 from hydra_agents.kserver import paging_runs
 from hydra_agents.kserver.baseline_runs import NearestRun, WorkFunctionRun
+from hydra_env.declarations import lapses
 from hydra_env.errors import MAX_CELLS
 from hydra_env.kserver.coins import KServerCoins, Plays
 from hydra_env.kserver.instance import Instance, Points
@@ -17,6 +18,7 @@ class Nearest(KServerAlgorithm):
     """Goes to a nearest phase-feasible configuration, the one with the smallest index."""
 
     needs_tables = True
+    depends_on, trusted = lapses(("phase",)), lapses(True)
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         points = state.instance.points
@@ -25,12 +27,15 @@ class Nearest(KServerAlgorithm):
         distance = np.where(allowed, (points != configuration).sum(axis=1), np.inf)
         return state.instance.configuration(int(distance.argmin()))
 
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
-        return NearestRun(self, games) if type(self) is Nearest else super().start(games)
+        return NearestRun(self, games)
 
 
 class WorkFunction(OneServerAlgorithm):
     """Minimises work function + distance. One move attains that; the smallest index wins ties."""
+
+    depends_on, trusted = lapses(("work function",)), lapses(True)
 
     def server_chances(
         self,
@@ -43,14 +48,16 @@ class WorkFunction(OneServerAlgorithm):
         work = games.work[rows[:, None], repairs].astype(np.int64)
         return np.eye(games.instance.k)[(work * games.instance.size + repairs).argmin(axis=1)]
 
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
-        return WorkFunctionRun(self, games) if type(self) is WorkFunction else super().start(games)
+        return WorkFunctionRun(self, games)
 
 
 class Harmonic(OneServerAlgorithm):
     """Moves a uniformly random server."""
 
     needs_tables = False
+    depends_on, trusted = lapses(()), lapses(True)
 
     def server_chances(
         self,
@@ -61,17 +68,17 @@ class Harmonic(OneServerAlgorithm):
     ) -> np.ndarray:
         return np.full((len(rows), games.instance.k), 1 / games.instance.k)
 
+    @lapses
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
-        if type(self).server_chances is not Harmonic.server_chances:
-            return super().start_coins(instance, samples, rng)
         return _HarmonicCoins(self, instance, samples, rng)
 
+    @lapses
     def sampled_costs(
         self, instance: Instance, requests: np.ndarray, samples: int, rng: np.random.Generator
     ) -> Plays:
-        pages = as_pages(instance, requests) if type(self) is Harmonic else None
+        pages = as_pages(instance, requests)
         if pages and pages.distinct * samples <= 8 * MAX_CELLS:  # a byte each
             return paging_runs.harmonic(pages, instance.k, samples, rng)
         return super().sampled_costs(instance, requests, samples, rng)

@@ -10,11 +10,13 @@ from typing import ClassVar
 import numpy as np
 
 from hydra_agents.kserver import classic_runs, paging_runs
+from hydra_env.declarations import is_changed, lapses
 from hydra_env.kserver.instance import Instance, Points
 from hydra_env.kserver.paging import Pages, as_pages
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun
+from hydra_env.numerics import harmonic_numbers
 from hydra_env.players.coins import Coins
 
 
@@ -81,10 +83,17 @@ class _Classic(PlayerAlgorithm):
 
     run: ClassVar[type[KServerRun]]
     on_pages: ClassVar[Callable[[Pages, int], np.ndarray]]
+    depends_on, trusted = lapses(()), lapses(True)
 
+    @lapses
+    def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
+        return (float(instance.k), "Sleator and Tarjan's bound") if paging else None
+
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
         return self.run(self, games)
 
+    @lapses
     def exact_costs(self, instance: Instance, requests: np.ndarray, insist: bool) -> np.ndarray:
         if pages := as_pages(instance, requests):
             return type(self).on_pages(pages, instance.k)
@@ -110,6 +119,14 @@ class RandomMark(_Classic):
 
     def __init__(self) -> None:
         super().__init__(RandomMarkPlayer())
+
+    def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
+        if not paging or is_changed(self, RandomMark):
+            return None
+        harmonic = float(harmonic_numbers(instance.k)[-1])
+        if instance.n[0] == instance.k + 1:
+            return harmonic, "the bound of Fiat et al."
+        return 2 * harmonic - 1, "the bound of Achlioptas, Chrobak and Noga"
 
     def exact_cells(self, instance: Instance) -> int:
         return 2**instance.k * instance.size

@@ -10,8 +10,10 @@ import numpy as np
 
 from hydra_agents.kserver.reduction import Reduction
 from hydra_env._jit import kernel
+from hydra_env.declarations import lapses
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Instance, InstanceArrays
+from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, repair
 from hydra_env.kserver.run import KServerRun
 
@@ -20,19 +22,30 @@ class LazyReduction(Reduction):
     """Follows `Reduction` in thought, and moves one server only when a request is not covered."""
 
     lazy = True
+    depends_on, trusted = lapses(("phase",)), lapses(True)
+
+    @lapses
+    def follows(self) -> KServerAlgorithm | None:
+        return Reduction(self.hydra)
+
+    @lapses
+    def for_instance(self, instance: Instance) -> KServerAlgorithm:
+        return self._over_player(instance) or self
 
     def exact_cells(self, instance: Instance) -> int:
         return instance.size * super().exact_cells(instance)
 
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
         copies = len(games.steps) * games.instance.size
-        virtual = super().start(KServerGames(games.instance, games.budget, copies))
+        virtual = Reduction(self.hydra).start(KServerGames(games.instance, games.budget, copies))
         return _LazyRun(self, games, virtual)
 
+    @lapses
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
-        return _LazyCoins(super().start_coins(instance, samples, rng))
+        return _LazyCoins(Reduction(self.hydra).start_coins(instance, samples, rng))
 
 
 class _LazyCoins(KServerCoins):

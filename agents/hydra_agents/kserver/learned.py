@@ -71,10 +71,10 @@ class RequestScorer:
 class LiftedAlgorithm(OneServerAlgorithm):
     """A policy of KServerAlgorithm-v0: each configuration's mass follows its probabilities."""
 
-    _reads_observations = True
+    depends_on = ("work function", "phase")
 
     def __init__(self, agent: Agent) -> None:
-        self.agent, self._foreign = agent, isinstance(agent, FunctionAgent)
+        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
 
     def server_chances(
         self,
@@ -89,6 +89,8 @@ class LiftedAlgorithm(OneServerAlgorithm):
 
 class RepairScorer(OneServerAlgorithm):
     """One small network gives each server's move its logit. At zero it is `harmonic`."""
+
+    depends_on, trusted = ("work function", "phase"), True
 
     def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
         self.network = Mlp(weights, repair_feature_count(instance.k), 1)
@@ -106,6 +108,8 @@ class RepairScorer(OneServerAlgorithm):
 
 class WorkScorer(OneServerAlgorithm):
     """As `RepairScorer`, from the work function alone."""
+
+    depends_on, trusted = ("work function",), True
 
     def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
         self.network = Mlp(weights, work_feature_count(instance.k), 1)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_env._jit import kernel
+from hydra_env.declarations import lapses
 from hydra_env.kserver.instance import Points
 from hydra_env.kserver.protocol import Answer, KServerAlgorithm, repairs
 from hydra_env.kserver.rules import KServerArrays, KServerGames, KServerState, repair
@@ -15,6 +16,7 @@ class Marking(KServerAlgorithm):
     """As in the reduction, a uniformly random server serves the request that ends a phase."""
 
     needs_tables = True
+    depends_on, trusted = lapses(("phase",)), lapses(True)
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         if state.phase_ended:
@@ -23,8 +25,9 @@ class Marking(KServerAlgorithm):
             targets = list(map(tuple, np.argwhere(state.feasible).tolist()))
         return dict.fromkeys(targets, 1 / len(targets))
 
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
-        return _MarkingRun(self, games) if type(self) is Marking else super().start(games)
+        return _MarkingRun(self, games)
 
 
 class _Counts(NamedTuple):
@@ -37,7 +40,7 @@ class _MarkingRun(KServerRun):
     """The mean distance to the feasible set follows from how many of it are on each point."""
 
     per_row = (*KServerRun.per_row, "counted", "on_point")
-    batched = True
+    batched = is_mixture = True
 
     def __init__(self, algorithm: Marking, games: KServerGames) -> None:
         super().__init__(algorithm, games)

@@ -14,9 +14,11 @@ from operator import eq
 import numpy as np
 
 from hydra_agents.hydra.herc import Herc, is_herc
+from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.kserver.merged import MergedCoins, MergedRun
 from hydra_agents.kserver.spaces import FREE, enter, translate
 from hydra_agents.kserver.tree_run import TreeCoins, TreeRun
+from hydra_env.declarations import lapses
 from hydra_env.errors import TooLargeError
 from hydra_env.hydra import player as hydra_player
 from hydra_env.hydra.policy import HydraAlgorithmLike, make_algorithm
@@ -35,6 +37,8 @@ from hydra_env.rows import FIRST
 
 MAX_TREE_SERVERS = 7
 MAX_SPACES = 2**21
+_MOST_SERVERS_FOR_HERC = 9
+"""A larger factorial tree has too many nodes."""
 
 
 class ReductionPlayer(KServerPlayer):
@@ -79,19 +83,30 @@ class Reduction(KServerAlgorithm):
     """G over the Hydra algorithm `hydra`: a name, an object, a run folder or `pretrained`."""
 
     lazy = False
+    depends_on, trusted = lapses(("phase",)), lapses(True)
 
     def __init__(self, hydra: HydraAlgorithmLike = "herc") -> None:
         self.hydra = hydra
         self.merged = hydra in ("herc", Herc) or is_herc(hydra)
 
+    @lapses
+    def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
+        if not self.merged or instance.k > _MOST_SERVERS_FOR_HERC:
+            return None
+        return worst_case(f"factorial:{instance.k}").cost + 1, "the paper's R + 1"
+
+    @lapses
     def for_instance(self, instance: Instance) -> KServerAlgorithm:
+        return self._over_player(instance) or self
+
+    def _over_player(self, instance: Instance) -> KServerAlgorithm | None:
         if self.merged:
-            return self
+            return None
         tree = self._tree(instance)
         hydra = make_algorithm(self.hydra, tree)
         if isinstance(hydra, hydra_player.PlayerAlgorithm):
             return PlayerAlgorithm(ReductionPlayer(hydra.player, tree, self.lazy))
-        return self
+        return None
 
     def exact_cells(self, instance: Instance) -> int:
         return instance.size * (2**instance.k if self.merged else self._tree(instance).size)
@@ -108,12 +123,14 @@ class Reduction(KServerAlgorithm):
                 "even with coins; harmonic plays at any size"
             )
 
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
         if self.merged:
             return MergedRun(self, games)
         tree = self._tree(games.instance)
         return TreeRun(self, games, tree, make_algorithm(self.hydra, tree))
 
+    @lapses
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:

@@ -13,51 +13,34 @@ import math
 import numpy as np
 
 from hydra_agents.kserver.baseline_runs import RepairRun
+from hydra_env.declarations import lapses
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAlgorithm
-from hydra_env.kserver.rules import KServerGames, move_one_server
+from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import KServerRun
-from hydra_env.numerics import draw, normalised
+from hydra_env.numerics import draw
 from hydra_env.rows import FIRST
-
-
-def guarantee(k: int) -> float:
-    return (k + 1) * math.log(2 * k)
 
 
 class Repair(KServerAlgorithm):
     needs_tables = True
+    depends_on, trusted = lapses(()), lapses(True)
 
+    @lapses
+    def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
+        return (instance.k + 1) * math.log(2 * instance.k), "Hwang's bound"
+
+    @lapses
     def start(self, games: KServerGames) -> KServerRun:
-        return (RepairRun if type(self) is Repair else _PlainRun)(self, games)
+        return RepairRun(self, games)
 
+    @lapses
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
         return _RepairCoins(self, instance, samples, rng)
-
-
-class _PlainRun(KServerRun):
-    """The weights in NumPy. `RepairRun` is the same, compiled."""
-
-    batched = True
-
-    def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
-        instance, count = self.instance, missed.shape[1]
-        mass = self.distribution[rows[:, None], missed]
-        asked = np.repeat(rows, count), missed.ravel(), np.repeat(requests, count)
-        shares = np.full((missed.size, instance.k), 1 / (2 * instance.k))
-        move_one_server(instance.arrays, self.distribution, *asked, shares)
-        self.distribution[rows] = weights = normalised(self.distribution[rows])
-
-        # A fresh draw moves a server unless it has that server on the same point.
-        distance, each = np.full(missed.shape, float(instance.k)), np.arange(len(rows))[:, None]
-        for server, points in enumerate(instance.n):
-            table = weights.reshape(len(rows), -1, points, instance.strides[server])
-            distance -= np.einsum("rapb->rp", table)[each, instance.points[missed, server]]
-        return (mass * (1 + distance) / 2).sum(axis=1)
 
 
 class _RepairCoins(KServerCoins):

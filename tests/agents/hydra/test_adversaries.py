@@ -9,7 +9,7 @@ from hydra_agents.hydra.adversaries import Random
 from hydra_env import evaluate_hydra, make_tree
 from support import literal
 from support.cases import REFERENCE, SEEDS, even_trees, trees
-from support.policies import PlainHerc
+from support.policies import PlainHerc, unkernelled
 
 
 @pytest.mark.parametrize("case", REFERENCE["herc_worst_case"][:-1], ids=lambda case: case["tree"])
@@ -85,6 +85,6 @@ def test_random_is_uniform_over_the_alive_nodes():
 )
 @given(tree=trees(), seed=SEEDS)
 def test_a_baselines_kernel_equals_its_plain_form(kind, tree, seed):
-    plain = type("Plain", (kind,), {})
+    plain = unkernelled(kind)
     quick, slow = (evaluate_hydra(tree, one, "random", seed).step_costs for one in (kind, plain))
     assert quick == pytest.approx(slow, abs=1e-12)

@@ -3,7 +3,6 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import LazyReduction, Reduction, worst_case
-from hydra_agents.kserver import repair
 from hydra_agents.kserver.baselines import Harmonic, WorkFunction
 from hydra_agents.kserver.marking import Marking
 from hydra_agents.kserver.spaces import FREE
@@ -76,7 +75,7 @@ def test_repair_equals_its_literal_form_and_keeps_its_bound(case):
     result = evaluate_kserver(algorithm="repair", **case)
     expected = literal.repair_costs(case["n"], case["start"], case["adversary"])
     assert result.step_costs == pytest.approx(expected)
-    assert result.cost <= repair.guarantee(case["k"]) * result.opt
+    assert result.cost <= (case["k"] + 1) * np.log(2 * case["k"]) * result.opt
 
 
 @given(inputs(most_k=4))

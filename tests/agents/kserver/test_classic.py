@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydra_agents.kserver import baselines, classic
-from hydra_agents.kserver.repair import Repair
 from hydra_env import Instance, evaluate_kserver
 from hydra_env.kserver import paging
 from support.cases import SEEDS, inputs
+from support.policies import PlainRepair, unkernelled
 
 PLAYERS = {
     "lru": classic.LruPlayer,
@@ -48,7 +48,7 @@ def test_on_a_paging_trace_the_kernel_equals_the_player(name, pages, k):
 
 @given(TRACES, st.integers(1, 4), SEEDS)
 def test_harmonics_kernel_tosses_as_its_plain_form(pages, k, seed):
-    plain = type("Plain", (baselines.Harmonic,), {})
+    plain = unkernelled(baselines.Harmonic)
     match = paged(pages, k) | {"samples": 5, "seed": seed}
     assert evaluate_kserver(algorithm="harmonic", **match) == evaluate_kserver(
         algorithm=plain, **match
@@ -58,9 +58,7 @@ def test_harmonics_kernel_tosses_as_its_plain_form(pages, k, seed):
 @pytest.mark.parametrize("kind", [baselines.Nearest, baselines.WorkFunction])
 @given(case=inputs())
 def test_a_deterministic_kernel_equals_its_plain_form(kind, case):
-    quick, slow = (
-        evaluate_kserver(algorithm=one, **case) for one in (kind, type("Plain", (kind,), {}))
-    )
+    quick, slow = (evaluate_kserver(algorithm=one, **case) for one in (kind, unkernelled(kind)))
     assert quick.step_costs == slow.step_costs
 
 
@@ -87,9 +85,7 @@ def test_the_size_of_an_instance_is_not_computed_unasked():
     assert not Instance(100_000, 10**9).is_small
 
 
-@pytest.mark.parametrize(
-    ("name", "plain"), [*PLAYERS.items(), ("repair", type("Plain", (Repair,), {}))]
-)
+@pytest.mark.parametrize(("name", "plain"), [*PLAYERS.items(), ("repair", PlainRepair)])
 @settings(max_examples=20)
 @given(case=inputs())
 def test_the_batched_kernel_equals_the_plain_form(name, plain, case):

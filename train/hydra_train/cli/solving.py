@@ -53,8 +53,9 @@ def solve(
         worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)
         solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
         value = hydra_agents.game_value(found).cost if solved else None
+    notes = [*found.notes, *worst.notes]
     if as_json:
-        print_json({**vars(worst), "game_value": value, "notes": found.notes})
+        print_json({**vars(worst), "game_value": value, "notes": notes})
         return
     kind = "exact, from" if worst.exact else "a lower bound, from"
     kills = " ".join(map(str, worst.kills[:100])) + " ... (--json has all)" * (
@@ -70,5 +71,5 @@ def solve(
         ],
         *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
         ("kills", kills),
-        *reading.note_lines(found.notes),
+        *reading.note_lines(notes),
     )

@@ -7,7 +7,6 @@ from typing import Any
 
 from hydra_agents.kserver.solvers.optimal.optimum import is_quick
 from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
-from hydra_agents.kserver.solvers.probing.proved import proved_bound
 from hydra_agents.kserver.solvers.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
 from hydra_agents.kserver.solvers.system import checked_effort, system_of
 from hydra_agents.kserver.solvers.verify import verify_certificate
@@ -114,7 +113,7 @@ def ratio_rows(run: Run) -> list[list[Any]]:
     if is_quick(system_of(instance, paging=False)):
         rows.append(["the optimum", optimal_ratio(k, n).lower, "lower bound"])
     for name in "repair", "reduction":
-        if bound := proved_bound(make_algorithm(name, instance), instance, paging=False):
+        if bound := make_algorithm(name, instance).proved_bound(instance, False):
             rows.append([name, bound[0], "proved upper bound"])
     return rows
 
@@ -130,7 +129,7 @@ def _match(
 
 def _proved(side: Side, instance: Instance) -> dict[str, float | None]:
     found = {
-        name: proved_bound(make_algorithm(spec, instance), instance, paging=False)
+        name: make_algorithm(spec, instance).proved_bound(instance, False)
         for name, spec in side.policies.items()
     }
     return {name: bound[0] for name, bound in found.items() if bound}

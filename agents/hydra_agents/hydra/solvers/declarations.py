@@ -4,6 +4,7 @@ import numpy as np
 
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import ALIVE
+from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.symmetry import Symmetry
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import draw, normalised
@@ -15,17 +16,46 @@ def seems_to_depend_on(
     tree: Tree, algorithm: HydraAlgorithm, depends_on: str, symmetric: bool
 ) -> bool:
     """Whether two ways to one state give the same masses, in some random games."""
-    rng, symmetry = np.random.default_rng(0), Symmetry(tree) if symmetric else None
-    run = algorithm.start(tree, 1)
-    count = int(np.clip(_KILLS / (tree.size * max(run.effort, 1)), _FEWEST_GAMES, _MOST_GAMES))
+    rng, count = np.random.default_rng(0), _games(tree, algorithm)
     run, lengths = algorithm.start(tree, count), rng.integers(tree.size, size=count)
     # Random kills seldom meet an algorithm that sits on few nodes, so some games chase its mass.
     chasing = rng.choice([0, 0.5, 0.9], (count, 1))
+    # And they seldom leave a subtree asleep to the end, so in some games each node has its pace.
+    pace = np.exp(rng.choice([0, 3], (count, 1)) * rng.normal(size=(count, tree.size)))
     while len(rows := np.flatnonzero(run.games.steps < lengths)):
-        anywhere = normalised(1.0 * (run.games.status[rows] == ALIVE))
+        anywhere = normalised(pace[rows] * (run.games.status[rows] == ALIVE))
         weights = chasing[rows] * run.mass(rows) + (1 - chasing[rows]) * anywhere
         run.kill(rows, draw(weights, len(rows), rng))
+    return _agrees(run, algorithm, depends_on, symmetric, rng)
 
+
+def holds_along(tree: Tree, algorithm: HydraAlgorithm, orders: list[np.ndarray]) -> bool:
+    """The same for what it declares, at the states that some orders pass, or at many of them."""
+    rng, table = np.random.default_rng(0), np.array(orders)
+    stops = rng.permutation(table.size)[: 2 * _games(tree, algorithm)]
+    chosen, last = np.divmod(stops, max(table.shape[1], 1))
+    run = algorithm.start(tree, len(stops))
+    for step, nodes in enumerate(table[chosen].T):
+        if len(rows := np.flatnonzero(last >= step)):
+            run.kill(rows, nodes[rows])
+    return _agrees(run, algorithm, algorithm.depends_on, algorithm.symmetric, rng)
+
+
+def _games(tree: Tree, algorithm: HydraAlgorithm) -> int:
+    kills = tree.size * max(algorithm.start(tree).effort, 1)
+    return int(np.clip(_KILLS / kills, _FEWEST_GAMES, _MOST_GAMES))
+
+
+def _agrees(
+    run: HydraRun,
+    algorithm: HydraAlgorithm,
+    depends_on: str,
+    symmetric: bool,
+    rng: np.random.Generator,
+) -> bool:
+    """Whether each game of `run` has the masses that another way to its state gives."""
+    tree, lengths, count = run.games.tree, run.games.steps, len(run.games.steps)
+    symmetry = Symmetry(tree) if symmetric else None
     images = np.array([symmetry.draw(rng) if symmetry else np.arange(tree.size) for _ in lengths])
     others = np.full((count, tree.size), -1)
     for other, image, kills, length in zip(others, images, run.games.kills, lengths, strict=True):
@@ -37,7 +67,7 @@ def seems_to_depend_on(
             again.kill(rows, nodes[rows])
     mass = run.mass(everyone)
     below = tree.sum_below(np.take_along_axis(again.mass(everyone), images, axis=1))
-    return np.allclose(mass[mass > 0], below[mass > 0], atol=1e-6)
+    return np.allclose(mass[mass > 0], below[mass > 0], rtol=0, atol=1e-6)
 
 
 def _other_way(

@@ -12,8 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.hydra.balanced import MAX_UNEVEN_WORK, survivors
+from hydra_agents.hydra.balanced import MAX_UNEVEN_WORK, balanced_order, survivors
 from hydra_env._jit import inline, kernel
+from hydra_env.hydra.protocol import Proved
 from hydra_env.hydra.tree import Tree
 
 MAX_SUBSET_LEAVES = 22
@@ -31,6 +32,14 @@ class _Links(NamedTuple):
     parent: np.ndarray
     order: np.ndarray
     level: np.ndarray
+
+
+def worst_case(tree: Tree) -> Proved:
+    if tree.is_even:
+        return Proved(balanced_order(tree), None, "the balanced order")
+    if len(tree.leaves) <= MAX_SUBSET_LEAVES:
+        return Proved(best_order(tree), None, "all sets of leaves")
+    return Proved(*bracket(tree), "the widest sets of survivors")
 
 
 def bracket(tree: Tree) -> Bracket:

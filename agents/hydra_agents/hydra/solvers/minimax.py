@@ -10,6 +10,7 @@ from itertools import permutations
 
 import numpy as np
 
+from hydra_env.declarations import lapses
 from hydra_env.errors import TooLargeError
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState
@@ -36,7 +37,8 @@ def game_value(tree: TreeLike) -> GameValue:
 
 
 class Minimax(HydraAlgorithm):
-    depends_on = "leaf order"
+    depends_on = lapses("leaf order")
+    trusted = lapses(True)
 
     def check(self, tree: Tree) -> None:
         _check(tree)

@@ -47,8 +47,13 @@ def kills_per_width(tree: Tree) -> float:
     return 2.5 * tree.size * len(tree.leaves)
 
 
-def search(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> list[np.ndarray]:
-    """Costly orders: those of the reference adversaries and of beams, and then annealing's."""
+def search(
+    tree: Tree, algorithm: HydraAlgorithm, width: int | None, sceptical: bool = False
+) -> list[np.ndarray]:
+    """Costly orders: those of the reference adversaries and of beams, and then annealing's.
+
+    A `sceptical` search assumes nothing of what the algorithm depends on.
+    """
     rng, widest = np.random.default_rng(0), tree.size * len(tree.leaves)
     width = default_width(tree, algorithm) if width is None else width
     with progress("searching for the worst case", width * kills_per_width(tree) or None) as advance:
@@ -56,7 +61,7 @@ def search(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> list[np.
             play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in _rivals(tree)
         ]
         if width:
-            orders += _beams(tree, algorithm, width, advance)
+            orders += _beams(tree, algorithm, width, advance, sceptical)
             ranked = sorted(orders, key=lambda kills: -algorithm.start(tree).play(kills).sum())
             chains = np.array([ranked[place % min(len(ranked), 4)] for place in range(_CHAINS)])
             orders.append(anneal(tree, algorithm, chains, 1.5 * width * widest, rng, advance))
@@ -73,10 +78,14 @@ def _rivals(tree: Tree) -> list[HydraAdversary]:
 
 
 def _beams(
-    tree: Tree, algorithm: HydraAlgorithm, width: int, advance: Callable[[float], None]
+    tree: Tree,
+    algorithm: HydraAlgorithm,
+    width: int,
+    advance: Callable[[float], None],
+    sceptical: bool,
 ) -> list[np.ndarray]:
     """An algorithm that only seems forgetful is searched as one: its orders are priced afresh."""
-    for depends_on in "leaves", "state":
+    for depends_on in () if sceptical else ("leaves", "state"):
         for symmetric in True, False:
             if seems_to_depend_on(tree, algorithm, depends_on, symmetric):
                 run, states = (
@@ -84,7 +93,7 @@ def _beams(
                     States(tree, symmetric),
                 )
                 return [costliest_path(run, states, advance, width * (1 + 3 * symmetric)).kills]
-    states = States(tree, algorithm.symmetric)
+    states = States(tree, algorithm.symmetric and not sceptical)
     return [
         beam(opened(tree, algorithm, leaves_only), states, advance, max(width // 4, 1), skew)[0]
         for leaves_only in (False, True)

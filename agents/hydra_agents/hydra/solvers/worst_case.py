@@ -1,25 +1,25 @@
 """The most that an oblivious adversary can make a Hydra algorithm pay."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.hydra.balanced import Balanced
-from hydra_agents.hydra.herc import is_herc
-from hydra_agents.hydra.solvers import herc_bracket
+from hydra_agents.hydra.solvers import witness
 from hydra_agents.hydra.solvers.beam import costliest_of_all, count_orders
-from hydra_agents.hydra.solvers.declarations import seems_to_depend_on
+from hydra_agents.hydra.solvers.declarations import holds_along, seems_to_depend_on
 from hydra_agents.hydra.solvers.program import costliest_path
 from hydra_agents.hydra.solvers.search import opened, search
 from hydra_agents.hydra.solvers.states import States
 from hydra_env.errors import InputError, TooLargeError, check_cells, entry_point, whole
 from hydra_env.hydra.policy import HydraAlgorithmLike, make_algorithm
-from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Proved
+from hydra_env.hydra.rules import check_kills
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
+from hydra_env.players.probing import stand_in
 from hydra_env.progress import progress
 
 
@@ -33,6 +33,8 @@ class _Limits(NamedTuple):
 
 _QUICK = _Limits(200_000, 10**7, 50_000, 10**6)
 _PATIENT = _Limits(10**7, 3 * 10**8, 10**7, 2 * 10**8)
+_ALL_ORDERS = "all orders"
+_TWO_WAYS = "two ways to one state gave it other masses"
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,8 @@ class WorstCase:
     method: str
     upper: float | None = None
     """A proved upper bound, or None. It equals `cost` when that is exact."""
+    notes: list[str] = field(default_factory=list)
+    """In words: which of the algorithm's declarations proved false, if any."""
 
 
 @entry_point
@@ -70,22 +74,48 @@ def worst_case(
         cells = whole("width", width, 1) * len(tree.leaves) * tree.size
         check_cells(cells, f"a beam of width {width:,} on {tree.name}")
 
-    def priced(kills: np.ndarray, method: str, upper: float | None) -> WorstCase:
-        cost = float(algorithm.start(tree).play(kills).sum())
-        proved = upper is not None and upper <= cost * (1 + 1e-12)
-        return WorstCase(cost, tree.label_all(kills), proved, method, cost if proved else upper)
+    fresh = None if algorithm.trusted is True else stand_in(algorithm)
+    theorem = algorithm.proved_worst_case(tree)
+    found = _priced(tree, algorithm, Proved(*theorem)) if theorem else None
+    if exact is not False and not (found and (found.exact or not exact)):
+        proof = _prove(tree, algorithm, _PATIENT if exact else _QUICK)
+        if exact and not proof:
+            raise _no_proof(tree, algorithm, found)
+        found = _priced(tree, algorithm, proof) if proof else None
+    found = found or _costliest(tree, algorithm, search(tree, algorithm, width))
+    return _witnessed(tree, fresh, found, width) if fresh else found
 
-    found = None
-    if is_herc(algorithm):
-        found = priced(*_against_herc(tree, algorithm))
-        if found.exact or not exact:
-            return found
-    if exact is not False and (proof := _prove(tree, algorithm, _PATIENT if exact else _QUICK)):
-        return priced(*proof, 0)
-    if exact:
-        raise _no_proof(tree, algorithm, found)
-    orders = search(tree, algorithm, width)
-    return max((priced(kills, "search", None) for kills in orders), key=lambda case: case.cost)
+
+def _priced(tree: Tree, algorithm: HydraAlgorithm, proof: Proved) -> WorstCase:
+    check_kills(tree, kills := np.asarray(proof.kills, np.int64))
+    cost = float(algorithm.start(tree).play(kills).sum())
+    exact = proof.upper is None or math.isclose(proof.upper, cost, rel_tol=1e-12)
+    return WorstCase(
+        cost, tree.label_all(kills), exact, proof.source, cost if exact else proof.upper
+    )
+
+
+def _costliest(tree: Tree, algorithm: HydraAlgorithm, orders: list[np.ndarray]) -> WorstCase:
+    costs = [float(algorithm.start(tree).play(kills).sum()) for kills in orders]
+    return WorstCase(max(costs), tree.label_all(orders[np.argmax(costs)]), False, "search")
+
+
+def _witnessed(tree: Tree, fresh: HydraAlgorithm, found: WorstCase, width: int | None) -> WorstCase:
+    """`found`, if an algorithm that has not played yet bears it out, and else what still holds."""
+    kills = np.array([tree.node(label) for label in found.kills], np.int64)
+    witness.replay(tree, fresh, kills, found.cost)
+    if found.upper is None or found.method == _ALL_ORDERS or tree.size == 1:
+        return found
+    orders = [kills, *search(tree, fresh, witness.challenge_width(tree, fresh), sceptical=True)]
+    rival = _costliest(tree, fresh, orders)
+    if rival.cost > found.upper + 1e-5:
+        cause = f"that would give at most {found.upper:.6f}, and an order costs {rival.cost:.6f}"
+    elif fresh.depends_on == "history" or holds_along(tree, fresh, orders):
+        return found
+    else:
+        cause = _TWO_WAYS
+    note = f"no proof holds: {_declaration(fresh)}, but {cause}"
+    return replace(_costliest(tree, fresh, orders + search(tree, fresh, width, True)), notes=[note])
 
 
 class Search(HydraAdversary):
@@ -103,17 +133,7 @@ class Search(HydraAdversary):
         return np.array([tree.node(label) for label in kills], np.int64)
 
 
-def _against_herc(tree: Tree, herc: HydraAlgorithm) -> tuple[np.ndarray, str, float]:
-    """An order, its method, and a bound on all orders; 0 stands for the order's own cost."""
-    if tree.is_even:
-        return Balanced().opening(tree, herc, np.random.default_rng(0)), "the balanced order", 0
-    if len(tree.leaves) <= herc_bracket.MAX_SUBSET_LEAVES:
-        return herc_bracket.best_order(tree), "all sets of leaves", 0
-    kills, upper = herc_bracket.bracket(tree)
-    return kills, "the widest sets of survivors", upper
-
-
-def _prove(tree: Tree, algorithm: HydraAlgorithm, limits: _Limits) -> tuple[np.ndarray, str] | None:
+def _prove(tree: Tree, algorithm: HydraAlgorithm, limits: _Limits) -> Proved | None:
     """The worst order and how it was proved so, if that is within the limits."""
     if tree.size > MAX_STEPWISE_NODES:
         return None
@@ -126,7 +146,7 @@ def _prove(tree: Tree, algorithm: HydraAlgorithm, limits: _Limits) -> tuple[np.n
         count = states.count(leaves_only)
         if count <= min(limits.states, limits.state_cells // tree.size):
             method = "all sets of leaves" if leaves_only else "all states"
-            return _over_states(algorithm, states, leaves_only, count), method
+            return Proved(_over_states(algorithm, states, leaves_only, count), None, method)
     orders = count_orders(tree, leaves_only)
     slowness = max(algorithm.start(tree).effort, 1)
     if orders * slowness > min(limits.orders, limits.order_cells // tree.size) and orders > 1:
@@ -135,7 +155,7 @@ def _prove(tree: Tree, algorithm: HydraAlgorithm, limits: _Limits) -> tuple[np.n
         raise _untrue(algorithm)
     with progress("trying every order", orders) as advance:
         kills = costliest_of_all(opened(tree, algorithm, leaves_only), advance)
-    return kills, "all orders of the leaves" if leaves_only else "all orders"
+    return Proved(kills, None, "all orders of the leaves" if leaves_only else _ALL_ORDERS)
 
 
 def _over_states(
@@ -155,11 +175,17 @@ def _over_states(
     return solution.kills
 
 
-def _untrue(algorithm: HydraAlgorithm) -> InputError:
-    return InputError(
+def _declaration(algorithm: HydraAlgorithm) -> str:
+    if algorithm.depends_on == "history":
+        return "the algorithm declares a proved_worst_case"
+    return (
         f"the algorithm declares depends_on={algorithm.depends_on!r} and "
-        f"symmetric={algorithm.symmetric}, but two ways to one state gave it other masses"
+        f"symmetric={algorithm.symmetric}"
     )
+
+
+def _untrue(algorithm: HydraAlgorithm) -> InputError:
+    return InputError(f"{_declaration(algorithm)}, but {_TWO_WAYS}")
 
 
 def _no_proof(tree: Tree, algorithm: HydraAlgorithm, known: WorstCase | None) -> TooLargeError:

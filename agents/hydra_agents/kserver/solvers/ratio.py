@@ -2,25 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
 
-from hydra_agents.kserver.lazy import LazyReduction
-from hydra_agents.kserver.reduction import Reduction
 from hydra_agents.kserver.solvers import certificates
-from hydra_agents.kserver.solvers.optimal.minimax import Minimax
 from hydra_agents.kserver.solvers.optimal.optimum import best_chain, best_table
 from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
 from hydra_agents.kserver.solvers.probing.cycle_search import search_cycle
 from hydra_agents.kserver.solvers.probing.machine import list_states, solve_machine
 from hydra_agents.kserver.solvers.probing.markov import markov_model
-from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Setting, new_reads
+from hydra_agents.kserver.solvers.probing.plays import NoModelError, NotFiniteError, Setting
 from hydra_agents.kserver.solvers.probing.potential import potential_bound
-from hydra_agents.kserver.solvers.probing.pricing import Attack
-from hydra_agents.kserver.solvers.probing.proved import proved_bound
+from hydra_agents.kserver.solvers.probing.pricing import Attack, in_the_limit, price
 from hydra_agents.kserver.solvers.probing.watch import Reads
+from hydra_agents.kserver.solvers.probing.witness import replay
 from hydra_agents.kserver.solvers.system import (
     System,
     checked_effort,
@@ -33,13 +31,12 @@ from hydra_env.errors import InputError, entry_point
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.players.probing import stand_in
 
 _ROUNDING = 1e-9
 _UNLISTED = "its states cannot be listed: "
-_NO_MODEL = "no upper bound: one play has too many states, counting what it reads and remembers"
-_NO_POTENTIAL = (
-    "no upper bound: the search for a potential ran out of work; more effort may find one"
-)
+_NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
+_GROWS = "the lower bound still grows as the attack gets longer, so the ratio may be unbounded"
 
 
 @dataclass(frozen=True)
@@ -128,44 +125,56 @@ def ratio_of(
 ) -> Ratio:
     """From the instance's own start. Without `upper`, no work goes into an upper bound."""
     system = system_of(instance, paging)
-    if paging and type(algorithm) is Minimax:
-        algorithm = Minimax(True, algorithm.effort)
-    setting, reads = Setting(algorithm, instance, system), new_reads(algorithm)
+    if paging and isinstance(algorithm, TableAlgorithm):
+        algorithm = algorithm.for_paging()
+    setting, reads = Setting(algorithm, instance, system), Reads(algorithm)
+    fresh = None if algorithm.trusted is True else setting._replace(algorithm=stand_in(algorithm))
+    attack = None
     try:
-        if found := _exactly(setting, reads, effort):
+        if found := _exactly(setting, reads, effort, fresh):
             return found
+        attack = search_cycle(setting, reads, effort)
+        if fresh:
+            replay(fresh, attack)
+        attack = in_the_limit(setting, attack)
+        found = _from_below(system, attack)
+        if upper and not found.exact:
+            return _from_above(setting, reads, attack, found, effort)
+        return found
     except NotFiniteError as reason:
-        found = _from_below(system, search_cycle(setting, None, effort))
-        return replace(found, notes=[f"{_UNLISTED}{reason}"])
-    attack = search_cycle(setting, reads, effort)
-    found = _from_below(system, attack)
-    return (
-        _from_above(setting, reads, attack, found, effort) if upper and not found.exact else found
-    )
+        attack = price(setting, None, attack) if attack else search_cycle(setting, None, effort)
+        found = _from_below(system, attack)
+        return replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
 
 
-def _exactly(setting: Setting, reads: Reads, effort: float) -> Ratio | None:
+def _exactly(
+    setting: Setting, reads: Reads, effort: float, fresh: Setting | None = None
+) -> Ratio | None:
+    """None if the algorithm has too many states. `fresh` is it before any play, as a witness."""
     algorithm, instance, system = setting
     certify: Callable[[], dict[str, Any]] | None
     if isinstance(algorithm, TableAlgorithm) and (
         (table := algorithm.table(instance)).graph.system.problem == system.problem
     ):
         ratio: Fraction | float = table.ratio
-        attack, size = table.attack(start_of(system, instance)), len(table.graph)
+        requests, size = table.attack(start_of(system, instance)), len(table.graph)
         certify = partial(certificates.of_table, table)
     else:
         machine = list_states(setting, reads, effort)
         if machine is None or (product := solve_machine(setting, machine)) is None:
             return None
-        ratio, attack, size = product.ratio, product.attack(), len(product.state)
+        ratio, requests, size = product.ratio, product.attack(), len(product.state)
         certify = partial(certificates.of_machine, product) if product.unit else None
-    return Ratio(
-        lower=float(ratio),
-        upper=float(ratio),
+    attack = Attack(*requests, float(ratio), settled=True)
+    if fresh:
+        replay(fresh, attack)
+    if in_the_limit(setting, attack) != attack:
+        return None
+    return replace(
+        _from_below(system, attack),
+        upper=attack.ratio,
         exact=True,
         method=f"the costliest cycle among all {size:,} states",
-        prefix=_as_points(system, attack[0]),
-        cycle=_as_points(system, attack[1]),
         fraction=ratio if isinstance(ratio, Fraction) else None,
         _certify=certify,
     )
@@ -181,34 +190,53 @@ def _from_below(system: System, attack: Attack) -> Ratio:
         _as_points(system, attack.prefix),
         _as_points(system, attack.cycle),
         measured=not attack.settled,
+        notes=[_GROWS] * attack.growing,
     )
 
 
 def _from_above(
     setting: Setting, reads: Reads, attack: Attack, found: Ratio, effort: float
 ) -> Ratio:
-    """The least of the bounds that are proved and that can be computed."""
-    algorithm, instance, system = setting
-    bounds, certify = [proved_bound(algorithm, instance, system.metric is not None)], None
-    room = (bounds[0][0] if bounds[0] else math.inf) - attack.ratio
+    """The least of the bounds that are declared and that can be computed."""
+    bounds, notes = _declared_bounds(setting, attack, effort)
+    certify, cause = None, _NO_POTENTIAL
     try:
-        model = markov_model(setting, reads) if room > _ROUNDING else None
-    except NotFiniteError as reason:
-        return replace(found, measured=True, notes=[f"{_UNLISTED}{reason}"])
-    if model and (potential := potential_bound(model, max(attack.ratio, 1), effort)):
-        bounds.append((float(potential.ratio), "a convex potential"))
-        if model.on_states:
-            certify = partial(certificates.of_potential, system, potential, attack)
-    if type(algorithm) is LazyReduction:
-        eager = Setting(Reduction(algorithm.hydra), instance, system)
-        if known := _exactly(eager, new_reads(eager.algorithm), effort):
-            bounds.append((known.lower, "the ratio of the reduction that it follows"))
-    if not any(bounds):
-        return replace(found, notes=[_NO_POTENTIAL if model else _NO_MODEL])
-    bound, source = min(filter(None, bounds))
+        if min(bounds, default=(math.inf,))[0] - attack.ratio > _ROUNDING:
+            model = markov_model(setting, reads)
+            if potential := potential_bound(model, max(attack.ratio, 1), effort):
+                bounds.append((float(potential.ratio), "a convex potential"))
+                if model.on_states:
+                    certify = partial(certificates.of_potential, setting.system, potential, attack)
+    except NoModelError as reason:
+        cause = str(reason)
+    if not bounds:
+        return replace(found, notes=[f"no upper bound: {cause}", *notes, *found.notes])
+    bound, source = min(bounds)
     exact = attack.settled and abs(bound - attack.ratio) < _ROUNDING
     found = replace(found, upper=bound, exact=exact, method=f"{found.method}, and {source}")
-    return replace(found, lower=bound if exact else found.lower, _certify=certify)
+    return replace(found, lower=bound if exact else found.lower, notes=notes, _certify=certify)
+
+
+def _declared_bounds(
+    setting: Setting, attack: Attack, effort: float
+) -> tuple[list[tuple[float, str]], list[str]]:
+    """The algorithm's theorem and the ratio of what it follows, unless the attack refutes them."""
+    algorithm, instance, system = setting
+    claims = [algorithm.proved_bound(instance, system.metric is not None)]
+    if (followed := algorithm.follows()) is not None:
+        leader = Setting(make_algorithm(followed, instance), instance, system)
+        with suppress(NotFiniteError):
+            if known := _exactly(leader, Reads(leader.algorithm), effort):
+                claims.append((known.lower, "the ratio of the algorithm that it follows"))
+    bounds, notes = [], []
+    for bound, source in filter(None, claims):
+        if attack.ratio > bound + _ROUNDING:
+            notes.append(f"it declares at most {bound:g}, by {source}, but the cycle costs more")
+        elif algorithm.trusted is True:
+            bounds.append((bound, source))
+        else:
+            bounds.append((float(bound), f"its own word, which no attack refuted: {source}"))
+    return bounds, notes
 
 
 def _as_points(system: System, requests: list[int]) -> list[Points]:

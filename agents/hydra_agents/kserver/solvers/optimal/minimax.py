@@ -15,3 +15,6 @@ class Minimax(TableAlgorithm):
 
     def table(self, instance: Instance) -> Table:
         return best_table(system_of(instance, self.paging), self.effort)
+
+    def for_paging(self) -> TableAlgorithm:
+        return Minimax(True, self.effort)

@@ -23,10 +23,15 @@ class TableAlgorithm(KServerAlgorithm):
     """Moves to each new distribution of its table at least cost. Write `table`."""
 
     lazy = False
-    needs_tables = True
+    needs_tables = trusted = True
+    depends_on = ()
 
     def table(self, instance: Instance) -> Table:
         raise NotImplementedError
+
+    def for_paging(self) -> "TableAlgorithm":
+        """What plays in its place where all requests name one page."""
+        return self
 
     def start(self, games: KServerGames) -> KServerRun:
         return _TableRun(self, games)

@@ -1,18 +1,23 @@
 """What one play of an algorithm can be in, so that its exact state is a mixture of those."""
 
-from collections.abc import Hashable
+from collections import defaultdict
+from collections.abc import Iterable
 from typing import Protocol
 
 import numpy as np
 
-from hydra_agents.kserver.marking import Marking
-from hydra_agents.kserver.solvers.probing.plays import Plays
+from hydra_agents.kserver.solvers.probing.plays import NoModelError, Plays
 from hydra_env.kserver.player import PlayerRun
-from hydra_env.kserver.run import KServerRun, OneServerRun
 from hydra_env.players.copies import Copy
+from hydra_env.players.copying import attributes, shared_names
+from hydra_env.players.fingerprint import Fingerprint
 
 SAME = 1e-12
 _MOST_COPIES = 64
+_NOT_BY_SETS = (
+    "in paging it matters to it which server holds a page, or two may hold one; written as a "
+    "player, it may get one"
+)
 
 
 class Basis(Protocol):
@@ -22,23 +27,17 @@ class Basis(Protocol):
     def masses(self, plays: Plays) -> np.ndarray:
         """By row and member."""
 
-    def empty(self, plays: Plays) -> None:
-        """Take all mass away, so that requests move only the game on."""
-
-    def matrices(self, plays: Plays) -> np.ndarray | None:
-        """By row, request and member: the chance of each next member, and last the cost.
-
-        None if the members do not determine those.
-        """
+    def matrices(self, plays: Plays) -> np.ndarray:
+        """By row, request and member: the chance of each next member, and last the cost."""
 
 
-def basis_of(plays: Plays) -> Basis | None:
-    """None for a run whose state may be more than a mixture."""
-    run = plays.run
-    if type(run) is PlayerRun:
-        return Copies(run)
-    plain = type(run) in (KServerRun, OneServerRun) or type(run.algorithm) is Marking
-    return Positions(plays.system.size) if plain else None
+def basis_of(plays: Plays) -> Basis:
+    if not plays.run.is_mixture:
+        raise NoModelError(
+            "its own start() keeps more than a position; written with answer() or as a player, "
+            "it may get one"
+        )
+    return Copies(plays.run) if isinstance(plays.run, PlayerRun) else Positions(plays.system.size)
 
 
 class Positions:
@@ -53,53 +52,53 @@ class Positions:
     def masses(self, plays: Plays) -> np.ndarray:
         return plays.masses()
 
-    def empty(self, plays: Plays) -> None:
-        plays.run.distribution[:] = 0
-
-    def matrices(self, plays: Plays) -> np.ndarray | None:
+    def matrices(self, plays: Plays) -> np.ndarray:
         configurations = np.flatnonzero(plays.state_of >= 0)
-        asked = plays[np.repeat(np.arange(len(plays)), len(configurations))]
-        self.empty(asked)
-        asked.run.distribution[np.arange(len(asked)), np.tile(configurations, len(plays))] = 1
-        children, costs, _ = asked.branch()
+        children, costs, _ = plays.from_members(configurations.tolist(), 0).branch()
         chances, states = children.masses(), plays.state_of[configurations]
         rows = np.column_stack([chances, costs])
         rows = rows.reshape(len(plays), len(configurations), -1, self.size + 1)
         by_state = rows[:, np.unique(states, return_index=True)[1]]
         distances = (by_state[..., :-1] * plays.system.distance[:, None]).sum(axis=3)
         faults = rows - by_state[:, states], chances.sum(axis=1) - 1, by_state[..., -1] - distances
-        fits = all(np.abs(fault).max() <= SAME for fault in faults)
-        return by_state.transpose(0, 2, 1, 3) if fits else None
+        if any(np.abs(fault).max() > SAME for fault in faults):
+            raise NoModelError(_NOT_BY_SETS)
+        return by_state.transpose(0, 2, 1, 3)
 
 
 class Copies:
     """A player's positions, each with all that it can remember there."""
 
     def __init__(self, run: PlayerRun) -> None:
-        self.members: dict[Hashable, Copy] = {one.key: one for one in run.crowds[0]}
+        self.members, self._later = dict.fromkeys(run.mixture(0)), 0
 
     def __len__(self) -> int:
         return len(self.members)
 
     def masses(self, plays: Plays) -> np.ndarray:
-        shares = [{one.key: chance for one, chance in crowd.items()} for crowd in _crowds(plays)]
-        return np.array([[share.get(key, 0.0) for key in self.members] for share in shares])
+        crowds = map(plays.run.mixture, range(len(plays)))
+        return np.array([[crowd.get(one, 0.0) for one in self.members] for crowd in crowds])
 
-    def empty(self, plays: Plays) -> None:
-        _crowds(plays).fill({})
-
-    def matrices(self, plays: Plays) -> np.ndarray | None:
+    def matrices(self, plays: Plays) -> np.ndarray:
         count = len(self)
-        asked = plays[np.repeat(np.arange(len(plays)), count)]
-        _crowds(asked)[:] = [{one: 1.0} for one in self.members.values()] * len(plays)
-        children, costs, _ = asked.branch()
-        self.members |= {one.key: one for crowd in _crowds(children) for one in crowd}
+        children, costs, _ = plays.from_members(list(self.members), self._later).branch()
+        self._later = int(children.games.steps.max())
+        for row in range(len(children)):
+            self.members |= dict.fromkeys(children.run.mixture(row))
         if len(self) > _MOST_COPIES:
-            return None
+            raise NoModelError(
+                f"one play has more than {_MOST_COPIES} states, and {_most_varied(self.members)}. "
+                "If its moves depend on less, such as the order of timestamps, define memory()"
+            )
         rows = np.column_stack([self.masses(children), costs])
         return rows.reshape(len(plays), count, -1, len(self) + 1).transpose(0, 2, 1, 3)
 
 
-def _crowds(plays: Plays) -> np.ndarray:
-    assert isinstance(plays.run, PlayerRun)
-    return plays.run.crowds
+def _most_varied(members: Iterable[Copy]) -> str:
+    values = defaultdict(set)
+    for one in members:
+        for name, value in attributes(one.player).items():
+            if name not in shared_names(one.player):
+                values[f"self.{name}"].add(Fingerprint(value).value)
+    most = max(values, key=lambda name: len(values[name]), default="its position")
+    return f"{most} takes the most values"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.reduction import Reduction
+from hydra_agents.kserver.solvers.probing.growth import growing_attack
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
 from hydra_agents.kserver.solvers.probing.pricing import Attack, price
 from hydra_agents.kserver.solvers.probing.stages import TASTES, Stage, beam_stages, squeeze_stages
@@ -34,9 +34,7 @@ class _Moment(NamedTuple):
 
 def search_cycle(setting: Setting, reads: Reads | None, effort: float) -> Attack:
     """The costliest cycle found. `reads` is None for an algorithm that cannot be watched."""
-    phases = setting.system.metric is None and (
-        reads is None or PHASE in reads.parts or isinstance(setting.algorithm, Reduction)
-    )
+    phases = setting.system.metric is None and (reads is None or PHASE in reads.parts)
     tastes = TASTES[: math.ceil(len(TASTES) * min(effort, 1))]
     effort *= len(TASTES) / len(tastes)
     beams = (beam_stages(setting, taste, phases, effort) for taste in tastes)
@@ -44,11 +42,21 @@ def search_cycle(setting: Setting, reads: Reads | None, effort: float) -> Attack
     with progress("searching for a costly cycle", (1 + len(tastes)) * _MOST_STAGES) as advance:
         for stages in squeeze_stages(setting), *beams:
             attacks, steps = _attacks(setting, reads, stages, phases, effort, advance)
+            if not found and (growing := _growing(setting, reads, attacks)):
+                return growing
             found += attacks
             # Where even the fewest stages take very long, a beam is too slow to add much.
             if found[-1].ratio == math.inf or steps > _OVERRUN * _MOST_STEPS * effort:
                 break
     return max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
+
+
+def _growing(setting: Setting, reads: Reads | None, squeezed: list[Attack]) -> Attack | None:
+    """Patience can pay only if the state did not repeat under `squeeze`, or that never ended."""
+    best = max(squeezed, key=lambda attack: attack.ratio)
+    if best.ratio == math.inf or (best.settled and best.ratio >= 1):
+        return None
+    return growing_attack(setting, reads, best.ratio)
 
 
 def _attacks(

@@ -9,8 +9,9 @@ import numpy as np
 from hydra_agents.kserver.solvers.cycles import Arcs, BestCycle, best_cycle
 from hydra_agents.kserver.solvers.graph import Graph, build_graph
 from hydra_agents.kserver.solvers.optimal.table import common_denominator
-from hydra_agents.kserver.solvers.probing.plays import Plays, Setting, try_out
+from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
 from hydra_agents.kserver.solvers.probing.watch import Reads
+from hydra_agents.kserver.solvers.probing.witness import challenge
 from hydra_env.errors import TooLargeError
 from hydra_env.progress import progress
 
@@ -56,7 +57,7 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
                     numbers[key] = len(numbers)
                     fresh.append(row)
                 targets.append(numbers[key])
-            seen = np.append(paid, children.run.distribution)
+            seen = np.append(paid, children.run.chances())
             if len(numbers) > limit or ((seen > 0) & (seen < _VANISHING)).any():
                 return None
             masses.append(plays.masses())
@@ -65,7 +66,7 @@ def list_states(setting: Setting, reads: Reads, effort: float) -> Machine | None
             advance(len(plays))
     shape = len(numbers), count
     target, cost = np.reshape(targets, shape), np.concatenate(costs).reshape(shape)
-    try_out(setting, target, lambda states, requests, plays: cost[states, requests])
+    challenge(setting, target, lambda states, requests, plays: cost[states, requests])
     return Machine(target, cost, np.concatenate(masses))
 
 

@@ -11,14 +11,16 @@ import numpy as np
 
 from hydra_agents.kserver.solvers.graph import least_images
 from hydra_agents.kserver.solvers.probing.basis import SAME, Basis, Positions, basis_of
-from hydra_agents.kserver.solvers.probing.plays import Plays, Setting, try_out
+from hydra_agents.kserver.solvers.probing.plays import NoModelError, Plays, Setting
 from hydra_agents.kserver.solvers.probing.watch import PHASE, Reads
+from hydra_agents.kserver.solvers.probing.witness import challenge
 from hydra_agents.kserver.solvers.system import Symmetries, System
 from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.progress import progress
 
 _MOST_SITUATIONS, _MOST_ENTRIES, _MOST_SLOW_ANSWERS = 40_000, 2**24, 300_000
 _BATCH_CELLS = 2**22
+_TOO_MANY = "there are too many work functions at this size; a smaller k or n may get one"
 
 
 class Markov(NamedTuple):
@@ -50,37 +52,38 @@ class _Situations(NamedTuple):
     """By place, request and state: the chance of each next state, and last the cost."""
 
 
-def markov_model(setting: Setting, reads: Reads) -> Markov | None:
-    """None if the algorithm's state is more than a mixture, or the model is too large."""
-    if isinstance(
-        setting.algorithm, PlayerAlgorithm
-    ):  # its copies, and not a kernel in their place
-        setting = setting._replace(algorithm=PlayerAlgorithm(setting.algorithm.player))
+def markov_model(setting: Setting, reads: Reads) -> Markov:
+    """Raises NoModelError if its state is more than a mixture, or the model is too large."""
     start, system = Plays(setting, reads), setting.system
+    if isinstance(setting.algorithm, PlayerAlgorithm) and not start.run.is_mixture:
+        copies = PlayerAlgorithm(setting.algorithm.player)  # and not a kernel in their place
+        return markov_model(setting._replace(algorithm=copies), reads)
     basis = basis_of(start)
-    if basis is None or (found := _list_situations(start, reads, basis)) is None:
-        return None
+    found = _list_situations(start, reads, basis)
 
     def costs(situations: np.ndarray, requests: np.ndarray, plays: Plays) -> np.ndarray:
         by_member = found.matrices[found.answer[situations], requests, :, -1]
         return (by_member * basis.masses(plays)).sum(axis=1)
 
-    try_out(setting, found.target, costs)
+    challenge(setting, found.target, costs)
     on_states = isinstance(basis, Positions)
     if on_states and (merged := _merged(system, found, system.symmetries)):
         return merged
     if len(found.answer) * found.matrices[0].size > _MOST_ENTRIES:
-        return None
+        raise NoModelError(_TOO_MANY)
     matrices = found.matrices[found.answer]
     turn = np.tile(np.arange(len(basis)), (*found.target.shape, 1))
     return _model(found.labels, found.target, found.rise, turn, matrices, on_states)
 
 
-def _list_situations(start: Plays, reads: Reads, basis: Basis) -> _Situations | None:
+def _list_situations(start: Plays, reads: Reads, basis: Basis) -> _Situations:
     """It starts again when the algorithm first reads something new, or the basis grows."""
     plays, known, size = start, set(reads.parts), len(basis)
     if start.system.metric is not None and known:
-        return None  # in paging it then sees which server is on which page, and sets do not
+        raise NoModelError(
+            "in paging a potential is sought only if it reads neither the work function nor the "
+            "phase, which tell the servers apart; a player can keep its own marks"
+        )
     count = len(start.system.requests)
     answers = count * max(int((plays.state_of >= 0).sum()), size)
     most = _MOST_ENTRIES // (count * size * size)
@@ -96,15 +99,14 @@ def _list_situations(start: Plays, reads: Reads, basis: Basis) -> _Situations | 
         while len(plays):
             unseen = _number(plays.visible(), places, answer)
             if len(places) > most or len(numbers) > _MOST_SITUATIONS:
-                return None
+                raise NoModelError(_TOO_MANY)
             for first in range(0, len(unseen), batch):
-                if (found := basis.matrices(plays[unseen[first : first + batch]])) is None:
-                    return None
+                found = basis.matrices(plays[unseen[first : first + batch]])
                 if (reads.parts, len(basis)) != (known, size):
                     return _list_situations(start, reads, basis)
                 matrices.append(found)
             plays = plays[np.arange(len(plays))]
-            basis.empty(plays)
+            plays.run.place(np.arange(len(plays)), [])
             children, _, risen = plays.branch()
             labels.append(labelled(plays))
             rises.append(risen)

@@ -1,14 +1,10 @@
 """Any algorithm's exact play, beside the work function that says what OPT pays."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.baselines import Nearest, WorkFunction
-from hydra_agents.kserver.classic import Fifo, Lru, RandomMark
-from hydra_agents.kserver.marking import Marking
-from hydra_agents.kserver.repair import Repair
 from hydra_agents.kserver.solvers.probing.watch import LEVELS, PHASE, WORK, Reads, WatchedGames
 from hydra_agents.kserver.solvers.system import System, start_of, states_of
 from hydra_env.errors import TooLargeError
@@ -18,17 +14,15 @@ from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.rows import Rows
 
-_TRIAL_PLAYS, _TRIAL_LENGTH = 8, 200
 _NO_LIMIT = Budget(None, None)
-_OWN_KERNELS: dict[type, list[str]] = {
-    **{WorkFunction: [WORK], Nearest: [PHASE], Marking: [PHASE]},
-    **{Lru: [], Fifo: [], RandomMark: [], Repair: []},
-}
-"""These take the game's raw arrays, where watching cannot follow, and read only this."""
 
 
 class NotFiniteError(Exception):
-    """A watched algorithm used something that grows for ever. The message says what."""
+    """An algorithm depends on something that its listed states leave out. The message says what."""
+
+
+class NoModelError(Exception):
+    """No potential can be sought for an algorithm. The message says why, and what would help."""
 
 
 class Setting(NamedTuple):
@@ -85,6 +79,16 @@ class Plays(Rows):
         children = self[np.repeat(np.arange(len(self)), count)]
         return children, *children.serve(np.tile(np.arange(count), len(self)))
 
+    def from_members(self, members: Sequence[Any], later: int) -> "Plays":
+        """Each row once for each state of one play, with all its mass there.
+
+        The step is moved on by `later`, past any timestamp that those states may hold.
+        """
+        each = self[np.repeat(np.arange(len(self)), len(members))]
+        each.run.place(np.arange(len(each)), list(members) * len(self))
+        each.games.steps += later
+        return each
+
     def masses(self) -> np.ndarray:
         """By row and state. In paging, mass with two servers on one page is left out."""
         if self.system.metric is None:
@@ -104,39 +108,13 @@ class Plays(Rows):
         return [(self.run.memory(row), seen.tobytes()) for row, seen in enumerate(self.visible())]
 
 
-def try_out(
-    setting: Setting,
-    target: np.ndarray,
-    costs: Callable[[np.ndarray, np.ndarray, Plays], np.ndarray],
-) -> None:
-    """Unwatched play must cost what a model says, given its states, the requests and the plays.
-
-    That catches a counter or a generator that the algorithm keeps aside, and a false `ignores_opt`.
-    """
-    states = np.zeros(_TRIAL_PLAYS, np.int64)
-    plays, shape = Plays(setting)[states], (_TRIAL_LENGTH, _TRIAL_PLAYS)
-    for requests in np.random.default_rng(0).integers(target.shape[1], size=shape):
-        expected = costs(states, requests, plays)
-        if np.abs(plays.serve(requests)[0] - expected).max() > 1e-9:
-            raise NotFiniteError("it answers the same state in different ways")
-        states = target[states, requests]
-
-
-def new_reads(algorithm: KServerAlgorithm) -> Reads:
-    """A class, a player or a plain function declares `ignores_opt` as an attribute."""
-    if type(algorithm) in _OWN_KERNELS:
-        return Reads(known=_OWN_KERNELS[type(algorithm)])
-    if getattr(algorithm, "_reads_observations", False):  # which hold nothing that grows
-        return Reads(known=[WORK, PHASE])
-    function = getattr(algorithm, "function", None)
-    owners = algorithm, function, getattr(function, "__self__", getattr(algorithm, "player", None))
-    return Reads(ignores_opt=any(getattr(owner, "ignores_opt", False) is True for owner in owners))
-
-
 def _reason(reads: Reads) -> str:
     if reads.growing in LEVELS:
         return (
             "it may use the step or the size of OPT, which grow for ever; if it uses only the "
             "work function's differences, give it the attribute ignores_opt = True"
         )
-    return "it uses the step, or something else that grows for ever"
+    return (
+        "it uses the step, or something else that grows for ever; a player that keeps timestamps "
+        "can define memory(), and return their order"
+    )

@@ -6,12 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydra_agents.kserver.solvers.probing.long_run import limiting_cost
 from hydra_agents.kserver.solvers.probing.plays import NotFiniteError, Plays, Setting
 from hydra_agents.kserver.solvers.probing.watch import Reads
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
-_NO_COST = 1e-6
-"""A round of free requests that costs less may be only the tail of a cost that dies away."""
+_DRIFT = 1e-6
+"""A ratio that changes by more in the limit had not settled. Less would mistake rounding."""
 
 
 class Attack(NamedTuple):
@@ -22,15 +23,36 @@ class Attack(NamedTuple):
     ratio: float = 0.0
     settled: bool = False
     """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
+    growing: bool = False
+    """Whether a longer attack of its kind gave much more than a shorter one."""
 
 
 def price(setting: Setting, reads: Reads | None, attack: Attack) -> Attack:
     """Go round until the algorithm's state and the work function repeat. The rounds up to then
     join the prefix. Without `reads` the algorithm has no known state, and is only measured."""
     try:
-        return _go_round(Plays(setting, reads), attack)
+        found = _go_round(Plays(setting, reads), attack)
     except NotFiniteError:
-        return _go_round(Plays(setting), attack)
+        found = _go_round(Plays(setting), attack)
+    found = found._replace(growing=attack.growing)
+    return in_the_limit(setting, found) if found.ratio == math.inf else found
+
+
+def in_the_limit(setting: Setting, attack: Attack) -> Attack:
+    """A settled attack as it ends up, since a tiny chance can go unseen for very many rounds."""
+    if not attack.settled:
+        return attack
+    plays = Plays(setting)
+    for request in np.array(attack.prefix, np.int64)[:, None]:
+        plays.serve(request)
+    limit, before = limiting_cost(plays, attack.cycle), plays.run.mixture(0)
+    rise = sum(int(plays.serve(request)[1][0]) for request in np.array(attack.cycle)[:, None])
+    if limit is None:
+        after = plays.run.mixture(0).items()
+        gaining = any(chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after)
+        return attack._replace(settled=not gaining)
+    same = math.isclose(ratio := _ratio(limit, rise), attack.ratio, rel_tol=_DRIFT)
+    return attack if same else attack._replace(ratio=ratio)
 
 
 def _go_round(plays: Plays, attack: Attack) -> Attack:
@@ -53,9 +75,9 @@ def _go_round(plays: Plays, attack: Attack) -> Attack:
     cost, rise = totals[-1] - totals[half]
     # Free requests are unbounded only if their cost does not die away.
     earlier = (totals[half, 0] - totals[quarter, 0]) / (half - quarter)
-    dying = rise == 0 and cost / (rounds - half) < 0.99 * earlier
+    dying = rise == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
     return Attack(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, rise))
 
 
 def _ratio(cost: float, rise: float) -> float:
-    return float(cost / rise) if rise else math.inf if cost > _NO_COST else 0.0
+    return float(cost / rise) if rise else math.inf if cost > 0 else 0.0

@@ -12,9 +12,11 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from hydra_env.errors import unknown
+from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 
-WORK, PHASE = "work", "phase"
+WORK, PHASE = "work function", "phase"
 _FINITE = {
     **dict.fromkeys(("work_above_minimum", "optimal_count"), WORK),
     **dict.fromkeys(("feasible", "feasible_count", "phase_ended"), PHASE),
@@ -26,12 +28,15 @@ _HARMLESS = "instance", "budget", "request", "serve", "reset"
 class Reads:
     """The parts of the game that were read, WORK or PHASE, and the last growing one handed out."""
 
-    def __init__(self, ignores_opt: bool = False, known: list[str] | None = None) -> None:
-        self.ignores_opt = ignores_opt
-        """The algorithm's own word that adding a constant to the work function changes nothing."""
-        self.known = known is not None
-        """Whether the algorithm is one of ours, whose parts are given and need no watching."""
-        self.parts = set(known or ())
+    def __init__(self, algorithm: KServerAlgorithm) -> None:
+        self.ignores_opt = algorithm.ignores_opt is True
+        self.has_clock = getattr(algorithm, "declares_memory", False)
+        """Whether it may see the step, because its `memory()` says what of that matters."""
+        self.known = isinstance(algorithm.depends_on, tuple | list)
+        """Whether it declares its parts, and so is not watched."""
+        self.parts: set[str] = set(algorithm.depends_on or () if self.known else ())
+        for part in self.parts - {WORK, PHASE}:
+            raise unknown("depends_on", str(part), (WORK, PHASE))
         self.growing: str | None = None
         self.armed = False
 
@@ -116,7 +121,8 @@ class WatchedGames:
         return _Levels(found)
 
     def state(self, row: int = 0) -> KServerState:
-        step: Any = _Sealed(int(self.games.steps[row]))
+        step: Any = int(self.games.steps[row])
+        step = step if self.reads.has_clock else _Sealed(step)
         watched: Any = self
         return _WatchedState(self.games.instance, step, lambda: watched, row)
 

@@ -1,0 +1,146 @@
+"""A second witness for a player's exact play: real plays, on objects that are never copied.
+
+Exact play rests on two things: that a copy goes on as its original would, and that copies which
+merge have one future. Each is put to the test on a given input.
+"""
+
+import math
+from collections.abc import Callable, Hashable, Iterable
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from hydra_env.errors import InputError
+from hydra_env.players.coins import Coins, TooManyCopiesError
+from hydra_env.players.copies import Copies, Copy, Crowd, Move
+from hydra_env.players.copying import Player, clone
+from hydra_env.players.fingerprint import Fingerprint, declares_memory
+from hydra_env.players.probing import LONG, SHORT, global_generators
+
+_MOST_ASKED = 40
+"""Moves of copies for each real move. More follows a player with many outcomes for longer."""
+_KEPT_MEMORIES = 3
+"""Values of `memory()` that are followed at once, each with two histories that it merges."""
+
+
+class WitnessError(InputError):
+    """A player's real play differs from that of its copies, so no exact figure holds."""
+
+
+def check_play(
+    begun: Callable[[], Player], position: Any, moves: Callable[[], Iterable[Move]], seed: int = 0
+) -> None:
+    """Raise unless real play of `moves()` bears out the copies. `begun()` gives a new player."""
+    player, rng = begun(), np.random.default_rng(seed)
+    name = type(player).__name__
+    try:
+        if not _copies_agree(player, position, moves(), rng) or Fingerprint(player).generators:
+            raise WitnessError(
+                f"the player {name} has randomness or memory that its copies cannot follow: toss "
+                "only coins.choice, keep no generator, keep all memory on self and out of "
+                "`shared`, and rely neither on a set's order nor on a view of an earlier state"
+            )
+        if declares_memory(type(player)) and not _merges_hold(begun(), position, moves(), rng):
+            raise WitnessError(
+                f"{name}.memory() leaves out something that its moves depend on: two copies that "
+                "agree in it went on differently"
+            )
+    except TooManyCopiesError:  # then its play is sampled, and rests on no copy
+        return
+
+
+def spot_check(
+    begun: Callable[[], Player], position: Any, game: Callable[[int], Iterable[Move]]
+) -> None:
+    """`check_play` on two random `game(seed)`, and on more if a global generator is in use."""
+
+    def opening(seed: int) -> Iterable[Move]:
+        return islice(game(seed), SHORT)
+
+    clone(begun())
+    before = global_generators()
+    for seed in range(LONG // SHORT):
+        try:
+            check_play(begun, position, partial(opening, seed), seed)
+        except WitnessError:
+            raise
+        except Exception:  # the match itself will show a fault, if it meets one
+            pass
+        if seed and global_generators() == before:
+            return
+
+
+class _EvenCoins(Coins):
+    """Takes every possible outcome equally often, so rare ones are met, and notes their chance."""
+
+    chance = 1.0
+
+    def _toss(self, count: int, chances: np.ndarray | None) -> int:
+        outcome = super()._toss(count, None)
+        self.chance *= 1 / count if chances is None else float(chances[outcome])
+        return outcome
+
+
+def _copies_agree(
+    player: Player, position: Any, moves: Iterable[Move], rng: np.random.Generator
+) -> bool:
+    """Whether `player` takes only steps that its copies take, and with no higher chance.
+
+    `alike` holds the copies that could have made its moves so far.
+    """
+    copies = Copies(declared=False)
+    alike = list(copies.begin(position, clone(player)))
+    for done, move in enumerate(moves):
+        first = _by_position(copies.step({alike[0]: 1.0}, move)[0])
+        crowds = [copies.step({one: 1.0}, move)[0] for one in alike]
+        if not _same(first, _by_position(crowds[0])):  # the first time changed what they share
+            return False
+        position, _ = move(player, position, coins := _EvenCoins(rng))
+        possible: dict[Hashable, Copy] = {}
+        for crowd in crowds:
+            if _by_position(crowd).get(position, 0) >= coins.chance * (1 - 1e-9):
+                possible |= {one.key: one for one in crowd if one.position == position}
+        own = possible.get(copies.key(position, player)) if len(possible) > 1 else None
+        alike = [own] if own else list(possible.values())
+        if not alike or copies.asked > _MOST_ASKED * (SHORT + done):
+            break
+    return bool(alike)
+
+
+def _merges_hold(
+    player: Player, position: Any, moves: Iterable[Move], rng: np.random.Generator
+) -> bool:
+    """Whether histories that agree in `memory()` have the same chances of each next one."""
+    copies, key = Copies(declared=False), Copies().key
+    groups = [list(copies.begin(position, player))]
+    for move in moves:
+        following: dict[Hashable, list[Copy]] = {}
+        for group in groups:
+            futures = [dict[Hashable, float]() for _ in group]
+            for one, future in zip(group, futures, strict=True):
+                for other, chance in copies.step({one: 1.0}, move)[0].items():
+                    merged = key(other.position, other.player)
+                    future[merged] = future.get(merged, 0.0) + chance
+                    following.setdefault(merged, []).append(other)
+            if not _same(futures[0], futures[-1]):
+                return False
+        groups = _some(list(following.values()), _KEPT_MEMORIES, rng)
+        groups = [_some(list(dict.fromkeys(group)), 2, rng) for group in groups]
+    return True
+
+
+def _by_position(crowd: Crowd) -> dict[Hashable, float]:
+    chances: dict[Hashable, float] = {}
+    for one, chance in crowd.items():
+        chances[one.position] = chances.get(one.position, 0.0) + chance
+    return chances
+
+
+def _same(one: dict[Hashable, float], other: dict[Hashable, float]) -> bool:
+    return all(math.isclose(chance, other.get(key, 0), rel_tol=1e-6) for key, chance in one.items())
+
+
+def _some(items: list[Any], count: int, rng: np.random.Generator) -> list[Any]:
+    return [items[place] for place in rng.permutation(len(items))[:count]]
