@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra_env.errors import InputError
-from hydra_env.files.unpacking import MAX_FILE_BYTES, foreign, read_bytes
+from hydra_env.files.unpacking import MAX_FILE_BYTES, foreign, pointer, read_bytes
 
 __all__ = ["MAX_FILE_BYTES", "decode", "fault", "json_values", "line_at", "read_json", "read_text"]
 
@@ -26,6 +26,9 @@ _MARKS = (
 _DECLARED = re.compile(
     rb"""<\?xml [^>]{0,40}encoding=["'](iso-8859-\d|latin-?1|windows-125\d)\b""", re.I
 )
+_LFS = re.compile(r"\s*version https?://((git-lfs|hawser)\.github\.com/spec|git-media\.io/v)/")
+# An unlocked file, or a link that was checked out as text.
+_ANNEX = re.compile(r"\s*(\S{0,999}\.git/(\S{1,999}/)?|/)annex/objects/\S{0,99}--.*+\s*+\Z")
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
 _SPACE = re.compile(r"\s*")
 
@@ -61,6 +64,10 @@ def decode(path: Path, data: bytes | bytearray) -> str:
     text = unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if _LFS.match(text):
+        raise pointer(path, "Git LFS", "git lfs pull")
+    if _ANNEX.match(text):
+        raise pointer(path, "git-annex", "git annex get")
     return text
 
 

@@ -1,15 +1,15 @@
 """A file's bytes, unpacked. Its first bytes say what it is; its name does not count."""
 
 import bz2
-import gzip
-import io
 import lzma
+import os
 import re
 import sys
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra_env.errors import InputError, TooLargeError
 
@@ -21,14 +21,29 @@ else:
 MAX_FILE_BYTES = 2**28
 """The most that a file may hold, before and after unpacking."""
 
+
+class _Packing(NamedTuple):
+    mark: bytes
+    decompressor: Callable[[], Any]
+    """Makes the decompressor of one stream."""
+    padding: bytes = rb"\0*+"
+    """What may follow a stream."""
+
+
 _PIECE = 2**20
+_PACKED_PIECE = 2**12
+"""Small, since what is left of a piece is copied at the end of each stream."""
 _MOST_LAYERS = 3
-_PACKINGS: dict[str, tuple[bytes, Callable[..., Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "xz": (rb"\xfd7zXZ\0", lzma.open),
-    "lzma": (rb"\x5d\0\0.\0\xff{8}", lzma.open),
-    "bz2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
-    "zstd": (rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18", zstd.open),
+_WINDOW = zstd.DecompressionParameter.window_log_max
+_PACKINGS = {
+    "gzip": _Packing(rb"\x1f\x8b", partial(zlib.decompressobj, 16 + zlib.MAX_WBITS)),
+    "xz": _Packing(rb"\xfd7zXZ\0", lzma.LZMADecompressor, rb"(?:\0{4})*+"),
+    "lzma": _Packing(rb"\x5d\0\0.\0\xff{8}", lzma.LZMADecompressor),
+    "bz2": _Packing(rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2Decompressor),
+    "zstd": _Packing(
+        rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+        partial(zstd.ZstdDecompressor, options={_WINDOW: _WINDOW.bounds()[1]}),
+    ),
 }
 _EXPORT, _UNPACK = "save the table as CSV", "unpack it first"
 _FOREIGN = (
@@ -56,17 +71,23 @@ _FOREIGN = (
 
 def read_bytes(path: Path) -> tuple[bytearray, list[str]]:
     """The contents, and the names of the packings that were around them, outermost first."""
+    data = bytearray()
     try:
         with path.open("rb") as file:
-            data = _limited(file, f"{path} is")
+            while piece := file.read(_PIECE):
+                data += piece
+                _check_size(data, f"{path} is")
     except OSError as error:
+        if os.path.islink(path) and "annex/objects/" in path.readlink().as_posix():
+            raise pointer(path, "git-annex", "git annex get") from None
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     packings: list[str] = []
     while packing := _packing(data):
-        packings.append(packing)
-        if len(packings) > _MOST_LAYERS:
+        if len(packings) == _MOST_LAYERS:
             raise InputError(f"{path} is packed more than {_MOST_LAYERS} times over: {_UNPACK}")
-        data = _unpacked(path, data, packing)
+        data, padding = _unpacked(path, data, packing)
+        # A crash can leave zeros where a stream was, so they are worth a word.
+        packings.append(f"{packing} (padded with zeros)" if padding else packing)
     for mark, form, advice in _FOREIGN:
         if re.match(mark, data[:4096], re.DOTALL):
             raise foreign(path, form, advice)
@@ -78,26 +99,45 @@ def foreign(path: Path, form: str, advice: str) -> InputError:
     return InputError(f"{path} is {form}; that form is not read here: {advice}")
 
 
+def pointer(path: Path, tool: str, command: str) -> InputError:
+    """The refusal of what a repository holds in place of a large file."""
+    return InputError(f"{path} is a {tool} pointer, not the file itself: fetch it with {command}")
+
+
 def _packing(data: bytearray) -> str | None:
-    found = (name for name, (mark, _) in _PACKINGS.items() if re.match(mark, data, re.DOTALL))
+    found = (name for name, own in _PACKINGS.items() if re.match(own.mark, data, re.DOTALL))
     return next(found, None)
 
 
-def _unpacked(path: Path, data: bytearray, packing: str) -> bytearray:
+def _unpacked(path: Path, packed: bytearray, name: str) -> tuple[bytearray, int]:
+    """All streams, and how many bytes were padding. Any other byte is an error.
+
+    `bz2.open` and `lzma.open` would stop without a word at a later stream that they cannot read.
+    """
+    packing, subject = _PACKINGS[name], f"{path}, unpacked, is"
+    data, position, padded = bytearray(), 0, 0
+    padding = re.compile(packing.padding)
     try:
-        with _PACKINGS[packing][1](io.BytesIO(data)) as file:
-            return _limited(file, f"{path}, unpacked, is")
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
-        raise InputError(f"{path} is a damaged {packing} file: {error}") from None
-    except MemoryError:
-        raise TooLargeError(f"{path} asks for too much memory to unpack its {packing}") from None
+        while (start := position) < len(packed):
+            stream = packing.decompressor()
+            while not stream.eof:
+                if not (piece := packed[position : position + _PACKED_PIECE]):
+                    raise EOFError("it is cut short, or is no stream")
+                position += len(piece)
+                data += stream.decompress(piece, MAX_FILE_BYTES + 1 - len(data))
+                _check_size(data, subject)
+            position -= len(stream.unused_data)
+            if zeros := padding.match(packed, position):
+                position, padded = zeros.end(), padded + len(zeros[0])
+    except (OSError, EOFError, MemoryError, zlib.error, lzma.LZMAError, zstd.ZstdError) as error:
+        if isinstance(error, MemoryError) or "memory" in str(error):
+            cause = f"its {name} window is too long for the memory at hand"
+            raise TooLargeError(f"cannot unpack {path}: {cause}; {_UNPACK}") from None
+        where = f"in the stream from byte {start:,}"
+        raise InputError(f"{path} is a damaged {name} file, {where}: {error}") from None
+    return data, padded
 
 
-def _limited(file: io.BufferedIOBase, subject: str) -> bytearray:
-    """At most one piece past the limit is ever held."""
-    data = bytearray()
-    while piece := file.read(_PIECE):
-        data += piece
-        if len(data) > MAX_FILE_BYTES:
-            raise TooLargeError(f"{subject} larger than {MAX_FILE_BYTES // 2**20} MiB, the limit")
-    return data
+def _check_size(data: bytearray, subject: str) -> None:
+    if len(data) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{subject} larger than {MAX_FILE_BYTES // 2**20} MiB, the limit")

@@ -12,6 +12,7 @@ from typing import Any, Protocol, TypeAlias, cast
 import numpy as np
 
 from hydra_env.errors import InputError, unknown, whole
+from hydra_env.files.cells import shown
 from hydra_env.files.trees.reading import read_tree
 from hydra_env.hydra.tree import MAX_NODES, Tree, check_nodes
 
@@ -43,7 +44,7 @@ def make_tree(spec: TreeLike, *, root: Hashable | None = None) -> Tree:
     if hasattr(spec, "is_directed"):
         return _from_graph(spec, root)
     generated = isinstance(spec, str) and spec.partition(":")[0] in _FORMS
-    if isinstance(spec, str | os.PathLike) and not generated and os.path.exists(spec):
+    if isinstance(spec, str | os.PathLike) and not generated and os.path.lexists(spec):
         return _from_file(Path(spec), root)
     tree = _already_rooted(spec)
     if root is not None:
@@ -96,9 +97,10 @@ def _from_parent_map(nodes: Iterable[Hashable], parent_of: dict[Any, Any]) -> Tr
 def _from_text(text: str) -> Tree:
     if re.match(r"\s*(\[|-1,|\d+,.*-1\b)", text):
         try:
-            return Tree(json.loads(f"[{text.strip().strip('[]')}]"))
-        except json.JSONDecodeError:
-            raise InputError(f"cannot read {text!r} as a list of parents") from None
+            parents = json.loads(f"[{text.strip().strip('[]')}]")
+        except (ValueError, RecursionError):  # an enormous number is a plain ValueError
+            raise InputError(f"cannot read {shown(text)} as a list of parents") from None
+        return Tree(parents)
     if os.sep in text or "." in text.partition(":")[0]:
         raise InputError(f"there is no tree file {text!r}")
     raise unknown("tree", text, _FORMS.values())
@@ -121,7 +123,7 @@ def _generated(spec: str) -> Tree:
         case "random", [size, seed]:
             check_nodes(whole("NODES", size, 1), spec)
             return _random(size, whole("SEED", seed), spec)
-    raise InputError(f"cannot read the tree {spec!r}: write {_FORMS[family]}")
+    raise InputError(f"cannot read the tree {shown(spec)}: write {_FORMS[family]}")
 
 
 def _layered(branchings: Iterable[int], spec: str) -> Tree:
