@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from hydra_env.errors import InputError
 from hydra_env.files.cells import as_whole, counts_up, is_moment, shown
+from hydra_env.files.requests.operations import operation_column
 from hydra_env.files.tables import words
 from hydra_env.files.tables.sheet import Sheet
 
@@ -87,6 +88,9 @@ def _named_like_log(sheet: Sheet, columns: list[int]) -> str | None:
 
 def _filled_like_log(sheet: Sheet, columns: list[int], k: int | None) -> str | None:
     """Times, a counter, addresses or operations stand beside columns of another kind."""
+    if (operations := operation_column(sheet, columns)) is not None:
+        example = shown(sheet.sample(operations)[0])
+        return f"{sheet.describe([operations])} holds operations such as {example}"
     clocks, logged = [], []
     for column in columns:
         sample = sheet.sample(column)

@@ -6,6 +6,7 @@ from collections import Counter
 
 from hydra_env.errors import InputError
 from hydra_env.files.cells import are_hashes, as_whole, shown
+from hydra_env.files.requests.operations import is_access
 from hydra_env.files.tables import words
 from hydra_env.files.tables.headers import Top
 from hydra_env.files.text import fault
@@ -21,6 +22,8 @@ def is_header(top: Top) -> bool:
     if top.is_numbering and top.body:
         _weigh_numbering(top)
     if top.has_number or not top.cells:
+        return False
+    if top.body and is_access(top.cells) and is_access(top.body[0].cells):
         return False
     if top.words_over_numbers():
         return True

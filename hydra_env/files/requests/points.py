@@ -7,6 +7,7 @@ import numpy as np
 
 from hydra_env.errors import InputError
 from hydra_env.files.cells import NOTHING, are_hashes, as_whole, is_number, shown
+from hydra_env.files.requests.operations import are_addresses, operation_column
 from hydra_env.files.tables.sheet import Cells, Sheet
 
 _ROUNDED = re.compile(r"\d\.\d{1,5}E\+\d\d")
@@ -57,6 +58,9 @@ class Numbering:
         if not numbers and not all(map(is_number, others)):
             return None
         if are_hashes(texts):
+            return None
+        is_trace = operation_column(self._sheet, range(self._sheet.width)) is not None
+        if is_trace and are_addresses(texts):
             return None
         fix = "to read all as names, use --names"
         if self._cells.codes.shape[1] > 1:

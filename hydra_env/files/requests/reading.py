@@ -13,6 +13,7 @@ from hydra_env.files.account import Account
 from hydra_env.files.cells import counted, is_number
 from hydra_env.files.requests.columns import named_columns, server_columns
 from hydra_env.files.requests.first_row import is_header
+from hydra_env.files.requests.operations import with_one_separator
 from hydra_env.files.requests.saved import stated_in_json, without_stamp
 from hydra_env.files.source import open_source
 from hydra_env.files.tables.delimited import TextSheet
@@ -43,7 +44,7 @@ def open_requests(
     names = [name for name in wanted if isinstance(name, str)]
     # A saved file holds numbers, and has no header unless someone added one.
     judge = Top.words_over_numbers if stated else is_header
-    return RequestFile(TextSheet(text, account, judge, header, names), stated)
+    return RequestFile(TextSheet(with_one_separator(text), account, judge, header, names), stated)
 
 
 def take_requests(file: RequestFile, k: int | None, wanted: Sequence[str | int]) -> Cells:

@@ -27,7 +27,8 @@ HEAD_CHARACTERS = 2**20
 _RUN_CHARACTERS = 2**16
 _NOT_DATA = re.compile(
     # A spreadsheet's error value starts like a comment, but stands where a number should.
-    r"(?P<comment>#(?!N/A|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)|// |%(?:[ %]|$)|sep=.\W*$)"
+    r"(?P<comment>#(?!N/A|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)|// |%(?:[ %]|$)|sep=.\W*$"
+    r"|==\d+==|--\d+--(?:\s|$))"  # Valgrind's own lines
     r'|(?P<empty_row>(?:[\s;,|]|"")++$)'
     r"|(?P<rule>(?=.*?(?:---|===|-- +--|-\|-))[-=+|:\s]++$)"
     r"|(?P<row_count>\(\d+ rows?(?: affected)?\)$|\d+ rows? in set\b)"
