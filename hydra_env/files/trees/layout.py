@@ -25,7 +25,8 @@ def is_header(top: Top) -> bool:
     if top.has_number or not top.cells:
         return False
     if not top.body:
-        return {"parent", "child"} <= set(map(words.role, top.cells))
+        lists_nodes = top.cells[0].lower() in ("id", "path") and all(map(words.is_known, top.cells))
+        return lists_nodes or {"parent", "child"} <= set(map(words.role, top.cells))
     ends = list(map(words.role, top.cells))
     if ends == ["parent", "child"] and top.cells[1] in column_of(top.body, 1):
         return True  # as an edge, it would give that node a second parent

@@ -19,6 +19,7 @@ from hydra_env.files.trees.json_trees import json_links
 from hydra_env.files.trees.layout import is_header
 from hydra_env.files.trees.links import Links, Rooted, hang, weights_remark
 from hydra_env.files.trees.newick import read_newick
+from hydra_env.files.trees.paths import path_links
 
 # networkx ends an edge with a Python dictionary, whose commas and spaces are no separators.
 _EDGE_DATA = re.compile(r"""[ \t,;|]\{(?:\}[ \t]*+$|['"].*+)""", re.M)
@@ -49,6 +50,8 @@ def _from_text(source: Text, account: Account, root: Hashable | None, most_nodes
     if ADJACENCY_MARK.match(source.text):
         return read_adjacency(source.text, account)
     text, with_data = _EDGE_DATA.subn("", source.text) if "{" in source.text else (source.text, 0)
+    if not with_data and (links := path_links(text, account, most_nodes)):
+        return links
     sheet = TextSheet(text, account, is_header)
     if with_data:
         account.form = "networkx's edge list"

@@ -29,6 +29,9 @@ EVALUATE = "evaluate", "kserver", "--algorithm", "harmonic", "--requests"
         ("hash_ids.txt", "--k 2", 2, 5, 3, "5 requests over 3 pages"),
         ("rows.jsonl", "", 2, 4, 1, "JSON Lines"),
         ("pages.txt.xz", "--k 2", 2, 3, 2, "in xz"),
+        ("padded_streams.txt.xz", "--k 2", 2, 12, 9, "in xz"),
+        ("long_window.txt.zst", "--k 2", 2, 12, 9, "in zstd"),
+        ("lackey.txt", "--k 2 --column 2", 2, 6, 4, "column 2 of 3"),
     ],
 )
 def test_requests(cli, name, flags, k, count, opt, note):
@@ -43,6 +46,9 @@ def test_requests(cli, name, flags, k, count, opt, note):
     [
         ("first_has_space.txt", 2, "line 1: 'big city' may be a header or a request"),
         ("time_key_size.csv", 3, "1 ('time'), 2 ('key'), 3 ('size') to read with --column"),
+        ("lackey.txt", 2, "columns 1, 2, 3 to read with --column"),
+        ("second_stream_damaged.txt.bz2", 2, "is a damaged bz2 file"),
+        ("pointer.csv", 2, "is a Git LFS pointer"),
     ],
 )
 def test_questions(cli, name, k, question):
@@ -64,6 +70,7 @@ def test_questions(cli, name, k, question):
         ("rooted.nwk", 3, 2, "comments in [brackets]"),
         ("undirected.txt", 3, 2, "undirected, from 0"),
         ("weighted.txt", 3, 2, "every edge counts 1"),
+        ("dotted_paths.csv", 5, 4, "paths with '.' between their parts"),
     ],
 )
 def test_trees(cli, name, nodes, worst, note):

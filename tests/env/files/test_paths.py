@@ -1,0 +1,78 @@
+"""Trees as one path on each line, and edge lists that only look so."""
+
+import pytest
+
+from hydra_env import InputError, make_tree
+from hydra_env.errors import TooLargeError
+
+PATHS = [["app"], ["app", "core"], ["app", "core", "io"], ["app", "core", "net"], ["app", "ui"]]
+PARENTS = [-1, 0, 1, 1, 0]
+
+
+@pytest.mark.parametrize("mark", [".", "/", "\\", "::", ":", " > ", "->", "|", ";", "_", "-", "→"])
+@pytest.mark.parametrize("header", ["", "path\n"])
+def test_any_separator(write, mark, header):
+    labels = [mark.join(parts) for parts in PATHS]
+    tree = make_tree(write(header + "\n".join(labels)))
+    assert tree.parent.tolist() == PARENTS
+    assert [tree.label(node) for node in range(5)] == labels
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ".\n./a\n./a/x.py\n./a/x.txt\n./b",
+        "./\n./a/\n./a/x\n./a/y\n./b/",
+        "./a/x\n./a/y\n./b",
+        "a/x.c\na/y.c\nREADME.md",
+        "/\n/a\n/a/x\n/a/y\n/b",
+        "/usr/r\n/usr/r/a\n/usr/r/a/x\n/usr/r/a/y\n/usr/r/b",
+        "C:\\r\\a\r\nC:\\r\\a\\x\r\nC:\\r\\a\\y\r\nC:\\r\\b\r\n",
+        ".\n./my a\n./my a/x 1\n./my a/x 2\n./b, c",
+        "./my a/x 1\n./my a/x 2\n./b c",
+        "4\t./a/x\n4\t./a/y\n12\t./a\n4\t./b\n20\t.",
+        "id,value\nr,\nr.a,\nr.a.x,1\nr.a.y,1\nr.b,1",
+        "r\nr.a\nr.a.x\nr.a.y,5\nr.b",
+        "name,size\nr.a.x,5\nr.a.y,6\nr.b,7",
+        ",id,value\n0,r,\n1,r.a,\n2,r.a.x,1\n3,r.a.y,2\n4,r.b,1",
+        "r,r\nr.a,a\nr.a.x,x\nr.a.y,y\nr.b,b",
+        "1\n1.1\n1.1.1\n1.1.2\n1.2",
+        "Our modules\n# a comment\ndata\ndata.a\ndata.a.x\ndata.a.y\ndata.b",
+    ],
+)
+def test_listings_as_tools_print_them(write, text):
+    assert make_tree(write(text)).parent.tolist() == PARENTS
+
+
+def test_the_note_counts_what_has_no_line_or_two(write):
+    [note] = make_tree(write("r/a/x\nr/b\nr/b/\n")).notes
+    assert "added 2 ancestors without a line; read past 1 repeated path; the root is 'r'" in note
+
+
+@pytest.mark.parametrize(
+    ("text", "parents"),
+    [
+        ("a,a/b\na/b,a/b/c", [-1, 0, 1]),
+        ("a a.b\na a.c\na.b a.c.d", [-1, 0, 0, 1]),
+        ("hub,a\nhub,a.b", [-1, 0, 0]),
+        ("a,\na.b,a\na.b.c,a", [-1, 0, 0]),
+        ("id,parent\na.b,r\na.b.c,r", [-1, 0, 0]),
+        ("10.0.0.1 10.0.0.2\n10.0.0.2 10.0.0.3", [-1, 0, 1]),
+        ("r,x/1,2\nr,x/2,3", [-1, 0, 0]),
+        ("0 1 0.5\n1 2 0.25", [-1, 0, 1]),
+        ("-1.0\n0.0\n1.0", [-1, 0, 1]),
+    ],
+)
+def test_edges_between_such_names_stay_edges(write, text, parents):
+    tree = make_tree(write(text))
+    assert tree.parent.tolist() == parents
+    assert "paths" not in tree.notes[0]
+
+
+def test_paths_that_are_no_tree_or_too_deep_are_refused(write):
+    with pytest.raises(InputError, match="line 3: two roots, 'c' and 'a'"):
+        make_tree(write("a\na.b\nc\nc.d\n"))
+    with pytest.raises(InputError, match="has no edges"):
+        make_tree(write("id,value\n"))
+    with pytest.raises(TooLargeError, match="too deep"):
+        make_tree(write("r\nr" + f"/{'a' * 999}" * 1000))
