@@ -80,6 +80,27 @@ def test_bad_input_exits_2_with_one_line(cli, arguments, cause):
     assert cause in err
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "evaluate hydra --adversary [{}]",
+        "evaluate hydra --tree -1,{}",
+        "evaluate hydra --tree factorial:{}",
+        "evaluate hydra --tree huge.json",
+        "evaluate kserver --adversary [[0,0,{}]]",
+        "evaluate kserver --adversary planted:change={}",
+        "evaluate kserver --k {}",
+        "evaluate kserver --requests huge.json",
+        "verify huge.json",
+    ],
+)
+@pytest.mark.parametrize("digits", [23, 400, 5000])
+def test_a_huge_number_exits_2_with_one_line(cli, arguments, digits):
+    Path("huge.json").write_text(f"[-1, 0, {'9' * digits}]")
+    code, out, err = cli(*arguments.format("9" * digits).split())
+    assert (code, out, err.count("\n")) == (2, "", 1)
+
+
 def test_render_writes_a_gif_or_a_png(cli):
     assert cli("render", "--tree", "factorial:2", "--out", "a.gif")[0] == 0
     assert cli("render", "kserver", "--algorithm", "repair", "--step", 3, "--out", "b.png")[0] == 0

@@ -11,7 +11,7 @@ import typer
 
 import hydra_env
 from hydra_env.errors import InputError, users_frames
-from hydra_train.cli import experiments, matches, ratios, solving, training
+from hydra_train.cli import experiments, matches, options, ratios, solving, training
 from hydra_train.reports.tables import printable
 
 app = typer.Typer(
@@ -58,6 +58,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     try:
+        options.check_digits(arguments)
         return app(arguments or ["--help"], "hydra-env", standalone_mode=False) or 0
     except Exception as error:
         if not isinstance(error, InputError) and (frames := users_frames(error)):

@@ -1,6 +1,7 @@
 """Flags that several commands share."""
 
 import json
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
@@ -9,7 +10,10 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from hydra_env.errors import InputError, unknown
+from hydra_env.files.cells import shown
 from hydra_env.progress import progress
+
+_MOST_DIGITS = 300
 
 TREE_HELP = "factorial:K, complete:B,H, layered:3,2,2, random:NODES,SEED, parents -1,0,0 or a file."
 POLICY_HELP = (
@@ -30,6 +34,13 @@ MaxRequests = Annotated[int | None, Option(help="Or after this many requests. [d
 Algorithm = Annotated[str, Option(help=POLICY_HELP)]
 Seed = Annotated[int, Option(help="Seeds whatever is random.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def check_digits(arguments: Iterable[str]) -> None:
+    """Refuse numbers that no float can hold, whichever flag, list or spec they stand in."""
+    for argument in arguments:
+        if re.search(rf"(?<!\d)\d(_?\d){{{_MOST_DIGITS}}}", argument):
+            raise InputError(f"{shown(argument)} has a number of more than {_MOST_DIGITS} digits")
 
 
 def numbers(flag: str, text: str) -> list[int]:
@@ -79,7 +90,7 @@ def pick_game(
 def policy(text: str) -> Any:
     """A JSON list is a list of moves."""
     if text.startswith("[") and text.endswith("]"):
-        with suppress(json.JSONDecodeError):
+        with suppress(json.JSONDecodeError, RecursionError):
             return json.loads(text)
     return text
 
