@@ -1,20 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+CONSTRAINTS := constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet $(addprefix --constraint ,$(CONSTRAINTS))
 
 # Test processes share the cores, so none should start threads of its own.
 ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Ray looks for the network by default. Its tests get a namespace that has loopback alone.
 ISOLATED := unshare --net $(if $(filter 0,$(shell id -u)),,--map-root-user) $(BIN)/python tests/support/loopback.py
 
-.PHONY: demo test test-ray lint docs bench figures
+.PHONY: demo test test-oldest test-ray lint docs bench figures
 
 demo: $(VENV)/.train
 	$(BIN)/hydra-env train hydra-adversary --tree factorial:4 --against herc
 
 test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal
+
+test-oldest:
+	$(MAKE) test VENV=.venv-oldest CONSTRAINTS='constraints.txt constraints-oldest.txt'
 
 test-ray: $(VENV)/.ray
 	$(ONE_THREAD) RAY_USAGE_STATS_ENABLED=0 $(ISOLATED) $(BIN)/pytest -q -m ray
@@ -38,7 +42,7 @@ figures: $(VENV)/.train
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.train: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.train: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) --editable '.[train]'
 	touch $@
 
@@ -46,7 +50,7 @@ $(VENV)/.bench: $(VENV)/.train
 	$(INSTALL) --editable '.[train,bench]'
 	touch $@
 
-$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+$(VENV)/.dev: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(INSTALL) --editable '.[train,pettingzoo,minari,dev,docs]'
 	touch $@
 

@@ -1,8 +1,10 @@
 """The packages as a user meets them: without the extras, and under a strict type checker."""
 
 import os
+import re
 import subprocess
 import sys
+import tomllib
 
 from support.manual import ROOT
 
@@ -36,6 +38,17 @@ hydra_env.evaluate_kserver(algorithm=3)
 def test_without_the_extras_everything_imports_and_each_extra_is_named():
     out = subprocess.check_output([sys.executable, "-c", WITHOUT_EXTRAS], text=True)
     assert [line.split()[-1] for line in out.splitlines()] == ["[pettingzoo]", "[train]"]
+
+
+def test_the_oldest_pins_are_the_lower_bounds():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = (project["optional-dependencies"][name] for name in ("train", "pettingzoo", "minari"))
+    required = "\n".join(sum(extras, project["dependencies"]))
+    bounds = dict(re.findall(r"^([\w.-]+)(?:\[.*\])?>=([\d.]+)", required, re.M))
+    assert len(bounds) == len(required.splitlines())
+    del bounds["torch"]  # constraints-oldest.txt says why
+    pins = re.findall(r"^([\w.-]+)==(.+)", (ROOT / "constraints-oldest.txt").read_text(), re.M)
+    assert dict(pins) == bounds
 
 
 def test_strict_mypy_takes_what_exists_and_rejects_the_rest(tmp_path):
