@@ -1,13 +1,13 @@
 """A problem as the ratio solvers see it: states, distances, and what each request rules out."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import combinations, permutations, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hydra_env.errors import InputError, TooLargeError, whole
 from hydra_env.kserver.instance import Instance, PointCounts
@@ -149,15 +149,18 @@ def _paging(k: int, pages: int) -> System:
     return System(name, problem, sets, requests, distance, misses, metric)
 
 
-def metric_system(k: int | None, distances: Sequence[Sequence[int]]) -> System:
-    """The classic k-server problem on a small metric, given by its whole-number distances."""
+def metric_system(k: int | None, distances: ArrayLike) -> System:
+    """The classic k-server problem on a small metric, whose distances have whole values."""
     try:
         metric = np.array(distances, ndmin=1)
-    except ValueError:
-        raise InputError("the distances of a metric form a square") from None
+        if metric.dtype.kind in "biufO":
+            metric = metric.astype(float)
+    except (OverflowError, TypeError, ValueError):
+        raise InputError("the distances of a metric form a square of numbers") from None
     size = len(metric)
     if not (
-        metric.dtype.kind == "i"
+        metric.dtype.kind == "f"
+        and np.array_equal(metric, np.rint(metric))
         and metric.shape == (size, size)
         and np.array_equal(metric, metric.T)
         and np.array_equal(np.sign(metric), 1 - np.eye(size))
@@ -167,6 +170,7 @@ def metric_system(k: int | None, distances: Sequence[Sequence[int]]) -> System:
     k = whole("k", k, 1)
     if not k < size <= 6 or metric.max() > 100:
         raise InputError("a metric needs more than k points, at most 6, and distances up to 100")
+    metric = metric.astype(np.int64)
     sets, requests, misses = _sets(k, size)
     matchings = [metric[sets[:, None], sets[:, o]].sum(axis=2) for o in permutations(range(k))]
     problem = {"name": "metric", "k": k, "distances": metric.tolist()}

@@ -38,6 +38,12 @@ def test_exact_optima_are_verified_in_fractions(problem, expected):
     assert found.fraction == verdict.lower == verdict.upper == Fraction(expected)
 
 
+@pytest.mark.parametrize("kind", [float, np.float32, np.uint8, bool, object])
+def test_distances_may_be_whole_values_of_any_type(kind):
+    found = optimal_ratio(2, distances=(1 - np.eye(3)).astype(kind))
+    assert found.fraction == verify_certificate(found.certificate()).lower == Fraction(3, 2)
+
+
 def test_four_servers_are_bracketed_within_two_percent():
     found = optimal_ratio(4, effort=0.1)
     verdict = verify_certificate(found.certificate())
@@ -84,6 +90,10 @@ def test_minimax_pays_the_upper_bound_on_its_cycle_from_any_start(k, n, paging):
         ({"k": 2, "effort": 0}, InputError, "effort"),
         ({"k": 2, "distances": [[0, 1, 5], [1, 0, 1], [5, 1, 0]]}, InputError, "metric"),
         ({"k": 2, "distances": [[0, 1], [1]]}, InputError, "metric"),
+        ({"k": 2, "distances": 1.5 - 1.5 * np.eye(3)}, InputError, "whole numbers"),
+        ({"k": 1, "distances": [[0, np.nan], [np.nan, 0]]}, InputError, "whole numbers"),
+        ({"k": 1, "distances": [[0, np.inf], [np.inf, 0]]}, InputError, "up to 100"),
+        ({"k": 1, "distances": [["0", "1"], ["1", "0"]]}, InputError, "whole numbers"),
     ],
 )
 def test_refusals(problem, error, cause):
