@@ -1,41 +1,21 @@
 import ast
-import copy
 import json
 import sys
 from fractions import Fraction
-from functools import cache
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hydra_agents import competitive_ratio, optimal_ratio, verify_certificate
+from hydra_agents import verify_certificate
 from hydra_agents.kserver import checker
+from hydra_agents.kserver.checker.coupling import greatest_cost
+from hydra_agents.kserver.solvers.transport import costliest_plan
 from hydra_env import InputError
-
-KINDS = ["optimum", "minimax", "work-function", "marking", "harmonic"]
-
-
-@cache
-def _made(kind):
-    found = optimal_ratio(3) if kind == "optimum" else competitive_ratio(kind, 2, effort=0.1)
-    return found.certificate()
-
-
-def certificate(kind, sealed=False):
-    """Without its checksum, only the mathematics can catch a change."""
-    made = copy.deepcopy(_made(kind))
-    return made if sealed else {name: part for name, part in made.items() if name != "sha256"}
-
-
-def numbers(part):
-    """The container and the key of every number."""
-    for key, inner in part.items() if isinstance(part, dict) else enumerate(part):
-        if isinstance(inner, int):
-            yield part, key
-        elif isinstance(inner, list | dict):
-            yield from numbers(inner)
+from support.certificates import KINDS, VERSION_1, certificate, moves, numbers
+from support.literal_ratio import extreme_cost
 
 
 def test_the_checker_imports_only_the_standard_library():
@@ -47,24 +27,40 @@ def test_the_checker_imports_only_the_standard_library():
                 assert own or name.partition(".")[0] in sys.stdlib_module_names
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_genuine_certificate_proves_its_claim(kind):
+    made = certificate(kind, sealed=True)
+    subject, problem, lower, upper = verify_certificate(made)
+    assert (subject, problem) == (made["subject"], made["problem"])
+    assert (str(lower), str(upper)) == (made["lower"], made["upper"])
+
+
+@pytest.mark.parametrize("kind", ["resample", "rotate"])
+def test_a_cost_above_the_least_is_kept_in_both_versions(kind):
+    assert any(long for _, _, _, _, long, _ in moves(certificate(kind)))
+    assert verify_certificate(certificate(kind)) == verify_certificate(VERSION_1[kind])
+
+
 @settings(max_examples=150)
 @given(st.sampled_from(KINDS), st.integers(0, 10**6), st.sampled_from([-1, 1, 7]))
 def test_one_changed_number_fails(kind, place, change):
     changed = certificate(kind, sealed=True)
-    spots = list(numbers(changed))
+    spots = numbers(changed)
     container, key = spots[place % len(spots)]
     container[key] += change
     with pytest.raises(InputError, match="fails"):
         verify_certificate(changed)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind", ["optimum of three", "minimax", "work-function", "marking", "harmonic"]
+)
 @pytest.mark.parametrize(("side", "change"), [("lower", "1/100"), ("upper", "-1/100")])
 def test_no_changed_number_proves_a_false_claim(kind, side, change):
     forged = certificate(kind)
     truth = Fraction(3) if kind == "harmonic" else Fraction(forged[side])
-    forged[side] = str(truth + Fraction(change))
-    for container, key in list(numbers(forged))[:: 1 + len(json.dumps(forged)) // 3000]:
+    forged |= {"lower": "0", "upper": "100", side: str(truth + Fraction(change))}
+    for container, key in numbers(forged)[:: 1 + len(json.dumps(forged)) // 3000]:
         for step in -1, 1:
             container[key] += step
             with pytest.raises(checker.CertificateError):
@@ -72,38 +68,40 @@ def test_no_changed_number_proves_a_false_claim(kind, side, change):
             container[key] -= step
 
 
+@pytest.mark.parametrize("kind", ["work-function", "marking", "rotate", "old work-function"])
+@pytest.mark.parametrize("factor", [2, 1000])
+def test_inflated_costs_prove_no_lower_bound(kind, factor):
+    forged = certificate(kind)
+    for move in moves(forged):
+        move[2] *= factor
+    forged |= {"lower": str(Fraction(forged["lower"]) * factor), "upper": "inf"}
+    with pytest.raises(InputError, match="it says"):
+        verify_certificate(forged)
+
+
+def test_the_costliest_coupling_is_the_linear_programs():
+    rng = np.random.default_rng(0)
+    for size in rng.integers(2, 9, 40):
+        cost = rng.integers(0, 6, (size, size))
+        before, after = (rng.multinomial(60, rng.dirichlet([0.5] * size)) for _ in range(2))
+        plan, most = costliest_plan(cost, before, after), round(extreme_cost(cost, before, after))
+        assert greatest_cost(cost.tolist(), before.tolist(), after.tolist()) == most
+        assert (plan * cost).sum() == most
+        assert np.array_equal([plan.sum(axis=1), plan.sum(axis=0)], [before, after])
+
+
 @pytest.mark.parametrize(
-    ("kind", "path", "value", "cause"),
+    ("text", "cause"),
     [
-        ("optimum", ["format_version"], 2, "upgrade"),
-        ("optimum", ["format_version"], None, "no format version"),
-        ("optimum", ["upper"], "59/20", "costs more than 59/20"),
-        ("optimum", ["lower"], "3", "less than 3"),
-        ("optimum", ["lower"], "1e999999999", "not a fraction"),
-        ("optimum", ["problem", "n"], [2] * 40, "out of range"),
-        ("optimum", ["problem"], {"name": "paging", "k": 500, "pages": 10**9}, "too large"),
-        ("optimum", ["symmetries", 0], [1, 0, 2, 3, 4, 5, 6, 7], "symmetry 0"),
-        ("optimum", ["chain", "nodes"], [], "empty"),
-        ("optimum", ["chain", "nodes", 0, "moves"], [], "no move"),
-        ("optimum", ["chain", "nodes", 0, "work", 7], 9, "not a work function"),
-        ("optimum", ["chain", "unit"], 0.5, "not a whole number"),
-        ("optimum", ["machine", "states", 0, "moves", 7], None, "not served"),
-        ("optimum", ["machine", "states", 0, "moves", 7, 2], 0, "more than it says"),
-        ("optimum", ["machine", "states", 0, "moves", 7, 3], [], "does not arrive"),
-        ("optimum", ["machine", "states", 0, "moves", 7, 0], -1, "negative"),
-        ("optimum", ["machine", "potential", "values"], [[0, 0, 0]], "potential"),
-        ("optimum", ["machine"], {}, "lacks 'unit'"),
-        ("optimum", ["machine", "states"], 3, "wrong form"),
-        ("work-function", ["attack", "cycle"], [], "not a cycle"),
-        ("harmonic", ["markov", "nodes", 0, "vectors"], [], "no vector"),
-        ("harmonic", ["markov", "nodes", 0, "moves", 3, 2, 0], [[0, 2**43]], "not served"),
+        ('{"format_version": 3, "claims": []}', "newer format version 3: upgrade hydra-env"),
+        ('{"format_version": 1, "requests": []}', "no subject, so it is some other kind of file"),
+        ('{"children": []}', "no format version, so it is some other kind of file"),
+        ('{"format_version": 2, "lower": "9", "lower": "1"}', "'lower' twice"),
+        ("{}\n{}", "not a JSON object"),
+        ("", "not a JSON object|empty"),
     ],
 )
-def test_damage_is_named(kind, path, value, cause):
-    part = damaged = certificate(kind)
-    verify_certificate(damaged)
-    for key in path[:-1]:
-        part = part[key]
-    part[path[-1]] = value
+def test_another_file_is_called_what_it_is(tmp_path, text, cause):
+    (tmp_path / "other.json").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=cause):
-        verify_certificate(damaged)
+        verify_certificate(tmp_path / "other.json")

@@ -11,13 +11,15 @@ import re
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from hydra_agents.kserver.checker import proofs
-from hydra_agents.kserver.checker.problem import CertificateError, Problem, require
+from hydra_agents.kserver.checker.form import CertificateError, Json, check_form, form_of, require
+from hydra_agents.kserver.checker.machine import Machine
+from hydra_agents.kserver.checker.problem import Problem
+from hydra_agents.kserver.checker.proofs import Markov, check_chain
 
 __all__ = ["FORMAT_VERSION", "CertificateError", "Verdict", "check", "checksum"]
 
-FORMAT_VERSION = 1
-_BOUND = re.compile(r"inf|[0-9]{1,40}(/[0-9]{1,40})?")
+FORMAT_VERSION = 2
+_BOUND = re.compile(r"inf|[0-9]{1,40}(/[1-9][0-9]{0,39})?")
 
 
 class Verdict(NamedTuple):
@@ -39,59 +41,54 @@ def checksum(certificate: dict[str, Any]) -> str:
 def check(certificate: Any) -> Verdict:
     """Raises CertificateError, which names the first thing that does not hold."""
     require(isinstance(certificate, dict), "it is not a JSON object")
-    require("subject" in certificate, "it has no subject, so it is some other kind of file")
     version = certificate.get("format_version")
-    require(type(version) is int and version >= 1, "it has no format version")
-    require(version <= FORMAT_VERSION, f"it has format version {version}: upgrade hydra-env")
+    require(type(version) is int, "it has no format version, so it is some other kind of file")
+    require(version >= 1, "its format version is below 1")
+    require(
+        version <= FORMAT_VERSION, "it has the newer format version {}: upgrade hydra-env", version
+    )
+    require("subject" in certificate, "it has no subject, so it is some other kind of file")
+    subject = certificate["subject"]
+    require(subject in ("optimum", "algorithm"), "its subject is neither optimum nor algorithm")
+    problem = Problem(certificate.get("problem"))
+    form = form_of(certificate, len(problem.states), len(problem.requests))
+    check_form([dict(certificate)], form, "the certificate")
     # A proof with room to spare survives a small change, so damage needs a test of its own.
     if "sha256" in certificate:
         require(certificate["sha256"] == checksum(certificate), "it does not match its checksum")
+    lower, upper = _bound(certificate["lower"]), _bound(certificate["upper"])
+    require(lower <= upper, "its lower bound is above its upper bound")
     try:
-        _check_numbers(certificate)
-        return _check_proofs(certificate)
-    except CertificateError:
-        raise
-    except KeyError as error:
-        raise CertificateError(f"it lacks {error}") from None
-    except (ArithmeticError, AttributeError, IndexError, TypeError, ValueError) as error:
-        raise CertificateError(f"a part of it has the wrong form ({error})") from None
-
-
-def _check_numbers(certificate: dict[str, Any]) -> None:
-    """No floats, so nothing rounds; nothing negative, so no index wraps and no mass is owed."""
-    waiting = [certificate.values()]
-    while waiting:
-        for part in waiting.pop():
-            if type(part) is int:
-                require(part >= 0, "it holds a negative number")
-            elif isinstance(part, list | dict):
-                waiting.append(part.values() if isinstance(part, dict) else part)  # type: ignore[arg-type]
-            else:
-                require(part is None or type(part) is str, f"{part!r} is not a whole number")
+        _check_proofs(certificate, problem, lower, upper)
+    except IndexError:
+        raise CertificateError("it refers to something that it does not list") from None
+    return Verdict(subject, problem.named, lower, upper)
 
 
 def _bound(text: str) -> Fraction | float:
-    require(bool(_BOUND.fullmatch(text)), f"the bound {text!r:.50} is not a fraction")
+    require(bool(_BOUND.fullmatch(text)), "the bound {!r:.50} is not a fraction", text)
     return math.inf if text == "inf" else Fraction(text)
 
 
-def _check_proofs(certificate: dict[str, Any]) -> Verdict:
-    problem, subject = (
-        Problem(certificate["problem"], certificate["symmetries"]),
-        certificate["subject"],
-    )
-    lower, upper = _bound(certificate["lower"]), _bound(certificate["upper"])
-    require(subject in ("optimum", "algorithm"), "its subject is neither optimum nor algorithm")
-    if subject == "algorithm" and "markov" in certificate:
-        markov = proofs.Markov(problem, certificate["markov"])
-        markov.check_upper(Fraction(upper))
-        markov.check_lower(certificate["attack"], Fraction(lower))
+def _finite(bound: Fraction | float) -> Fraction:
+    require(bound != math.inf, "its kind of proof cannot have the bound inf")
+    return Fraction(bound)
+
+
+def _check_proofs(
+    certificate: Json, problem: Problem, lower: Fraction | float, upper: Fraction | float
+) -> None:
+    """The form has made sure that the proofs which are there are those that the subject needs."""
+    problem.admit(certificate["symmetries"])
+    if "markov" in certificate:
+        markov = Markov(problem, certificate["markov"])
+        markov.check_upper(_finite(upper))
+        markov.check_lower(certificate["attack"], _finite(lower))
+        return
+    machine = Machine(problem, certificate["machine"], certificate["format_version"])
+    if upper != math.inf:
+        machine.check_upper(Fraction(upper))
+    if "chain" in certificate:
+        check_chain(problem, certificate["chain"], _finite(lower))
     else:
-        machine = proofs.Machine(problem, certificate["machine"])
-        if upper != math.inf:
-            machine.check_upper(certificate["machine"]["potential"], Fraction(upper))
-        if subject == "algorithm":
-            machine.check_lower(certificate["attack"], lower)
-        else:
-            proofs.check_chain(problem, certificate["chain"], Fraction(lower))
-    return Verdict(subject, certificate["problem"], lower, upper)
+        machine.check_lower(certificate["attack"], lower)

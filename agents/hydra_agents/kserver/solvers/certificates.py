@@ -12,7 +12,7 @@ from hydra_agents.kserver.solvers.probing.machine import Product
 from hydra_agents.kserver.solvers.probing.potential import VECTOR_UNIT, Potential, mixtures
 from hydra_agents.kserver.solvers.probing.pricing import Attack
 from hydra_agents.kserver.solvers.system import System
-from hydra_agents.kserver.solvers.transport import transport_plans
+from hydra_agents.kserver.solvers.transport import costliest_plan, transport_plans
 from hydra_env.errors import InputError
 
 Json = dict[str, Any]
@@ -38,12 +38,37 @@ class _Draft:
     def moves(
         self, before: np.ndarray, after: np.ndarray, costs: np.ndarray | None = None
     ) -> list[list[Any]]:
-        """For each row of `after`: the cost, by default the least, and the mass that moves."""
+        """For each row of `after`: the cost, short and long flows that cost it, and their parts.
+
+        The cost is by default the least. A higher one mixes the cheapest and the costliest plan.
+        """
         distance = self.system.distance
         plans = transport_plans(distance, np.tile(before, (len(after), 1)), after) * (distance > 0)
-        costs = (plans * distance).sum(axis=(1, 2)) if costs is None else costs
-        flows = (np.column_stack([np.argwhere(plan), plan[plan > 0]]).tolist() for plan in plans)
-        return [[cost, flow] for cost, flow in zip(costs.tolist(), flows, strict=True)]
+        cheapest = (plans * distance).sum(axis=(1, 2))
+        costs = cheapest if costs is None else costs
+        moves = []
+        for row, (least, cost) in enumerate(zip(cheapest.tolist(), costs.tolist(), strict=True)):
+            if cost == least:
+                moves.append([cost, _flows(plans[row]), [], 1])
+                continue
+            longest = _longest(self.system)
+            costliest = costliest_plan(longest, before, after[row]) * (longest > 0)
+            most = int((costliest * longest).sum())
+            share, parts = Fraction(cost - least, most - least).as_integer_ratio()
+            moves.append([cost, _flows(plans[row], parts - share), _flows(costliest, share), parts])
+        return moves
+
+
+def _flows(plan: np.ndarray, times: int = 1) -> list[list[int]]:
+    rows = np.column_stack([np.argwhere(plan), plan[plan > 0]]).tolist()
+    return [[source, sink, mass * times] for source, sink, mass in rows if times]
+
+
+def _longest(system: System) -> np.ndarray:
+    """The most that a move can cost. In paging all servers may move, by trading pages."""
+    k = system.states.shape[1]
+    trades = system.problem["name"] == "paging" and k > 1
+    return np.full_like(system.distance, k) if trades else system.distance
 
 
 def of_optimum(table: Table, chain: Chain) -> Json:

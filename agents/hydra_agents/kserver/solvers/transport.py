@@ -1,4 +1,4 @@
-"""Cheapest ways to turn one distribution into another, in whole numbers."""
+"""Cheapest and costliest ways to turn one distribution into another, in whole numbers."""
 
 from typing import NamedTuple
 
@@ -56,6 +56,17 @@ def transport_plans(distance: np.ndarray, before: np.ndarray, after: np.ndarray)
                 pair = scratch.sources[source], scratch.sinks[sink]
                 plans[row, pair[0], pair[1]] = scratch.flow[source, sink]
     return plans
+
+
+def costliest_plan(distance: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
+    """`plan[x, y]` goes from x to y, at the greatest cost.
+
+    It is the cheapest plan into a second copy of the states, where far is near.
+    """
+    size, empty = len(distance), np.zeros_like(before)
+    inverted = np.tile(distance.max() - distance, (2, 2))
+    plans = transport_plans(inverted, np.append(before, empty)[None], np.append(empty, after)[None])
+    return plans[0, :size, size:]
 
 
 @inline

@@ -8,7 +8,7 @@ from typing import Any
 from hydra_agents.kserver.checker import CertificateError, Verdict, check
 from hydra_env.errors import InputError
 from hydra_env.files.storing import write_atomically
-from hydra_env.files.text import read_json, read_text
+from hydra_env.files.text import json_values, read_text
 
 
 def save_certificate(certificate: dict[str, Any], path: str | os.PathLike[str]) -> None:
@@ -18,10 +18,13 @@ def save_certificate(certificate: dict[str, Any], path: str | os.PathLike[str]) 
 
 def verify_certificate(certificate: dict[str, Any] | str | os.PathLike[str]) -> Verdict:
     """The bounds that a certificate, or a file of one, proves; InputError if it proves none."""
-    name, data = "the certificate", certificate
+    name = "the certificate"
+    data: object = certificate
     if isinstance(certificate, str | os.PathLike):
         path = Path(certificate)
-        name, data = f"the certificate {path}", read_json(path, read_text(path))
+        # This reader refuses a key given twice, of which the checker would see only one.
+        values = [value for _, value in json_values(path, read_text(path))]
+        name, data = f"the certificate {path}", values[0] if len(values) == 1 else values
     try:
         return check(data)
     except CertificateError as error:
