@@ -21,6 +21,7 @@ from hydra_env.files.storing import (
     write_atomically,
 )
 from hydra_env.files.text import read_json, read_text
+from hydra_env.files.unpacking import pointer
 
 FORMAT_VERSION = 1
 CARD = "card.json"
@@ -93,6 +94,8 @@ def load_run(folder: str | os.PathLike[str]) -> Run:
             stale, card = card, read_card(folder)
             if card["weights"] == stale["weights"]:
                 raise _damaged(folder, f"cannot read {card['weights']}: {error.strerror}") from None
+    if data.startswith(b"version https://git-lfs"):
+        raise pointer(folder / card["weights"], "Git LFS", "git lfs pull")
     if _weights_name(data) != card["weights"]:
         raise _damaged(folder, f"{card['weights']} is truncated or changed")
     try:

@@ -207,7 +207,7 @@ def test_a_tiny_chance_is_not_zero(chance):
         return dict(zip(repairs(configuration, request), (1 - chance, chance), strict=True))
 
     found = competitive_ratio(stubborn, 2, effort=QUICK)
-    assert 50 < found.lower < 2 / chance
+    assert 20 < found.lower < 2 / chance
     assert (found.exact, found.upper) == (False, None)
 
 

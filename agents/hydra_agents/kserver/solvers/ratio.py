@@ -1,12 +1,14 @@
 """Competitive ratios: the least r with E[cost] ≤ r·OPT + a constant, on every input."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
 from typing import Any
+
+from numpy.typing import ArrayLike
 
 from hydra_agents.kserver.solvers import certificates
 from hydra_agents.kserver.solvers.optimal.optimum import best_chain, best_table
@@ -75,7 +77,7 @@ def optimal_ratio(
     n: PointCounts = 2,
     paging: bool = False,
     *,
-    distances: Sequence[Sequence[int]] | None = None,
+    distances: ArrayLike | None = None,
     effort: float = 1.0,
 ) -> Ratio:
     """The competitive ratio of the best randomized algorithm. Both bounds are proved in fractions.
