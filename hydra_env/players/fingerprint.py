@@ -3,7 +3,7 @@
 import random
 import types
 from collections.abc import Hashable
-from functools import cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -20,11 +20,15 @@ from hydra_env.players.copying import (
 from hydra_env.roles import accepts
 
 
-@cache
 def declares_memory(kind: type) -> bool:
     """Whether a player class has a method `memory` of its own, and not something of that name."""
     own = getattr(kind, "memory", None)
-    return own is not Player.memory and isinstance(own, types.FunctionType) and accepts(own, 1)
+    return own is not Player.memory and isinstance(own, types.FunctionType) and _takes_self(own)
+
+
+@lru_cache(maxsize=64)
+def _takes_self(method: types.FunctionType) -> bool:
+    return accepts(method, 1)
 
 
 class Fingerprint:

@@ -10,6 +10,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from gymnasium.envs.registration import EnvSpec
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO
 
 import hydra_env
 from hydra_agents import load_run
@@ -107,6 +109,13 @@ def test_results_keep_their_fields_and_values(release, name):
 def test_a_certificate_proves_what_it_did(release, name):
     new = recording.printed("verify --json", release / "certificates" / f"{name}.json")
     assert holds(new, stored(release, "verdicts")[name])
+
+
+@each(lambda release: stored(release, "models"))
+def test_a_saved_model_loads_and_plays_alike(release, name):
+    kind = PPO if name == "HydraDistribution" else MaskablePPO
+    cost = recording.model_cost(kind.load(release / "models" / name), name)
+    assert cost == pytest.approx(stored(release, "models")[name], abs=1e-4)
 
 
 @pytest.fixture(scope="module")

@@ -33,6 +33,10 @@ RUNS = {
     "kserver-algorithm.ppo": {**GAME, "steps": 128},
     "kserver-algorithm.ratio": {"k": 2, "steps": 20},
 }
+MODELS = {
+    **dict.fromkeys(("HydraAdversary", "HydraAlgorithm", "HydraDistribution"), TREE),
+    **dict.fromkeys(("KServerAdversary", "KServerAlgorithm"), GAME),
+}
 SWEEP = "sweep evaluate hydra --tree factorial:3 --adversary random --seeds 0,1 --jobs 1"
 COMMANDS = {
     "hydra": "evaluate hydra --tree random:12,3 --adversary random --json",
@@ -172,6 +176,27 @@ def certificates():
     return {path.stem: printed("verify --json", path) for path in sorted(folder.iterdir())}
 
 
+def model_cost(model, name):
+    """What a model of `make_model` earns or pays in one fixed match."""
+    side = "adversary" if name.endswith("Adversary") else "algorithm"
+    match = {"adversary": "random", side: model, **MODELS[name]}
+    game = hydra_env.evaluate_hydra if "tree" in match else hydra_env.evaluate_kserver
+    return game(**match).cost
+
+
+def models():
+    """Saves one for each environment. A zip names the modules of its networks."""
+    costs = {}
+    for name, game in MODELS.items():
+        env = hydra_env.make_sb3_vec_env(f"hydra_env/{name}-v0", 2, **game)
+        model = hydra_train.make_model(env, hidden=4, learning_rate=0.01, seed=0, n_steps=8).learn(
+            16
+        )
+        model.save(Path("models", name))
+        costs[name] = model_cost(model, name)
+    return costs
+
+
 def record():
     played = {}
     for name, options in RUNS.items():
@@ -186,7 +211,7 @@ def record():
     np.savez_compressed("episodes.npz", **{str(case): episodes(*case) for case in EPISODES})
     results = {name: printed(command) for name, command in COMMANDS.items()}
     facts = {"interface": interface(), "specs": specs(), "played": played, "results": results}
-    for name, value in (facts | {"verdicts": certificates()}).items():
+    for name, value in (facts | {"verdicts": certificates(), "models": models()}).items():
         Path(f"{name}.json").write_text(json.dumps(value) + "\n")
 
 

@@ -5,6 +5,8 @@ counter. After it, it takes what is free for a fixed number of steps. If more pa
 higher ratio, the ratio may well be unbounded.
 """
 
+from typing import Any
+
 import numpy as np
 
 from hydra_agents.kserver.solvers.probing.plays import Plays, Setting
@@ -26,7 +28,7 @@ def patient_input(setting: Setting, patience: int, rises: int) -> list[int]:
         requests.append(request)
         plays.serve(np.array([request]))
 
-    def options() -> tuple[np.ndarray, np.ndarray]:
+    def options() -> tuple[np.ndarray, Any]:
         """By request: the chance that it is missed, and whether it spares an optimum."""
         return system.misses @ plays.masses()[0], (~system.misses[:, plays.work[0] == 0]).any(1)
 
