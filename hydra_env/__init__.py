@@ -14,7 +14,7 @@ from hydra_env.registry import policy_names, register_policy
 
 if TYPE_CHECKING:
     from hydra_env.envs.actor import Actor, make_actor
-    from hydra_env.envs.making import make_sb3_vec_env
+    from hydra_env.envs.sb3_entry import make_sb3_vec_env
     from hydra_env.envs.wrappers import ActionMaskObservation
     from hydra_env.hydra.envs.aec import HydraAEC
     from hydra_env.hydra.evaluate import HydraResult, evaluate_hydra
@@ -85,7 +85,7 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
             "kserver.player": ["KServerPlayer"],
             "hydra.player": ["HydraPlayer"],
             "envs.actor": ["Actor", "make_actor"],
-            "envs.making": ["make_sb3_vec_env"],
+            "envs.sb3_entry": ["make_sb3_vec_env"],
             "envs.wrappers": ["ActionMaskObservation"],
             "hydra.envs.aec": ["HydraAEC"],
             "hydra.evaluate": ["HydraResult", "evaluate_hydra"],

@@ -9,53 +9,65 @@ class Entry(NamedTuple):
     summary: str
 
 
-def _built_in(game: str, *lines: tuple[str, str, str]) -> dict[str, Entry]:
-    return {name: Entry(f"hydra_agents.{game}.{where}", text) for name, where, text in lines}
+def _built_in(folder: str, *lines: tuple[str, str, str]) -> dict[str, Entry]:
+    return {name: Entry(f"hydra_agents.{folder}.{where}", text) for name, where, text in lines}
 
 
 POLICIES = {
     "hydra-algorithm": _built_in(
-        "hydra",
+        "hydra.algorithms",
         ("herc", "herc:Herc", "the paper's: mass in proportion to rank"),
         ("uniform", "baselines:Uniform", "killed mass spreads over all alive nodes"),
         ("highest", "baselines:Highest", "killed mass spreads over the highest alive level"),
         ("nearest", "baselines:Nearest", "deterministic: a nearest alive node"),
         ("dfs", "baselines:DepthFirst", "deterministic: the first alive node, depth first"),
-        ("minimax", "solvers.minimax:Minimax", "the optimal algorithm, on small trees"),
+        ("minimax", "minimax:Minimax", "the optimal algorithm, on small trees"),
     ),
     "hydra-adversary": _built_in(
-        "hydra",
-        ("random", "adversaries:Random", "a uniformly random alive node"),
-        ("likeliest", "adversaries:Likeliest", "the node with the most mass"),
+        "hydra.adversaries",
+        ("random", "simple:Random", "a uniformly random alive node"),
+        ("likeliest", "simple:Likeliest", "the node with the most mass"),
         ("confine", "confine:Confine", "the paper's final remarks"),
         ("balanced", "balanced:Balanced", "keeps the survivors evenly spread"),
-        (
-            "search",
-            "solvers.worst_case:Search",
-            "the best response, or the best order found (width)",
-        ),
+        ("search", "search:Search", "the best response, or the best order found (width)"),
     ),
     "kserver-algorithm": _built_in(
-        "kserver",
-        ("reduction", "reduction:Reduction", "the paper's G, over a Hydra algorithm (hydra)"),
-        ("lazy-reduction", "lazy:LazyReduction", "follows G, and moves only when it must (hydra)"),
+        "kserver.algorithms",
+        (
+            "reduction",
+            "reduction.algorithm:Reduction",
+            "the paper's G, over a Hydra algorithm (hydra)",
+        ),
+        (
+            "lazy-reduction",
+            "reduction.lazy:LazyReduction",
+            "follows G, and moves only when it must (hydra)",
+        ),
         ("marking", "marking:Marking", "jumps to a random phase-feasible configuration"),
-        ("nearest", "baselines:Nearest", "deterministic: a nearest phase-feasible configuration"),
-        ("work-function", "baselines:WorkFunction", "deterministic: the work function algorithm"),
-        ("harmonic", "baselines:Harmonic", "moves a uniformly random server"),
+        ("nearest", "nearest:Nearest", "deterministic: a nearest phase-feasible configuration"),
+        (
+            "work-function",
+            "work_function:WorkFunction",
+            "deterministic: the work function algorithm",
+        ),
+        ("harmonic", "harmonic:Harmonic", "moves a uniformly random server"),
         ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),
-        ("minimax", "solvers.optimal.minimax:Minimax", "the best one found (paging, effort)"),
-        ("lru", "classic:Lru", "deterministic: moves the server that was used longest ago"),
-        ("fifo", "classic:Fifo", "deterministic: moves the servers in turn"),
-        ("random-mark", "classic:RandomMark", "paging's marking: moves a random unmarked server"),
+        ("minimax", "minimax:Minimax", "the best one found (paging, effort)"),
+        ("lru", "queues:Lru", "deterministic: moves the server that was used longest ago"),
+        ("fifo", "queues:Fifo", "deterministic: moves the servers in turn"),
+        (
+            "random-mark",
+            "random_mark:RandomMark",
+            "paging's marking: moves a random unmarked server",
+        ),
     ),
     "kserver-adversary": _built_in(
-        "kserver",
-        ("random", "adversaries:Random", "uniform requests"),
-        ("planted", "adversaries:Planted", "requests that a hidden configuration covers (change)"),
-        ("likeliest", "adversaries:Likeliest", "the request most likely to be missed"),
+        "kserver.adversaries",
+        ("random", "simple:Random", "uniform requests"),
+        ("planted", "simple:Planted", "requests that a hidden configuration covers (change)"),
+        ("likeliest", "simple:Likeliest", "the request most likely to be missed"),
         ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
-        ("search", "solvers.search:Search", "beam search on exact costs (width)"),
+        ("search", "search:Search", "beam search on exact costs (width)"),
         ("squeeze", "squeeze:Squeeze", "all that is free before OPT may rise (paging, tolerance)"),
         ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),
     ),

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from functools import partial
 from os import PathLike, fspath
-from typing import Any
+from typing import Any, TypeVar
 
 from hydra_env.errors import InputError
 
@@ -20,6 +20,19 @@ _ROLE_NAMES = {
 }
 _HOOKS = "distribution", "answer", "choose", "reset", "move"
 """What a user writes in a subclass of ours."""
+_BASES: dict[type, str] = {}
+
+T = TypeVar("T")
+
+
+def base_of(role: str) -> Callable[[type[T]], type[T]]:
+    """Marks the class that users derive their policies of this role from."""
+
+    def mark(base: type[T]) -> type[T]:
+        _BASES[base] = role
+        return base
+
+    return mark
 
 
 def describe(spec: Any) -> str:
@@ -31,10 +44,10 @@ def describe(spec: Any) -> str:
 
 def check_class(role: str, policy: object, name: str) -> None:
     """A subclass of ours must be of this role, and its methods must take the base's arguments."""
-    base = next((cls for cls in type(policy).__mro__ if "_role" in vars(cls)), None)
+    base = next((cls for cls in type(policy).__mro__ if cls in _BASES), None)
     if base is None:
         return
-    if (own := vars(base)["_role"]) != role:
+    if (own := _BASES[base]) != role:
         raise InputError(f"{name} is not a {_ROLE_NAMES[role]}, but a {_ROLE_NAMES[own]}")
     for hook in filter(vars(base).__contains__, _HOOKS):
         arguments = inspect.signature(vars(base)[hook]).parameters

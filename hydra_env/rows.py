@@ -6,6 +6,8 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from hydra_env.errors import InputError
+
 FIRST = np.zeros(1, np.int64)
 """The rows of a batch of one."""
 
@@ -14,9 +16,13 @@ class Rows:
     """A batch whose state is the attributes named in `per_row`: arrays, or other batches."""
 
     per_row: ClassVar[tuple[str, ...]] = ()
+    refusal: str | None = None
+    """Why its rows cannot be copied, if some of their state is elsewhere."""
 
     def __getitem__(self, rows: np.ndarray) -> Self:
         """A new batch of copies of `rows`, which may repeat: how a search branches."""
+        if self.refusal:
+            raise InputError(self.refusal)
         picked = copy.copy(self)
         for name in self.per_row:
             setattr(picked, name, getattr(self, name)[rows])

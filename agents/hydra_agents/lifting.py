@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra import learned as hydra
-from hydra_agents.kserver import learned as kserver
-from hydra_agents.outside import FunctionAgent
+from hydra_agents.hydra.learned import policies as hydra
+from hydra_agents.kserver.learned import policies as kserver
+from hydra_agents.user_networks import FunctionAgent
 from hydra_env import registry, roles
 from hydra_env.errors import InputError
 

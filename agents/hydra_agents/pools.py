@@ -12,9 +12,9 @@ from hydra_env.kserver.policy import KServerAlgorithmLike
 from hydra_env.numerics import normalised
 
 _KINDS = {
-    "HydraAlgorithm": "hydra.pool:OrderPool",
-    "HydraDistribution": "hydra.pool:OrderPool",
-    "KServerAlgorithm": "kserver.pool:CyclePool",
+    "HydraAlgorithm": "hydra.adversaries.pool:OrderPool",
+    "HydraDistribution": "hydra.adversaries.pool:OrderPool",
+    "KServerAlgorithm": "kserver.adversaries.pool:CyclePool",
 }
 
 

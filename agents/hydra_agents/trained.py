@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra import learned as hydra
-from hydra_agents.kserver import learned as kserver
+from hydra_agents.hydra.learned import policies as hydra
+from hydra_agents.hydra.learned.retired import networks as retired
+from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
 from hydra_env.hydra.tree import Tree
 
-_NETWORKS = {**hydra.NETWORKS, **kserver.NETWORKS}
+_NETWORKS = {**hydra.NETWORKS, **retired.NETWORKS, **kserver.NETWORKS}
 
 
 def build_policy(role: str, network: str, weights: dict[str, np.ndarray], instance: Any) -> Any:

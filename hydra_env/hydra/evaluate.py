@@ -13,13 +13,13 @@ from hydra_env.hydra.policy import (
     make_adversary,
     make_algorithm,
 )
-from hydra_env.hydra.probe import Unsteady
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import check_alive, check_kills
 from hydra_env.hydra.run import check_stepwise
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import sample_mean
+from hydra_env.players.adapters import Unsteady
 from hydra_env.players.coins import MAX_COPIES, TooManyCopiesError
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST

@@ -1,9 +1,8 @@
 """Hydra algorithms with memory and coins, played exactly on copies, or by tossing."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
@@ -13,20 +12,20 @@ from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames, HydraState, random_games
 from hydra_env.hydra.run import HydraRun, check_stepwise
 from hydra_env.hydra.tree import Tree
-from hydra_env.players import witness
+from hydra_env.players.adapters import PlayerAdapter
 from hydra_env.players.coins import Coins
 from hydra_env.players.copies import Copies, Move
-from hydra_env.players.copying import Player, renewed
+from hydra_env.players.copying import Player, begun
+from hydra_env.roles import base_of
 from hydra_env.rows import FIRST
 
 
+@base_of("hydra-algorithm")
 class HydraPlayer(Player):
     """A Hydra algorithm that stands on one node and keeps what it likes on `self`. Write `move`.
 
     One object is one play. We copy the one that you give, and never change it.
     """
-
-    _role = "hydra-algorithm"
 
     def reset(self, tree: Tree) -> None:
         """Called before each game, which starts on the root."""
@@ -34,13 +33,6 @@ class HydraPlayer(Player):
     def move(self, position: int, state: HydraState, coins: Coins) -> int:
         """Called after every kill: the alive node to stand on. Toss only `coins.choice`."""
         raise NotImplementedError(f"{type(self).__name__} must define move(position, state, coins)")
-
-
-def begun(player: HydraPlayer, tree: Tree, find: Callable[[], Any] | None = None) -> HydraPlayer:
-    """Another like it, ready for a game."""
-    player = renewed(player, find)
-    player.reset(tree)
-    return player
 
 
 def checked_move(
@@ -53,34 +45,22 @@ def checked_move(
     return int(node), 0.0 if node == position else tree.apart(position, int(node))
 
 
-def _moves(tree: Tree, kills: np.ndarray) -> Iterator[Move]:
-    games = HydraGames(tree)
-    for node in kills[:, None]:
-        games.kill(FIRST, node)
-        yield partial(checked_move, games.state())
+class PlayerAlgorithm(PlayerAdapter, HydraAlgorithm):
+    def first_position(self, instance: Tree) -> int:
+        return instance.root
 
+    def moves(self, instance: Tree, inputs: Iterable[int]) -> Iterator[Move]:
+        games = HydraGames(instance)
+        for node in inputs:
+            games.kill(FIRST, np.array([node], np.int64))
+            yield partial(checked_move, games.state())
 
-def _random_moves(tree: Tree, seed: int) -> Iterator[Move]:
-    for games in islice(random_games(tree, seed), tree.size - 1):
-        yield partial(checked_move, games.state())
-
-
-class PlayerAlgorithm(HydraAlgorithm):
-    """A player where an algorithm is wanted. `find` gives it again, as its user named it."""
-
-    def __init__(self, player: HydraPlayer, find: Callable[[], Any] | None = None) -> None:
-        self.player, self.find = player, find
-        self._checked: Tree | None = None
+    def random_inputs(self, instance: Tree, seed: int) -> Iterator[int]:
+        for games in islice(random_games(instance, seed), instance.size - 1):
+            yield games.kills[0, games.steps[0] - 1]
 
     def check(self, tree: Tree) -> None:
-        if self._checked is not tree:
-            fresh = partial(begun, self.player, tree, self.find)
-            witness.spot_check(fresh, tree.root, partial(_random_moves, tree))
-            self._checked = tree
-
-    def check_play(self, tree: Tree, kills: np.ndarray) -> None:
-        fresh = partial(begun, self.player, tree, self.find)
-        witness.check_play(fresh, tree.root, partial(_moves, tree, kills))
+        self.spot_check(tree)
 
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         return PlayerRun(self, tree, size)

@@ -1,7 +1,6 @@
 """From any way to give a policy of the Hydra game to one that plays."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import partial
 from typing import Any, Protocol, TypeAlias, get_args
 
 import numpy as np
@@ -10,10 +9,11 @@ from hydra_env import registry, roles
 from hydra_env.declarations import adopt
 from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.player import HydraPlayer, PlayerAlgorithm
-from hydra_env.hydra.probe import Unsteady, is_steady
 from hydra_env.hydra.protocol import Dependence, HydraAdversary, HydraAlgorithm
-from hydra_env.hydra.rules import HydraState, check_kills
+from hydra_env.hydra.rules import HydraGames, HydraState, check_kills
+from hydra_env.hydra.spot_check import questions
 from hydra_env.hydra.tree import Tree
+from hydra_env.players.adapters import Adapters, Unsteady
 
 
 class _Distributes(Protocol):
@@ -81,23 +81,28 @@ class _PlainAdversary(HydraAdversary):
         return self.function(state, mass, rng)
 
 
-def make_algorithm(spec: HydraAlgorithmLike, tree: Tree, alone: bool = False) -> HydraAlgorithm:
-    """With `alone` it will play one game at a time, and may be `Unsteady`."""
-    find = partial(registry.find, "hydra-algorithm", spec, tree)
-    found, checked = find(), isinstance(spec, _PlainAlgorithm | Unsteady)
-    if isinstance(found, HydraPlayer):
-        found = PlayerAlgorithm(found, find)
-    elif not isinstance(found, HydraAlgorithm):
-        found = _PlainAlgorithm(found)
-    if found.depends_on not in get_args(Dependence):
-        raise unknown("depends_on", str(found.depends_on), get_args(Dependence))
-    found.check(tree)
-    checked |= found.trusted is True or isinstance(found, PlayerAlgorithm)
-    if not checked and not is_steady(found, tree):
-        found = Unsteady(found, roles.describe(spec))
-    if isinstance(found, Unsteady) and not alone:
-        raise found.refusal()
-    return found
+class _Unsteady(Unsteady, HydraAlgorithm):
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> Any:
+        return self.algorithm.distributions(games, rows, mass)
+
+
+def _prepared(algorithm: HydraAlgorithm, tree: Tree) -> HydraAlgorithm:
+    if algorithm.depends_on not in get_args(Dependence):
+        raise unknown("depends_on", str(algorithm.depends_on), get_args(Dependence))
+    algorithm.check(tree)
+    return algorithm
+
+
+make_algorithm: Callable[..., HydraAlgorithm] = Adapters(
+    "hydra-algorithm",
+    HydraAlgorithm,
+    HydraPlayer,
+    PlayerAlgorithm,
+    _PlainAlgorithm,
+    _Unsteady,
+    _prepared,
+    questions,
+).make_algorithm
 
 
 def make_adversary(spec: HydraAdversaryLike, tree: Tree) -> HydraAdversary:

@@ -11,6 +11,7 @@ from hydra_env.hydra.coins import HydraCoins
 from hydra_env.hydra.rules import HydraGames, HydraState
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
+from hydra_env.roles import base_of
 from hydra_env.rows import frozen
 
 Rngs = Generators | Sequence[np.random.Generator] | Mapping[int, np.random.Generator]
@@ -29,14 +30,13 @@ class Proved(NamedTuple):
     source: str
 
 
+@base_of("hydra-algorithm")
 class HydraAlgorithm:
     """A distribution over the alive nodes that answers each kill. Write `distribution`.
 
     One object serves many games at once, so it keeps no history: that is in `state.kills`. For an
     algorithm with memory or coins of its own, write a `HydraPlayer`.
     """
-
-    _role = "hydra-algorithm"
 
     depends_on: Dependence = "history"
     """What fixes the distribution. Anything but "history" lets `worst_case` be exact.
@@ -74,17 +74,20 @@ class HydraAlgorithm:
         """Independent plays of one new game."""
         return HydraCoins(self.start(tree), samples, rng)
 
+    def likeliest_kills(self, state: HydraState) -> np.ndarray | None:
+        """All that `likeliest` would go on to kill, if it can tell. Override it only for speed."""
+        return None
+
     def check_play(self, tree: Tree, kills: np.ndarray) -> None:
         """Raise InputError if its exact play of these kills cannot be believed."""
 
 
+@base_of("hydra-adversary")
 class HydraAdversary:
     """Kills nodes, knowing the algorithm but not its coins. Write `choose`, `opening`, or both.
 
     One object serves many games at once, so it keeps no history: that is in `state.kills`.
     """
-
-    _role = "hydra-adversary"
 
     deterministic = False
     """Whether it never uses `rng`, so that an environment may plan once for all episodes."""

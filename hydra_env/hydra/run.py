@@ -31,6 +31,11 @@ def observation(status: np.ndarray, mass: np.ndarray) -> np.ndarray:
     return np.concatenate([status, mass], axis=-1, dtype=np.float32)
 
 
+def split_observation(shown: Any) -> tuple[Any, Any]:
+    """The status and the mass, as views of a batch of arrays or tensors."""
+    return shown[:, : shown.shape[1] // 2], shown[:, shown.shape[1] // 2 :]
+
+
 def observe(status: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`observation` for a whole batch, with its int8 masks."""
     shown = np.empty((len(status), 2 * status.shape[1]), np.float32)

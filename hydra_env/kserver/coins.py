@@ -12,7 +12,7 @@ from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
 
-class Plays(NamedTuple):
+class SampledCosts(NamedTuple):
     step_costs: np.ndarray
     """The mean cost of each request."""
     totals: np.ndarray
@@ -48,9 +48,9 @@ class KServerCoins(LazyGame):
         self.algorithm, self.rng = algorithm, rng
         self.positions = np.tile(np.array(instance.start, np.int64), (samples, 1))
 
-    def play(self, requests: np.ndarray) -> Plays:
+    def play(self, requests: np.ndarray) -> SampledCosts:
         samples = len(self.positions)
-        plays = Plays(np.zeros(len(requests)), np.zeros(samples))
+        plays = SampledCosts(np.zeros(len(requests)), np.zeros(samples))
         with progress("playing with coins", len(requests)) as advance:
             for step, request in enumerate(requests):
                 moved = self.serve(request)

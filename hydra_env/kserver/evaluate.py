@@ -23,15 +23,15 @@ from hydra_env.kserver.policy import (
     KServerAdversaryLike,
     KServerAlgorithmLike,
     RequestList,
+    instance_and_adversary,
     make_algorithm,
-    make_setting,
     start_run,
 )
-from hydra_env.kserver.probe import Unsteady
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.numerics import sample_mean
+from hydra_env.players.adapters import Unsteady
 from hydra_env.players.coins import TooManyCopiesError
-from hydra_env.players.probing import LONG
+from hydra_env.players.hidden_memory import LONG
 
 DEFAULT_SAMPLES = 64
 
@@ -89,7 +89,7 @@ def evaluate_kserver(
     `exact=False` or a number of `samples` always plays with coins.
     """
     rng = np.random.default_rng(whole("seed", seed))
-    instance, opponent = make_setting(k, n, start, adversary)
+    instance, opponent = instance_and_adversary(k, n, start, adversary)
     coins = exact is False or samples is not None
     player = make_algorithm(algorithm, instance, alone=not (coins or exact))
     budget = make_budget(opt_budget, max_requests, opponent.has_end)

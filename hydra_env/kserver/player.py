@@ -11,29 +11,28 @@ from hydra_env.declarations import adopt
 from hydra_env.errors import InputError
 from hydra_env.kserver.coins import KServerCoins, LazyGame
 from hydra_env.kserver.instance import Instance, Points, PointsLike
-from hydra_env.kserver.probe import random_requests
 from hydra_env.kserver.protocol import DECLARATIONS, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun
-from hydra_env.players import witness
+from hydra_env.players.adapters import PlayerAdapter
 from hydra_env.players.coins import Coins, TooManyCopiesError
 from hydra_env.players.copies import Copies, Copy, Crowd, Move
-from hydra_env.players.copying import Player, renewed
+from hydra_env.players.copying import Player, begun
 from hydra_env.players.fingerprint import declares_memory
-from hydra_env.players.probing import LONG
+from hydra_env.players.hidden_memory import LONG
 from hydra_env.progress import progress
+from hydra_env.roles import base_of
 
 _LEAST_MOVES, _MOVES_PER_REQUEST = 300_000, 16
 """Exact play of a list of requests may ask for so many moves, and then gives way to sampling."""
 
 
+@base_of("kserver-algorithm")
 class KServerPlayer(Player):
     """A k-server algorithm that keeps what it likes on `self`. Write `move`.
 
     One object is one play. We copy the one that you give, and never change it.
     """
-
-    _role = "kserver-algorithm"
 
     def reset(self, instance: Instance) -> None:
         """Called before each game, which starts in `instance.start`."""
@@ -46,14 +45,6 @@ class KServerPlayer(Player):
         Toss only `coins.choice`.
         """
         raise NotImplementedError(f"{type(self).__name__} must define move()")
-
-
-def _begun(
-    player: KServerPlayer, instance: Instance, find: Callable[[], Any] | None = None
-) -> KServerPlayer:
-    player = renewed(player, find)
-    player.reset(instance)
-    return player
 
 
 def _checked_move(
@@ -95,38 +86,36 @@ def _serve(
     )
 
 
-def _moves(instance: Instance, requests: Iterable[np.ndarray]) -> Iterator[Move]:
-    game = LazyGame(instance)
-    for request in requests:
-        game.requests.append(request)
-        yield partial(_checked_move, tuple(request.tolist()), _Watched(game.state()))
+def has_memory_method(algorithm: KServerAlgorithm) -> bool:
+    """Whether it is a player that declares `memory()`."""
+    return isinstance(algorithm, PlayerAlgorithm) and declares_memory(type(algorithm.player))
 
 
-class PlayerAlgorithm(KServerAlgorithm):
-    """A player where an algorithm is wanted. `find` gives it again, as its user named it."""
-
+class PlayerAlgorithm(PlayerAdapter, KServerAlgorithm):
     lazy = False
 
     def __init__(self, player: KServerPlayer, find: Callable[[], Any] | None = None) -> None:
-        self.player, self.find = player, find
-        self._checked: Instance | None = None
-        self.declares_memory = declares_memory(type(player))
+        super().__init__(player, find)
         adopt(self, player, *DECLARATIONS)
 
+    def first_position(self, instance: Instance) -> Points:
+        return instance.start
+
+    def moves(self, instance: Instance, inputs: Iterable[np.ndarray]) -> Iterator[Move]:
+        game = LazyGame(instance)
+        for request in inputs:
+            game.requests.append(request)
+            yield partial(_checked_move, tuple(request.tolist()), _Watched(game.state()))
+
+    def random_inputs(self, instance: Instance, seed: int) -> Iterator[np.ndarray]:
+        """On an even seed they name one point to all, as paging does."""
+        rng, pages = np.random.default_rng(seed), min(*instance.n, 2 * instance.k + 2)
+        while True:
+            yield rng.integers(instance.n) if seed % 2 else np.full(instance.k, rng.integers(pages))
+
     def for_instance(self, instance: Instance) -> KServerAlgorithm:
-        def game(seed: int) -> Iterator[Move]:
-            return _moves(instance, random_requests(instance, seed))
-
-        if self.trusted is not True and self._checked is not instance:
-            fresh = partial(_begun, self.player, instance, self.find)
-            witness.spot_check(fresh, instance.start, game)
-            self._checked = instance
+        self.spot_check(instance)
         return self
-
-    def check_play(self, instance: Instance, requests: np.ndarray) -> None:
-        if self.trusted is not True:
-            fresh = partial(_begun, self.player, instance, self.find)
-            witness.check_play(fresh, instance.start, partial(_moves, instance, requests))
 
     def start(self, games: KServerGames) -> KServerRun:
         return PlayerRun(self, games)
@@ -149,7 +138,7 @@ class PlayerAlgorithm(KServerAlgorithm):
             else:
                 return costs
         game, copies = LazyGame(instance), Copies()
-        crowd = copies.begin(instance.start, _begun(self.player, instance))
+        crowd = copies.begin(instance.start, begun(self.player, instance))
         with progress("playing every outcome", len(requests)) as advance:
             for step, request in enumerate(requests):
                 game.requests.append(request)
@@ -168,9 +157,7 @@ class PlayerRun(KServerRun):
     def __init__(self, algorithm: PlayerAlgorithm, games: KServerGames) -> None:
         super().__init__(algorithm, games)
         self.copies, self._index = Copies(), dict[Points, int]()
-        self._first = self.copies.begin(
-            self.instance.start, _begun(algorithm.player, self.instance)
-        )
+        self._first = self.copies.begin(self.instance.start, begun(algorithm.player, self.instance))
         self.crowds = np.full(len(self.distribution), self._first, object)
 
     def reset(self, rows: np.ndarray) -> None:
@@ -208,7 +195,7 @@ class PlayerCoins(KServerCoins):
         self, algorithm: PlayerAlgorithm, instance: Instance, samples: int, rng: np.random.Generator
     ) -> None:
         super().__init__(algorithm, instance, samples, rng)
-        self.players = [_begun(algorithm.player, instance) for _ in range(samples)]
+        self.players = [begun(algorithm.player, instance) for _ in range(samples)]
         self.places, self.coins = [instance.start] * samples, Coins(rng)
 
     def respond(self, request: np.ndarray, missed: np.ndarray) -> None:

@@ -1,7 +1,6 @@
 """From any way to give a policy of generalized k-server to one that plays."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -13,11 +12,13 @@ from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.paging import PagedRequests, is_broadcast
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
-from hydra_env.kserver.probe import Unsteady, is_steady
 from hydra_env.kserver.protocol import DECLARATIONS, Answer, KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
-from hydra_env.kserver.run import KServerRun
+from hydra_env.kserver.run import KServerRun, checked_answer
+from hydra_env.kserver.spot_check import questions
 from hydra_env.kserver.traces import Trace, read_requests
+from hydra_env.numerics import draw
+from hydra_env.players.adapters import Adapters, Unsteady
 
 
 class _Answers(Protocol):
@@ -88,23 +89,32 @@ class _PlainAdversary(KServerAdversary):
         return self.function(state, distribution, rng)
 
 
-def make_algorithm(
-    spec: KServerAlgorithmLike, instance: Instance, alone: bool = False
-) -> KServerAlgorithm:
-    """With `alone` it will play one game at a time, and may be `Unsteady`."""
-    find = partial(registry.find, "kserver-algorithm", spec, instance)
-    found, checked = find(), isinstance(spec, _PlainAlgorithm | Unsteady)
-    if isinstance(found, KServerPlayer):
-        found = PlayerAlgorithm(found, find)
-    elif not isinstance(found, KServerAlgorithm):
-        found = _PlainAlgorithm(found)
-    found = found.for_instance(instance)
-    checked |= found.trusted is True or isinstance(found, PlayerAlgorithm)
-    if not checked and not is_steady(found, instance):
-        found = Unsteady(found, roles.describe(spec))
-    if isinstance(found, Unsteady) and not alone:
-        raise found.refusal()
-    return found
+class _Unsteady(Unsteady, KServerAlgorithm):
+    """Its memory belongs to one configuration, so of an answer's probabilities one is drawn."""
+
+    def __init__(self, algorithm: KServerAlgorithm, name: str, player_class: str) -> None:
+        super().__init__(algorithm, name, player_class)
+        self.lazy = algorithm.lazy
+
+    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
+        targets, chances = checked_answer(self.algorithm, configuration, request, state)
+        return tuple(targets[draw(chances, 1, self.rng)[0]].tolist())
+
+
+def _prepared(algorithm: KServerAlgorithm, instance: Instance) -> KServerAlgorithm:
+    return algorithm.for_instance(instance)
+
+
+make_algorithm: Callable[..., KServerAlgorithm] = Adapters(
+    "kserver-algorithm",
+    KServerAlgorithm,
+    KServerPlayer,
+    PlayerAlgorithm,
+    _PlainAlgorithm,
+    _Unsteady,
+    _prepared,
+    questions,
+).make_algorithm
 
 
 def make_adversary(spec: KServerAdversaryLike, instance: Instance) -> KServerAdversary:
@@ -125,7 +135,7 @@ def is_request_file(spec: Any) -> bool:
     return not Path(spec).is_dir() and Path(spec).suffix != ".zip"
 
 
-def make_setting(
+def instance_and_adversary(
     k: int | None, n: Any, start: Any, adversary: Any
 ) -> tuple[Instance, KServerAdversary]:
     """The instance and the adversary. Requests from a file or a list fill in what is left out."""

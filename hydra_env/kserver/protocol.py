@@ -7,10 +7,11 @@ import numpy as np
 
 from hydra_env.declarations import overrides
 from hydra_env.generators import Generators
-from hydra_env.kserver.coins import KServerCoins, Plays
+from hydra_env.kserver.coins import KServerCoins, SampledCosts
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun, OneServerRun
+from hydra_env.roles import base_of
 
 Reading = Literal["work function", "phase"]
 Answer = Points | Mapping[Points, float]
@@ -18,14 +19,13 @@ DECLARATIONS = "depends_on", "ignores_opt", "trusted", "proved_bound", "follows"
 """What a function or a player may declare too, as an attribute."""
 
 
+@base_of("kserver-algorithm")
 class KServerAlgorithm:
     """Says how one configuration answers a request. Write `answer`.
 
     One object serves every configuration of many games at once, so it keeps no history. For an
     algorithm with memory or coins of its own, write a `KServerPlayer`.
     """
-
-    _role = "kserver-algorithm"
 
     lazy = True
     """Whether it stays put on a request that it covers. It is then not asked."""
@@ -83,7 +83,7 @@ class KServerAlgorithm:
 
     def sampled_costs(
         self, instance: Instance, requests: np.ndarray, samples: int, rng: np.random.Generator
-    ) -> Plays:
+    ) -> SampledCosts:
         return self.start_coins(instance, samples, rng).play(requests)
 
     def check_play(self, instance: Instance, requests: np.ndarray) -> None:
@@ -120,10 +120,9 @@ def repairs(configuration: Points, request: Points) -> list[Points]:
     return [(*configuration[:i], point, *configuration[i + 1 :]) for i, point in enumerate(request)]
 
 
+@base_of("kserver-adversary")
 class KServerAdversary:
     """Issues requests, knowing the algorithm but not its coins. Write `choose` or `plan`."""
-
-    _role = "kserver-adversary"
 
     has_end = False
     """Whether it stops by itself, and so needs no budget."""

@@ -23,7 +23,6 @@ PLAIN = frozenset({type(None), bool, int, float, complex, str, bytes, range})
 class Player:
     """What the players of both games share."""
 
-    _role: ClassVar[str]
     shared: ClassVar[tuple[str, ...]] = ()
     """Attributes that play never changes, such as a network. They are not copied or compared."""
 
@@ -82,10 +81,12 @@ def clone(player: T) -> T:
         ) from error
 
 
-def renewed(player: T, find: Callable[[], T] | None) -> T:
-    """A player like this one that has not played: new if `find` makes one, and else a copy."""
+def begun(player: Any, instance: Any, find: Callable[[], Any] | None = None) -> Any:
+    """A player like this one, ready for a game: new if `find` makes one, and otherwise a copy."""
     again = find() if find else player
-    return clone(player) if again is player else again
+    again = clone(player) if again is player else again
+    again.reset(instance)
+    return again
 
 
 class Copier:
@@ -147,10 +148,10 @@ class Copier:
 
     def rebuilt(self, thing: Any) -> Any:
         """A copy from the parts that pickling would take. A player keeps every attribute."""
-        parts = thing.__reduce_ex__(4) if not isinstance(thing, np.ufunc) else ""
+        parts: Any = thing.__reduce_ex__(4) if not isinstance(thing, np.ufunc) else ""
         if isinstance(parts, str):  # a name in some module
             return thing
-        make, arguments, state, items, pairs = (*parts, None, None, None)[:5]
+        make, arguments, state, items, pairs = parts + (None,) * (5 - len(parts))
         twin = self._keep(thing, make(*self.copy(arguments)))
         if isinstance(thing, Player):
             own = attributes(thing)
@@ -160,8 +161,8 @@ class Copier:
         elif state is not None and hasattr(twin, "__setstate__"):
             twin.__setstate__(self.copy(state))
         else:
-            for own in state if isinstance(state, tuple) else [state]:
-                self._assign(twin, own or {})
+            for values in state if isinstance(state, tuple) else [state]:
+                self._assign(twin, values or {})
         for item in items or ():
             twin.append(self.copy(item))
         for key, value in pairs or ():

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from hydra_agents import Herc, LazyReduction, Reduction, competitive_ratio, worst_case
-from hydra_agents.kserver.baselines import Harmonic, WorkFunction
-from hydra_agents.kserver.marking import Marking
-from hydra_agents.kserver.repair import Repair
+from hydra_agents.kserver.algorithms.harmonic import Harmonic
+from hydra_agents.kserver.algorithms.marking import Marking
+from hydra_agents.kserver.algorithms.repair import Repair
+from hydra_agents.kserver.algorithms.work_function import WorkFunction
 from hydra_env import (
     HydraAlgorithm,
     InputError,

@@ -11,16 +11,16 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3.common.vec_env import VecNormalize
 
 from hydra_agents import game_value, load_run, worst_case
-from hydra_agents.hydra.features import SPLIT_FEATURES, node_features
-from hydra_agents.hydra.learned import TopDown
+from hydra_agents.hydra.learned.kill_features import kill_features
+from hydra_agents.hydra.learned.policies import TopDown
+from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES, node_features
 from hydra_agents.hydra.solvers.states import States
-from hydra_agents.hydra.surroundings import kill_features
-from hydra_agents.kserver.features import (
+from hydra_agents.kserver.learned.features import (
     repair_feature_count,
     repair_features,
     request_features,
 )
-from hydra_agents.kserver.learned import RepairScorer
+from hydra_agents.kserver.learned.policies import RepairScorer
 from hydra_env import (
     InputError,
     Instance,
@@ -34,10 +34,10 @@ from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
 from hydra_train import make_model, train
-from hydra_train.learning.hydra.dense import DistributionLearner, PositionLearner
 from hydra_train.learning.hydra.gradient import KillGraph, all_orders, given_orders
 from hydra_train.learning.kserver.algorithm import Sequences
 from hydra_train.learning.learner import linear_weights, mlp
+from hydra_train.learning.retired.dense import DistributionLearner, PositionLearner
 from hydra_train.learning.settings import make_settings
 from hydra_train.learning.shaping import GainOverRandom
 from support import literal, policies

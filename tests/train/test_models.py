@@ -8,7 +8,7 @@ from torch.overrides import TorchFunctionMode
 
 from hydra_env import ENV_IDS, InputError, make_sb3_vec_env, make_tree
 from hydra_train import make_model
-from hydra_train.learning.hydra.node_scorer import NodeScorerLearner
+from hydra_train.learning.retired.node_scorer import NodeScorerLearner
 from hydra_train.learning.settings import make_settings
 
 QUICK = {"n_steps": 16, "n_epochs": 1, "hidden": 4, "seed": 0}

@@ -12,9 +12,9 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from hydra_agents import AttackPool, competitive_ratio, worst_case
-from hydra_agents.hydra.learned import LiftedAlgorithm, MoveScorer
-from hydra_agents.hydra.moves import MOVE_FEATURES, move_features
-from hydra_agents.kserver.features import observed_work_features, repair_features
+from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
+from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
+from hydra_agents.kserver.learned.features import observed_work_features, repair_features
 from hydra_agents.networks import LogitAgent
 from hydra_env import ENV_IDS, InputError, evaluate_hydra, make_sb3_vec_env, make_tree
 from hydra_train import AttackCallback, make_model, train

@@ -10,10 +10,10 @@ from gymnasium import spaces
 from hydra_env.envs.episodes import Episodes, Setting
 from hydra_env.hydra.envs import actors, render
 from hydra_env.hydra.policy import make_adversary, make_algorithm
-from hydra_env.hydra.probe import Unsteady
 from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive
 from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
+from hydra_env.players.adapters import Unsteady
 
 
 def observation_space(tree: Tree) -> spaces.Box:

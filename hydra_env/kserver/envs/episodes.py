@@ -20,9 +20,9 @@ from hydra_env.kserver.envs.observations import (
 from hydra_env.kserver.envs.symmetry import relabel
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_env.kserver.match import planned_requests, play
-from hydra_env.kserver.policy import make_algorithm, make_setting, start_run
-from hydra_env.kserver.probe import Unsteady
+from hydra_env.kserver.policy import instance_and_adversary, make_algorithm, start_run
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
+from hydra_env.players.adapters import Unsteady
 
 
 class KServerEpisodes(Episodes):
@@ -92,7 +92,7 @@ class KServerAdversaryEpisodes(KServerEpisodes):
 
     def actor(self, policy: Any) -> Any:
         instance = self.instance
-        adversary = make_setting(instance.k, instance.n, instance.start, policy)[1]
+        adversary = instance_and_adversary(instance.k, instance.n, instance.start, policy)[1]
         return partial(actors.requests, self.run, self.algorithm, adversary)
 
 
@@ -116,7 +116,9 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         strict: bool,
     ) -> None:
         self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        instance, self.adversary = make_setting(k, n, start, [] if self.adaptive else adversary)
+        instance, self.adversary = instance_and_adversary(
+            k, n, start, [] if self.adaptive else adversary
+        )
         instance.check_small("the environment")
         super().__init__(size, strict, algorithm_size(instance), instance.k)
         self.instance, self.symmetry = instance, symmetry
@@ -160,7 +162,7 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
         game = self.instance.k, self.instance.n, self.instance.start
         self.adversary, self._fixed = (
-            make_setting(*game, [] if self.adaptive else adversary)[1],
+            instance_and_adversary(*game, [] if self.adaptive else adversary)[1],
             None,
         )
 

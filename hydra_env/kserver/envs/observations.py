@@ -1,5 +1,7 @@
 """What each side of generalized k-server sees."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from hydra_env._jit import kernel
@@ -7,19 +9,48 @@ from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.rules import KServerArrays, KServerGames, miss_probabilities
 
 
+class AdversaryView(NamedTuple):
+    """The parts of the adversary's observations, in order, as views of an array or a tensor."""
+
+    distribution: Any
+    excess: Any
+    """The work function above its minimum, over k."""
+    feasible: Any
+    miss: Any
+    """Each request's probability of being missed."""
+    opt_left: Any
+    requests_left: Any
+    """Shares of the two budgets."""
+
+
+class AlgorithmView(NamedTuple):
+    """The same for the algorithm. With no budget in it, a policy is an online algorithm."""
+
+    position: Any
+    request: Any
+    """Both are one-hot for each server."""
+    excess: Any
+    feasible: Any
+
+
 def adversary_size(instance: Instance) -> int:
     return 4 * instance.size + 2
 
 
-def adversary_view(games: KServerGames, rows: np.ndarray, distribution: np.ndarray) -> np.ndarray:
-    """Four tables, and the shares left of the OPT budget and of the requests.
+def split_adversary_view(instance: Instance, shown: Any) -> AdversaryView:
+    starts = range(0, 4 * instance.size, instance.size)
+    tables = [shown[:, start : start + instance.size] for start in starts]
+    return AdversaryView._make([*tables, shown[:, -2], shown[:, -1]])
 
-    The tables: the distribution, the work function above its minimum over k, the phase-feasible
-    set, and each request's miss probability.
-    """
-    instance = games.instance
-    shown = np.empty((len(rows), adversary_size(instance)), np.float32)
-    miss = np.ascontiguousarray(miss_probabilities(instance, distribution))
+
+def split_algorithm_view(instance: Instance, shown: np.ndarray) -> AlgorithmView:
+    widths = sum(instance.n), sum(instance.n), instance.size
+    return AlgorithmView(*np.split(shown, np.cumsum(widths), axis=1))
+
+
+def adversary_view(games: KServerGames, rows: np.ndarray, distribution: np.ndarray) -> np.ndarray:
+    shown = np.empty((len(rows), adversary_size(games.instance)), np.float32)
+    miss = np.ascontiguousarray(miss_probabilities(games.instance, distribution))
     _fill(games.arrays(), rows, distribution, miss, shown)
     return shown
 
@@ -29,10 +60,6 @@ def algorithm_size(instance: Instance) -> int:
 
 
 def algorithm_view(games: KServerGames, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """The position and the request, one-hot by server; then the work function and feasible set.
-
-    It shows no budget, so a policy that reads it is an online algorithm for inputs of any length.
-    """
     shown = np.zeros((len(rows), algorithm_size(games.instance)), np.float32)
     _fill_positions(games.arrays(), rows, positions, shown)
     return shown

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from hydra_agents.hydra import balanced, baselines, confine
-from hydra_agents.hydra.adversaries import Random
+from hydra_agents.hydra.adversaries import balanced, confine
+from hydra_agents.hydra.adversaries.simple import Random
+from hydra_agents.hydra.algorithms import baselines
 from hydra_env import evaluate_hydra, make_tree
 from support import literal
 from support.cases import REFERENCE, SEEDS, even_trees, trees

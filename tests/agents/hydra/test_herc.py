@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import Herc
-from hydra_agents.hydra.outlook import outlook
+from hydra_agents.hydra.solvers.remaining_cost import remaining_cost
 from hydra_env import evaluate_hydra, make_tree
 from hydra_env.rows import FIRST
 from support import literal
@@ -57,7 +57,7 @@ def test_the_outlook_is_the_mean_over_all_orders_of_the_leaves(tree):
     run, start = Herc().start(tree), tree.internal.tolist()
     orders = literal.all_orders(tree, tuple(start))
     mean = np.mean([evaluate_hydra(tree, "herc", kills).cost for kills in orders])
-    assert outlook(tree, run.games.rank, run.mass())[0] == pytest.approx(mean)
+    assert remaining_cost(tree, run.games.rank, run.mass())[0] == pytest.approx(mean)
 
 
 @pytest.mark.parametrize("algorithm", ["herc", "uniform", "highest", "nearest", "dfs", "minimax"])

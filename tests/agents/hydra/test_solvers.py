@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import game_value, worst_case
-from hydra_agents.hydra.baselines import Nearest, Uniform
-from hydra_agents.hydra.learned import TopDown
-from hydra_agents.hydra.solvers import herc_bracket
+from hydra_agents.hydra.algorithms import herc_bracket
+from hydra_agents.hydra.algorithms.baselines import Nearest, Uniform
+from hydra_agents.hydra.learned.policies import TopDown
 from hydra_agents.hydra.solvers.annealing import anneal
 from hydra_agents.hydra.solvers.beam import count_orders
 from hydra_agents.hydra.solvers.states import States

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from hydra_agents import greedy_code
-from hydra_agents.kserver.confine import lower_bound
+from hydra_agents.kserver.adversaries.confine import lower_bound
 from hydra_env import InputError, evaluate_kserver, policy_names
 from support import literal
 from support.cases import REFERENCE

@@ -3,9 +3,10 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import LazyReduction, Reduction, worst_case
-from hydra_agents.kserver.baselines import Harmonic, WorkFunction
-from hydra_agents.kserver.marking import Marking
-from hydra_agents.kserver.spaces import FREE
+from hydra_agents.kserver.algorithms.harmonic import Harmonic
+from hydra_agents.kserver.algorithms.marking import Marking
+from hydra_agents.kserver.algorithms.reduction.spaces import FREE
+from hydra_agents.kserver.algorithms.work_function import WorkFunction
 from hydra_env import Instance, evaluate_kserver, policy_names
 from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm, start_run

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from hydra_agents.kserver import checker
-from hydra_agents.kserver.checker.form import require
+from hydra_agents.kserver.ratios import checker
+from hydra_agents.kserver.ratios.checker.form import require
 from support.certificates import certificate
 
 GONE = object()

@@ -9,7 +9,7 @@ from fractions import Fraction
 import pytest
 
 from hydra_agents import optimal_ratio
-from hydra_agents.kserver.checker import CertificateError, check, checksum
+from hydra_agents.kserver.ratios.checker import CertificateError, check, checksum
 from support.certificates import KINDS, certificate, moves, numbers, places
 from support.literal_ratio import attack_ratio, machine_ratio
 

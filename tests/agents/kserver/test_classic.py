@@ -8,16 +8,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hydra_agents.kserver import baselines, classic
-from hydra_env import Instance, evaluate_kserver
+from hydra_agents.kserver.algorithms import harmonic, nearest, queues, random_mark, work_function
+from hydra_env import Instance, KServerAlgorithm, evaluate_kserver
 from hydra_env.kserver import paging
 from support.cases import SEEDS, inputs
 from support.policies import PlainRepair, unkernelled
 
 PLAYERS = {
-    "lru": classic.LruPlayer,
-    "fifo": classic.FifoPlayer,
-    "random-mark": classic.RandomMarkPlayer,
+    "lru": queues.LruPlayer,
+    "fifo": queues.FifoPlayer,
+    "random-mark": random_mark.RandomMarkPlayer,
 }
 TRACES = st.lists(st.integers(1, 6), min_size=1, max_size=30)
 
@@ -48,14 +48,14 @@ def test_on_a_paging_trace_the_kernel_equals_the_player(name, pages, k):
 
 @given(TRACES, st.integers(1, 4), SEEDS)
 def test_harmonics_kernel_tosses_as_its_plain_form(pages, k, seed):
-    plain = unkernelled(baselines.Harmonic)
+    plain = type("Plain", (harmonic.Harmonic,), {"sampled_costs": KServerAlgorithm.sampled_costs})
     match = paged(pages, k) | {"samples": 5, "seed": seed}
     assert evaluate_kserver(algorithm="harmonic", **match) == evaluate_kserver(
         algorithm=plain, **match
     )
 
 
-@pytest.mark.parametrize("kind", [baselines.Nearest, baselines.WorkFunction])
+@pytest.mark.parametrize("kind", [nearest.Nearest, work_function.WorkFunction])
 @given(case=inputs())
 def test_a_deterministic_kernel_equals_its_plain_form(kind, case):
     quick, slow = (evaluate_kserver(algorithm=one, **case) for one in (kind, unkernelled(kind)))

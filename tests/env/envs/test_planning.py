@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from hypothesis import example, given
 
-from hydra_agents.hydra.adversaries import Random
-from hydra_agents.kserver import adversaries
+from hydra_agents.hydra.adversaries.simple import Random
+from hydra_agents.kserver.adversaries import simple as adversaries
 from hydra_env import Instance, make_tree
 from hydra_env.envs.episodes import box_weights
 from hydra_env.generators import Generators

@@ -7,7 +7,7 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.pools import AttackPool
 from hydra_env.envs.episodes import Setting
-from hydra_env.envs.making import make_sb3_vec_env
+from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_train.learning.learner import Tensors
 from hydra_train.learning.ppo import PpoLearner, options
 from hydra_train.learning.settings import Settings

@@ -109,15 +109,15 @@ METHODS = {
 
 RETIRED = {
     "mlp": (
-        "hydra.dense:PositionLearner",
+        "retired.dense:PositionLearner",
         Settings("hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64),
     ),
     "mlp-weights": (
-        "hydra.dense:DistributionLearner",
+        "retired.dense:DistributionLearner",
         Settings("hydra-algorithm", "ppo-distribution", "search", 150_000, 1e-3, 64),
     ),
     "node-scorer": (
-        "hydra.node_scorer:NodeScorerLearner",
+        "retired.node_scorer:NodeScorerLearner",
         Settings("hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, gamma=0.95, gae_lambda=0.8),
     ),
 }

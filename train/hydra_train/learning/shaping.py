@@ -11,10 +11,12 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from hydra_agents.hydra.outlook import outlook
+from hydra_agents.hydra.solvers.remaining_cost import remaining_cost
 from hydra_env.envs.episodes import Setting
 from hydra_env.hydra.rules import DEAD
+from hydra_env.hydra.run import split_observation
 from hydra_env.hydra.tree import Tree
+from hydra_env.kserver.envs.observations import split_adversary_view
 from hydra_env.kserver.instance import Instance
 
 
@@ -87,9 +89,8 @@ class GainOverRandom(PotentialShaping):
         self.tree = tree
 
     def potential(self, observations: np.ndarray) -> np.ndarray:
-        tree = self.tree
-        rank = tree.sum_below((observations[:, : tree.size] != DEAD) & (tree.level == 0))
-        return outlook(tree, rank, observations[:, tree.size :])
+        tree, (status, mass) = self.tree, split_observation(observations)
+        return remaining_cost(tree, tree.sum_below((status != DEAD) & (tree.level == 0)), mass)
 
 
 class SavingOverRandom(GainOverRandom):
@@ -110,9 +111,8 @@ class ChargeForBudget(PotentialShaping):
         self.instance, self.opt_budget = instance, opt_budget
 
     def potential(self, observations: np.ndarray) -> np.ndarray:
-        size = self.instance.size
-        excess = self.instance.k * observations[:, size : 2 * size].mean(axis=1)
-        return observations[:, 4 * size] - excess / self.opt_budget
+        shown = split_adversary_view(self.instance, observations)
+        return shown.opt_left - self.instance.k * shown.excess.mean(axis=1) / self.opt_budget
 
     def note_end(self, info: dict) -> None:
         self.measured.price += 0.001 * (info["total_cost"] - self.measured.price)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
-from hydra_agents.hydra.herc import Herc
-from hydra_agents.hydra.solvers.minimax import game_value
+from hydra_agents.hydra.algorithms.herc import Herc
+from hydra_agents.hydra.solvers.game_value import game_value
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.trained import shipped_folder
 from hydra_env import registry, roles
@@ -42,7 +42,7 @@ _NO_SEARCH = (
 _SAMPLED = "{} against {} is not exact but a sample mean, with the 95% interval {:.4f} to {:.4f}."
 
 
-class Cell(NamedTuple):
+class MatchResult(NamedTuple):
     value: float
     is_worst: bool = False
     """Whether no adversary can get more."""
@@ -89,12 +89,12 @@ def compare_hydra(
     if not solvable and "minimax" not in rows.own:
         rows.policies.pop("minimax", None)
 
-    def play(algorithm: Any, adversary: Any) -> Cell:
+    def play(algorithm: Any, adversary: Any) -> MatchResult:
         if isinstance(adversary, str) and adversary == "search":
             found = worst_case(tree, algorithm)
-            return Cell(found.cost, is_worst=found.exact)
+            return MatchResult(found.cost, is_worst=found.exact)
         result = evaluate_hydra(tree, algorithm, adversary, seed)
-        return Cell(result.cost, interval=result.interval)
+        return MatchResult(result.cost, interval=result.interval)
 
     optimum = game_value(tree).cost if solvable else None
     bounds = {
@@ -146,7 +146,7 @@ def match_table(
     title: str,
     algorithms: Side,
     adversaries: Side,
-    play: Callable[[Any, Any], Cell],
+    play: Callable[[Any, Any], MatchResult],
     bounds: Mapping[str, float | None],
     optimum: float | None,
     notes: list[str],

@@ -5,11 +5,11 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from hydra_agents.kserver.solvers.optimal.optimum import is_quick
-from hydra_agents.kserver.solvers.optimal.tabled import TableAlgorithm
-from hydra_agents.kserver.solvers.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
-from hydra_agents.kserver.solvers.system import checked_effort, system_of
-from hydra_agents.kserver.solvers.verify import verify_certificate
+from hydra_agents.kserver.ratios.optimum.bounds import is_quick
+from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
+from hydra_agents.kserver.ratios.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
+from hydra_agents.kserver.ratios.system import checked_effort, system_of
+from hydra_agents.kserver.ratios.verify import verify_certificate
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError, TooLargeError, entry_point
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
@@ -17,12 +17,12 @@ from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_b
 from hydra_env.kserver.policy import (
     KServerAdversaryLike,
     KServerAlgorithmLike,
+    instance_and_adversary,
     make_algorithm,
-    make_setting,
 )
 from hydra_env.players.coins import TooManyCopiesError
 from hydra_env.progress import progress
-from hydra_train.reports.compare import Cell, Comparison, Policies, Side, match_table
+from hydra_train.reports.compare import Comparison, MatchResult, Policies, Side, match_table
 
 EFFORT = 0.25
 MOST_CONFIGURATIONS = 32
@@ -58,7 +58,7 @@ def compare_kserver(
     solved = small and is_quick(system_of(instance, paging=False))
 
     def adversary(spec: Any, instance: Instance) -> Any:
-        return make_setting(instance.k, instance.n, start, spec)
+        return instance_and_adversary(instance.k, instance.n, start, spec)
 
     rows = Side("kserver-algorithm", instance, algorithms, only, make_algorithm, "reduction")
     columns = Side("kserver-adversary", instance, adversaries, only, adversary)
@@ -69,7 +69,7 @@ def compare_kserver(
     names = {id(spec): name for name, spec in rows.policies.items()}
     cut = set[tuple[int, int]]()
 
-    def play(algorithm: Any, adversary: Any) -> Cell:
+    def play(algorithm: Any, adversary: Any) -> MatchResult:
         rival, known = adversary, ratios.get(names[id(algorithm)])
         if known and isinstance(adversary, str) and adversary == "cycle":
             rival = known.prefix + known.cycle * math.ceil(limits[1] / len(known.cycle))
@@ -80,7 +80,7 @@ def compare_kserver(
             result.interval[0] / limits[0],
             result.interval[1] / limits[0],
         )
-        return Cell(result.cost / limits[0], interval=interval)
+        return MatchResult(result.cost / limits[0], interval=interval)
 
     title = f"Score at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
     notes = [

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra.adversaries import Random
-from hydra_agents.hydra.herc import is_herc
+from hydra_agents.hydra.adversaries.simple import Random
 from hydra_agents.hydra.solvers.annealing import play_all
-from hydra_agents.hydra.solvers.minimax import game_value
+from hydra_agents.hydra.solvers.game_value import game_value
 from hydra_agents.hydra.solvers.search import default_width, kills_per_width
 from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
@@ -142,7 +141,7 @@ def _hydra_adversaries(spec: Any, opponent: str, agent: float, notes: list[str])
 
 def _narrowed(tree: Tree, algorithm: HydraAlgorithm) -> int | None:
     """The width that fits the time for a search, or None if the usual one does."""
-    if is_herc(algorithm) or (usual := default_width(tree, algorithm)) <= 1:
+    if algorithm.proved_worst_case(tree) or (usual := default_width(tree, algorithm)) <= 1:
         return None
     rng = np.random.default_rng(0)
     orders = np.array([Random().opening(tree, algorithm, rng) for _ in range(_TIMED_ORDERS)])

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hydra_agents.hydra.outlook import outlook
+from hydra_agents.hydra.solvers.remaining_cost import remaining_cost
 from hydra_agents.hydra.solvers.states import States
 from hydra_env.hydra.rules import DEAD
 from hydra_env.hydra.run import HydraRun
@@ -27,7 +27,7 @@ def promising(
     """
     games, tree = run.games, run.games.tree
     mass = run.mass(np.arange(len(costs)))
-    promise = costs + outlook(tree, games.rank, mass)
+    promise = costs + remaining_cost(tree, games.rank, mass)
     if skew:
         below, even = tree.sum_below(mass), games.rank / games.rank[:, [tree.root]]
         promise += skew * (np.abs(below - even) * (below > 0)).sum(axis=1)

@@ -1,21 +1,19 @@
 """The search for a costly order, where no proof is affordable. Its effort is counted in kills."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from hydra_agents.hydra.adversaries import Likeliest, Random
-from hydra_agents.hydra.balanced import MAX_UNEVEN_WORK, Balanced
-from hydra_agents.hydra.confine import Confine
 from hydra_agents.hydra.solvers.annealing import anneal
 from hydra_agents.hydra.solvers.beam import beam
 from hydra_agents.hydra.solvers.declarations import seems_to_depend_on
 from hydra_agents.hydra.solvers.program import costliest_path
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.runs import SHIPPED
+from hydra_env.errors import TooLargeError
 from hydra_env.hydra.evaluate import play
-from hydra_env.hydra.policy import make_adversary
-from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.policy import checked_opening, make_adversary
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.progress import progress
@@ -57,9 +55,7 @@ def search(
     rng, widest = np.random.default_rng(0), tree.size * len(tree.leaves)
     width = default_width(tree, algorithm) if width is None else width
     with progress("searching for the worst case", width * kills_per_width(tree) or None) as advance:
-        orders = [
-            play(tree, algorithm, rival, np.random.default_rng(0))[0] for rival in _rivals(tree)
-        ]
+        orders = list(_reference_orders(tree, algorithm))
         if width:
             orders += _beams(tree, algorithm, width, advance, sceptical)
             ranked = sorted(orders, key=lambda kills: -algorithm.start(tree).play(kills).sum())
@@ -68,13 +64,15 @@ def search(
     return orders
 
 
-def _rivals(tree: Tree) -> list[HydraAdversary]:
-    rivals: list[HydraAdversary] = [Likeliest(), Confine(), Random()]
-    if tree.is_even or tree.size * len(tree.leaves) <= MAX_UNEVEN_WORK:
-        rivals.append(Balanced())
-    if tree.size <= _MOST_PLAYED_NODES:
-        rivals += [make_adversary(run, tree) for run in sorted(SHIPPED.glob("hydra-adversary*"))]
-    return rivals
+def _reference_orders(tree: Tree, algorithm: HydraAlgorithm) -> Iterator[np.ndarray]:
+    shipped = sorted(SHIPPED.glob("hydra-adversary*")) if tree.size <= _MOST_PLAYED_NODES else []
+    for name in "likeliest", "confine", "random", "balanced", *map(str, shipped):
+        try:
+            rival = make_adversary(name, tree)
+            opening = checked_opening(rival, tree, algorithm, rng := np.random.default_rng(0))
+        except TooLargeError:  # `balanced` has a limit on uneven trees
+            continue
+        yield play(tree, algorithm, rival, rng, opening)[0]
 
 
 def _beams(

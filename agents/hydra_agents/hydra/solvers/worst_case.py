@@ -14,12 +14,12 @@ from hydra_agents.hydra.solvers.search import opened, search
 from hydra_agents.hydra.solvers.states import States
 from hydra_env.errors import InputError, TooLargeError, check_cells, entry_point, whole
 from hydra_env.hydra.policy import HydraAlgorithmLike, make_algorithm
-from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Proved
+from hydra_env.hydra.protocol import HydraAlgorithm, Proved
 from hydra_env.hydra.rules import check_kills
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
-from hydra_env.players.probing import stand_in
+from hydra_env.players.hidden_memory import stand_in
 from hydra_env.progress import progress
 
 
@@ -116,21 +116,6 @@ def _witnessed(tree: Tree, fresh: HydraAlgorithm, found: WorstCase, width: int |
         cause = _TWO_WAYS
     note = f"no proof holds: {_declaration(fresh)}, but {cause}"
     return replace(_costliest(tree, fresh, orders + search(tree, fresh, width, True)), notes=[note])
-
-
-class Search(HydraAdversary):
-    """The best response where that can be computed, else the best order found."""
-
-    deterministic = True
-
-    def __init__(self, width: int | None = None) -> None:
-        self.width = width
-
-    def opening(
-        self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
-    ) -> np.ndarray:
-        kills = worst_case(tree, algorithm, width=self.width).kills
-        return np.array([tree.node(label) for label in kills], np.int64)
 
 
 def _prove(tree: Tree, algorithm: HydraAlgorithm, limits: _Limits) -> Proved | None:

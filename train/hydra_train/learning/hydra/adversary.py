@@ -10,12 +10,11 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.hydra.herc import is_herc
+from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.solvers.worst_case import worst_case
-from hydra_agents.hydra.surroundings import KILL_FEATURES, kill_features
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
-from hydra_env.envs.making import make_sb3_vec_env
+from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.errors import check_cells
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.policy import make_algorithm
@@ -71,7 +70,9 @@ class AdversaryLearner(PpoLearner):
 
     def best_possible(self) -> float | None:
         (tree, rival), *others = self.matches
-        return worst_case(tree, rival).upper if is_herc(rival) and not others else None
+        return (
+            None if others or not rival.proved_worst_case(tree) else worst_case(tree, rival).upper
+        )
 
     def notes(self, weights: Tensors) -> list[str]:
         return [

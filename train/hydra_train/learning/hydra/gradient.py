@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from hydra_agents.hydra.features import SPLIT_FEATURES, split_features
-from hydra_agents.hydra.learned import MAX_LOGIT
+from hydra_agents.hydra.learned.policies import MAX_LOGIT
+from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES, split_features
 from hydra_agents.hydra.solvers.states import States
 from hydra_env.errors import InputError, check_cells
 from hydra_env.hydra.rules import HydraGames

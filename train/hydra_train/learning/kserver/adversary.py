@@ -7,12 +7,13 @@ import numpy as np
 import torch
 from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.kserver.features import request_feature_count, request_features
-from hydra_agents.kserver.learned import busy_requests
+from hydra_agents.kserver.learned.features import request_feature_count, request_features
+from hydra_agents.kserver.learned.policies import busy_requests
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
-from hydra_env.envs.making import make_sb3_vec_env
+from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.errors import check_cells
+from hydra_env.kserver.envs.observations import split_adversary_view
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.learner import Score, Tensors, below_random, mlp
@@ -81,10 +82,14 @@ class RequestNetworks(ActorCritic):
         self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        size, shown = self.instance.size, observations.cpu().numpy()
+        shown = observations.cpu().numpy()
         tensor = partial(torch.as_tensor, device=observations.device)
         features = tensor(request_features(self.instance, shown))
-        miss = observations[:, None, 3 * size : 4 * size] / self.instance.missed_count
-        busy = busy_requests(self.instance, shown[:, :size], shown[:, 2 * size : 3 * size])
+        miss = (
+            split_adversary_view(self.instance, observations).miss[:, None]
+            / self.instance.missed_count
+        )
+        parts = split_adversary_view(self.instance, shown)
+        busy = busy_requests(self.instance, parts.distribution, parts.feasible)
         logits = self.policy_net(features)[..., 0].masked_fill(tensor(~busy), -1e8)
         return logits, self.value_net((miss @ features)[:, 0])

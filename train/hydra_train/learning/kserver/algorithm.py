@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from hydra_agents.kserver.features import repair_feature_count, repair_features
-from hydra_agents.kserver.learned import RepairScorer, RequestScorer
-from hydra_agents.kserver.solvers.search import beam_search
+from hydra_agents.kserver.adversaries.search import beam_search
+from hydra_agents.kserver.learned.features import repair_feature_count, repair_features
+from hydra_agents.kserver.learned.policies import RepairScorer, RequestScorer
 from hydra_agents.networks import softmax
 from hydra_agents.runs import part, under
 from hydra_env.errors import InputError, check_cells

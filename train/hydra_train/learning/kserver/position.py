@@ -6,10 +6,10 @@ from typing import Any
 import torch
 from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.kserver.features import observed_work_features, work_feature_count
-from hydra_agents.kserver.pool import CyclePool
-from hydra_agents.kserver.solvers.ratio import ratio_of
-from hydra_agents.kserver.solvers.system import system_of
+from hydra_agents.kserver.adversaries.pool import CyclePool
+from hydra_agents.kserver.learned.features import observed_work_features, work_feature_count
+from hydra_agents.kserver.ratios.ratio import ratio_of
+from hydra_agents.kserver.ratios.system import system_of
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.kserver.adversary import match

@@ -7,8 +7,8 @@ best cycle of that graph. No adversary is trained, and each score is exact.
 import numpy as np
 import torch
 
-from hydra_agents.kserver.ratio_network import Inputs, feature_count
-from hydra_agents.kserver.solvers.optimal.descent import SoftRatio
+from hydra_agents.kserver.learned.ratio_network import Inputs, feature_count
+from hydra_agents.kserver.ratios.optimum.descent import SoftRatio
 from hydra_agents.networks import Mlp
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance

@@ -1,0 +1,1 @@
+"""Reference adversaries of the Hydra game."""

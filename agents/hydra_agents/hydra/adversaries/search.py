@@ -1,0 +1,22 @@
+"""The adversary that plays the costliest order that `worst_case` finds."""
+
+import numpy as np
+
+from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.tree import Tree
+
+
+class Search(HydraAdversary):
+    """The best response where that can be computed, else the best order found."""
+
+    deterministic = True
+
+    def __init__(self, width: int | None = None) -> None:
+        self.width = width
+
+    def opening(
+        self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
+    ) -> np.ndarray:
+        kills = worst_case(tree, algorithm, width=self.width).kills
+        return np.array([tree.node(label) for label in kills], np.int64)

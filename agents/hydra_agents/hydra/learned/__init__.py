@@ -1,0 +1,1 @@
+"""Trained policies of the Hydra game, and the inputs of their networks."""

@@ -1,0 +1,157 @@
+"""Trained policies of the Hydra game."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
+from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
+from hydra_agents.hydra.learned.split_features import (
+    SPLIT_FEATURES,
+    split_features,
+)
+from hydra_agents.networks import Agent, LogitAgent, Mlp
+from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
+from hydra_env.declarations import lapses
+from hydra_env.envs.episodes import box_weights
+from hydra_env.hydra.envs.episodes import observation_space
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
+from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
+from hydra_env.hydra.run import observation, point_mass
+from hydra_env.hydra.tree import Tree
+from hydra_env.rows import FIRST
+
+MAX_LOGIT, LEAST_WEIGHT = 30.0, 1e-20
+Features = Callable[[Tree, np.ndarray], tuple[np.ndarray, np.ndarray]]
+
+
+def _legal(status: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    return next_alive(status.copy(), rows, nodes.astype(np.int64), np.empty(len(status), bool))
+
+
+class LearnedAdversary(HydraAdversary):
+    """Takes the likeliest action of a policy of HydraAdversary-v0, or with `sample` draws one."""
+
+    def __init__(self, agent: Agent, sample: bool = False) -> None:
+        self.chooser, self.deterministic = Chooser(agent, sample), not sample
+
+    def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
+        return self._choice(0, state, mass, rng)
+
+    def choices(
+        self, games: HydraGames, rows: np.ndarray, mass: np.ndarray, rngs: Rngs
+    ) -> np.ndarray:
+        asked = zip(rows.tolist(), games.states(rows), mass, strict=True)
+        return np.array(
+            [self._choice(row, state, own, rngs[row]) for row, state, own in asked], np.int64
+        )
+
+    def _choice(
+        self, row: int, state: HydraState, mass: np.ndarray, rng: np.random.Generator
+    ) -> int:
+        shown = observation(state.status, mass)[None]
+        node = self.chooser(row, len(state.kills), shown, state.alive[None].copy(), rng)
+        return int(_legal(state.status[None], FIRST, np.array([node]))[0])
+
+
+class NodeScorer:
+    """One small network gives each alive node its logit."""
+
+    def __init__(self, network: Mlp, features: Features, tree: Tree) -> None:
+        self.network, self.features, self.tree = network, features, tree
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        places, features = self.features(self.tree, observations)
+        logits = np.zeros((len(observations), self.tree.size))
+        logits.flat[places] = self.network(features)
+        return logits
+
+
+class MoveScorer:
+    """One small network gives each leaf a weight. An alive node gets the sum of those under it."""
+
+    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
+        self.network, self.tree = Mlp(weights, MOVE_FEATURES, 1), tree
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        places, features = move_features(self.tree, observations)
+        weights = np.exp(self.network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
+        totals = np.bincount(places, weights, len(observations) * self.tree.size)
+        return np.log(totals.reshape(len(observations), -1) + LEAST_WEIGHT)
+
+
+class LiftedAlgorithm(HydraAlgorithm):
+    """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        tree, status, each = games.tree, games.status[rows], np.arange(len(rows))
+        killed = games.kills[rows, games.steps[rows] - 1]
+        shown = observation(status, point_mass(tree, killed))
+        chances = self.agent.chances(shown, status == ALIVE)
+        # As in the environment, a masked action goes to the next legal one.
+        games_of, actions = np.divmod(np.flatnonzero(chances), tree.size)
+        moving = chances[games_of, actions] * mass[each, killed][games_of]
+        mass[each, killed] = 0
+        np.add.at(mass, (games_of, _legal(status, games_of, actions)), moving)
+        return mass
+
+
+class StatedAlgorithm(HydraAlgorithm):
+    """A policy of HydraDistribution-v0, taking its mean action."""
+
+    def __init__(self, source: Mlp | UserAgent) -> None:
+        self.source, self.trusted = source, not isinstance(source, FunctionAgent)
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        shown, alive = observation(games.status[rows], mass), games.status[rows] == ALIVE
+        source = self.source
+        actions = source(shown) if isinstance(source, Mlp) else source.act(shown, alive)
+        return box_weights(actions, alive)[0]
+
+
+class TopDown(HydraAlgorithm):
+    """Each node splits its mass among its children by rank × exp(network). At zero it is HERC."""
+
+    depends_on = lapses("leaves")
+    symmetric = lapses(True)
+    trusted = lapses(True)
+
+    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
+        self.network = Mlp(weights, SPLIT_FEATURES, 1)
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        tree, rank = games.tree, games.rank[rows]
+        rivals, features = split_features(tree, rank)
+        claims = rank[rivals] * np.exp(self.network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
+        games_of, nodes = np.nonzero(rivals)
+        family = games_of * tree.size + tree.parent[nodes]
+        log_share = np.zeros(rank.shape)
+        log_share[rivals] = np.log(claims / np.bincount(family, claims)[family])
+        return (games.status[rows] == ALIVE) * np.exp(tree.sum_above(log_share))
+
+
+def scoring_adversary(
+    features: Features, count: int, weights: dict[str, np.ndarray], tree: Tree
+) -> LearnedAdversary:
+    return LearnedAdversary(LogitAgent(NodeScorer(Mlp(weights, count, 1), features, tree)))
+
+
+NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
+    ("hydra-adversary", "kill-scorer"): partial(scoring_adversary, kill_features, KILL_FEATURES),
+    ("hydra-algorithm", "top-down"): TopDown,
+    ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(LogitAgent(MoveScorer(w, t))),
+}
+ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down")
+
+
+def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:
+    agent = ModelAgent(model, observation_space(tree), tree.size)
+    if role == "hydra-adversary":
+        return LearnedAdversary(agent.discrete())
+    agent = agent.forgetful("HydraPlayer")
+    return StatedAlgorithm(agent) if agent.continuous else LiftedAlgorithm(agent)

@@ -1,0 +1,1 @@
+"""Networks that only old run folders use. A reader can skip them."""

@@ -1,0 +1,87 @@
+"""The networks "node-scorer", "mlp" and "mlp-weights". Their stored weights depend on this code."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from hydra_agents.hydra.learned.policies import LiftedAlgorithm, StatedAlgorithm, scoring_adversary
+from hydra_agents.networks import LogitAgent, Mlp
+from hydra_env._jit import kernel
+from hydra_env.hydra.rules import ALIVE, DEAD
+from hydra_env.hydra.run import split_observation
+from hydra_env.hydra.tree import Tree
+
+NODE_FEATURES = 7
+
+
+def node_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each alive node: where it is in the flattened (row, node) table, and its features.
+
+    They are: whether it is a leaf; its level and depth over the height; its mass over the largest;
+    the sums over its root path of rank and of mass below, scaled across the alive nodes; and
+    whether any alive node is internal.
+    """
+    statuses, masses = split_observation(observations)
+    places = np.flatnonzero(statuses == ALIVE)
+    features = np.empty((len(places), NODE_FEATURES), np.float32)
+    _fill_nodes(tree.parent, tree.order, tree.level, tree.depth, statuses, masses, features)
+    return places, features
+
+
+@kernel
+def _fill_nodes(
+    parent: np.ndarray,
+    order: np.ndarray,
+    level: np.ndarray,
+    depth: np.ndarray,
+    statuses: np.ndarray,
+    masses: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """`crowd` and `load` first hold sums over the subtree, and then over the root path."""
+    size, height, filled = len(order), max(level[order[0]], 1), 0
+    crowd, load = np.empty(size), np.empty(size)
+    for row, status in enumerate(statuses):
+        for node in range(size):
+            crowd[node], load[node] = level[node] == 0 and status[node] != DEAD, masses[row, node]
+        for node in order[:0:-1]:
+            crowd[parent[node]] += crowd[node]
+            load[parent[node]] += load[node]
+        for node in order[1:]:
+            crowd[node] += crowd[parent[node]]
+            load[node] += load[parent[node]]
+        low_crowd = low_load = np.inf
+        top_crowd = top_load = top_mass = top_level = 0.0
+        for node in range(size):
+            if status[node] == ALIVE:
+                low_crowd, top_crowd = min(low_crowd, crowd[node]), max(top_crowd, crowd[node])
+                low_load, top_load = min(low_load, load[node]), max(top_load, load[node])
+                top_mass, top_level = max(top_mass, masses[row, node]), max(top_level, level[node])
+        for node in range(size):
+            if status[node] == ALIVE:
+                values = (
+                    1.0 * (level[node] == 0),
+                    level[node] / height,
+                    depth[node] / height,
+                    masses[row, node] / top_mass,
+                    (crowd[node] - top_crowd) / max(top_crowd - low_crowd, 1.0),
+                    # The floor keeps the rounding of equal sums from being scaled up.
+                    (load[node] - top_load) / max(top_load - low_load, 1e-4),
+                    1.0 * (top_level > 0),
+                )
+                for column, value in enumerate(values):
+                    features[filled, column] = value
+                filled += 1
+
+
+def _dense(weights: dict[str, np.ndarray], tree: Tree) -> Mlp:
+    return Mlp(weights, 2 * tree.size, tree.size)
+
+
+NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
+    ("hydra-adversary", "node-scorer"): partial(scoring_adversary, node_features, NODE_FEATURES),
+    ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
+    ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
+}

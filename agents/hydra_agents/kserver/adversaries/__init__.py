@@ -1,0 +1,1 @@
+"""Reference adversaries of generalized k-server. The paper's is in `confine.py`."""

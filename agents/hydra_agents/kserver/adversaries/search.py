@@ -1,0 +1,115 @@
+"""Beam search for costly requests. Each cost is exact; that none is higher is not proved."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hydra_env.errors import whole
+from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.policy import start_run
+from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.rules import miss_probabilities
+from hydra_env.kserver.run import KServerRun
+
+WIDTH, NARROW_WIDTH = 512, 48
+MOST_BRANCHES = 32
+_MOST_CELLS = 2**24
+
+
+class CostedRequests(NamedTuple):
+    cost: float
+    requests: np.ndarray
+    """By index."""
+
+
+class _Taste(NamedTuple):
+    """How a beam ranks its games. No one way is best against every algorithm."""
+
+    excess_worth: float
+    """Mass where the work function is above its minimum can be hit without raising OPT."""
+    detail: int
+    """Games compete within a stage: 1, the work function's sum; 2, its shape; 3, the phase too."""
+
+
+_TASTES = _Taste(1, 1), _Taste(1, 2), _Taste(0, 3)
+
+
+class Search(KServerAdversary):
+    deterministic = True
+
+    def __init__(self, width: int | None = None) -> None:
+        self.width = None if width is None else whole("width", width, 1)
+
+    def plan(
+        self,
+        instance: Instance,
+        algorithm: KServerAlgorithm,
+        budget: Budget,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        width = self.width
+        if width is None:
+            width = WIDTH if start_run(algorithm, instance, budget).batched else NARROW_WIDTH
+        return instance.points[beam_search(instance, algorithm, budget, width)[0].requests]
+
+
+def beam_search(
+    instance: Instance, algorithm: KServerAlgorithm, budget: Budget, width: int, keep: int = 1
+) -> list[CostedRequests]:
+    """The `keep` costliest whole matches of each of a few beams, best first."""
+    found = [
+        attack
+        for taste in _TASTES
+        for attack in _beam(instance, algorithm, budget, width, keep, taste)
+    ]
+    return sorted(found, key=lambda attack: -attack.cost)
+
+
+def _beam(
+    instance: Instance,
+    algorithm: KServerAlgorithm,
+    budget: Budget,
+    width: int,
+    keep: int,
+    taste: _Taste,
+) -> list[CostedRequests]:
+    run, costs = start_run(algorithm, instance, budget), np.zeros(1)
+    affordable = max(_MOST_CELLS // algorithm.exact_cells(instance), 1)
+    branches = min(instance.size, MOST_BRANCHES, affordable)
+    width = min(width, affordable // branches)
+    histories = np.zeros((1, 0), np.int64)
+    best: list[CostedRequests] = []
+    while len(costs):
+        miss = miss_probabilities(instance, run.distribution)
+        requests = np.argsort(-miss, axis=1, kind="stable")[:, :branches].ravel()
+        parents = np.repeat(np.arange(len(costs)), branches)
+        run = run[parents]
+        costs = costs[parents] + run.serve(np.arange(len(parents)), requests)
+
+        ended = np.flatnonzero(run.games.over)
+        for row in ended[np.argsort(-costs[ended], kind="stable")[:keep]]:
+            best.append(
+                CostedRequests(float(costs[row]), np.append(histories[parents[row]], requests[row]))
+            )
+        best = sorted(best, key=lambda attack: -attack.cost)[:keep]
+
+        rows = _survivors(run, costs, width, taste)
+        histories = np.column_stack([histories[parents[rows]], requests[rows]])
+        run, costs = run[rows], costs[rows]
+    return best
+
+
+def _survivors(run: KServerRun, costs: np.ndarray, width: int, taste: _Taste) -> np.ndarray:
+    """The best games of each stage. Costs alone would favour those that burn the budget fastest."""
+    games, going = run.games, np.flatnonzero(~run.games.over)
+    mass, excess = run.distribution[going], games.work_above_minimum(going)
+    marks = np.array(
+        [games.work[going].sum(axis=1), (excess**2).sum(axis=1), games.feasible_count[going]]
+    )
+    promise = np.round(costs[going] + (mass * (mass + taste.excess_worth * excess)).sum(axis=1), 9)
+    order = np.lexsort((marks[-1], -promise, *marks[: taste.detail][::-1]))
+    # Games that mirror each other agree in all these figures, and one of them is enough.
+    order = order[np.diff(np.vstack([marks, promise])[:, order], prepend=-1).any(axis=0)]
+    stage = np.cumsum(np.diff(marks[: taste.detail, order], prepend=-1).any(axis=0))
+    place = np.arange(len(order)) - np.searchsorted(stage, stage)
+    return going[order[np.argsort(place, kind="stable")[:width]]]

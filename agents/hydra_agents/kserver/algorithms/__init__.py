@@ -1,0 +1,1 @@
+"""Reference algorithms of generalized k-server, each with its kernel."""

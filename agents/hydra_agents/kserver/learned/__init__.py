@@ -1,0 +1,1 @@
+"""Trained policies of generalized k-server, and the inputs of their networks."""

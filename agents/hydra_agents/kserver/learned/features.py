@@ -1,0 +1,175 @@
+"""The inputs of the networks that score each request, or each server's move, alike.
+
+Stored weights depend on these. To change one, add a network under a new name.
+"""
+
+import numpy as np
+
+from hydra_env._jit import kernel
+from hydra_env.kserver.envs.observations import (
+    AdversaryView,
+    split_adversary_view,
+    split_algorithm_view,
+)
+from hydra_env.kserver.instance import Instance, InstanceArrays
+from hydra_env.kserver.rules import KServerGames
+
+_CHANNELS = 5
+_TOTALS = 4
+
+
+def request_feature_count(k: int) -> int:
+    return (k + 1) * _CHANNELS + _TOTALS
+
+
+def request_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
+    """For each observation and request, what lies around that request.
+
+    Configurations are grouped by how many servers are off the request; those with k miss it. Each
+    group gives its mass, its mass times the work function's excess, and its means of whether the
+    excess is 0, of the excess over k, and of phase-feasibility. Then come the miss probability
+    over the largest, the shares left of the two budgets, and the ratio of those shares.
+    """
+    shape = len(observations), instance.size, request_feature_count(instance.k)
+    features = np.empty(shape, np.float32)
+    members = np.ones(1)
+    for points in instance.n:
+        members = np.convolve(members, [1, points - 1])
+    _fill_requests(instance.arrays, members, split_adversary_view(instance, observations), features)
+    return features
+
+
+@kernel
+def _fill_requests(
+    instance: InstanceArrays, members: np.ndarray, shown: AdversaryView, features: np.ndarray
+) -> None:
+    """After each server, `sums[x]` groups all that differ from x in the servers so far alone."""
+    n, strides, points = instance.n, instance.strides, instance.points
+    k, size, width = len(n), len(points), (len(n) + 1) * _CHANNELS
+    sums, line = np.empty((size, width), np.float32), np.empty(width, np.float32)
+    scale = np.repeat(2 / members, _CHANNELS).astype(np.float32)
+    scale[0::_CHANNELS], scale[1::_CHANNELS] = 4, 4
+    for row in range(len(features)):
+        sums[:] = 0
+        top_miss = 1e-9
+        for x in range(size):
+            mass, excess = shown.distribution[row, x], shown.excess[row, x]
+            sums[x, 0], sums[x, 1], sums[x, 2] = mass, mass * excess * k, excess == 0
+            sums[x, 3], sums[x, 4] = excess, shown.feasible[row, x]
+            top_miss = max(top_miss, shown.miss[row, x])
+        for server in range(k):
+            filled, stride = (server + 1) * _CHANNELS, strides[server]
+            for first in range(size):
+                if points[first, server] == 0:
+                    line[:] = 0
+                    for point in range(n[server]):
+                        for column in range(filled):
+                            line[column] += sums[first + point * stride, column]
+                    for point in range(n[server]):
+                        x = first + point * stride
+                        for column in range(filled - 1, -1, -1):
+                            sums[x, column + _CHANNELS] += line[column] - sums[x, column]
+        opt_left, requests_left = shown.opt_left[row], shown.requests_left[row]
+        for x in range(size):
+            for column in range(width):
+                features[row, x, column] = sums[x, column] * scale[column] - 1
+            features[row, x, width] = 2 * shown.miss[row, x] / top_miss - 1
+            features[row, x, width + 1] = 2 * opt_left - 1
+            features[row, x, width + 2] = 2 * requests_left - 1
+            balance = requests_left / max(opt_left + requests_left, 1e-9)
+            features[row, x, width + 3] = 4 * balance - 2
+
+
+def repair_feature_count(k: int) -> int:
+    return 2 * k * _CHANNELS
+
+
+def repair_features(
+    games: KServerGames, rows: np.ndarray, configurations: np.ndarray, requests: np.ndarray
+) -> np.ndarray:
+    """For each query and server, what lies around the configuration that its move would give.
+
+    All configurations are grouped by whether they have that server on the request, and by how
+    many other servers differ. Each group gives its mean of five things: whether the work function
+    is least, whether it is locally least, its excess over k, 2^−excess, and phase-feasibility.
+    """
+    excess, feasible = games.work_above_minimum(rows), games.feasible[rows]
+    return _repair_features(games.instance, excess, feasible, configurations, requests)
+
+
+def work_feature_count(k: int) -> int:
+    return 2 * k * (_CHANNELS - 1)
+
+
+def work_features(
+    instance: Instance, excess: np.ndarray, configurations: np.ndarray, requests: np.ndarray
+) -> np.ndarray:
+    """The same without phase-feasibility. An adversary can put phases out of step with the work
+    function, and then fool a policy that trusts them."""
+    features = _repair_features(
+        instance, excess, np.zeros(excess.shape, bool), configurations, requests
+    )
+    kept = features.reshape(len(excess), instance.k, 2 * instance.k, _CHANNELS)[..., :-1]
+    return kept.reshape(len(excess), instance.k, work_feature_count(instance.k))
+
+
+def observed_work_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
+    """`work_features` from observations of KServerAlgorithm-v0."""
+    position, request, excess, _ = split_algorithm_view(instance, observations)
+    worth = np.concatenate([np.arange(n) for n in instance.n]) * np.repeat(
+        instance.strides, instance.n
+    )
+    asked = ((one_hot @ worth).astype(np.int64) for one_hot in (position, request))
+    return work_features(instance, np.rint(excess * instance.k).astype(np.int32), *asked)
+
+
+def _repair_features(
+    instance: Instance,
+    excess: np.ndarray,
+    feasible: np.ndarray,
+    configurations: np.ndarray,
+    requests: np.ndarray,
+) -> np.ndarray:
+    k = instance.k
+    features = np.zeros((len(excess), k, 2, k, _CHANNELS))
+    _fill_repairs(instance.arrays, excess, feasible, configurations, requests, features)
+    return 2 * features.reshape(len(excess), k, repair_feature_count(k)) - 1
+
+
+@kernel
+def _fill_repairs(
+    instance: InstanceArrays,
+    excess: np.ndarray,
+    feasible: np.ndarray,
+    configurations: np.ndarray,
+    requests: np.ndarray,
+    features: np.ndarray,
+) -> None:
+    """No group is empty, since every metric has two points."""
+    n, strides, points = instance.n, instance.strides, instance.points
+    k = len(n)
+    members = np.empty((k, 2, k))
+    for query, here in enumerate(configurations):
+        members[:] = 0
+        for other in range(len(points)):
+            height, distance, local = excess[query, other], 0, True
+            for server in range(k):
+                distance += points[other, server] != points[here, server]
+                line = other - points[other, server] * strides[server]
+                for point in range(n[server]):
+                    local &= excess[query, line + point * strides[server]] >= height
+            values = (
+                1.0 * (height == 0),
+                1.0 * local,
+                height / k,
+                1 / (1 << height),
+                1.0 * feasible[query, other],
+            )
+            for server in range(k):
+                side = 1 * (points[other, server] == points[requests[query], server])
+                shell = distance - (points[other, server] != points[here, server])
+                members[server, side, shell] += 1
+                for channel, value in enumerate(values):
+                    features[query, server, side, shell, channel] += value
+        for server, side, shell, channel in np.ndindex(features.shape[1:]):
+            features[query, server, side, shell, channel] /= members[server, side, shell]

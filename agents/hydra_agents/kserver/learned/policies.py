@@ -1,0 +1,145 @@
+"""Trained policies of generalized k-server."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from hydra_agents.kserver.learned.features import (
+    repair_feature_count,
+    repair_features,
+    request_feature_count,
+    request_features,
+    work_feature_count,
+    work_features,
+)
+from hydra_agents.kserver.learned.ratio_network import RatioNetwork
+from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
+from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent
+from hydra_env.kserver.envs.observations import (
+    adversary_size,
+    adversary_view,
+    algorithm_size,
+    algorithm_view,
+)
+from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm
+from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
+
+
+class LearnedAdversary(KServerAdversary):
+    """Takes the likeliest action of a policy of KServerAdversary-v0, or with `sample` draws one."""
+
+    def __init__(self, agent: Agent, sample: bool = False) -> None:
+        self.chooser, self.deterministic = Chooser(agent, sample), not sample
+
+    def choose(
+        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
+    ) -> int:
+        table = distribution.reshape(1, -1).copy()
+        shown = adversary_view(state.games, np.array([state.row]), table)
+        return self.chooser(0, state.step, shown, self.allowed(state, table), rng)
+
+    def allowed(self, state: KServerState, distribution: np.ndarray) -> np.ndarray:
+        return np.ones(distribution.shape, bool)
+
+
+class BusyAdversary(LearnedAdversary):
+    """Skips requests that miss no mass and nothing phase-feasible: it would repeat one forever."""
+
+    def allowed(self, state: KServerState, distribution: np.ndarray) -> np.ndarray:
+        return busy_requests(state.instance, distribution, state.feasible.reshape(1, -1))
+
+
+def busy_requests(instance: Instance, distribution: np.ndarray, feasible: np.ndarray) -> np.ndarray:
+    """Whether each request misses some mass, or something phase-feasible. Rows are a batch."""
+    return miss_probabilities(instance, distribution.astype(np.float64) + feasible) > 1e-12
+
+
+class RequestScorer:
+    """One small network gives each request its logit."""
+
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
+        self.network = Mlp(weights, request_feature_count(instance.k), 1)
+        self.instance = instance
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        return self.network(request_features(self.instance, observations))[..., 0]
+
+
+class LiftedAlgorithm(OneServerAlgorithm):
+    """A policy of KServerAlgorithm-v0: each configuration's mass follows its probabilities."""
+
+    depends_on = ("work function", "phase")
+
+    def __init__(self, agent: Agent) -> None:
+        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        masks = np.ones((len(rows), games.instance.k), bool)
+        return 1.0 * self.agent.chances(algorithm_view(games, rows, configurations), masks)
+
+
+class RepairScorer(OneServerAlgorithm):
+    """One small network gives each server's move its logit. At zero it is `harmonic`."""
+
+    depends_on, trusted = ("work function", "phase"), True
+
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
+        self.network = Mlp(weights, repair_feature_count(instance.k), 1)
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        features = repair_features(games, rows, configurations, requests)
+        return softmax(self.network(features)[..., 0])
+
+
+class WorkScorer(OneServerAlgorithm):
+    """As `RepairScorer`, from the work function alone."""
+
+    depends_on, trusted = ("work function",), True
+
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
+        self.network = Mlp(weights, work_feature_count(instance.k), 1)
+
+    def server_chances(
+        self,
+        games: KServerGames,
+        rows: np.ndarray,
+        configurations: np.ndarray,
+        requests: np.ndarray,
+    ) -> np.ndarray:
+        excess = games.work_above_minimum(rows)
+        return softmax(
+            self.network(work_features(games.instance, excess, configurations, requests))[..., 0]
+        )
+
+
+NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
+    ("kserver-adversary", "request-scorer"): lambda w, i: BusyAdversary(
+        LogitAgent(RequestScorer(w, i))
+    ),
+    ("kserver-algorithm", "work-scorer"): WorkScorer,
+    ("kserver-algorithm", "repair-scorer"): RepairScorer,
+    ("kserver-algorithm", "ratio-network"): RatioNetwork,
+}
+
+
+def lift_model(role: str, model: Any, instance: Instance) -> KServerAdversary | OneServerAlgorithm:
+    if role == "kserver-adversary":
+        sizes = spaces.Box(0, 1, (adversary_size(instance),)), instance.size
+        return LearnedAdversary(ModelAgent(model, *sizes).discrete())
+    agent = ModelAgent(model, spaces.Box(0, 1, (algorithm_size(instance),)), instance.k)
+    return LiftedAlgorithm(agent.discrete().forgetful("KServerPlayer"))

@@ -1,0 +1,1 @@
+"""Competitive ratios: of the `optimum`, of one `algorithm`, and a `checker` for their proofs."""

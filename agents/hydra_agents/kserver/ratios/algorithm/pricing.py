@@ -1,0 +1,83 @@
+"""What cycles of requests cost in the long run, for each rise of OPT."""
+
+import math
+from collections.abc import Hashable
+from typing import NamedTuple
+
+import numpy as np
+
+from hydra_agents.kserver.ratios.algorithm.long_run import limiting_cost
+from hydra_agents.kserver.ratios.algorithm.tracked import NotFiniteError, Subject, TrackedRun
+from hydra_agents.kserver.ratios.algorithm.watch import Reads
+
+_FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
+_DRIFT = 1e-6
+"""A ratio that changes by more in the limit had not settled. Less would mistake rounding."""
+
+
+class Attack(NamedTuple):
+    """The prefix, and then the cycle for ever. Requests are the system's."""
+
+    prefix: list[int]
+    cycle: list[int]
+    ratio: float = 0.0
+    settled: bool = False
+    """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
+    growing: bool = False
+    """Whether a longer attack of its kind gave much more than a shorter one."""
+
+
+def price(subject: Subject, reads: Reads | None, attack: Attack) -> Attack:
+    """Go round until the algorithm's state and the work function repeat. The rounds up to then
+    join the prefix. Without `reads` the algorithm has no known state, and is only measured."""
+    try:
+        found = _go_round(TrackedRun(subject, reads), attack)
+    except NotFiniteError:
+        found = _go_round(TrackedRun(subject), attack)
+    found = found._replace(growing=attack.growing)
+    return in_the_limit(subject, found) if found.ratio == math.inf else found
+
+
+def in_the_limit(subject: Subject, attack: Attack) -> Attack:
+    """A settled attack as it ends up, since a tiny chance can go unseen for very many rounds."""
+    if not attack.settled:
+        return attack
+    plays = TrackedRun(subject)
+    for request in np.array(attack.prefix, np.int64)[:, None]:
+        plays.serve(request)
+    limit, before = limiting_cost(plays, attack.cycle), plays.run.mixture(0)
+    rise = sum(int(plays.serve(request)[1][0]) for request in np.array(attack.cycle)[:, None])
+    if limit is None:
+        after = plays.run.mixture(0).items()
+        gaining = any(chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after)
+        return attack._replace(settled=not gaining)
+    same = math.isclose(ratio := _ratio(limit, rise), attack.ratio, rel_tol=_DRIFT)
+    return attack if same else attack._replace(ratio=ratio)
+
+
+def _go_round(plays: TrackedRun, attack: Attack) -> Attack:
+    prefix, cycle = attack.prefix, attack.cycle
+    for request in np.array(prefix, np.int64)[:, None]:
+        plays.serve(request)
+    rounds = max(min(_MOST_STEPS // len(cycle), _MOST_ROUNDS), _FEWEST_ROUNDS)
+    totals, seen = np.zeros((rounds + 1, 2)), dict[Hashable, int]()
+    for done in range(rounds + 1):
+        if plays.reads is not None:
+            key = plays.keys()[0], plays.work.tobytes()
+            if (first := seen.setdefault(key, done)) < done:
+                ratio = _ratio(*totals[done] - totals[first])
+                return Attack(prefix + cycle * first, cycle * (done - first), ratio, True)
+        if done < rounds:
+            totals[done + 1] = totals[done]
+            for request in np.array(cycle)[:, None]:
+                totals[done + 1] += np.concatenate(plays.serve(request))
+    half, quarter = rounds // 2, rounds // 4
+    cost, rise = totals[-1] - totals[half]
+    # Free requests are unbounded only if their cost does not die away.
+    earlier = (totals[half, 0] - totals[quarter, 0]) / (half - quarter)
+    dying = rise == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
+    return Attack(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, rise))
+
+
+def _ratio(cost: float, rise: float) -> float:
+    return float(cost / rise) if rise else math.inf if cost > 0 else 0.0

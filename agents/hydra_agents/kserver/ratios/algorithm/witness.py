@@ -1,0 +1,97 @@
+"""Second witnesses for a ratio: plain play, which is not watched and believes no declaration."""
+
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+
+from hydra_agents.kserver.ratios.algorithm.growth import patient_input
+from hydra_agents.kserver.ratios.algorithm.pricing import Attack
+from hydra_agents.kserver.ratios.algorithm.tracked import NotFiniteError, Subject, TrackedRun
+from hydra_env.declarations import overrides
+from hydra_env.errors import InputError
+from hydra_env.kserver.player import has_memory_method
+from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.run import KServerRun
+
+_RANDOM_INPUTS, _SHORT, _LONG = 4, 200, 1000
+"""Longer inputs catch a rarer fault, and each request of a user's is a call into Python."""
+_SPELL = 50
+"""Requests for which an input keeps to a few favourites."""
+_AGE = 1_100_000_001
+"""Added to the step, OPT and the phases. It fits in 32 bits, and shifts any parity."""
+
+Costs = Callable[[np.ndarray, np.ndarray, TrackedRun], np.ndarray]
+"""What a model expects, given its states, a request for each, and the real plays."""
+
+
+def challenge(subject: Subject, target: np.ndarray, costs: Costs) -> None:
+    """Raise NotFiniteError unless plain play costs what a model says, step by step.
+
+    `target` is the model's next state, by state and request. A user's algorithm also meets long
+    spells of a few requests, an attack, and a game that is already very old.
+    """
+    rng, count = np.random.default_rng(0), target.shape[1]
+    short = rng.integers(count, size=(_RANDOM_INPUTS, _SHORT))
+    _compare(TrackedRun(subject), short, target, costs, 1e-9)
+    if subject.algorithm.trusted is True:
+        return
+    favourites = rng.integers(count, size=(_LONG // _SPELL, 3))
+    spells = np.take_along_axis(favourites, rng.integers(3, size=(len(favourites), _SPELL)), 1)
+    attack = np.resize(patient_input(subject, 4, 8), _LONG)
+    long = np.array([rng.integers(count, size=_LONG), spells.ravel(), attack])
+    _compare(TrackedRun(subject), long, target, costs, 1e-9)
+    old = TrackedRun(subject)
+    for table in old.games.steps, old.games.work, old.games.opt, old.games.phases:
+        table += _AGE
+    # Such numbers round worse, and may overflow in code that is right for any real input.
+    with suppress(ArithmeticError, InputError, IndexError), np.errstate(all="ignore"):
+        _compare(old, short, target, costs, 1e-4)
+
+
+def _compare(
+    start: TrackedRun, inputs: np.ndarray, target: np.ndarray, costs: Costs, tolerance: float
+) -> None:
+    states = np.zeros(len(inputs), np.int64)
+    plays = start[states]
+    for requests in np.ascontiguousarray(inputs.T):
+        expected = costs(states, requests, plays)
+        if np.abs(plays.serve(requests)[0] - expected).max() > tolerance:
+            raise NotFiniteError(_cause(start.run.algorithm))
+        states = target[states, requests]
+
+
+def _cause(algorithm: KServerAlgorithm) -> str:
+    declared = ["ignores_opt"] * (algorithm.ignores_opt is True)
+    declared += ["depends_on"] * (algorithm.depends_on is not None)
+    declared += ["memory()"] * has_memory_method(algorithm)
+    if declared:
+        return f"it answers one state in two ways, so its {' or its '.join(declared)} is not true"
+    return "it answers one state in two ways, so it keeps a counter or a generator aside"
+
+
+def replay(fresh: Subject, attack: Attack) -> None:
+    """Raise unless an algorithm that has not played yet pays what the attack claims, round after
+    round: NotFiniteError if its state was misjudged, and InputError if its play was."""
+    algorithm, instance, system = fresh
+    rounds = max(_LONG // len(attack.cycle), 2) if attack.settled else 1
+    requests = np.array(attack.prefix + attack.cycle * rounds)
+    algorithm.check_play(instance, system.requests[requests])
+    plays = TrackedRun(fresh)
+    costs, rises = np.array([np.concatenate(plays.serve(one)) for one in requests[:, None]]).T
+    if type(plays.run) is not KServerRun and _is_defined_by_answer(algorithm):
+        plain = TrackedRun(fresh)
+        plain.run = KServerRun(algorithm, plain.games)
+        if not np.allclose(
+            [plain.serve(one)[0][0] for one in requests[:_SHORT, None]], costs[:_SHORT]
+        ):
+            raise InputError("the algorithm's kernel, from start(), does not play as its answer()")
+    cost, rise = (part[len(attack.prefix) :].reshape(rounds, -1).sum(1) for part in (costs, rises))
+    claimed = attack.ratio * rise if rise.all() else cost[0]
+    if attack.settled and not np.allclose(cost, claimed, rtol=1e-6):
+        raise NotFiniteError(_cause(algorithm))
+
+
+def _is_defined_by_answer(algorithm: KServerAlgorithm) -> bool:
+    own = [overrides(algorithm, KServerAlgorithm, name) for name in ("answer", "start_coins")]
+    return own == [True, False]

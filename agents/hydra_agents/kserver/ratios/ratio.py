@@ -1,0 +1,245 @@
+"""Competitive ratios: the least r with E[cost] ≤ r·OPT + a constant, on every input."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from hydra_agents.kserver.ratios import certificates
+from hydra_agents.kserver.ratios.algorithm.cycle_search import search_cycle
+from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
+from hydra_agents.kserver.ratios.algorithm.markov import markov_model
+from hydra_agents.kserver.ratios.algorithm.potential import potential_bound
+from hydra_agents.kserver.ratios.algorithm.pricing import Attack, in_the_limit, price
+from hydra_agents.kserver.ratios.algorithm.tracked import NoModelError, NotFiniteError, Subject
+from hydra_agents.kserver.ratios.algorithm.watch import Reads
+from hydra_agents.kserver.ratios.algorithm.witness import replay
+from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table
+from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
+from hydra_agents.kserver.ratios.system import (
+    System,
+    checked_effort,
+    make_instance,
+    metric_system,
+    start_of,
+    system_of,
+)
+from hydra_env.errors import InputError, entry_point
+from hydra_env.kserver.instance import Instance, PointCounts, Points
+from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
+from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.players.hidden_memory import stand_in
+
+_ROUNDING = 1e-9
+_UNLISTED = "its states cannot be listed: "
+_NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
+_GROWS = "the lower bound still grows as the attack gets longer, so the ratio may be unbounded"
+
+
+@dataclass(frozen=True)
+class Ratio:
+    """A competitive ratio, bracketed. An unbounded one has `math.inf` on both sides."""
+
+    lower: float
+    upper: float | None
+    """None where nothing is proved."""
+    exact: bool
+    method: str
+    prefix: list[Points] = field(default_factory=list, repr=False)
+    cycle: list[Points] = field(default_factory=list, repr=False)
+    """The prefix, and then the cycle for ever, attains `lower`. The optimum has neither."""
+    fraction: Fraction | None = None
+    """The ratio, where it is exact and known as a fraction."""
+    measured: bool = False
+    """Whether `lower` is only what the cycle cost in a long replay, because the algorithm's state
+    never repeated. It is then a bound only if the algorithm goes on as it did."""
+    notes: list[str] = field(default_factory=list)
+    _certify: Callable[[], dict[str, Any]] | None = field(default=None, repr=False, compare=False)
+
+    def certificate(self) -> dict[str, Any]:
+        """The proof of both bounds, as JSON data for `verify_certificate`."""
+        if self._certify is None:
+            raise InputError(
+                "this ratio has no certificate: one needs finitely many states, with chances that "
+                "are simple fractions, or a potential for an algorithm that is not a player"
+            )
+        return self._certify()
+
+
+@entry_point
+def optimal_ratio(
+    k: int | None = None,
+    n: PointCounts = 2,
+    paging: bool = False,
+    *,
+    distances: ArrayLike | None = None,
+    effort: float = 1.0,
+) -> Ratio:
+    """The competitive ratio of the best randomized algorithm. Both bounds are proved in fractions.
+
+    With `paging`, n counts pages. With `distances`, a matrix of whole numbers, the problem is the
+    classic one of k servers on that metric. `effort` scales the work, which is never timed.
+    """
+    effort = checked_effort(effort)
+    if distances is None:
+        system = system_of(make_instance(k, n, paging), paging)
+    else:
+        system = metric_system(k, distances)
+    table, chain = best_table(system, effort), best_chain(system, effort)
+    exact = chain.ratio == table.ratio
+    return Ratio(
+        float(chain.ratio),
+        float(table.ratio),
+        exact,
+        f"from below, random requests that recall {chain.graph.memory} earlier work functions; "
+        f"from above, an algorithm that recalls {table.graph.memory}",
+        fraction=table.ratio if exact else None,
+        _certify=partial(certificates.of_optimum, table, chain),
+    )
+
+
+@entry_point
+def competitive_ratio(
+    algorithm: KServerAlgorithmLike,
+    k: int | None = None,
+    n: PointCounts = 2,
+    paging: bool = False,
+    *,
+    effort: float = 1.0,
+) -> Ratio:
+    """One algorithm's ratio: exact if it has few enough states, and otherwise bracketed.
+
+    With `paging`, n counts pages, requests are (r, …, r), and the servers start on the first k
+    pages. `effort` scales the work, which is never timed.
+    """
+    instance, effort = make_instance(k, n, paging), checked_effort(effort)
+    system_of(instance, paging)  # refuses before a policy is loaded
+    return ratio_of(make_algorithm(algorithm, instance), instance, paging, effort)
+
+
+def ratio_of(
+    algorithm: KServerAlgorithm, instance: Instance, paging: bool, effort: float, upper: bool = True
+) -> Ratio:
+    """From the instance's own start. Without `upper`, no work goes into an upper bound."""
+    system = system_of(instance, paging)
+    if paging and isinstance(algorithm, TableAlgorithm):
+        algorithm = algorithm.for_paging()
+    subject, reads = Subject(algorithm, instance, system), Reads(algorithm)
+    fresh = None if algorithm.trusted is True else subject._replace(algorithm=stand_in(algorithm))
+    attack = None
+    try:
+        if found := _exactly(subject, reads, effort, fresh):
+            return found
+        attack = search_cycle(subject, reads, effort)
+        if fresh:
+            replay(fresh, attack)
+        attack = in_the_limit(subject, attack)
+        found = _from_below(system, attack)
+        if upper and not found.exact:
+            return _from_above(subject, reads, attack, found, effort)
+        return found
+    except NotFiniteError as reason:
+        attack = price(subject, None, attack) if attack else search_cycle(subject, None, effort)
+        found = _from_below(system, attack)
+        return replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
+
+
+def _exactly(
+    subject: Subject, reads: Reads, effort: float, fresh: Subject | None = None
+) -> Ratio | None:
+    """None if the algorithm has too many states. `fresh` is it before any play, as a witness."""
+    algorithm, instance, system = subject
+    certify: Callable[[], dict[str, Any]] | None
+    if isinstance(algorithm, TableAlgorithm) and (
+        (table := algorithm.table(instance)).graph.system.problem == system.problem
+    ):
+        ratio: Fraction | float = table.ratio
+        requests, size = table.attack(start_of(system, instance)), len(table.graph)
+        certify = partial(certificates.of_table, table)
+    else:
+        machine = list_states(subject, reads, effort)
+        if machine is None or (product := solve_machine(subject, machine)) is None:
+            return None
+        ratio, requests, size = product.ratio, product.attack(), len(product.state)
+        certify = partial(certificates.of_machine, product) if product.unit else None
+    attack = Attack(*requests, float(ratio), settled=True)
+    if fresh:
+        replay(fresh, attack)
+    if in_the_limit(subject, attack) != attack:
+        return None
+    return replace(
+        _from_below(system, attack),
+        upper=attack.ratio,
+        exact=True,
+        method=f"the costliest cycle among all {size:,} states",
+        fraction=ratio if isinstance(ratio, Fraction) else None,
+        _certify=certify,
+    )
+
+
+def _from_below(system: System, attack: Attack) -> Ratio:
+    unbounded = attack.settled and attack.ratio == math.inf
+    return Ratio(
+        attack.ratio,
+        math.inf if unbounded else None,
+        unbounded,
+        "the costliest cycle found",
+        _as_points(system, attack.prefix),
+        _as_points(system, attack.cycle),
+        measured=not attack.settled,
+        notes=[_GROWS] * attack.growing,
+    )
+
+
+def _from_above(
+    subject: Subject, reads: Reads, attack: Attack, found: Ratio, effort: float
+) -> Ratio:
+    """The least of the bounds that are declared and that can be computed."""
+    bounds, notes = _declared_bounds(subject, attack, effort)
+    certify, cause = None, _NO_POTENTIAL
+    try:
+        if min(bounds, default=(math.inf,))[0] - attack.ratio > _ROUNDING:
+            model = markov_model(subject, reads)
+            if potential := potential_bound(model, max(attack.ratio, 1), effort):
+                bounds.append((float(potential.ratio), "a convex potential"))
+                if model.on_states:
+                    certify = partial(certificates.of_potential, subject.system, potential, attack)
+    except NoModelError as reason:
+        cause = str(reason)
+    if not bounds:
+        return replace(found, notes=[f"no upper bound: {cause}", *notes, *found.notes])
+    bound, source = min(bounds)
+    exact = attack.settled and abs(bound - attack.ratio) < _ROUNDING
+    found = replace(found, upper=bound, exact=exact, method=f"{found.method}, and {source}")
+    return replace(found, lower=bound if exact else found.lower, notes=notes, _certify=certify)
+
+
+def _declared_bounds(
+    subject: Subject, attack: Attack, effort: float
+) -> tuple[list[tuple[float, str]], list[str]]:
+    """The algorithm's theorem and the ratio of what it follows, unless the attack refutes them."""
+    algorithm, instance, system = subject
+    claims = [algorithm.proved_bound(instance, system.metric is not None)]
+    if (followed := algorithm.follows()) is not None:
+        leader = Subject(make_algorithm(followed, instance), instance, system)
+        with suppress(NotFiniteError):
+            if known := _exactly(leader, Reads(leader.algorithm), effort):
+                claims.append((known.lower, "the ratio of the algorithm that it follows"))
+    bounds, notes = [], []
+    for bound, source in filter(None, claims):
+        if attack.ratio > bound + _ROUNDING:
+            notes.append(f"it declares at most {bound:g}, by {source}, but the cycle costs more")
+        elif algorithm.trusted is True:
+            bounds.append((bound, source))
+        else:
+            bounds.append((float(bound), f"its own word, which no attack refuted: {source}"))
+    return bounds, notes
+
+
+def _as_points(system: System, requests: list[int]) -> list[Points]:
+    return list(map(tuple, system.requests[requests].tolist()))

@@ -1,0 +1,193 @@
+"""Users' networks as agents: any library's through a function, and Stable-Baselines3's models."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from gymnasium import spaces
+
+from hydra_agents.networks import Agent, softmax
+from hydra_env.declarations import Constant
+from hydra_env.errors import InputError
+from hydra_env.numerics import draw, likeliest, normalised
+
+_SINGLE_PRECISION = 1e-4
+_BOUNDS = "low", "high", "start"
+_WRAPPED = {"observations", "action_mask"}
+"""The keys of an observation under `ActionMaskObservation`."""
+_UNSTEADY = (
+    "the lifted adversary gave two answers to one question, so its moves will not repeat, though "
+    "their costs are exact: if it is a network, call its eval()"
+)
+
+
+class UserAgent(Constant):
+    """It is only read, so copies of a policy share it."""
+
+    continuous: bool
+
+    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+
+class FunctionAgent(UserAgent):
+    """What `lift` is given."""
+
+    def __init__(self, policy: Callable[[np.ndarray, np.ndarray], Any], continuous: bool) -> None:
+        self.policy, self.continuous = policy, continuous
+
+    def _asked(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        answer = self.policy(observations, masks.copy())
+        if hasattr(answer, "detach"):  # a torch tensor
+            answer = answer.detach().cpu().double().numpy()
+        try:
+            values = np.array(answer, np.float64)
+        except (TypeError, ValueError):
+            values = np.empty(0)
+        if values.shape != masks.shape or not np.isfinite(values).all():
+            what = "actions" if self.continuous else "action probabilities"
+            found = (
+                f"the shape {values.shape}" if values.shape != masks.shape else "NaN or infinity"
+            )
+            raise InputError(
+                f"a lifted policy gives finite {what} of the shape {masks.shape}, a row for each "
+                f"observation; this one gave {found}"
+            )
+        return values
+
+    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        if self.continuous:
+            return self._asked(observations, masks)
+        return likeliest(self.chances(observations, masks))
+
+    def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        values = self._asked(observations, masks)
+        if values.min(initial=0) < 0 or (np.abs(values.sum(axis=1) - 1) > _SINGLE_PRECISION).any():
+            raise InputError(
+                "a lifted policy gives probabilities, which are not negative and sum to 1 in each "
+                "row: if these are logits, take their softmax"
+            )
+        return normalised(values)
+
+
+class ModelAgent(UserAgent):
+    """A Stable-Baselines3 model, masked or not.
+
+    One trained under VecNormalize or ActionMaskObservation sees what that would show it.
+    """
+
+    def __init__(self, model: Any, shown: spaces.Box, actions: int) -> None:
+        self.continuous = isinstance(model.action_space, spaces.Box)
+        self.policy, self.scale = model.policy, model.get_vec_normalize_env()
+        self.masked = "action_masks" in inspect.signature(model.predict).parameters
+        self.recurrent = hasattr(self.policy, "lstm_actor")
+        self.wrapped = isinstance(model.observation_space, spaces.Dict)
+        self._check_spaces(model, shown, actions)
+
+    def _check_spaces(self, model: Any, shown: spaces.Box, count: int) -> None:
+        seen, taken = model.observation_space, model.action_space
+        if self.wrapped:
+            if set(seen) != _WRAPPED:
+                raise InputError(
+                    f"the model's observations have the keys {list(seen)}, not those of "
+                    "ActionMaskObservation: build them in a function, and pass that to "
+                    "hydra_agents.lift"
+                )
+            seen = seen["observations"]
+        found = seen.shape, (int(taken.n),) if isinstance(taken, spaces.Discrete) else taken.shape
+        if found != (shown.shape, (count,)):
+            raise InputError(
+                f"the model was trained for another game or size: it has observations and actions "
+                f"of the shapes {found[0]} and {found[1]}, not {shown.shape} and ({count},)"
+            )
+        actions = spaces.Box(-1, 1, (count,)) if self.continuous else spaces.Discrete(count)
+        for what, own, ours in ("observations", seen, shown), ("actions", taken, actions):
+            if not all(np.array_equal(getattr(own, b, 0), getattr(ours, b, 0)) for b in _BOUNDS):
+                raise InputError(
+                    f"the model's {what} have other bounds than the environment's, so a wrapper "
+                    "changed them: do the same in a function, and pass that to hydra_agents.lift"
+                )
+        # Nothing else in a saved model tells that it was trained on normalised observations.
+        last = getattr(model, "_last_obs", None)
+        last = last["observations"] if isinstance(last, dict) else last
+        normalising = self.scale is not None and self.scale.norm_obs
+        if (
+            last is not None
+            and not normalising
+            and ((last < shown.low) | (last > shown.high)).any()
+        ):
+            raise InputError(
+                "the model last saw an observation outside its space, so it has lost its "
+                "VecNormalize: load it with env=VecNormalize.load(path, envs), or use "
+                "hydra_agents.lift"
+            )
+
+    def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> tuple[Any, dict[str, Any]]:
+        shown: Any = observations
+        if self.wrapped:
+            shown = {"observations": observations, "action_mask": masks.astype(np.float32)}
+        if self.scale:
+            shown = self.scale.normalize_obs(shown)
+        return shown, {"action_masks": masks} if self.masked else {}
+
+    def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        return self.recall(observations, masks, None)[0]
+
+    def recall(self, observations: np.ndarray, masks: np.ndarray, memory: Any) -> tuple[Any, Any]:
+        """The likeliest actions, and a recurrent model's next memory. None begins a game."""
+        shown, masking = self._inputs(observations, masks)
+        return self.policy.predict(shown, memory, deterministic=True, **masking)
+
+    def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+        if not hasattr(self.policy, "get_distribution"):  # a Q-network has one choice
+            return np.arange(masks.shape[1]) == self.act(observations, masks)[:, None]
+        import torch
+
+        shown, masking = self._inputs(observations, masks)
+        self.policy.set_training_mode(False)
+        with torch.no_grad():
+            found = self.policy.get_distribution(self.policy.obs_to_tensor(shown)[0], **masking)
+        return softmax(found.distribution.logits.cpu().numpy().astype(np.float64))
+
+    def discrete(self) -> Self:
+        if self.continuous:
+            raise InputError("the model was trained for another game: its actions are not discrete")
+        return self
+
+    def forgetful(self, player_class: str) -> Self:
+        if self.recurrent:
+            raise InputError(
+                "a recurrent model cannot be lifted to an algorithm, since its memory depends on "
+                f"its coins: write a hydra_env.{player_class} that keeps the memory on self"
+            )
+        return self
+
+
+class Chooser:
+    """An adversary's choices: the likeliest action, or a draw. It keeps a model's memory."""
+
+    def __init__(self, agent: Agent, sample: bool = False) -> None:
+        self.agent, self.sample = agent, sample
+        self._memories: dict[int, Any] = {}
+
+    def __call__(
+        self, row: int, step: int, shown: np.ndarray, mask: np.ndarray, rng: np.random.Generator
+    ) -> int:
+        agent = self.agent
+        if isinstance(agent, ModelAgent) and agent.recurrent:
+            actions, self._memories[row] = agent.recall(
+                shown, mask, self._memories.get(row) if step else None
+            )
+            return int(actions[0])
+        if self.sample:
+            return int(draw(agent.chances(shown, mask), 1, rng)[0])
+        if step == 0 and isinstance(agent, FunctionAgent):
+            first, second = (agent.chances(shown.copy(), mask) for _ in range(2))
+            if not np.allclose(first, second, rtol=0, atol=1e-6):
+                warnings.warn(_UNSTEADY, stacklevel=2)
+        return int(agent.act(shown, mask)[0])
