@@ -76,32 +76,7 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:  # a type checker would take any name for one of these
-    __getattr__, __dir__ = lazy_exports(
-        __name__,
-        {
-            "kserver.protocol": ["KServerAdversary", "KServerAlgorithm"],
-            "hydra.protocol": ["HydraAdversary", "HydraAlgorithm"],
-            "players.coins": ["Coins"],
-            "kserver.player": ["KServerPlayer"],
-            "hydra.player": ["HydraPlayer"],
-            "envs.actor": ["Actor", "make_actor"],
-            "envs.sb3_entry": ["make_sb3_vec_env"],
-            "envs.wrappers": ["ActionMaskObservation"],
-            "hydra.envs.aec": ["HydraAEC"],
-            "hydra.evaluate": ["HydraResult", "evaluate_hydra"],
-            "hydra.policy": ["HydraAdversaryLike", "HydraAlgorithmLike"],
-            "hydra.rules": ["HydraState"],
-            "hydra.specs": ["TreeLike", "make_tree"],
-            "hydra.tree": ["Tree"],
-            "kserver.envs.aec": ["KServerAEC"],
-            "kserver.evaluate": ["KServerResult", "evaluate_kserver"],
-            "kserver.traces": ["Trace", "read_requests", "save_requests"],
-            "kserver.instance": ["Instance"],
-            "kserver.policy": ["KServerAdversaryLike", "KServerAlgorithmLike"],
-            "kserver.rules": ["KServerState"],
-        },
-        extras={"pettingzoo": ["HydraAEC", "KServerAEC"]},
-    )
+    __getattr__, __dir__ = lazy_exports(__name__, {"pettingzoo": ["HydraAEC", "KServerAEC"]})
 
 
 def _register(game: str, name: str) -> str:

@@ -1,5 +1,7 @@
 """Exports that load on first use, so that importing a package does not start Numba or torch."""
 
+import ast
+import inspect
 import sys
 from collections.abc import Callable
 from importlib import import_module
@@ -26,14 +28,16 @@ def import_extra(module: str, extra: str, what: str) -> Any:
 
 
 def lazy_exports(
-    package: str, modules: dict[str, list[str]], extras: dict[str, list[str]] | None = None
+    package: str, extras: dict[str, list[str]] | None = None
 ) -> tuple[Callable[[str], Any], Callable[[], list[str]]]:
-    """A package's `__getattr__` and `__dir__`, from the names that each submodule gives it.
+    """A package's `__getattr__` and `__dir__`, from its imports under `if TYPE_CHECKING:`.
 
     `extras` lists the names that need one of our extras. Without it they leave `__all__` and
     `dir`, so that `import *` and `help` still work.
     """
-    homes = {name: module for module, names in modules.items() for name in names}
+    source = ast.parse(inspect.getsource(sys.modules[package]))
+    block: Any = next(statement for statement in source.body if isinstance(statement, ast.If))
+    homes = {alias.name: line.module for line in block.body for alias in line.names}
     needs = {name: extra for extra, names in (extras or {}).items() for name in names}
     missing = {name for name, extra in needs.items() if not is_installed(_LIBRARIES[extra])}
     own = vars(sys.modules[package])
@@ -42,7 +46,7 @@ def lazy_exports(
     def load(name: str) -> Any:
         if name not in homes:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        home = f"{package}.{homes[name]}"
+        home = homes[name]
         found = import_extra(home, needs[name], name) if name in needs else import_module(home)
         return getattr(found, name)
 

@@ -38,19 +38,4 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:  # a type checker would take any name for one of these
-    __getattr__, __dir__ = lazy_exports(
-        __name__,
-        {
-            "pools": ["AttackPool"],
-            "lifting": ["lift"],
-            "hydra.algorithms.herc": ["Herc"],
-            "hydra.solvers.game_value": ["GameValue", "game_value"],
-            "hydra.solvers.worst_case": ["WorstCase", "worst_case"],
-            "kserver.adversaries.confine": ["greedy_code"],
-            "kserver.algorithms.reduction.lazy": ["LazyReduction"],
-            "kserver.algorithms.reduction.algorithm": ["Reduction"],
-            "kserver.ratios.ratio": ["Ratio", "competitive_ratio", "optimal_ratio"],
-            "kserver.ratios.verify": ["save_certificate", "verify_certificate"],
-            "runs": ["Run", "load_run"],
-        },
-    )
+    __getattr__, __dir__ = lazy_exports(__name__)

@@ -8,6 +8,7 @@ import numpy as np
 from hydra_env._jit import kernel
 from hydra_env.generators import Generators, sort_places
 from hydra_env.hydra.tree import Tree
+from hydra_env.rows import FIRST
 
 
 class _Siblings(NamedTuple):
@@ -43,10 +44,9 @@ class Symmetry:
 
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A uniformly random symmetry, as the image of each node."""
-        tree = self.tree
-        tidy = np.lexsort((self.shape, tree.parent))[1:]
-        shuffled = np.lexsort((rng.random(tree.size), self.shape, tree.parent))[1:]
-        return _match_children(tree.order, tree.child_start, tidy, shuffled)
+        nodes = np.arange(self.tree.size)[None]
+        self.relabel(nodes, FIRST, Generators([rng]), image := np.empty_like(nodes))
+        return image[0]
 
     def relabel(
         self, kills: np.ndarray, rows: np.ndarray, rngs: Generators, out: np.ndarray
@@ -73,22 +73,10 @@ class Symmetry:
 
 
 @kernel
-def _match_children(
-    order: np.ndarray, child_start: np.ndarray, tidy: np.ndarray, shuffled: np.ndarray
-) -> np.ndarray:
-    """Both lists sort each node's children by shape, so equal places hold equal shapes."""
-    image = np.full(len(order), order[0], np.int64)
-    for node in order:
-        for slot in range(child_start[node], child_start[node + 1]):
-            image[tidy[slot]] = shuffled[slot - child_start[node] + child_start[image[node]]]
-    return image
-
-
-@kernel
 def _relabel(
     siblings: _Siblings, kills: np.ndarray, rows: np.ndarray, rngs: Any, out: np.ndarray
 ) -> None:
-    """`Symmetry.draw` for each row. Only groups of several siblings need sorting; −1 stays −1."""
+    """Siblings of one shape are matched by random keys, one drawn for each node. −1 stays −1."""
     tidy, child_start, size = siblings.tidy, siblings.child_start, len(siblings.tidy) + 1
     draws, keys, places = np.empty(size), np.empty(size), np.arange(size)
     image = np.full(size + 1, -1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,17 @@ MAX_NODES = 10_000_000
 def check_nodes(count: int, name: str) -> None:
     if count > MAX_NODES:
         raise TooLargeError(f"{name} has more than {MAX_NODES:,} nodes, which is the limit")
+
+
+class TreeArrays(NamedTuple):
+    """What a kernel needs of a tree's shape. `Tree` says what each array holds."""
+
+    parent: np.ndarray
+    order: np.ndarray
+    level: np.ndarray
+    depth: np.ndarray
+    child_start: np.ndarray
+    leaves: np.ndarray
 
 
 class Tree(Constant):
@@ -106,6 +117,10 @@ class Tree(Constant):
     @cached_property
     def _by_label(self) -> dict[Hashable, int]:
         return {label: node for node, label in enumerate(self.labels or ())}
+
+    @property
+    def arrays(self) -> TreeArrays:
+        return TreeArrays._make(getattr(self, name) for name in TreeArrays._fields)
 
     @cached_property
     def internal(self) -> np.ndarray:

@@ -14,6 +14,7 @@ MAX_WORK = 5 * 10**9
 """About how many table entries one evaluation may touch: a minute or so."""
 
 _SEARCH_PER_REQUEST = 20_000
+"""Points read to find where a phase ends. More count the phases exactly at a larger k."""
 
 
 class Offline(NamedTuple):

@@ -8,6 +8,7 @@ from hydra_env.players.copying import Player, clone
 from hydra_env.players.fingerprint import Fingerprint, declares_memory
 
 _MOST_REMEMBERED = 50_000
+"""Copies and outcomes. More save calls into the player, and take memory."""
 
 
 class Copy:

@@ -134,3 +134,13 @@ def repair_costs(n, start, requests):
         weights, position = new, moved
         costs.append(cost)
     return costs
+
+
+def tree_symmetry(tree, shape, rng):
+    """Each node's children, by shape, go to those of its image, by shape and a random key."""
+    keys, image = rng.random(tree.size), {tree.root: tree.root}
+    for node in tree.order:
+        own = sorted(tree.children(node), key=lambda child: shape[child])
+        others = sorted(tree.children(image[node]), key=lambda child: (shape[child], keys[child]))
+        image |= zip(own, others, strict=True)
+    return [image[node] for node in range(tree.size)]

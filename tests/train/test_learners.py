@@ -13,7 +13,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.learned.kill_features import kill_features
 from hydra_agents.hydra.learned.policies import TopDown
-from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES, node_features
+from hydra_agents.hydra.learned.retired.networks import node_features
+from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.kserver.learned.features import (
     repair_feature_count,

@@ -24,15 +24,4 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:  # a type checker would take any name for one of these
-    __getattr__, __dir__ = lazy_exports(
-        __name__,
-        {
-            "learning.callbacks": ["AttackCallback"],
-            "reports.traces": ["TraceComparison", "compare_trace"],
-            "learning.models": ["make_model"],
-            "reports.compare": ["Comparison", "compare_hydra"],
-            "reports.leaderboard": ["compare_kserver"],
-            "learning.session": ["train"],
-        },
-        extras={"train": ["AttackCallback"]},
-    )
+    __getattr__, __dir__ = lazy_exports(__name__, {"train": ["AttackCallback"]})

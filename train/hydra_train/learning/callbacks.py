@@ -7,6 +7,7 @@ from hydra_agents.pools import AttackPool
 from hydra_env.errors import whole
 
 _LEAST_STEPS = 512
+"""Between attacks. Fewer keep the pool fresher, and leave less time to learn."""
 
 
 class AttackCallback(BaseCallback):

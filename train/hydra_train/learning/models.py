@@ -19,6 +19,7 @@ _METHODS = {
     "KServerAlgorithm": ("kserver-algorithm", "ppo"),
 }
 _LEAST_ROLLOUT = 2048
+"""Steps in an update. Fewer are too noisy to learn from."""
 _POLICY_OPTIONS = "optimizer_class", "optimizer_kwargs"
 
 

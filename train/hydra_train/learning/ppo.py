@@ -31,6 +31,7 @@ from hydra_train.learning.learner import (
 from hydra_train.learning.settings import Settings
 
 ROLLOUT_STEPS, BATCH_SIZE, _EPOCHS = 64, 1024, 4
+"""Large batches and few epochs suit steps that cost less than their gradients."""
 
 
 class ActorCritic(nn.Module):

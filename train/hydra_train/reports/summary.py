@@ -29,6 +29,7 @@ from hydra_train.reports.leaderboard import ratio_rows
 from hydra_train.reports.tables import Table
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
+"""Of random play. More narrow its interval, and keep the user waiting."""
 _TIMED_ORDERS, _SEARCH_SECONDS = 32, 40
 
 _GAP = "gap closed = (cost - random) / (worst case - random)"

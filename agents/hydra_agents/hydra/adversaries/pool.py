@@ -18,6 +18,7 @@ from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 
 _WIDTH, _MUTANTS, _RANDOM = 8, 96, 4
+"""The beam's width, and the orders added in each attack. More find more, and slow each update."""
 
 
 class OrderPool(AttackPool, HydraAdversary):

@@ -8,30 +8,18 @@ sum of the pairwise distances among the last s survivors, it is
 in which each Pₛ has a positive weight. So the greatest Pₛ, each by itself, bound it from above.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hydra_agents.hydra.adversaries.balanced import MAX_UNEVEN_WORK, balanced_order, survivors
 from hydra_env._jit import inline, kernel
 from hydra_env.hydra.protocol import Proved
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, TreeArrays
 
 MAX_SUBSET_LEAVES = 22
+"""Up to here all sets of leaves are tried. Each leaf more doubles the time and the memory."""
 _BOUND_WORK, _POLISH_WORK = 3 * 10**8, 3 * 10**8
 """How many nodes each side may visit."""
 _NEVER = -(2**60)
-
-
-class Bracket(NamedTuple):
-    kills: np.ndarray
-    upper: float
-
-
-class _Links(NamedTuple):
-    parent: np.ndarray
-    order: np.ndarray
-    level: np.ndarray
 
 
 def worst_case(tree: Tree) -> Proved:
@@ -42,9 +30,9 @@ def worst_case(tree: Tree) -> Proved:
     return Proved(*bracket(tree), "the widest sets of survivors")
 
 
-def bracket(tree: Tree) -> Bracket:
+def bracket(tree: Tree) -> tuple[np.ndarray, float]:
     """A costly order, and a bound on all orders. The tree has at least two leaves."""
-    links, count = _Links(tree.parent, tree.order, tree.level), len(tree.leaves)
+    links, count = tree.arrays, len(tree.leaves)
     known = min(count, max(_BOUND_WORK // tree.size, 2))
     most, entered, left = _widest_sets(links, known)
     # The greatest mean distance cannot rise with s, so the last one known bounds the others.
@@ -62,11 +50,11 @@ def bracket(tree: Tree) -> Bracket:
     sweeps = _POLISH_WORK // (len(starts) * tree.size * count)
     gains = [_polish(links, order, sweeps) for order in starts] if sweeps else [0] * len(starts)
     best = starts[max(range(len(starts)), key=lambda place: (gains[place], place))]
-    return Bracket(np.concatenate([tree.internal, best[:0:-1]]), float(upper))
+    return np.concatenate([tree.internal, best[:0:-1]]), float(upper)
 
 
 @kernel
-def _widest_sets(links: _Links, largest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _widest_sets(links: TreeArrays, largest: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The greatest Pₛ for each s; and for each leaf, the first and the last s at which it joined.
 
     With cᵥ of the set under v, Pₛ = Σ cᵥ (s − cᵥ). That is separable and concave on nested sets, so
@@ -113,7 +101,7 @@ def _count(parent: np.ndarray, below: np.ndarray, node: int, change: int) -> Non
 
 
 @inline
-def _fill_distances(links: _Links, leaf: int, distance: np.ndarray) -> None:
+def _fill_distances(links: TreeArrays, leaf: int, distance: np.ndarray) -> None:
     distance[:], above, steps = -1, leaf, 0
     while above >= 0:
         distance[above], above, steps = steps, links.parent[above], steps + 1
@@ -123,7 +111,7 @@ def _fill_distances(links: _Links, leaf: int, distance: np.ndarray) -> None:
 
 
 @kernel
-def _polish(links: _Links, leaves: np.ndarray, sweeps: int) -> float:
+def _polish(links: TreeArrays, leaves: np.ndarray, sweeps: int) -> float:
     """Move each of `leaves`, last to die first, to its best place; give what the kills then add.
 
     `far[i]` is the summed distance from leaf i to those before it. A move is a run of swaps of

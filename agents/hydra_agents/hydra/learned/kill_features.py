@@ -4,26 +4,16 @@ None grows with the tree, so one network plays any tree, and none is any policy'
 weights depend on these. To change one, add a network under a new name.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.hydra.rules import ALIVE, DEAD
 from hydra_env.hydra.run import split_observation
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, TreeArrays
 
 KILL_FEATURES = 32
 _ALIVE, _INTERNAL, _LEAVES, _MASS = range(4)
 _KINDS = 4
-
-
-class _Shape(NamedTuple):
-    parent: np.ndarray
-    order: np.ndarray
-    level: np.ndarray
-    depth: np.ndarray
-    child_start: np.ndarray
 
 
 def kill_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,13 +21,14 @@ def kill_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.
     statuses, masses = split_observation(observations)
     places = np.flatnonzero(statuses == ALIVE)
     features = np.empty((len(places), KILL_FEATURES), np.float32)
-    shape = _Shape(tree.parent, tree.order, tree.level, tree.depth, tree.child_start)
-    _fill(shape, statuses, masses, features)
+    _fill(tree.arrays, statuses, masses, features)
     return places, features
 
 
 @kernel
-def _fill(shape: _Shape, statuses: np.ndarray, masses: np.ndarray, features: np.ndarray) -> None:
+def _fill(
+    shape: TreeArrays, statuses: np.ndarray, masses: np.ndarray, features: np.ndarray
+) -> None:
     """Four kinds of thing are counted: alive nodes, internal nodes and leaves not dead, and mass.
 
     `under[v]` holds how much of each lies in v's subtree, and `far[v]` their summed distance to v,

@@ -6,24 +6,14 @@ network plays any tree. Stored weights depend on these. To change one, add a net
 name.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.hydra.rules import ALIVE, DEAD
 from hydra_env.hydra.run import split_observation
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, TreeArrays
 
 MOVE_FEATURES = 16
-
-
-class _Shape(NamedTuple):
-    parent: np.ndarray
-    order: np.ndarray
-    level: np.ndarray
-    depth: np.ndarray
-    leaves: np.ndarray
 
 
 def move_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -31,14 +21,13 @@ def move_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.
     statuses, masses = split_observation(observations)
     count = np.count_nonzero(statuses[:, tree.leaves] != DEAD)
     places, features = np.empty(count, np.int64), np.empty((count, MOVE_FEATURES), np.float32)
-    shape = _Shape(tree.parent, tree.order, tree.level, tree.depth, tree.leaves)
-    _fill(shape, statuses, masses, places, features)
+    _fill(tree.arrays, statuses, masses, places, features)
     return places, features
 
 
 @kernel
 def _fill(
-    shape: _Shape,
+    shape: TreeArrays,
     statuses: np.ndarray,
     masses: np.ndarray,
     places: np.ndarray,

@@ -12,7 +12,9 @@ from hydra_env.kserver.rules import miss_probabilities
 from hydra_env.kserver.run import KServerRun
 
 WIDTH, NARROW_WIDTH = 512, 48
+"""Games kept, against a kernel and against Python. A wider beam finds more, in more time."""
 MOST_BRANCHES = 32
+"""Requests tried from each game, the likeliest missed first. More leave a narrower beam."""
 _MOST_CELLS = 2**24
 
 
@@ -22,7 +24,7 @@ class CostedRequests(NamedTuple):
     """By index."""
 
 
-class _Taste(NamedTuple):
+class _Ranking(NamedTuple):
     """How a beam ranks its games. No one way is best against every algorithm."""
 
     excess_worth: float
@@ -31,7 +33,7 @@ class _Taste(NamedTuple):
     """Games compete within a stage: 1, the work function's sum; 2, its shape; 3, the phase too."""
 
 
-_TASTES = _Taste(1, 1), _Taste(1, 2), _Taste(0, 3)
+_RANKINGS = _Ranking(1, 1), _Ranking(1, 2), _Ranking(0, 3)
 
 
 class Search(KServerAdversary):
@@ -59,8 +61,8 @@ def beam_search(
     """The `keep` costliest whole matches of each of a few beams, best first."""
     found = [
         attack
-        for taste in _TASTES
-        for attack in _beam(instance, algorithm, budget, width, keep, taste)
+        for ranking in _RANKINGS
+        for attack in _beam(instance, algorithm, budget, width, keep, ranking)
     ]
     return sorted(found, key=lambda attack: -attack.cost)
 
@@ -71,7 +73,7 @@ def _beam(
     budget: Budget,
     width: int,
     keep: int,
-    taste: _Taste,
+    ranking: _Ranking,
 ) -> list[CostedRequests]:
     run, costs = start_run(algorithm, instance, budget), np.zeros(1)
     affordable = max(_MOST_CELLS // algorithm.exact_cells(instance), 1)
@@ -93,23 +95,25 @@ def _beam(
             )
         best = sorted(best, key=lambda attack: -attack.cost)[:keep]
 
-        rows = _survivors(run, costs, width, taste)
+        rows = _survivors(run, costs, width, ranking)
         histories = np.column_stack([histories[parents[rows]], requests[rows]])
         run, costs = run[rows], costs[rows]
     return best
 
 
-def _survivors(run: KServerRun, costs: np.ndarray, width: int, taste: _Taste) -> np.ndarray:
+def _survivors(run: KServerRun, costs: np.ndarray, width: int, ranking: _Ranking) -> np.ndarray:
     """The best games of each stage. Costs alone would favour those that burn the budget fastest."""
     games, going = run.games, np.flatnonzero(~run.games.over)
     mass, excess = run.distribution[going], games.work_above_minimum(going)
     marks = np.array(
         [games.work[going].sum(axis=1), (excess**2).sum(axis=1), games.feasible_count[going]]
     )
-    promise = np.round(costs[going] + (mass * (mass + taste.excess_worth * excess)).sum(axis=1), 9)
-    order = np.lexsort((marks[-1], -promise, *marks[: taste.detail][::-1]))
+    estimate = np.round(
+        costs[going] + (mass * (mass + ranking.excess_worth * excess)).sum(axis=1), 9
+    )
+    order = np.lexsort((marks[-1], -estimate, *marks[: ranking.detail][::-1]))
     # Games that mirror each other agree in all these figures, and one of them is enough.
-    order = order[np.diff(np.vstack([marks, promise])[:, order], prepend=-1).any(axis=0)]
-    stage = np.cumsum(np.diff(marks[: taste.detail, order], prepend=-1).any(axis=0))
+    order = order[np.diff(np.vstack([marks, estimate])[:, order], prepend=-1).any(axis=0)]
+    stage = np.cumsum(np.diff(marks[: ranking.detail, order], prepend=-1).any(axis=0))
     place = np.arange(len(order)) - np.searchsorted(stage, stage)
     return going[order[np.argsort(place, kind="stable")[:width]]]

@@ -14,6 +14,7 @@ from hydra_env.kserver.instance import Instance
 
 _CHANNELS = 9
 _MOST_EDGES_TO_REMEMBER = 4000
+"""A larger graph goes without the work function before, which would multiply its size."""
 
 
 def feature_count(k: int) -> int:

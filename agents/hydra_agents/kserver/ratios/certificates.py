@@ -18,6 +18,7 @@ from hydra_env.errors import InputError
 Json = dict[str, Any]
 _CHANCE_UNIT = 2**44
 _ROUNDS = 30
+"""Of value iteration on the attack. More bring the proved lower bound nearer the solver's."""
 
 
 class _Draft:

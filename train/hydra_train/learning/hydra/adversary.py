@@ -28,6 +28,7 @@ from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import GainOverRandom, shaped
 
 _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
+"""For the two ends of the gap closed. More make it truer, and delay the first score."""
 
 
 class AdversaryLearner(PpoLearner):

@@ -23,6 +23,7 @@ from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import shaped
 
 _WIDTH = 12
+"""Of the search that scores a checkpoint. A wider one flatters less, and takes longer."""
 
 
 class PositionLearner(PooledLearner):

@@ -21,8 +21,10 @@ from hydra_train.learning.learner import DescentLearner
 from hydra_train.learning.settings import Settings
 
 _MOST_GRAPH_CELLS = 200_000
+"""Sets of leaves × nodes. A larger graph is exact too, but makes each step slow."""
 _STEPS_PER_SCORE = 100
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.0005
+"""A soft maximum teaches of many orders at once, and a hard one is the true worst case."""
 
 
 class Layer(NamedTuple):

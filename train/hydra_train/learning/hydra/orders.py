@@ -8,6 +8,7 @@ from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_train.learning.learner import Learner, Score, Tensors
 
 _WIDTH = 24
+"""Of the search that scores a checkpoint. A wider one flatters less, and takes longer."""
 
 
 class KeepsOrders(Learner):

@@ -13,6 +13,7 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from hydra_train.learning.ppo import OwnNetworks
 
 _CONCENTRATION, _LEAST_WEIGHT = 4.0, 0.05
+"""More concentration explores less. The least weight keeps a lost share within reach."""
 _LEAST_SHARE = 1e-4
 """An action holds smaller shares too coarsely to tell them apart."""
 

@@ -26,12 +26,14 @@ from hydra_train.learning.kserver.adversary import AdversaryLearner
 from hydra_train.learning.learner import DescentLearner, Score, Tensors
 from hydra_train.learning.settings import Settings
 
-_STEPS_PER_ROUND = 40
-_ROLLOUTS_PER_ROUND = 3
+_STEPS_PER_ROUND, _ROLLOUTS_PER_ROUND = 40, 3
+"""The algorithm's steps and the adversary's rollouts. A longer turn overfits the other side."""
 _POOL_SIZE, _PLAYS_PER_RIVAL = 16, 16
+"""More attacks make a score truer, and each round slower; as do the next two lines."""
 _KEPT_SEQUENCES, _SEARCHED_SEQUENCES = 256, 8
 _BEAM_WIDTH = 128
 _SOFTNESS = 0.04
+"""A soft maximum teaches of many sequences at once, and a hard one is the true score."""
 
 
 class Sequences:

@@ -16,7 +16,9 @@ from hydra_train.learning.learner import DescentLearner, Score, Tensors
 from hydra_train.learning.settings import Settings
 
 _MOST_STEPS_PER_ROUND, _CELLS_PER_ROUND = 100, 3 * 10**7
+"""Between checkpoints: enough to outweigh an exact score, and at most a few seconds."""
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.1, 0.01
+"""A warm maximum is smooth, and a cold one is the true ratio."""
 
 
 class RatioLearner(DescentLearner):

@@ -11,7 +11,7 @@ from hydra_agents.networks import LogitAgent, Mlp
 from hydra_env._jit import kernel
 from hydra_env.hydra.rules import ALIVE, DEAD
 from hydra_env.hydra.run import split_observation
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, TreeArrays
 
 NODE_FEATURES = 7
 
@@ -26,21 +26,16 @@ def node_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.
     statuses, masses = split_observation(observations)
     places = np.flatnonzero(statuses == ALIVE)
     features = np.empty((len(places), NODE_FEATURES), np.float32)
-    _fill_nodes(tree.parent, tree.order, tree.level, tree.depth, statuses, masses, features)
+    _fill_nodes(tree.arrays, statuses, masses, features)
     return places, features
 
 
 @kernel
 def _fill_nodes(
-    parent: np.ndarray,
-    order: np.ndarray,
-    level: np.ndarray,
-    depth: np.ndarray,
-    statuses: np.ndarray,
-    masses: np.ndarray,
-    features: np.ndarray,
+    shape: TreeArrays, statuses: np.ndarray, masses: np.ndarray, features: np.ndarray
 ) -> None:
     """`crowd` and `load` first hold sums over the subtree, and then over the root path."""
+    parent, order, level, depth = shape.parent, shape.order, shape.level, shape.depth
     size, height, filled = len(order), max(level[order[0]], 1), 0
     crowd, load = np.empty(size), np.empty(size)
     for row, status in enumerate(statuses):

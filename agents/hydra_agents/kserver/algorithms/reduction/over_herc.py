@@ -18,6 +18,7 @@ from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import draw
 
 _MERGE_FROM = 64
+"""Fewer spaces are quicker to keep twice than to sort."""
 
 
 def _factorials(k: int) -> np.ndarray:

@@ -14,6 +14,7 @@ from hydra_env.players.fingerprint import Fingerprint
 
 SAME = 1e-12
 _MOST_COPIES = 64
+"""States of one play. The potential's work grows with their square."""
 _NOT_BY_SETS = (
     "in paging it matters to it which server holds a page, or two may hold one; written as a "
     "player, it may get one"

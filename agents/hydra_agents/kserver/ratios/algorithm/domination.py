@@ -6,6 +6,7 @@ from hydra_env._jit import inline, kernel
 
 WEIGHT_UNIT = 2**30
 _WANTED_MARGIN, _NEEDED_MARGIN, _PIVOT = 1e-6, 1e-9, 1e-10
+"""The game asks for more than the check needs, so that rounding its weights seldom undoes it."""
 
 
 @kernel

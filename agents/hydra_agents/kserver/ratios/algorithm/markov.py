@@ -19,6 +19,7 @@ from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.progress import progress
 
 _MOST_SITUATIONS, _MOST_ENTRIES, _MOST_SLOW_ANSWERS = 40_000, 2**24, 300_000
+"""A larger model would take minutes to read, and its potential would not close."""
 _BATCH_CELLS = 2**22
 _TOO_MANY = "there are too many work functions at this size; a smaller k or n may get one"
 

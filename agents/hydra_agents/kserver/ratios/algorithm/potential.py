@@ -24,11 +24,13 @@ from hydra_env.progress import progress
 VECTOR_UNIT = 2**24
 """Vectors are multiples of 1/VECTOR_UNIT. Each computed entry gets one unit for its rounding."""
 _SLACKS, _WIDE_SLACKS = (0.4, 0.2, 0.1, 0.045, 0.025, 0.012, 0.004), (1.0, 3.0)
+"""How far above the lower bound each try is. A nearer one takes many more vectors."""
 _MARKUP, _TOLL = 0.5, 0.03
 """The shares of the slack that inflate each cost, and that are spread over the changes of node."""
 _WORK = 2e10
 """At effort 1: the sum over all tests for domination of vectors × states²."""
 _MOST_ENTRIES, _MOST_VECTORS, _MOST_PASSES = 2**25, 2000, 60
+"""Where a try gives up: by memory, and by the vectors and passes that suggest divergence."""
 
 
 class Vectors(NamedTuple):

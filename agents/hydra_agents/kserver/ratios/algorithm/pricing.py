@@ -1,18 +1,28 @@
-"""What cycles of requests cost in the long run, for each rise of OPT."""
+"""What cycles of requests cost in the long run, for each rise of OPT.
+
+A replay cannot tell a state that has settled from one that drifts by 10⁻¹³ a round. But where one
+play has few states, a round is a Markov chain on them. Squaring its matrix subtracts nothing, so
+it keeps every chance, and a cost that dies away ends as exactly 0.
+"""
 
 import math
 from collections.abc import Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.long_run import limiting_cost
 from hydra_agents.kserver.ratios.algorithm.tracked import NotFiniteError, Subject, TrackedRun
 from hydra_agents.kserver.ratios.algorithm.watch import Reads
+from hydra_env.numerics import normalised
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
+"""How long a cycle is repeated. Longer lets a slower algorithm settle."""
 _DRIFT = 1e-6
 """A ratio that changes by more in the limit had not settled. Less would mistake rounding."""
+_MOST_MEMBERS, _MOST_MOVES, _MOST_SLOW_MOVES = 128, 1_000_000, 40_000
+"""States of one play, and moves from them with a kernel and in Python. More take seconds."""
+_SQUARINGS = 1100
+"""2¹¹⁰⁰ rounds outlast the smallest chance that a float can hold."""
 
 
 class Attack(NamedTuple):
@@ -45,11 +55,13 @@ def in_the_limit(subject: Subject, attack: Attack) -> Attack:
     plays = TrackedRun(subject)
     for request in np.array(attack.prefix, np.int64)[:, None]:
         plays.serve(request)
-    limit, before = limiting_cost(plays, attack.cycle), plays.run.mixture(0)
+    limit, before = _limiting_cost(plays, attack.cycle), plays.run.mixture(0)
     rise = sum(int(plays.serve(request)[1][0]) for request in np.array(attack.cycle)[:, None])
     if limit is None:
         after = plays.run.mixture(0).items()
-        gaining = any(chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after)
+        gaining = plays.run.is_mixture and any(
+            chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after
+        )
         return attack._replace(settled=not gaining)
     same = math.isclose(ratio := _ratio(limit, rise), attack.ratio, rel_tol=_DRIFT)
     return attack if same else attack._replace(ratio=ratio)
@@ -81,3 +93,26 @@ def _go_round(plays: TrackedRun, attack: Attack) -> Attack:
 
 def _ratio(cost: float, rise: float) -> float:
     return float(cost / rise) if rise else math.inf if cost > 0 else 0.0
+
+
+def _limiting_cost(plays: TrackedRun, cycle: list[int]) -> float | None:
+    """From the one row of `plays`, whose game the cycle brings back. None if it is too much."""
+    if not plays.run.is_mixture:
+        return None
+    start = plays.run.mixture(0)
+    most = (_MOST_MOVES if plays.run.batched else _MOST_SLOW_MOVES) // len(cycle)
+    members, rows, costs = list(start), list[dict[Any, float]](), list[float]()
+    while new := members[len(rows) :]:
+        if len(members) > max(min(most, _MOST_MEMBERS), 1):
+            return None
+        each = plays.from_members(new, later=len(rows) * len(cycle))
+        costs += list(sum(each.serve(np.full(len(new), request))[0] for request in cycle))  # type: ignore[arg-type]
+        rows += map(each.run.mixture, range(len(new)))
+        members = list(dict.fromkeys([*members, *(one for row in rows for one in row)]))
+    chain = np.array([[row.get(one, 0.0) for one in members] for row in rows])
+    chain += np.eye(len(members))  # a chain that may stay put has the same limit, and no period
+    for _ in range(_SQUARINGS):
+        before, chain = chain, normalised(chain @ chain)
+        if np.allclose(chain, before, rtol=1e-13, atol=0):
+            break
+    return float(np.array([start.get(one, 0.0) for one in members]) @ chain @ costs)

@@ -18,9 +18,9 @@ from hydra_agents.kserver.ratios.checker.form import (
     form_of,
     require,
 )
-from hydra_agents.kserver.ratios.checker.machine import Machine
+from hydra_agents.kserver.ratios.checker.machine import CheckedMachine
 from hydra_agents.kserver.ratios.checker.problem import Problem
-from hydra_agents.kserver.ratios.checker.proofs import Markov, check_chain
+from hydra_agents.kserver.ratios.checker.proofs import CheckedMarkov, check_chain
 
 __all__ = ["FORMAT_VERSION", "CertificateError", "Verdict", "check", "checksum"]
 
@@ -87,11 +87,11 @@ def _check_proofs(
     """The form has made sure that the proofs which are there are those that the subject needs."""
     problem.admit(certificate["symmetries"])
     if "markov" in certificate:
-        markov = Markov(problem, certificate["markov"])
+        markov = CheckedMarkov(problem, certificate["markov"])
         markov.check_upper(_finite(upper))
         markov.check_lower(certificate["attack"], _finite(lower))
         return
-    machine = Machine(problem, certificate["machine"], certificate["format_version"])
+    machine = CheckedMachine(problem, certificate["machine"], certificate["format_version"])
     if upper != math.inf:
         machine.check_upper(Fraction(upper))
     if "chain" in certificate:

@@ -11,7 +11,7 @@ from hydra_agents.kserver.ratios.checker.problem import Problem, Work
 _AT = "state {}, request {}: "
 
 
-class Machine:
+class CheckedMachine:
     """It starts in its first state. Each move is a coupling of two distributions, and serves.
 
     A move costs exactly what its flows do. Version 1 gives only the cheapest flows beside the real

@@ -45,7 +45,7 @@ def check_chain(problem: Problem, chain: Json, ratio: Fraction) -> None:
         require(enough, "node {} of the chain costs some algorithm less than {}", number, ratio)
 
 
-class Markov:
+class CheckedMarkov:
     """An algorithm that moves by chances that depend on its position and a node."""
 
     def __init__(self, problem: Problem, data: Json) -> None:

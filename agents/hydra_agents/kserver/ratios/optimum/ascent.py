@@ -13,6 +13,7 @@ from hydra_agents.kserver.ratios.graph import Edges, Graph
 from hydra_env._jit import inline, kernel
 
 _TEMPERATURES, _RATE = (0.2, 0.003), 3.0
+"""The reply's first and last softness, and the step in those. Colder is closer, and stalls."""
 _NEGLIGIBLE = 12.0
 """In temperatures: a move this much worse than the best is never made."""
 

@@ -21,9 +21,11 @@ from hydra_env.progress import progress
 _WORK = 1.5e8
 """At effort 1, for one descent: steps × edges × states."""
 _FEWEST_STEPS, _USEFUL_STEPS, _MOST_STEPS = 60, 500, 2000
+"""Of a descent. A graph with more memory is worth trying only if it can get the middle one."""
 _LARGEST_PROGRAM = 15_000
-_MOST_MEMORY = 4
-_SWEEPS = 2000
+"""Unknowns. A larger program is exact too, but slower than descent."""
+_MOST_MEMORY, _SWEEPS = 4, 2000
+"""Earlier work functions in a node, and sweeps that price a chain. More of either gains little."""
 
 
 class _Programs(NamedTuple):

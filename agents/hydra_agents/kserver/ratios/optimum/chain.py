@@ -12,7 +12,9 @@ from hydra_agents.kserver.ratios.optimum.table import common_denominator
 from hydra_env._jit import kernel
 
 _WEIGHT_UNIT, _VALUE_UNIT = 2**20, 10**9
+"""Finer weights and values lose less to rounding, until their products overflow."""
 _SETTLING_SWEEPS = 20
+"""To mend rounded values. Fewer give up sooner, for a slightly lower ratio."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,11 @@ from hydra_agents.networks import softmax
 from hydra_env._jit import kernel
 
 TEMPERATURES = 0.05, 0.0005
+"""The first and the last. A warm maximum is smooth, and a cold one is the true ratio."""
 _RATES, _MOMENTUM = (0.3, 0.001), 0.8
+"""Long steps leave a poor start, and short ones settle. Momentum evens out competing cycles."""
 _SWEEPS = 3
+"""Of the values for each step. More give truer slopes, and fewer steps."""
 _RESTART = -20.0
 """The value of a node that no edge leads to."""
 

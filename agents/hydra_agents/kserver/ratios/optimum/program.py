@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from hydra_agents.kserver.ratios.graph import Graph
 
 
-class Solution(NamedTuple):
+class ProgramSolution(NamedTuple):
     chances: np.ndarray
     """By node and state."""
     flows: np.ndarray
@@ -25,7 +25,7 @@ def program_size(graph: Graph) -> int:
     return int(width[graph.edges.source] @ width[graph.edges.target])
 
 
-def solve_program(graph: Graph) -> Solution:
+def solve_program(graph: Graph) -> ProgramSolution:
     from scipy.optimize import linprog
     from scipy.sparse import coo_array
 
@@ -68,4 +68,6 @@ def solve_program(graph: Graph) -> Solution:
     )
     if not found.success:
         raise RuntimeError(f"HiGHS failed at {graph.system.name}: {found.message}")
-    return Solution(found.x[chance].clip(0) * graph.allowed, (-found.ineqlin.marginals).clip(0))
+    return ProgramSolution(
+        found.x[chance].clip(0) * graph.allowed, (-found.ineqlin.marginals).clip(0)
+    )

@@ -14,7 +14,9 @@ from hydra_agents.kserver.ratios.transport import transport_costs
 from hydra_env.errors import InputError
 
 _GRAIN = 2**16
+"""Finer masses lose less to rounding, and make longer certificates."""
 _MAX_DENOMINATOR, _MAX_UNIT = 10**6, 2**30
+"""Larger fractions would be seen in noise, and overflow."""
 
 
 @dataclass(frozen=True, eq=False)
