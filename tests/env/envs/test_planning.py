@@ -30,7 +30,8 @@ def test_random_orders_and_tree_symmetries(tree, seed):
     for _ in range(2):
         kills = Random().opening(tree, None, rng)
         symmetry.relabel(Random().openings(tree, ROWS, rngs), ROWS, rngs, out)
-        assert out[1, :-1].tolist() == symmetry.draw(rng)[kills].tolist()
+        image = tree_symmetry(tree, symmetry.shape, rng)
+        assert out[1, :-1].tolist() == [image[node] for node in kills]
 
 
 @pytest.mark.parametrize("adversary", [adversaries.Random(), adversaries.Planted(0.3)])
