@@ -109,7 +109,7 @@ def measure(form: str, path: str) -> None:
 
         hydra_env.make_tree("factorial:2")
     else:
-        import hydra_env.kserver.traces as _  # noqa: F401
+        import hydra_env.kserver.offline.traces as _  # noqa: F401
     held, began = resident_mebibytes("VmRSS"), time.process_time()
     count = read(form, path)
     print(count, time.process_time() - began, resident_mebibytes("VmHWM") - held)

@@ -27,11 +27,11 @@ if TYPE_CHECKING:
     from hydra_env.kserver.envs.aec import KServerAEC
     from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
     from hydra_env.kserver.instance import Instance
+    from hydra_env.kserver.offline.traces import Trace, read_requests, save_requests
     from hydra_env.kserver.player import KServerPlayer
     from hydra_env.kserver.policy import KServerAdversaryLike, KServerAlgorithmLike
     from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
     from hydra_env.kserver.rules import KServerState
-    from hydra_env.kserver.traces import Trace, read_requests, save_requests
     from hydra_env.players.coins import Coins
 
 __version__ = "0.2.0"

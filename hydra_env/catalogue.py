@@ -48,7 +48,7 @@ POLICIES = {
         (
             "work-function",
             "work_function:WorkFunction",
-            "deterministic: the work function algorithm",
+            "the work function algorithm (ties)",
         ),
         ("harmonic", "harmonic:Harmonic", "moves a uniformly random server"),
         ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),

@@ -43,6 +43,13 @@ def whole(name: str, value: object, least: int = 0) -> int:
     return int(value)
 
 
+def checked_effort(effort: object) -> float:
+    """How much work a search may do, in multiples of its default."""
+    if isinstance(effort, bool) or not isinstance(effort, int | float) or not 0 < effort <= 1000:
+        raise InputError(f"effort must be a number above 0 and at most 1000, not {effort!r}")
+    return float(effort)
+
+
 def check_cells(cells: int, what: str) -> None:
     if cells > MAX_CELLS:
         raise TooLargeError(f"{what} would take a table of more than {MAX_CELLS:,} numbers")

@@ -16,8 +16,8 @@ from hydra_env.errors import (
 )
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.match import planned_requests, play
-from hydra_env.kserver.optimum import MAX_WORK, offline, tables_affordable
-from hydra_env.kserver.paging import listed
+from hydra_env.kserver.offline.optimum import MAX_WORK, offline, tables_affordable
+from hydra_env.kserver.offline.paging import listed
 from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.kserver.policy import (
     KServerAdversaryLike,

@@ -10,13 +10,13 @@ from hydra_env import registry, roles
 from hydra_env.declarations import adopt
 from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
 from hydra_env.kserver.instance import Budget, Instance, Points
-from hydra_env.kserver.paging import PagedRequests, is_broadcast
+from hydra_env.kserver.offline.paging import PagedRequests, is_broadcast
+from hydra_env.kserver.offline.traces import Trace, read_requests
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
 from hydra_env.kserver.protocol import DECLARATIONS, Answer, KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun, checked_answer
 from hydra_env.kserver.spot_check import questions
-from hydra_env.kserver.traces import Trace, read_requests
 from hydra_env.numerics import draw
 from hydra_env.players.adapters import Adapters, Unsteady
 

@@ -144,3 +144,14 @@ def tree_symmetry(tree, shape, rng):
         others = sorted(tree.children(image[node]), key=lambda child: (shape[child], keys[child]))
         image |= zip(own, others, strict=True)
     return [image[node] for node in range(tree.size)]
+
+
+def relabelled(instance, requests, rng):
+    """A random symmetry: servers with equally many points swap, and so do points, but the start."""
+    n, start = np.array(instance.n), np.array(instance.start)
+    source = np.empty(instance.k, np.int64)
+    source[np.argsort(n, kind="stable")] = np.lexsort((rng.random(instance.k), n))
+    offsets = ((requests - start) % n)[:, source]
+    keys = rng.random((instance.k, n.max())) + (np.arange(n.max()) >= n[:, None])
+    keys[:, 0] = -1
+    return (keys.argsort(axis=1)[np.arange(instance.k), offsets] + start) % n

@@ -17,11 +17,11 @@ from hydra_agents.hydra.learned.retired.networks import node_features
 from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.kserver.learned.features import (
-    repair_feature_count,
-    repair_features,
     request_features,
+    server_feature_count,
+    server_features,
 )
-from hydra_agents.kserver.learned.policies import RepairScorer
+from hydra_agents.kserver.learned.policies import ServerScorer
 from hydra_env import (
     InputError,
     Instance,
@@ -67,9 +67,9 @@ def test_the_hydra_loss_is_the_exact_worst_case(tree):
 def test_the_kserver_loss_is_the_exact_score(case):
     instance, net = (
         Instance(None, case["n"], case["start"]),
-        network(repair_feature_count(case["k"])),
+        network(server_feature_count(case["k"], True)),
     )
-    exact = evaluate_kserver(algorithm=RepairScorer(linear_weights(net), instance), **case)
+    exact = evaluate_kserver(algorithm=ServerScorer(linear_weights(net), instance, True), **case)
     requests = np.append(instance.index(case["adversary"]), -1)[None]
     loss = Sequences(instance, Budget(100, 100), requests).scores(net)
     assert 100 * loss.item() == pytest.approx(exact.cost, abs=1e-4)
@@ -110,7 +110,8 @@ def test_kserver_features_equal_their_definition(case):
         assert found[index, 5 * shell : 5 * shell + 5] + 1 == pytest.approx(sums + means, abs=1e-4)
 
     here = (points != points[request]).all(axis=1).argmax()
-    found = repair_features(games, FIRST, np.array([here]), request).reshape(k, 2, k, 5)
+    tables = games.work_above_minimum(FIRST), games.feasible
+    found = server_features(games.instance, *tables, np.array([here]), request).reshape(k, 2, k, 5)
     local = np.array([excess[x] == excess[apart[x] <= 1].min() for x in range(instance.size)])
     channels = np.column_stack([excess == 0, local, excess / k, 0.5**excess, feasible])
     for server, side, shell in np.ndindex(k, 2, k):

@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 from hydra_agents import AttackPool, competitive_ratio, worst_case
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
-from hydra_agents.kserver.learned.features import observed_work_features, repair_features
+from hydra_agents.kserver.learned.features import observed_server_features, server_features
 from hydra_agents.networks import LogitAgent
 from hydra_env import ENV_IDS, InputError, evaluate_hydra, make_sb3_vec_env, make_tree
 from hydra_train import AttackCallback, make_model, train
@@ -118,9 +118,11 @@ def test_kserver_features_from_observations_equal_those_from_the_game():
     env = gym.make_vec(SERVERS, 4, n=[3, 2, 3])
     shown, _ = env.reset(seed=0)
     episodes = env.episodes
-    asked = episodes.games, episodes.all, episodes.positions, episodes.games.request
-    without_phases = np.delete(repair_features(*asked), np.s_[4::5], axis=2)
-    assert np.array_equal(observed_work_features(episodes.instance, shown), without_phases)
+    games = episodes.games
+    asked = games.work_above_minimum(episodes.all), games.feasible, episodes.positions
+    found = server_features(games.instance, *asked, games.request)
+    without_phases = np.delete(found, np.s_[4::5], axis=2)
+    assert np.array_equal(observed_server_features(episodes.instance, shown), without_phases)
 
 
 @pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])

@@ -6,18 +6,7 @@ import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.generators import sort_places
-from hydra_env.kserver.instance import Instance, InstanceArrays
-
-
-def relabelled(instance: Instance, requests: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A random symmetry: servers with equally many points swap, and so do points, but the start."""
-    n, start = np.array(instance.n), np.array(instance.start)
-    source = np.empty(instance.k, np.int64)
-    source[np.argsort(n, kind="stable")] = np.lexsort((rng.random(instance.k), n))
-    offsets = ((requests - start) % n)[:, source]
-    keys = rng.random((instance.k, n.max())) + (np.arange(n.max()) >= n[:, None])
-    keys[:, 0] = -1
-    return (keys.argsort(axis=1)[np.arange(instance.k), offsets] + start) % n
+from hydra_env.kserver.instance import InstanceArrays
 
 
 @kernel
@@ -29,8 +18,9 @@ def relabel(
     rngs: Any,
     out: np.ndarray,
 ) -> None:
-    """`relabelled` for each row of `requests`, or for the only one, by index into `out[rows]`.
+    """Each row of `requests`, or the only one, under a drawn symmetry, by index into `out[rows]`.
 
+    Servers with equally many points swap, and so do the points of each but its start.
     `part[s, p]` is what the point p of the server `source[s]` adds to a request's index.
     """
     n, k, widest = instance.n, len(instance.n), instance.n.max()

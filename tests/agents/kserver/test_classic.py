@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hydra_agents.kserver.algorithms import harmonic, nearest, queues, random_mark, work_function
 from hydra_env import Instance, KServerAlgorithm, evaluate_kserver
-from hydra_env.kserver import paging
+from hydra_env.kserver.offline import paging
 from support.cases import SEEDS, inputs
 from support.policies import PlainRepair, unkernelled
 

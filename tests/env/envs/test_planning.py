@@ -12,9 +12,10 @@ from hydra_env.generators import Generators
 from hydra_env.hydra.envs import HydraDistributionEnv
 from hydra_env.hydra.symmetry import Symmetry
 from hydra_env.hydra.transport import earth_movers_distance
-from hydra_env.kserver.envs.symmetry import relabel, relabelled
+from hydra_env.kserver.envs.symmetry import relabel
 from hydra_env.kserver.instance import Budget
 from support.cases import SEEDS, inputs, trees
+from support.literal import relabelled, tree_symmetry
 
 ROWS = np.array([1])
 

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydra_env import InputError, Instance, TooLargeError, evaluate_kserver
-from hydra_env.kserver import optimum
 from hydra_env.kserver.envs.observations import adversary_view, algorithm_view
 from hydra_env.kserver.instance import Budget
+from hydra_env.kserver.offline import optimum
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.rows import FIRST
 from support import literal

@@ -8,10 +8,10 @@ from typing import Any
 from hydra_agents.kserver.ratios.optimum.bounds import is_quick
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
-from hydra_agents.kserver.ratios.system import checked_effort, system_of
+from hydra_agents.kserver.ratios.system import system_of
 from hydra_agents.kserver.ratios.verify import verify_certificate
 from hydra_agents.runs import Run
-from hydra_env.errors import InputError, TooLargeError, entry_point
+from hydra_env.errors import InputError, TooLargeError, checked_effort, entry_point
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.policy import (

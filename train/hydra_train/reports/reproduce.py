@@ -17,7 +17,7 @@ from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import make_tree
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.optimum import offline
+from hydra_env.kserver.offline.optimum import offline
 from hydra_train.reports.tables import Table
 
 _ROUNDING = 1e-9

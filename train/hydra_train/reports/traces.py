@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from hydra_env.errors import InputError, TooLargeError, entry_point
 from hydra_env.kserver.evaluate import evaluate_kserver
+from hydra_env.kserver.offline.traces import Trace, read_requests
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
-from hydra_env.kserver.traces import Trace, read_requests
 from hydra_env.progress import progress
 from hydra_train.reports.compare import Policies, Side
 from hydra_train.reports.tables import Table

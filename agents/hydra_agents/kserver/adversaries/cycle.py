@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.kserver.ratios.ratio import ratio_of
-from hydra_agents.kserver.ratios.system import checked_effort
-from hydra_env.errors import check_cells
+from hydra_env.errors import check_cells, checked_effort
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydra_env.declarations import lapses
 from hydra_env.kserver.instance import Instance, Points
-from hydra_env.kserver.paging import Pages, as_pages
+from hydra_env.kserver.offline.paging import Pages, as_pages
 from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import KServerRun

@@ -7,7 +7,7 @@ from hydra_env.declarations import lapses
 from hydra_env.errors import MAX_CELLS
 from hydra_env.kserver.coins import KServerCoins, SampledCosts
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.paging import Pages, as_pages
+from hydra_env.kserver.offline.paging import Pages, as_pages
 from hydra_env.kserver.protocol import OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.progress import progress

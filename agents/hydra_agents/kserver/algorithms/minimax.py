@@ -3,7 +3,8 @@
 from hydra_agents.kserver.ratios.optimum.bounds import best_table
 from hydra_agents.kserver.ratios.optimum.table import MassTable
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.system import checked_effort, system_of
+from hydra_agents.kserver.ratios.system import system_of
+from hydra_env.errors import checked_effort
 from hydra_env.kserver.instance import Instance
 
 

@@ -8,7 +8,7 @@ from hydra_agents.kserver.algorithms.classic import Classic, covering, moved
 from hydra_env._jit import kernel
 from hydra_env.declarations import lapses
 from hydra_env.kserver.instance import Instance, Points
-from hydra_env.kserver.paging import Pages
+from hydra_env.kserver.offline.paging import Pages
 from hydra_env.kserver.player import KServerPlayer
 from hydra_env.kserver.rules import KServerArrays, KServerGames, KServerState, repair
 from hydra_env.kserver.run import KServerRun

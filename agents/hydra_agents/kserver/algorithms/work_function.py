@@ -1,18 +1,27 @@
-"""The work function algorithm."""
+"""The work function algorithm: go where the work function plus the distance is least."""
 
 import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.declarations import lapses
+from hydra_env.errors import unknown
 from hydra_env.kserver.protocol import OneServerAlgorithm
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
 from hydra_env.kserver.run import KServerRun
 
+_TIES = "first", "random"
+
 
 class WorkFunction(OneServerAlgorithm):
-    """Minimises work function + distance. One move attains that; the smallest index wins ties."""
+    """One server's move attains that least sum. Of those that tie it takes the configuration with
+    the smallest index, or with `ties="random"` a uniformly random one."""
 
     depends_on, trusted = lapses(("work function",)), lapses(True)
+
+    def __init__(self, ties: str = "first") -> None:
+        if ties not in _TIES:
+            raise unknown("ties", str(ties), _TIES)
+        self.ties = ties
 
     def server_chances(
         self,
@@ -22,34 +31,49 @@ class WorkFunction(OneServerAlgorithm):
         requests: np.ndarray,
     ) -> np.ndarray:
         repairs = games.instance.repairs(configurations, requests)
-        work = games.work[rows[:, None], repairs].astype(np.int64)
-        return np.eye(games.instance.k)[(work * games.instance.size + repairs).argmin(axis=1)]
+        rank = games.work[rows[:, None], repairs].astype(np.int64)
+        rank = rank if self.ties == "random" else rank * games.instance.size + repairs
+        best = rank == rank.min(axis=1, keepdims=True)
+        return best / best.sum(axis=1, keepdims=True)
 
     @lapses
     def start(self, games: KServerGames) -> KServerRun:
-        return WorkFunctionRun(self, games)
+        return _WorkFunctionRun(self, games)
 
 
-class WorkFunctionRun(KServerRun):
+class _WorkFunctionRun(KServerRun):
     batched = is_mixture = True
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
-        return _work_function(self.games.arrays(), self.distribution, rows, missed)
+        at_random = self.algorithm.ties == "random"
+        return _respond(self.games.arrays(), self.distribution, at_random, rows, missed)
 
 
 @kernel
-def _work_function(
-    games: KServerArrays, distribution: np.ndarray, rows: np.ndarray, missed: np.ndarray
+def _respond(
+    games: KServerArrays,
+    distribution: np.ndarray,
+    at_random: bool,
+    rows: np.ndarray,
+    missed: np.ndarray,
 ) -> np.ndarray:
-    """All mass is on one configuration. If that misses the request, it moves."""
-    instance, costs, size = games.instance, np.zeros(len(rows)), games.work.shape[1]
+    """A configuration that misses has 1 + the least work of its repairs, so those are known."""
+    instance, costs = games.instance, np.zeros(len(rows))
+    best = np.empty(len(instance.n), np.int64)
     for move, row in enumerate(rows):
         for place in range(missed.shape[1]):
-            here, least = missed[move, place], 2**62
-            if distribution[row, here] == 0:
+            here = missed[move, place]
+            mass, count, first = distribution[row, here], 0, games.work.shape[1]
+            if mass == 0:
                 continue
-            for server in range(len(instance.n)):
-                other = repair(instance, here, games.request[row], server)
-                least = min(least, games.work[row, other] * size + other)
-            distribution[row, here], distribution[row, least % size], costs[move] = 0, 1, 1
+            for server in range(len(best)):
+                best[count] = other = repair(instance, here, games.request[row], server)
+                least = games.work[row, other] < games.work[row, here]
+                count, first = count + least, min(first, other) if least else first
+            if not at_random:
+                best[0], count = first, 1
+            for tie in range(count):
+                distribution[row, best[tie]] += mass / count
+            distribution[row, here] = 0
+            costs[move] += mass
     return costs

@@ -12,7 +12,6 @@ from hydra_env.kserver.envs.observations import (
     split_algorithm_view,
 )
 from hydra_env.kserver.instance import Instance, InstanceArrays
-from hydra_env.kserver.rules import KServerGames
 
 _CHANNELS = 5
 _TOTALS = 4
@@ -80,60 +79,40 @@ def _fill_requests(
             features[row, x, width + 3] = 4 * balance - 2
 
 
-def repair_feature_count(k: int) -> int:
-    return 2 * k * _CHANNELS
+def server_feature_count(k: int, phases: bool) -> int:
+    return 2 * k * (_CHANNELS - (not phases))
 
 
-def repair_features(
-    games: KServerGames, rows: np.ndarray, configurations: np.ndarray, requests: np.ndarray
+def server_features(
+    instance: Instance,
+    excess: np.ndarray,
+    feasible: np.ndarray | None,
+    configurations: np.ndarray,
+    requests: np.ndarray,
 ) -> np.ndarray:
     """For each query and server, what lies around the configuration that its move would give.
 
     All configurations are grouped by whether they have that server on the request, and by how
     many other servers differ. Each group gives its mean of five things: whether the work function
     is least, whether it is locally least, its excess over k, 2^−excess, and phase-feasibility.
+    The last may be left out: an adversary can put phases out of step with the work function, and
+    then fool a policy that trusts them.
     """
-    excess, feasible = games.work_above_minimum(rows), games.feasible[rows]
-    return _repair_features(games.instance, excess, feasible, configurations, requests)
+    k, kept = instance.k, _CHANNELS - (feasible is None)
+    feasible = np.zeros(excess.shape, bool) if feasible is None else feasible
+    features = np.zeros((len(excess), k, 2, k, _CHANNELS))
+    _fill_repairs(instance.arrays, excess, feasible, configurations, requests, features)
+    return 2 * features[..., :kept].reshape(len(excess), k, 2 * k * kept) - 1
 
 
-def work_feature_count(k: int) -> int:
-    return 2 * k * (_CHANNELS - 1)
-
-
-def work_features(
-    instance: Instance, excess: np.ndarray, configurations: np.ndarray, requests: np.ndarray
-) -> np.ndarray:
-    """The same without phase-feasibility. An adversary can put phases out of step with the work
-    function, and then fool a policy that trusts them."""
-    features = _repair_features(
-        instance, excess, np.zeros(excess.shape, bool), configurations, requests
-    )
-    kept = features.reshape(len(excess), instance.k, 2 * instance.k, _CHANNELS)[..., :-1]
-    return kept.reshape(len(excess), instance.k, work_feature_count(instance.k))
-
-
-def observed_work_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
-    """`work_features` from observations of KServerAlgorithm-v0."""
+def observed_server_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
+    """The same without phases, from observations of KServerAlgorithm-v0."""
     position, request, excess, _ = split_algorithm_view(instance, observations)
     worth = np.concatenate([np.arange(n) for n in instance.n]) * np.repeat(
         instance.strides, instance.n
     )
     asked = ((one_hot @ worth).astype(np.int64) for one_hot in (position, request))
-    return work_features(instance, np.rint(excess * instance.k).astype(np.int32), *asked)
-
-
-def _repair_features(
-    instance: Instance,
-    excess: np.ndarray,
-    feasible: np.ndarray,
-    configurations: np.ndarray,
-    requests: np.ndarray,
-) -> np.ndarray:
-    k = instance.k
-    features = np.zeros((len(excess), k, 2, k, _CHANNELS))
-    _fill_repairs(instance.arrays, excess, feasible, configurations, requests, features)
-    return 2 * features.reshape(len(excess), k, repair_feature_count(k)) - 1
+    return server_features(instance, np.rint(excess * instance.k).astype(np.int32), None, *asked)
 
 
 @kernel

@@ -1,18 +1,17 @@
 """Trained policies of generalized k-server."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from hydra_agents.kserver.learned.features import (
-    repair_feature_count,
-    repair_features,
     request_feature_count,
     request_features,
-    work_feature_count,
-    work_features,
+    server_feature_count,
+    server_features,
 )
 from hydra_agents.kserver.learned.ratio_network import RatioNetwork
 from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
@@ -87,13 +86,15 @@ class LiftedAlgorithm(OneServerAlgorithm):
         return 1.0 * self.agent.chances(algorithm_view(games, rows, configurations), masks)
 
 
-class RepairScorer(OneServerAlgorithm):
+class ServerScorer(OneServerAlgorithm):
     """One small network gives each server's move its logit. At zero it is `harmonic`."""
 
-    depends_on, trusted = ("work function", "phase"), True
+    trusted = True
 
-    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
-        self.network = Mlp(weights, repair_feature_count(instance.k), 1)
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance, phases: bool) -> None:
+        self.network = Mlp(weights, server_feature_count(instance.k, phases), 1)
+        self.depends_on = ("work function", "phase") if phases else ("work function",)
+        self.phases = phases
 
     def server_chances(
         self,
@@ -102,37 +103,17 @@ class RepairScorer(OneServerAlgorithm):
         configurations: np.ndarray,
         requests: np.ndarray,
     ) -> np.ndarray:
-        features = repair_features(games, rows, configurations, requests)
+        tables = games.work_above_minimum(rows), games.feasible[rows] if self.phases else None
+        features = server_features(games.instance, *tables, configurations, requests)
         return softmax(self.network(features)[..., 0])
-
-
-class WorkScorer(OneServerAlgorithm):
-    """As `RepairScorer`, from the work function alone."""
-
-    depends_on, trusted = ("work function",), True
-
-    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
-        self.network = Mlp(weights, work_feature_count(instance.k), 1)
-
-    def server_chances(
-        self,
-        games: KServerGames,
-        rows: np.ndarray,
-        configurations: np.ndarray,
-        requests: np.ndarray,
-    ) -> np.ndarray:
-        excess = games.work_above_minimum(rows)
-        return softmax(
-            self.network(work_features(games.instance, excess, configurations, requests))[..., 0]
-        )
 
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("kserver-adversary", "request-scorer"): lambda w, i: BusyAdversary(
         LogitAgent(RequestScorer(w, i))
     ),
-    ("kserver-algorithm", "work-scorer"): WorkScorer,
-    ("kserver-algorithm", "repair-scorer"): RepairScorer,
+    ("kserver-algorithm", "work-scorer"): partial(ServerScorer, phases=False),
+    ("kserver-algorithm", "repair-scorer"): partial(ServerScorer, phases=True),
     ("kserver-algorithm", "ratio-network"): RatioNetwork,
 }
 

@@ -23,13 +23,12 @@ from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import (
     System,
-    checked_effort,
     make_instance,
     metric_system,
     start_of,
     system_of,
 )
-from hydra_env.errors import InputError, entry_point
+from hydra_env.errors import InputError, checked_effort, entry_point
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.protocol import KServerAlgorithm

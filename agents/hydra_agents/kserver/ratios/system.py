@@ -199,10 +199,3 @@ def start_of(system: System, instance: Instance) -> int:
         pages = ",".join(map(str, range(instance.k)))
         raise InputError(f"in paging the servers start on different pages, such as {pages}")
     return state
-
-
-def checked_effort(effort: object) -> float:
-    """How much work a search may do, in multiples of its default."""
-    if isinstance(effort, bool) or not isinstance(effort, int | float) or not 0 < effort <= 1000:
-        raise InputError(f"effort must be a number above 0 and at most 1000, not {effort!r}")
-    return float(effort)

@@ -11,14 +11,14 @@ import numpy as np
 import torch
 
 from hydra_agents.kserver.adversaries.search import beam_search
-from hydra_agents.kserver.learned.features import repair_feature_count, repair_features
-from hydra_agents.kserver.learned.policies import RepairScorer, RequestScorer
+from hydra_agents.kserver.learned.features import server_feature_count, server_features
+from hydra_agents.kserver.learned.policies import RequestScorer, ServerScorer
 from hydra_agents.networks import softmax
 from hydra_agents.runs import part, under
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.optimum import offline
+from hydra_env.kserver.offline.optimum import offline
 from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.numerics import draw
@@ -47,17 +47,18 @@ class Sequences:
             rows = np.flatnonzero(column >= 0)
             missed = games.serve(rows, column[rows]).ravel()
             rows = np.repeat(rows, instance.missed_count)
-            features.append(repair_features(games, rows, missed, column[rows]).astype(np.float32))
+            asked = games.work_above_minimum(rows), games.feasible[rows], missed, column[rows]
+            features.append(server_features(instance, *asked).astype(np.float32))
             repairs = instance.repairs(missed, column[rows]) + rows[:, None] * instance.size
             places = rows, rows * instance.size + missed, repairs.ravel()
             self.steps.append(tuple(map(torch.tensor, places)))
-        table = np.concatenate(features).reshape(-1, repair_feature_count(instance.k))
+        table = np.concatenate(features).reshape(-1, server_feature_count(instance.k, True))
         keys = table.view(f"V{table[0].nbytes}").ravel()
         _, first, same = np.unique(keys, return_index=True, return_inverse=True)
         self.features, self.same = torch.tensor(table[first]), torch.tensor(same)
 
     def scores(self, net: torch.nn.Module) -> torch.Tensor:
-        """Cost over the OPT budget: the torch twin of RepairScorer's exact play."""
+        """Cost over the OPT budget: the torch twin of ServerScorer's exact play."""
         instance = self.instance
         logits = net(self.features)[:, 0].index_select(0, self.same).view(-1, instance.k)
         by_step = logits.softmax(dim=1).split([len(rows) for rows, _, _ in self.steps])
@@ -78,13 +79,13 @@ class AlternatingLearner(DescentLearner):
     def __init__(self, settings: Settings, instance: Instance) -> None:
         if settings.against != "pool":
             raise InputError("a k-server algorithm trains against its own pool of adversaries")
-        super().__init__(settings, instance, repair_feature_count(instance.k))
+        super().__init__(settings, instance, server_feature_count(instance.k, True))
         self.budget = Budget(settings.opt_budget, settings.max_requests)
         self.length = self.budget.limits[1]
         count = _KEPT_SEQUENCES + 3 * _SEARCHED_SEQUENCES + _POOL_SIZE * _PLAYS_PER_RIVAL
         queries = count * self.length * instance.missed_count * instance.k
         check_cells(
-            queries * repair_feature_count(instance.k), f"training an algorithm at {instance}"
+            queries * server_feature_count(instance.k, True), f"training an algorithm at {instance}"
         )
         self.current = self.policy()
         rival = replace(settings, role="kserver-adversary", against=self.current)
@@ -123,13 +124,13 @@ class AlternatingLearner(DescentLearner):
 
     def rescore(self, weights: Tensors, score: Score) -> Score:
         """Otherwise an early policy would be kept for having met only weak adversaries."""
-        earlier = RepairScorer(weights, self.instance)
+        earlier = ServerScorer(weights, self.instance, phases=True)
         plays = (self._plays(earlier, rival) for rival in self.pool[-2:])
         requests = np.concatenate([self.requests, *plays])
         again = self._strongest(requests, self._exact_scores(earlier, requests))
         return again if again.value > score.value else score
 
-    def _plays(self, algorithm: RepairScorer, weights: Tensors) -> np.ndarray:
+    def _plays(self, algorithm: ServerScorer, weights: Tensors) -> np.ndarray:
         """Sequences of one pooled adversary: its likeliest, and some that it samples."""
         instance = self.instance
         network = RequestScorer(weights, instance)
@@ -142,7 +143,7 @@ class AlternatingLearner(DescentLearner):
             run.serve(rows, picks)
         return requests
 
-    def _exact_scores(self, algorithm: RepairScorer, requests: np.ndarray) -> np.ndarray:
+    def _exact_scores(self, algorithm: ServerScorer, requests: np.ndarray) -> np.ndarray:
         run = start_run(algorithm, self.instance, self.budget, len(requests))
         costs = np.zeros(len(requests))
         for column in requests.T:

@@ -7,7 +7,7 @@ import torch
 from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.kserver.adversaries.pool import CyclePool
-from hydra_agents.kserver.learned.features import observed_work_features, work_feature_count
+from hydra_agents.kserver.learned.features import observed_server_features, server_feature_count
 from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.kserver.ratios.system import system_of
 from hydra_env.envs.episodes import Setting
@@ -27,12 +27,12 @@ class WorkNetworks(ActorCritic):
 
     def __init__(self, instance: Instance, hidden: int) -> None:
         super().__init__()
-        self.instance, inputs = instance, work_feature_count(instance.k)
+        self.instance, inputs = instance, server_feature_count(instance.k, False)
         self.policy_net = mlp(inputs, hidden, 1)
         self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=0.1)
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        found = observed_work_features(self.instance, observations.cpu().numpy())
+        found = observed_server_features(self.instance, observations.cpu().numpy())
         features = torch.as_tensor(found, dtype=torch.float32, device=observations.device)
         return self.policy_net(features)[..., 0], self.value_net(features.mean(dim=1))
 

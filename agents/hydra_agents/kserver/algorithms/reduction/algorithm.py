@@ -5,7 +5,7 @@ algorithm is. Within a request, internal nodes die before leaves and the servers
 final space. The request that ends a phase is served by a uniformly random server.
 
 `ReductionPlayer` is G as the paper tells it, for one play. `Reduction` gets its exact expected cost
-more quickly: node by node in `tree_run.py`, and under HERC without the tree in `merged.py`.
+more quickly: node by node in `over_tree.py`, and under HERC without the tree in `over_herc.py`.
 """
 
 import math
@@ -27,7 +27,7 @@ from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Instance, Points
-from hydra_env.kserver.optimum import MAX_WORK
+from hydra_env.kserver.offline.optimum import MAX_WORK
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
 from hydra_env.kserver.protocol import KServerAlgorithm, repairs
 from hydra_env.kserver.rules import KServerGames, KServerState

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.kserver import paging
 from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.offline import paging
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.rows import FIRST
 

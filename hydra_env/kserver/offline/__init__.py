@@ -1,0 +1,1 @@
+"""Requests that are all known in advance: from a file, as a paging trace, and their optimum."""
