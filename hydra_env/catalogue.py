@@ -69,6 +69,7 @@ POLICIES = {
         ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
         ("search", "search:Search", "beam search on exact costs (width)"),
         ("squeeze", "squeeze:Squeeze", "all that is free before OPT may rise (paging, tolerance)"),
+        ("spread", "cycle:Spread", "spreads the optimum, and collapses it again (effort)"),
         ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),
     ),
 }

@@ -10,6 +10,7 @@ from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.user_networks import FunctionAgent
 from hydra_env import registry, roles
 from hydra_env.errors import InputError
+from hydra_env.kserver.free import is_auto
 
 _ADVERSARIES = {
     "HydraAdversary": hydra.LearnedAdversary,
@@ -23,14 +24,18 @@ _ALGORITHMS: dict[str, Callable[[FunctionAgent], Any]] = {
 
 
 def lift(
-    env_id: str, policy: Callable[[np.ndarray, np.ndarray], Any], *, sample: bool = False
+    env_id: str,
+    policy: Callable[[np.ndarray, np.ndarray], Any],
+    *,
+    sample: bool = False,
+    free_requests: str = "manual",
 ) -> Any:
     """Make an agent of one of the environments a policy of its side, accepted wherever one is.
 
     `policy(observations, masks)` gets NumPy batches, float32 and bool. It gives a row of action
     probabilities for each; for HydraDistribution-v0, the actions themselves. An algorithm's cost
     is then exact over all its draws. An adversary takes its likeliest action, or with `sample`
-    draws one by the match's seed.
+    draws one by the match's seed. `free_requests` is as its KServerAdversary-v0 had it.
     """
     name = registry.environment_name(env_id)
     if not callable(policy) or not roles.accepts(policy, 2):
@@ -39,6 +44,10 @@ def lift(
             "lambda shown, masks: net(torch.as_tensor(shown)).softmax(-1)"
         )
     agent = FunctionAgent(policy, continuous=name == "HydraDistribution")
+    if is_auto(free_requests):
+        if name != "KServerAdversary":
+            raise InputError("free_requests is for agents of KServerAdversary-v0")
+        return kserver.LearnedAdversary(agent, sample, free_requests)
     if name in _ADVERSARIES:
         return _ADVERSARIES[name](agent, sample)
     if sample:

@@ -10,6 +10,7 @@ from hydra_agents.hydra.learned import policies as hydra
 from hydra_agents.hydra.learned.retired import networks as retired
 from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
+from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
 from hydra_env.hydra.tree import Tree
@@ -55,9 +56,13 @@ def shipped_folder(role: str, instance: Any) -> Path | None:
     return None
 
 
-def dedicate(model: Any, role: str, instance: Any) -> None:
+def dedicate(model: Any, role: str, setting: Setting) -> None:
     """Note on a model what its network was built for. Stable-Baselines3 saves that with it."""
-    model.hydra_env_purpose = {"role": role, **_size(instance)}
+    model.hydra_env_purpose = {
+        "role": role,
+        "free_requests": setting.free_requests,
+        **_size(setting.instance),
+    }
 
 
 def lift_model(role: str, model: Any, instance: Any) -> Any:

@@ -20,6 +20,7 @@ class Setting(NamedTuple):
     instance: Any
     """A tree, or a k-server instance."""
     budget: Any = None
+    free_requests: str = "manual"
 
 
 class Episodes:

@@ -14,6 +14,7 @@ from hydra_env.errors import (
     entry_point,
     whole,
 )
+from hydra_env.kserver.free import is_auto
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.match import planned_requests, play
 from hydra_env.kserver.offline.optimum import MAX_WORK, offline, tables_affordable
@@ -92,7 +93,8 @@ def evaluate_kserver(
     instance, opponent = instance_and_adversary(k, n, start, adversary)
     coins = exact is False or samples is not None
     player = make_algorithm(algorithm, instance, alone=not (coins or exact))
-    budget = make_budget(opt_budget, max_requests, opponent.has_end)
+    per_rise = instance.size if is_auto(opponent.free_requests) else 0
+    budget = make_budget(opt_budget, max_requests, opponent.has_end, per_rise)
     if exact and samples is not None:
         raise InputError("an exact evaluation takes no samples")
     samples = DEFAULT_SAMPLES if samples is None else whole("samples", samples, 2)
@@ -110,10 +112,11 @@ def evaluate_kserver(
         requests, costs = play(run, opponent, planned, rng)
         player.check_play(instance, requests[:LONG])
         lower = upper = int(run.games.opt[0])
-        phases = int(run.games.phases[0])
+        phases, counted = int(run.games.phases[0]), len(requests) - int(run.games.uncounted[0])
     else:
         _check_coins(player, roles.describe(algorithm), instance, len(planned))
         requests, lower, upper, phases = _cut_to_budget(instance, planned, budget, notes)
+        counted = len(requests)
         known = None if coins else _without_tables(player, instance, requests, bool(exact))
         if known is not None:
             costs = known
@@ -128,7 +131,7 @@ def evaluate_kserver(
             interval = sample_mean(totals).interval
             notes.append(f"the cost is the mean of {samples} plays with coins")
     coins |= isinstance(player, Unsteady)
-    cut_short = budget.opt is not None and len(requests) == budget.requests and upper < budget.opt
+    cut_short = budget.opt is not None and counted == budget.requests and upper < budget.opt
     if cut_short:
         notes.append(
             f"the score is cut short: max_requests ended play with OPT at {upper} of {budget.opt}"

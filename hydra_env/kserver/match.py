@@ -2,11 +2,9 @@
 
 import numpy as np
 
+from hydra_env.kserver.free import is_auto, play_free_requests
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import (
-    checked_request,
-    checked_requests,
-)
+from hydra_env.kserver.policy import checked_request, checked_requests
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.run import KServerRun
 from hydra_env.progress import progress
@@ -34,6 +32,7 @@ def play(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The requests of one match, a row each, and the exact cost of each."""
     instance, games = run.instance, run.games
+    auto = planned is None and is_auto(adversary.free_requests)
     requests: list[int] = []
     costs: list[float] = []
     with progress("playing", None if planned is None else len(planned)) as advance:
@@ -43,6 +42,9 @@ def play(
                 break
             requests.append(request)
             costs.append(run.serve(FIRST, np.array([request], np.int64))[0])
+            for step in play_free_requests(run, FIRST) if auto else ():
+                requests.append(step.requests[0])
+                costs.append(step.costs[0])
             advance(1)
     return instance.points[requests].astype(np.int64), np.array(costs, np.float64)
 
@@ -54,7 +56,7 @@ def next_request(
     planned: np.ndarray | None,
     rng: np.random.Generator,
 ) -> int | None:
-    instance, step = run.instance, int(run.games.steps[row])
+    instance, step = run.instance, int(run.games.steps[row] - run.games.uncounted[row])
     if planned is not None:
         return int(instance.index(planned[step])) if step < len(planned) else None
     distribution = frozen(run.distribution[row].reshape(instance.n))

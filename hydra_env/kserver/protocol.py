@@ -130,6 +130,9 @@ class KServerAdversary:
     deterministic = False
     """Whether it never uses `rng`, so that an environment may plan once for all episodes."""
 
+    free_requests = "manual"
+    """With "auto", the free requests are played for it after each that it chooses."""
+
     def plan(
         self,
         instance: Instance,

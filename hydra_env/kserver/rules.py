@@ -1,7 +1,8 @@
 """What depends on the requests alone, for a batch of games: the work function, OPT and phases."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class KServerArrays(NamedTuple):
     phase_ended: np.ndarray
     request: np.ndarray
     steps: np.ndarray
+    uncounted: np.ndarray
     over: np.ndarray
 
 
@@ -34,13 +36,14 @@ class KServerGames(Rows):
 
     `work[c]` is the least cost of serving all requests so far and ending in c; `opt` is its
     minimum. The request that leaves no configuration phase-feasible ends the phase and sets
-    `phase_ended`; all are then feasible again.
+    `phase_ended`; all are then feasible again. Of the `steps`, the `uncounted` were free requests
+    played for the adversary, which the budget leaves out.
     """
 
     per_row = (
         *("work", "opt", "optimal_count"),
         *("feasible", "feasible_count", "phases", "phase_ended"),
-        *("request", "steps", "over"),
+        *("request", "steps", "uncounted", "over"),
     )
 
     def __init__(self, instance: Instance, budget: Budget, size: int = 1) -> None:
@@ -55,6 +58,7 @@ class KServerGames(Rows):
         self.phases, self.feasible_count = np.empty(size, np.int64), np.empty(size, np.int64)
         self.request, self.steps = np.empty(size, np.int64), np.empty(size, np.int64)
         self.phase_ended, self.over = np.empty(size, bool), np.empty(size, bool)
+        self.uncounted = np.empty(size, np.int64)
         self.reset(np.arange(size))
 
     def reset(self, rows: np.ndarray) -> None:
@@ -76,13 +80,22 @@ class KServerGames(Rows):
         )
         return stuck
 
+    def __getitem__(self, rows: np.ndarray) -> Self:
+        picked = super().__getitem__(rows)
+        vars(picked).pop("_arrays", None)
+        return picked
+
     def arrays(self) -> KServerArrays:
+        return self._arrays
+
+    @cached_property
+    def _arrays(self) -> KServerArrays:
         return KServerArrays(
             self.instance.arrays,
             *self.budget.limits,
             *(self.work, self.opt, self.optimal_count),
             *(self.feasible, self.feasible_count, self.phases, self.phase_ended),
-            *(self.request, self.steps, self.over),
+            *(self.request, self.steps, self.uncounted, self.over),
         )
 
     def work_above_minimum(self, rows: np.ndarray) -> np.ndarray:
@@ -157,15 +170,16 @@ def _reset(games: KServerArrays, first_work: np.ndarray, rows: np.ndarray) -> No
             games.work[row, index], games.feasible[row, index] = work, True
         games.opt[row], games.optimal_count[row] = 0, 1
         games.phases[row], games.feasible_count[row] = 0, len(first_work)
-        games.steps[row], games.request[row] = 0, -1
+        games.steps[row], games.uncounted[row], games.request[row] = 0, 0, -1
         games.phase_ended[row] = games.over[row] = False
 
 
 @inline
-def _list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: int) -> None:
+def list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: int) -> None:
     """After each server, `out[move, :count]` holds all ways for it and the later ones to miss."""
-    out[move, 0], count = 0, 1
-    for server in range(len(instance.n) - 1, -1, -1):
+    binary = out.shape[1] == 1  # each server has two points, so only the antipode misses
+    out[move, 0], count = len(instance.points) - 1 - request if binary else 0, 1
+    for server in range(-1 if binary else len(instance.n) - 1, -1, -1):
         for choice in range(instance.n[server] - 2, -1, -1):
             point = choice + (choice >= instance.points[request, server])
             offset = point * instance.strides[server]
@@ -178,10 +192,7 @@ def _list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: 
 def _serve(games: KServerArrays, row: int, request: int, missed: np.ndarray, move: int) -> None:
     """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
     instance, work, opt, size = games.instance, games.work, games.opt, games.work.shape[1]
-    if missed.shape[1] == 1:  # each server has two points, so only the antipode misses
-        missed[move, 0] = size - 1 - request
-    else:
-        _list_missed(instance, request, missed, move)
+    list_missed(instance, request, missed, move)
     for place in range(missed.shape[1]):
         configuration = missed[move, place]
         least = work[row, repair(instance, configuration, request, 0)]
@@ -203,7 +214,8 @@ def _serve(games: KServerArrays, row: int, request: int, missed: np.ndarray, mov
         games.feasible_count[row] = size
     games.request[row] = request
     games.steps[row] += 1
-    games.over[row] = opt[row] >= games.opt_budget or games.steps[row] >= games.max_requests
+    counted = games.steps[row] - games.uncounted[row]
+    games.over[row] = opt[row] >= games.opt_budget or counted >= games.max_requests
 
 
 @kernel

@@ -1,6 +1,7 @@
 """An algorithm's exact play: its distribution and expected costs over a batch of games."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from operator import eq, mul, ne
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ from hydra_env.declarations import overrides
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Points
 from hydra_env.kserver.rules import KServerGames, KServerState, move_one_server
-from hydra_env.numerics import SUM_TOLERANCE, normalised
+from hydra_env.numerics import SUM_TOLERANCE
 from hydra_env.rows import Rows
 
 
@@ -31,6 +32,16 @@ class KServerRun(Rows):
         self.first = int(self.instance.index(self.instance.start))
         self.distribution = np.zeros(games.work.shape)
         self.distribution[:, self.first] = 1
+
+    @property
+    def effort(self) -> float:
+        """Roughly the microseconds that a request takes in one game. Searches size work by it."""
+        if self.batched:
+            return 0.1 * self.instance.missed_count + 0.003 * self.algorithm.exact_cells(
+                self.instance
+            )
+        held = np.count_nonzero(self.chances()) / len(self.distribution)
+        return 40.0 * (self.instance.missed_count if self.algorithm.lazy else held)
 
     def reset(self, rows: np.ndarray) -> None:
         self.games.reset(rows)
@@ -69,17 +80,21 @@ class KServerRun(Rows):
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         """Move the distribution. `games` already counts the requests; `missed[j]` miss the j-th."""
-        instance, costs = self.instance, np.zeros(len(rows))
+        instance, costs, strides = (
+            self.instance,
+            np.zeros(len(rows)),
+            self.instance.strides.tolist(),
+        )
         for j, row in enumerate(rows):
-            before, state = self.distribution[row].copy(), self.games.state(row)
+            mass, state = self.distribution[row], self.games.state(row)
             asked = missed[j] if self.algorithm.lazy else np.arange(instance.size)
-            asked, request = asked[before[asked] > 0], instance.configuration(requests[j])
-            self.distribution[row, asked] = 0
-            for index in asked:
+            asked, request = asked[mass[asked] > 0], instance.configuration(requests[j])
+            moving, mass[asked] = mass[asked].tolist(), 0
+            for index, share in zip(asked, moving, strict=True):
                 here = instance.configuration(index)
-                targets, chances = checked_answer(self.algorithm, here, request, state)
-                self.distribution[row, instance.index(targets)] += before[index] * chances
-                costs[j] += before[index] * (chances @ (targets != here).sum(axis=1))
+                for target, chance in answers(self.algorithm, here, request, state):
+                    mass[sum(map(mul, target, strides))] += share * chance
+                    costs[j] += share * chance * sum(map(ne, target, here))
         return costs
 
 
@@ -87,6 +102,10 @@ class OneServerRun(KServerRun):
     """For an algorithm that moves one server when it must, and says which for many at once."""
 
     batched = is_mixture = True
+
+    @property
+    def effort(self) -> float:
+        return (1 + 0.005 * self.instance.size * self.instance.k) * self.instance.missed_count
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         mass = self.distribution[rows[:, None], missed]
@@ -98,24 +117,33 @@ class OneServerRun(KServerRun):
         return mass.sum(axis=1)
 
 
-def checked_answer(
-    algorithm: Algorithm,
-    configuration: Points,
-    request: Points,
-    state: KServerState,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The configurations that the algorithm may move to, a row each, and their probabilities."""
-    where = f"step {state.step}: the answer of {configuration} to {request}"
+def answers(
+    algorithm: Algorithm, configuration: Points, request: Points, state: KServerState
+) -> list[tuple[Points, float]]:
+    """The configurations that the algorithm may move to, with their probabilities."""
     answer = algorithm.answer(configuration, request, state)
-    if not isinstance(answer, Mapping):
-        answer = {state.instance.checked(answer, where): 1.0}
     try:
-        chances = np.array(list(answer.values()), np.float64)
-    except (TypeError, ValueError):
-        chances = np.empty(0)
-    if not (chances >= 0).all() or abs(chances.sum() - 1) > SUM_TOLERANCE:
-        raise InputError(f"{where} needs probabilities that sum to 1")
-    targets = np.array([state.instance.checked(target, where) for target in answer])[chances > 0]
-    for target in targets[(targets != request).all(axis=1)][:1]:
-        raise InputError(f"{where} is {tuple(target.tolist())}, which does not serve it")
-    return targets, normalised(chances[chances > 0])
+        pairs = answer.items() if isinstance(answer, Mapping) else [(answer, 1.0)]
+        try:
+            chances = [float(chance) for _, chance in pairs]
+        except (TypeError, ValueError):
+            chances = []
+        if not abs((total := sum(chances)) - 1) <= SUM_TOLERANCE or min(chances) < 0:
+            raise InputError(" needs probabilities that sum to 1")
+        targets = [state.instance.checked(target, "") for target, _ in pairs]
+        found = [(one, p / total) for one, p in zip(targets, chances, strict=True) if p > 0]
+        for target, _ in found:
+            if not any(map(eq, target, request)):
+                raise InputError(f" is {target}, which does not serve it")
+    except InputError as error:
+        where = f"step {state.step}: the answer of {configuration} to {request}"
+        raise InputError(f"{where}{error}") from None
+    return found
+
+
+def checked_answer(
+    algorithm: Algorithm, configuration: Points, request: Points, state: KServerState
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same as two arrays."""
+    targets, chances = zip(*answers(algorithm, configuration, request, state), strict=True)
+    return np.array(targets), np.array(chances)

@@ -5,6 +5,8 @@ import math
 from collections import defaultdict
 from fractions import Fraction
 
+import numpy as np
+
 
 def path(tree, node):
     nodes = []

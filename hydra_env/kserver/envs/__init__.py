@@ -3,7 +3,7 @@
 Each names its Gymnasium base again, because skrl looks no further than a class's direct bases.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from gymnasium import Env
@@ -27,6 +27,8 @@ class KServerAdversaryEnv(SingleEnv, Env[np.ndarray, Any]):
         opt_budget: an episode ends when OPT reaches this; by default 8.
         max_requests: or after this many requests; by default 128.
         start: the first configuration; by default all 0.
+        free_requests: with "auto", each action is followed by the requests that cost OPT nothing.
+            They add to its reward, and `max_requests`, by default ample, does not count them.
         strict: has no effect, since every action is legal.
         render_mode: "ansi", "rgb_array" or "human".
     """
@@ -41,11 +43,14 @@ class KServerAdversaryEnv(SingleEnv, Env[np.ndarray, Any]):
         max_requests: int | None = None,
         *,
         start: PointsLike | None = None,
+        free_requests: Literal["manual", "auto"] = "manual",
         strict: bool = False,
         render_mode: str | None = None,
     ) -> None:
         super().__init__(
-            KServerAdversaryEpisodes(1, k, n, algorithm, opt_budget, max_requests, start, strict),
+            KServerAdversaryEpisodes(
+                1, k, n, algorithm, opt_budget, max_requests, start, free_requests, strict
+            ),
             render_mode,
         )
 
@@ -64,13 +69,14 @@ class KServerAdversaryVectorEnv(NativeVectorEnv, VectorEnv):
         opt_budget: int | None = None,
         max_requests: int | None = None,
         start: PointsLike | None = None,
+        free_requests: Literal["manual", "auto"] = "manual",
         strict: bool = False,
         autoreset_mode: AutoresetMode | str = "next-step",
         max_episode_steps: int | None = None,
         render_mode: str | None = None,
     ) -> None:
         episodes = KServerAdversaryEpisodes(
-            num_envs, k, n, algorithm, opt_budget, max_requests, start, strict
+            num_envs, k, n, algorithm, opt_budget, max_requests, start, free_requests, strict
         )
         super().__init__(episodes, autoreset_mode, max_episode_steps, render_mode)
 

@@ -18,6 +18,7 @@ from hydra_env.kserver.envs.observations import (
     algorithm_view,
 )
 from hydra_env.kserver.envs.symmetry import relabel
+from hydra_env.kserver.free import is_auto, play_free_requests
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_env.kserver.match import planned_requests, play
 from hydra_env.kserver.policy import instance_and_adversary, make_algorithm, start_run
@@ -28,6 +29,7 @@ from hydra_env.players.adapters import Unsteady
 class KServerEpisodes(Episodes):
     art = render
     games: KServerGames
+    free_requests = "manual"
 
     def __init__(self, size: int, strict: bool, features: int, actions: int) -> None:
         super().__init__(size, strict, cells=features)
@@ -36,7 +38,8 @@ class KServerEpisodes(Episodes):
         self._mask_shape = size, actions
 
     def setting(self) -> Setting:
-        return Setting(self.name, self.observation_space, self.games.instance, self.games.budget)
+        game = self.games.instance, self.games.budget, self.free_requests
+        return Setting(self.name, self.observation_space, *game)
 
     def masks(self) -> np.ndarray:
         return np.ones(self._mask_shape, bool)
@@ -46,7 +49,7 @@ class KServerEpisodes(Episodes):
         return {
             "opt": games.opt.copy(),
             "phases": games.phases.copy(),
-            "requests": games.steps.copy(),
+            "requests": games.steps - games.uncounted,
         }
 
 
@@ -65,15 +68,18 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         opt_budget: int | None,
         max_requests: int | None,
         start: Any,
+        free_requests: str,
         strict: bool,
     ) -> None:
+        self.free_requests, self.auto = free_requests, is_auto(free_requests)
         self.instance = instance = Instance(k, n, start)
         instance.check_small("the environment")
         super().__init__(size, strict, adversary_size(instance), instance.size)
         self.algorithm = make_algorithm(algorithm, instance, alone=size == 1)
         if isinstance(self.algorithm, Unsteady):
             warnings.warn(f"rewards are samples: {self.algorithm.cause}", stacklevel=2)
-        self.run = start_run(self.algorithm, instance, make_budget(opt_budget, max_requests), size)
+        budget = make_budget(opt_budget, max_requests, per_rise=instance.size * self.auto)
+        self.run = start_run(self.algorithm, instance, budget, size)
         self.games = self.run.games
         self.over = self.games.over
 
@@ -81,7 +87,13 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         self.run.reset(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        return self.run.serve(rows, actions)
+        costs = self.run.serve(rows, actions)
+        if not self.auto:
+            return costs
+        free = np.zeros(self.size)
+        for step in play_free_requests(self.run, rows):
+            free[step.rows] += step.costs
+        return costs + free[rows]
 
     def mass(self, rows: np.ndarray) -> np.ndarray:
         return self.run.distribution[rows]

@@ -101,4 +101,4 @@ def _fill(
             shown[j, 2 * size + index] = games.feasible[row, index]
             shown[j, 3 * size + index] = miss[j, index]
         shown[j, 4 * size] = 1 - games.opt[row] / games.opt_budget
-        shown[j, 4 * size + 1] = 1 - games.steps[row] / games.max_requests
+        shown[j, 4 * size + 1] = 1 - (games.steps[row] - games.uncounted[row]) / games.max_requests

@@ -44,6 +44,10 @@ def train(
     start: o.Start = None,
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
+    free_requests: Annotated[
+        str | None,
+        Option(help="auto plays them for a k-server adversary. [default: auto from k = 5 on]"),
+    ] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     steps: Annotated[int | None, Option(help="Environment or gradient steps, in all.")] = None,
     minutes: Annotated[float | None, Option(help="Stop early, after this long.")] = None,
@@ -75,7 +79,7 @@ def train(
     for note in (note for found in trees for note in found.notes):
         print(f"note: {printable(note)}", file=sys.stderr)
     options |= {"tree": trees or None, "method": method, "seed": seed, "steps": steps}
-    options |= {"gamma": gamma, "gae_lambda": gae_lambda}
+    options |= {"gamma": gamma, "gae_lambda": gae_lambda, "free_requests": free_requests}
     options |= {"learning_rate": learning_rate, "hidden": hidden, "envs": envs, "entropy": entropy}
     with o.working("training"):
         with ExitStack() as bar:

@@ -1,7 +1,7 @@
 """What a training method gives to a session, and the pieces of torch that all methods share."""
 
 from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -26,7 +26,7 @@ class Score(NamedTuple):
 
 
 class Learner:
-    network: ClassVar[str]
+    network: str
     """The name under which hydra_agents rebuilds the policy."""
 
     def __init__(self, settings: Settings, instance: Any) -> None:

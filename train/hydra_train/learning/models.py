@@ -46,7 +46,7 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     }
     make = registry.load(f"hydra_train.learning.{learner}").make_model
     model = make(vector, setting, hidden, options | ppo_options)
-    dedicate(model, role, setting.instance)
+    dedicate(model, role, setting)
     rollouts = registry.load("hydra_train.learning.reloading:ShapedRollouts")
     model.collect_rollouts = rollouts(model.env.measured)
     return model

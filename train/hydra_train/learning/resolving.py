@@ -7,13 +7,13 @@ from hydra_agents.runs import CARD, Run
 from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
+from hydra_env.kserver.free import is_auto
 from hydra_env.kserver.instance import Instance, make_budget
-from hydra_train.learning.settings import (
-    Settings,
-    is_several,
-    make_settings,
-)
+from hydra_train.learning.settings import Settings, is_several, make_settings
 from hydra_train.sources import checksums, opponent_role
+
+_LARGE = 32
+"""From so many configurations on, free requests would use up the default max_requests."""
 
 
 def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Settings, Any]:
@@ -36,7 +36,12 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
         settings = replace(settings, tree=portable(instance))
     else:
         instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
-        opt_budget, max_requests = make_budget(settings.opt_budget, settings.max_requests).limits
+        large = instance.is_small and instance.size >= _LARGE and settings.max_requests is None
+        if large and role == "kserver-adversary":
+            settings = replace(settings, free_requests=settings.free_requests or "auto")
+        per_rise = instance.size if is_auto(settings.free_requests or "manual") else 0
+        budget = make_budget(settings.opt_budget, settings.max_requests, per_rise=per_rise)
+        opt_budget, max_requests = budget.limits
         settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
         settings = replace(settings, opt_budget=opt_budget, max_requests=max_requests)
     for name, value in record_of(settings).items():

@@ -42,6 +42,8 @@ class Settings:
     start: Any = None
     opt_budget: int | None = None
     max_requests: int | None = None
+    free_requests: str | None = None
+    """For a k-server adversary: "auto" has them played for it."""
 
     def __post_init__(self) -> None:
         for name, least, most in _RANGES:
@@ -76,6 +78,7 @@ class TrainOptions(TypedDict, total=False):
     start: PointsLike | None
     opt_budget: int | None
     max_requests: int | None
+    free_requests: str | None
 
 
 _RANGES = ("steps", 1, 10**12), ("hidden", 1, 4096), ("seed", 0, 2**32 - 1), ("envs", 1, 16_384)
@@ -143,6 +146,7 @@ def make_settings(role: str, options: dict[str, Any], network: str = "") -> Sett
     given = {name: value for name, value in options.items() if value is not None}
     defaults = method_of(role, given.get("method"), network)[1]
     foreign = [name for game in INSTANCE if game != defaults.game for name in INSTANCE[game]]
+    foreign += ["free_requests"] * (role != "kserver-adversary")
     known = [field.name for field in fields(Settings)[1:] if field.name not in foreign]
     for name in given:
         if name in foreign:

@@ -1,13 +1,20 @@
-"""The adversary that repeats the costliest cycle of requests that the solver finds."""
+"""The adversaries that repeat a costly cycle of requests."""
 
+from collections.abc import Sequence
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.attack.climbing import Climb
+from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
 from hydra_agents.kserver.ratios.ratio import ratio_of
+from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_env.errors import check_cells, checked_effort
 from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
+from hydra_env.rows import FIRST
 
 
 class Cycle(KServerAdversary):
@@ -34,10 +41,47 @@ class Cycle(KServerAdversary):
             "prefix_length": len(found.prefix),
             "cycle_length": len(found.cycle),
         }
-        steps, once = np.arange(count), np.array(found.prefix + found.cycle)
-        repeated = len(found.prefix) + (steps - len(found.prefix)) % len(found.cycle)
-        return once[np.where(steps < len(found.prefix), steps, repeated)]
+        return unrolled(found.prefix, found.cycle, count)
 
     def report(self) -> dict[str, Any]:
         """The ratio is None if it is unbounded."""
         return self._facts
+
+
+class Spread(KServerAdversary):
+    """Spreads the optimum, and collapses it to one configuration, again and again.
+
+    Up to the size limit of ratios it climbs to the best way to do so, with that `effort`.
+    """
+
+    deterministic = True
+
+    def __init__(self, effort: float = 1.0) -> None:
+        self.effort = checked_effort(effort)
+
+    def plan(
+        self,
+        instance: Instance,
+        algorithm: KServerAlgorithm,
+        budget: Budget,
+        rng: np.random.Generator,
+    ) -> np.ndarray:
+        run, count = start_run(algorithm, instance, budget), budget.limits[1]
+        strategy, longest = plain_strategies(instance, [2], [0], [max(instance.n)]), count
+        if instance.size <= MAX_STATES:
+            climb = Climb(algorithm, instance, self.effort)
+            strategy, longest = climb.search().pick(FIRST), climb.longest
+        legs, requests = Legs(run, strategy, longest), []
+        for step in islice(chain.from_iterable(legs.play() for _ in range(count)), count):
+            requests.append(step.requests[0])
+            if run.games.opt[0] >= budget.limits[0]:
+                break
+        return instance.points[requests]
+
+
+def unrolled(prefix: Sequence[Any], cycle: Sequence[Any], count: int) -> np.ndarray:
+    """The first `count` requests of the prefix and then the cycle for ever."""
+    steps, once = np.arange(count), np.array([*prefix, *cycle])
+    return once[
+        np.where(steps < len(prefix), steps, len(prefix) + (steps - len(prefix)) % len(cycle))
+    ]

@@ -3,6 +3,8 @@
 Stored weights depend on these. To change one, add a network under a new name.
 """
 
+from functools import reduce
+
 import numpy as np
 
 from hydra_env._jit import kernel
@@ -11,7 +13,9 @@ from hydra_env.kserver.envs.observations import (
     split_adversary_view,
     split_algorithm_view,
 )
+from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Instance, InstanceArrays
+from hydra_env.kserver.rules import miss_probabilities
 
 _CHANNELS = 5
 _TOTALS = 4
@@ -29,31 +33,74 @@ def request_features(instance: Instance, observations: np.ndarray) -> np.ndarray
     excess is 0, of the excess over k, and of phase-feasibility. Then come the miss probability
     over the largest, the shares left of the two budgets, and the ratio of those shares.
     """
-    shape = len(observations), instance.size, request_feature_count(instance.k)
-    features = np.empty(shape, np.float32)
-    members = np.ones(1)
-    for points in instance.n:
-        members = np.convolve(members, [1, points - 1])
-    _fill_requests(instance.arrays, members, split_adversary_view(instance, observations), features)
+    shown = split_adversary_view(instance, observations)
+    scale = np.outer(2 / _members(instance), np.ones(_CHANNELS))
+    scale[:, :2] = 4
+    return _around_requests(instance, shown, shown.distribution * shown.excess * instance.k, scale)
+
+
+def hit_features(instance: Instance, observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which requests are worth making once the free ones are played, and the features of all.
+
+    Those are as above, with three changes. Local minima stand for the mass times the excess, which
+    is then 0. They and the optima are few, so they are not averaged away. And the logarithm of the
+    miss probability stands for the budgets, so that the policy suits a match of any length.
+    """
+    shown, members = split_adversary_view(instance, observations), _members(instance)
+    minima = _local_minima(instance.arrays, np.ascontiguousarray(shown.excess))
+    scale = np.column_stack([4 + 0 * members, *[3 / members**0.5] * 2, *[2 / members] * 2])
+    features = _around_requests(instance, shown, minima, scale)
+    features[..., -3:] = 0
+    features[..., -1] = np.log(shown.miss + 1e-4) / 2 + 2
+    return (miss_probabilities(instance, minima) > 0) | (
+        shown.miss > 2 * TOLERANCE / instance.size
+    ), features
+
+
+def _members(instance: Instance) -> np.ndarray:
+    """How many configurations lie at each distance from any one."""
+    return reduce(np.convolve, ([1.0, points - 1] for points in instance.n), np.ones(1))
+
+
+def _around_requests(
+    instance: Instance, shown: AdversaryView, second: np.ndarray, scale: np.ndarray
+) -> np.ndarray:
+    features = np.empty((*second.shape, request_feature_count(instance.k)), np.float32)
+    _fill_requests(instance.arrays, scale.ravel().astype(np.float32), shown, second, features)
     return features
 
 
 @kernel
+def _local_minima(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
+    """By row and configuration: 1 if no server's move leads to less work, and else 0."""
+    minima = np.ones(work.shape, np.float32)
+    for server, stride in enumerate(instance.strides):
+        for here in range(work.shape[1]):
+            first = here - instance.points[here, server] * stride
+            for other in range(first, first + instance.n[server] * stride, stride):
+                for row in range(len(work) * (other != here)):
+                    minima[row, here] *= work[row, other] >= work[row, here]
+    return minima
+
+
+@kernel
 def _fill_requests(
-    instance: InstanceArrays, members: np.ndarray, shown: AdversaryView, features: np.ndarray
+    instance: InstanceArrays,
+    scale: np.ndarray,
+    shown: AdversaryView,
+    second: np.ndarray,
+    features: np.ndarray,
 ) -> None:
     """After each server, `sums[x]` groups all that differ from x in the servers so far alone."""
     n, strides, points = instance.n, instance.strides, instance.points
     k, size, width = len(n), len(points), (len(n) + 1) * _CHANNELS
     sums, line = np.empty((size, width), np.float32), np.empty(width, np.float32)
-    scale = np.repeat(2 / members, _CHANNELS).astype(np.float32)
-    scale[0::_CHANNELS], scale[1::_CHANNELS] = 4, 4
     for row in range(len(features)):
         sums[:] = 0
         top_miss = 1e-9
         for x in range(size):
             mass, excess = shown.distribution[row, x], shown.excess[row, x]
-            sums[x, 0], sums[x, 1], sums[x, 2] = mass, mass * excess * k, excess == 0
+            sums[x, 0], sums[x, 1], sums[x, 2] = mass, second[row, x], excess == 0
             sums[x, 3], sums[x, 4] = excess, shown.feasible[row, x]
             top_miss = max(top_miss, shown.miss[row, x])
         for server in range(k):
@@ -125,21 +172,18 @@ def _fill_repairs(
     features: np.ndarray,
 ) -> None:
     """No group is empty, since every metric has two points."""
-    n, strides, points = instance.n, instance.strides, instance.points
-    k = len(n)
+    points, k = instance.points, len(instance.n)
     members = np.empty((k, 2, k))
+    minima = _local_minima(instance, excess)
     for query, here in enumerate(configurations):
         members[:] = 0
         for other in range(len(points)):
-            height, distance, local = excess[query, other], 0, True
+            height, distance = excess[query, other], 0
             for server in range(k):
                 distance += points[other, server] != points[here, server]
-                line = other - points[other, server] * strides[server]
-                for point in range(n[server]):
-                    local &= excess[query, line + point * strides[server]] >= height
             values = (
                 1.0 * (height == 0),
-                1.0 * local,
+                1.0 * minima[query, other],
                 height / k,
                 1 / (1 << height),
                 1.0 * feasible[query, other],

@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_agents.kserver.learned.features import (
+    hit_features,
     request_feature_count,
     request_features,
     server_feature_count,
@@ -30,8 +31,9 @@ from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabiliti
 class LearnedAdversary(KServerAdversary):
     """Takes the likeliest action of a policy of KServerAdversary-v0, or with `sample` draws one."""
 
-    def __init__(self, agent: Agent, sample: bool = False) -> None:
+    def __init__(self, agent: Agent, sample: bool = False, free_requests: str = "manual") -> None:
         self.chooser, self.deterministic = Chooser(agent, sample), not sample
+        self.free_requests = free_requests
 
     def choose(
         self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
@@ -65,6 +67,14 @@ class RequestScorer:
 
     def __call__(self, observations: np.ndarray) -> np.ndarray:
         return self.network(request_features(self.instance, observations))[..., 0]
+
+
+class HitScorer(RequestScorer):
+    """The same where free requests are played for it. It makes no other free ones."""
+
+    def __call__(self, observations: np.ndarray) -> np.ndarray:
+        useful, features = hit_features(self.instance, observations)
+        return np.where(useful, self.network(features)[..., 0], -np.inf)
 
 
 class LiftedAlgorithm(OneServerAlgorithm):
@@ -112,6 +122,9 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("kserver-adversary", "request-scorer"): lambda w, i: BusyAdversary(
         LogitAgent(RequestScorer(w, i))
     ),
+    ("kserver-adversary", "hit-scorer"): lambda w, i: LearnedAdversary(
+        LogitAgent(HitScorer(w, i)), free_requests="auto"
+    ),
     ("kserver-algorithm", "work-scorer"): partial(ServerScorer, phases=False),
     ("kserver-algorithm", "repair-scorer"): partial(ServerScorer, phases=True),
     ("kserver-algorithm", "ratio-network"): RatioNetwork,
@@ -121,6 +134,7 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
 def lift_model(role: str, model: Any, instance: Instance) -> KServerAdversary | OneServerAlgorithm:
     if role == "kserver-adversary":
         sizes = spaces.Box(0, 1, (adversary_size(instance),)), instance.size
-        return LearnedAdversary(ModelAgent(model, *sizes).discrete())
+        free_requests = getattr(model, "hydra_env_purpose", {}).get("free_requests", "manual")
+        return LearnedAdversary(ModelAgent(model, *sizes).discrete(), False, free_requests)
     agent = ModelAgent(model, spaces.Box(0, 1, (algorithm_size(instance),)), instance.k)
     return LiftedAlgorithm(agent.discrete().forgetful("KServerPlayer"))

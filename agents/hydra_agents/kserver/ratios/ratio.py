@@ -11,17 +11,18 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hydra_agents.kserver.ratios import certificates
-from hydra_agents.kserver.ratios.algorithm.cycle_search import search_cycle
 from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
 from hydra_agents.kserver.ratios.algorithm.markov import markov_model
 from hydra_agents.kserver.ratios.algorithm.potential import potential_bound
-from hydra_agents.kserver.ratios.algorithm.pricing import Attack, in_the_limit, price
 from hydra_agents.kserver.ratios.algorithm.tracked import NoModelError, NotFiniteError, Subject
 from hydra_agents.kserver.ratios.algorithm.watch import Reads
 from hydra_agents.kserver.ratios.algorithm.witness import replay
-from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table
+from hydra_agents.kserver.ratios.attack.cycle_search import search_cycle
+from hydra_agents.kserver.ratios.attack.pricing import Attack, in_the_limit, price
+from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table, optimum_above
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import (
+    MAX_LISTED,
     System,
     make_instance,
     metric_system,
@@ -35,6 +36,7 @@ from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.players.hidden_memory import stand_in
 
 _ROUNDING = 1e-9
+_CYCLE = "the costliest cycle found"
 _UNLISTED = "its states cannot be listed: "
 _NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
 _GROWS = "the lower bound still grows as the attack gets longer, so the ratio may be unbounded"
@@ -51,7 +53,8 @@ class Ratio:
     method: str
     prefix: list[Points] = field(default_factory=list, repr=False)
     cycle: list[Points] = field(default_factory=list, repr=False)
-    """The prefix, and then the cycle for ever, attains `lower`. The optimum has neither."""
+    """The prefix, and then the cycle for ever, attains `lower`, unless a note says that the attack
+    failed. The optimum has neither."""
     fraction: Fraction | None = None
     """The ratio, where it is exact and known as a fraction."""
     measured: bool = False
@@ -140,12 +143,21 @@ def ratio_of(
         attack = in_the_limit(subject, attack)
         found = _from_below(system, attack)
         if upper and not found.exact:
-            return _from_above(subject, reads, attack, found, effort)
-        return found
+            found = _from_above(subject, reads, attack, found, effort)
     except NotFiniteError as reason:
         attack = price(subject, None, attack) if attack else search_cycle(subject, None, effort)
         found = _from_below(system, attack)
-        return replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
+        found = replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
+    if found.exact or (floor := optimum_above(found.lower, instance, paging)) is None:
+        return found
+    note = (
+        f"the attack failed: its cycle costs {found.lower:.4f} for each unit of OPT, so the lower "
+        "bound is the one that is proved of every algorithm"
+    )
+    upper_bound = found.upper if (found.upper or 0) >= floor else None
+    method = "the optimum's lower bound" + found.method.removeprefix(_CYCLE) * bool(upper_bound)
+    found = replace(found, lower=floor, upper=upper_bound, measured=False, method=method)
+    return replace(found, notes=[note, *found.notes])
 
 
 def _exactly(
@@ -153,6 +165,8 @@ def _exactly(
 ) -> Ratio | None:
     """None if the algorithm has too many states. `fresh` is it before any play, as a witness."""
     algorithm, instance, system = subject
+    if system.size > MAX_LISTED:
+        return None
     certify: Callable[[], dict[str, Any]] | None
     if isinstance(algorithm, TableAlgorithm) and (
         (table := algorithm.table(instance)).graph.system.problem == system.problem
@@ -187,7 +201,7 @@ def _from_below(system: System, attack: Attack) -> Ratio:
         attack.ratio,
         math.inf if unbounded else None,
         unbounded,
-        "the costliest cycle found",
+        _CYCLE,
         _as_points(system, attack.prefix),
         _as_points(system, attack.cycle),
         measured=not attack.settled,
@@ -241,4 +255,5 @@ def _declared_bounds(
 
 
 def _as_points(system: System, requests: list[int]) -> list[Points]:
-    return list(map(tuple, system.requests[requests].tolist()))
+    points = list(map(tuple, system.requests.tolist()))
+    return [points[request] for request in requests]

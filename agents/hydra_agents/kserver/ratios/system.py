@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hydra_env._jit import kernel
 from hydra_env.errors import InputError, TooLargeError, whole
 from hydra_env.kserver.instance import Instance, PointCounts
 
-MAX_STATES = 64
+MAX_STATES, MAX_LISTED = 1024, 64
+"""For any ratio; and for paging, exact ratios and potentials, which list the work functions."""
 MAX_SYMMETRIES = 50_000
 """A larger group is not listed. The solvers then work without symmetry."""
 
@@ -47,13 +49,7 @@ class System:
 
     def serve(self, work: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Each row's work function after its request."""
-        after = work.copy()
-        rows, missing = np.nonzero(self.misses[requests])
-        nearby = self._neighbours[missing]
-        routes = work[rows[:, None], nearby] + self.distance[missing[:, None], nearby]
-        blocked = self.misses[requests[rows, None], nearby]
-        after[rows, missing] = np.where(blocked, np.iinfo(routes.dtype).max, routes).min(axis=1)
-        return after
+        return _served(self.misses, self._neighbours, self.distance, work, requests)
 
     @cached_property
     def _neighbours(self) -> np.ndarray:
@@ -72,6 +68,26 @@ class System:
     def symmetries(self) -> Symmetries:
         found = _of_product(self.states) if self.metric is None else _of_sets(self, self.metric)
         return found or self.identity
+
+
+@kernel
+def _served(
+    misses: np.ndarray,
+    neighbours: np.ndarray,
+    distance: np.ndarray,
+    work: np.ndarray,
+    requests: np.ndarray,
+) -> np.ndarray:
+    """A state that misses is reached from the cheapest neighbour that does not."""
+    after = work.copy()
+    for row, request in enumerate(requests):
+        for state in np.flatnonzero(misses[request]):
+            least = 2**62
+            for other in neighbours[state]:
+                if not misses[request, other]:
+                    least = min(least, work[row, other] + distance[state, other])
+            after[row, state] = least
+    return after
 
 
 def _of_product(points: np.ndarray) -> Symmetries | None:
@@ -121,13 +137,15 @@ def system_of(instance: Instance, paging: bool) -> System:
         _check_paging(instance)
     # Paging has at least n states, and that test spares a huge binomial.
     pages = instance.n[0]
-    if pages > MAX_STATES or (
-        (math.comb(pages, instance.k) if paging else instance.size) > MAX_STATES
-    ):
-        what = "sets of pages" if paging else "configurations"
+    if paging and (pages > MAX_LISTED or math.comb(pages, instance.k) > MAX_LISTED):
         raise TooLargeError(
-            f"a competitive ratio is limited to {MAX_STATES} {what}, and {instance} has more; "
-            "the adversary squeeze attacks at any size that has tables"
+            f"a competitive ratio is limited to {MAX_LISTED} sets of pages, and {instance} has "
+            "more; the adversary squeeze attacks at any size that has tables"
+        )
+    if not paging and instance.size > MAX_STATES:
+        raise TooLargeError(
+            f"a competitive ratio is limited to {MAX_STATES:,} configurations, and {instance} has "
+            "more; the adversaries spread and squeeze attack at any size that has tables"
         )
     return _paging(instance.k, pages) if paging else _generalized(instance.n)
 

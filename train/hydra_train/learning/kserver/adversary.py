@@ -7,7 +7,11 @@ import numpy as np
 import torch
 from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.kserver.learned.features import request_feature_count, request_features
+from hydra_agents.kserver.learned.features import (
+    hit_features,
+    request_feature_count,
+    request_features,
+)
 from hydra_agents.kserver.learned.policies import busy_requests
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
@@ -15,6 +19,7 @@ from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.errors import check_cells
 from hydra_env.kserver.envs.observations import split_adversary_view
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
+from hydra_env.kserver.free import is_auto
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.learner import Score, Tensors, below_random, mlp
 from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
@@ -30,9 +35,9 @@ def match(settings: Settings) -> dict[str, Any]:
 
 
 class AdversaryLearner(PpoLearner):
-    network = "request-scorer"
-
     def __init__(self, settings: Settings, instance: Instance) -> None:
+        free_requests = settings.free_requests or "manual"
+        self.network = "hit-scorer" if is_auto(free_requests) else "request-scorer"
         instance.check_small("training")
         width = max(settings.hidden, request_feature_count(instance.k))
         check_cells(BATCH_SIZE * instance.size * width, f"training at {instance}")
@@ -40,6 +45,7 @@ class AdversaryLearner(PpoLearner):
             "hydra_env/KServerAdversary-v0",
             settings.envs,
             algorithm=settings.against,
+            free_requests=free_requests,
             **match(settings),
         )
         model = self.make_model(env, env.vector.setting, settings.hidden, options(settings))
@@ -47,7 +53,8 @@ class AdversaryLearner(PpoLearner):
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        networks = partial(RequestNetworks, setting.instance, hidden)
+        kind = HitNetworks if is_auto(setting.free_requests) else RequestNetworks
+        networks = partial(kind, setting.instance, hidden)
         return ppo(shaped(env, setting), networks, **given)
 
     def score(self) -> Score:
@@ -93,3 +100,15 @@ class RequestNetworks(ActorCritic):
         busy = busy_requests(self.instance, parts.distribution, parts.feasible)
         logits = self.policy_net(features)[..., 0].masked_fill(tensor(~busy), -1e8)
         return logits, self.value_net((miss @ features)[:, 0])
+
+
+class HitNetworks(RequestNetworks):
+    """The torch twin of `HitScorer`. Few requests are useful, and only those are scored."""
+
+    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        found = hit_features(self.instance, observations.cpu().numpy())
+        useful, features = (torch.as_tensor(part, device=observations.device) for part in found)
+        scores = self.policy_net(features[useful])[:, 0]
+        logits = scores.new_full(useful.shape, -1e8).masked_scatter(useful, scores)
+        miss = split_adversary_view(self.instance, observations).miss[:, None]
+        return logits, self.value_net((miss @ features)[:, 0] / self.instance.missed_count)

@@ -14,7 +14,7 @@ from hydra_agents.kserver.ratios.algorithm.tracked import NoModelError, Subject,
 from hydra_agents.kserver.ratios.algorithm.watch import PHASE, Reads
 from hydra_agents.kserver.ratios.algorithm.witness import challenge
 from hydra_agents.kserver.ratios.graph import least_images
-from hydra_agents.kserver.ratios.system import Symmetries, System
+from hydra_agents.kserver.ratios.system import MAX_LISTED, Symmetries, System
 from hydra_env.kserver.player import PlayerAlgorithm
 from hydra_env.progress import progress
 
@@ -56,6 +56,8 @@ class _Situations(NamedTuple):
 def markov_model(subject: Subject, reads: Reads) -> Markov:
     """Raises NoModelError if its state is more than a mixture, or the model is too large."""
     start, system = TrackedRun(subject, reads), subject.system
+    if system.size > MAX_LISTED:
+        raise NoModelError(_TOO_MANY)
     if isinstance(subject.algorithm, PlayerAlgorithm) and not start.run.is_mixture:
         copies = PlayerAlgorithm(subject.algorithm.player)  # and not a kernel in their place
         return markov_model(subject._replace(algorithm=copies), reads)

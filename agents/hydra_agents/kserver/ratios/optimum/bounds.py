@@ -13,9 +13,11 @@ from hydra_agents.kserver.ratios.optimum.chain import Chain, proved_chain
 from hydra_agents.kserver.ratios.optimum.descent import descend
 from hydra_agents.kserver.ratios.optimum.program import program_size, solve_program
 from hydra_agents.kserver.ratios.optimum.table import MassTable, recognised, rounded
-from hydra_agents.kserver.ratios.system import System
+from hydra_agents.kserver.ratios.system import System, system_of
 from hydra_agents.networks import softmax
 from hydra_env.errors import TooLargeError
+from hydra_env.kserver.instance import Instance
+from hydra_env.numerics import harmonic_numbers
 from hydra_env.progress import progress
 
 _WORK = 1.5e8
@@ -26,6 +28,8 @@ _LARGEST_PROGRAM = 15_000
 """Unknowns. A larger program is exact too, but slower than descent."""
 _MOST_MEMORY, _SWEEPS = 4, 2000
 """Earlier work functions in a node, and sweeps that price a chain. More of either gains little."""
+_MOST_SERVERS, _ROUGH_EFFORT = 5, 0.05
+"""The largest k that is solved, and the effort for a table that shows a ratio to be possible."""
 
 
 class _Programs(NamedTuple):
@@ -44,12 +48,28 @@ def _steps(graph: Graph, effort: float) -> int:
     return max(int(steps * effort), 10)
 
 
+@lru_cache(maxsize=16)
 def is_quick(system: System) -> bool:
     """Whether its optimum takes seconds, so that reports show it unasked."""
     try:
         return _cells(work_graph(system, 0)) * _USEFUL_STEPS <= _WORK
     except TooLargeError:
         return False
+
+
+def optimum_above(ratio: float, instance: Instance, paging: bool) -> float | None:
+    """A lower bound on every algorithm's ratio, if one above `ratio` takes seconds to prove.
+
+    More servers or points never lower the optimum: an adversary can leave them out of play.
+    """
+    k, floor = min(instance.k, _MOST_SERVERS), 0.0
+    if paging:
+        floor = float(harmonic_numbers(instance.k)[-1])  # Fiat et al.
+    elif ratio < k + 1:  # no optimum that can be solved comes near that
+        for system in {system_of(size, False) for size in (instance, Instance(k))}:
+            if is_quick(system) and ratio < best_table(system, _ROUGH_EFFORT).ratio:
+                floor = max(floor, float(best_chain(system, 1.0).ratio))
+    return floor if floor > ratio + 1e-9 else None
 
 
 @lru_cache(maxsize=8)

@@ -1,7 +1,8 @@
 """Long costly inputs, by beam search or by `squeeze`, in stages: one for each rise of OPT.
 
 A stage goes on for as long as requests that cost OPT nothing still gain. Plays that are alike up
-to symmetry and rounding compete, and only the costliest goes on.
+to symmetry and rounding compete, and only the costliest goes on. The beam tries every request, so
+it can put an algorithm's memory out of step, as legs cannot; but only among few configurations.
 """
 
 from collections.abc import Iterator
@@ -15,23 +16,28 @@ from hydra_env.kserver.policy import make_adversary
 
 _MOVES, _SLOWDOWN, _MOST_CELLS = 1500, 12, 2**22
 """At effort 1, the moves tried in one step, and how many times fewer in Python."""
-_WIDE_STEPS, _GUESSING_STEPS, _STEPS_PER_STATE = 4, 30, 400
-"""For each state of the system, a stage's steps: with a full beam, with a taste, and in all."""
+_WIDE_STEPS, _STEPS_PER_STATE = 4, 400
+"""For each configuration, a stage's steps: with a full beam, and in all. More drain more mass."""
+_ESTIMATING_STEPS = 30
+"""After so many, cost alone ranks: a narrow beam would dawdle wherever its estimate is wrong."""
 _LEAST_GAIN, _SQUEEZE_TOLERANCE = 2e-4, 2e-3
+"""A smaller gain ends a stage. Less comes closer to the limit, in a longer input."""
 _LEAST_WIDTH, _LEVELS = 8, 24
+"""Plays kept, and steps to which masses are rounded. Finer ones fill the beam with near twins."""
 _MIRRORS, _MIRRORED_LENGTH = 4, 60
+"""Random inputs that test for symmetry. More catch a rarer exception."""
 
 
-class Taste(NamedTuple):
-    """How a beam guesses what more a play can gain for free. No one way suits every algorithm."""
+class Estimate(NamedTuple):
+    """Weights in a beam's estimate of what a play can still gain. None suits every algorithm."""
 
     crowding: float
-    """The worth of mass that is gathered, so that one request hits it."""
+    """For mass that is gathered, so that one request hits it."""
     excess: float
-    """The worth of mass where the work function is above its minimum."""
+    """For mass where the work function is above its minimum."""
 
 
-TASTES = Taste(1, 2), Taste(0, 1), Taste(1, 0.5)
+ESTIMATES = Estimate(1, 2), Estimate(0, 1), Estimate(1, 0.5)
 
 
 class Stage(NamedTuple):
@@ -70,12 +76,12 @@ def _seems_symmetric(subject: Subject) -> bool:
     return bool(np.ptp(costs, axis=0).max() < 1e-9)
 
 
-class _Judge:
-    """Ranks plays. If the algorithm seems symmetric, mirror images get the same figures."""
+class _Scorer:
+    """Scores beam candidates. If the algorithm seems symmetric, mirror images get equal hashes."""
 
-    def __init__(self, subject: Subject, taste: Taste, phases: bool) -> None:
+    def __init__(self, subject: Subject, estimate: Estimate, phases: bool) -> None:
         rng, distance = np.random.default_rng(0), subject.system.distance
-        self.taste, self.phases = taste, phases
+        self.estimate, self.phases = estimate, phases
         self.marks = rng.integers(2**20, size=(2 * distance.max() + 2, _LEVELS + 1)).astype(float)
         self.nearness = rng.integers(2**20, size=distance.max() + 1)[distance].astype(float)
         if not _seems_symmetric(subject):
@@ -86,32 +92,38 @@ class _Judge:
         return (marks * ((marks @ self.nearness) % 1_000_003)).sum(axis=1)
 
     def __call__(self, plays: TrackedRun, costs: np.ndarray) -> tuple[np.ndarray, ...]:
-        """For each row: its kind, by work function and phase; its look, with the rounded
-        distribution too; and its promise, the cost with a guess at what more is free."""
+        """For each play: a hash of its work function and phase, one that adds its rounded
+        distribution, and an estimate of its final cost."""
         masses, labels = plays.masses(), 2 * plays.work
         if self.phases:
             labels = labels + plays.games.feasible
         levels = np.rint(np.sqrt(masses) * _LEVELS).astype(np.int64)
-        crowding, excess = self.taste
-        promise = costs + (masses * (crowding * masses + excess * plays.work)).sum(axis=1)
-        kind, look = (self._fingerprint(self.marks[labels, level]) for level in (0, levels))
-        return kind, look, promise
+        crowding, excess = self.estimate
+        final = costs + (masses * (crowding * masses + excess * plays.work)).sum(axis=1)
+        shape, state = (self._fingerprint(self.marks[labels, level]) for level in (0, levels))
+        return shape, state, final
 
 
-def _fairly(rows: np.ndarray, width: int, judged: tuple[np.ndarray, ...]) -> np.ndarray:
-    """The best row of each look, and of those the best of each kind in turn."""
-    kind, look, promise = judged
-    rows = rows[np.argsort(-promise[rows].round(9), kind="stable")]
-    rows = rows[np.sort(np.unique(look[rows], return_index=True)[1])]
-    by_kind = np.argsort(kind[rows], kind="stable")
-    kinds, place = kind[rows][by_kind], np.empty(len(rows), np.int64)
-    place[by_kind] = np.arange(len(rows)) - np.searchsorted(kinds, kinds)
+def _diverse_best(rows: np.ndarray, width: int, scores: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Drops duplicates, and then takes the best play of each work function in turn."""
+    shape, state, final = scores
+    rows = rows[np.argsort(-final[rows].round(9), kind="stable")]
+    rows = rows[np.sort(np.unique(state[rows], return_index=True)[1])]
+    by_shape = np.argsort(shape[rows], kind="stable")
+    shapes, place = shape[rows][by_shape], np.empty(len(rows), np.int64)
+    place[by_shape] = np.arange(len(rows)) - np.searchsorted(shapes, shapes)
     return rows[np.argsort(place, kind="stable")[:width]]
 
 
-def beam_stages(subject: Subject, taste: Taste, phases: bool, effort: float) -> Iterator[Stage]:
+def beam_stages(
+    subject: Subject, estimate: Estimate, phases: bool, effort: float
+) -> Iterator[Stage]:
     """Without end. `phases` says whether plays in different phases count as different."""
-    plays, judge, size = TrackedRun(subject), _Judge(subject, taste, phases), subject.system.size
+    plays, scorer, size = (
+        TrackedRun(subject),
+        _Scorer(subject, estimate, phases),
+        subject.system.size,
+    )
     count, cells = len(subject.system.requests), subject.algorithm.exact_cells(subject.instance)
     moves = min(_MOVES * effort / (1 if plays.run.batched else _SLOWDOWN), _MOST_CELLS / cells)
     width = max(int(moves / count), _LEAST_WIDTH)
@@ -125,16 +137,15 @@ def beam_stages(subject: Subject, taste: Taste, phases: bool, effort: float) -> 
             plays, costs, tried = plays[parents], costs[parents], going * count
             paid, rises = plays.serve(np.arange(tried) % count)
             costs[:tried] += paid
-            judged = _, look, _ = judge(plays, costs)
+            scores = _, state, _ = scorer(plays, costs)
             free = np.flatnonzero(rises == 0)
-            records = np.array([best.get(key, -1.0) for key in look[free].tolist()])
+            records = np.array([best.get(key, -1.0) for key in state[free].tolist()])
             narrowed = max(min(width, int(width * (_WIDE_STEPS * size / step) ** 2)), 2)
-            # A narrow beam would dawdle wherever its guess is wrong, so at last cost alone counts.
-            ranking = judged if step <= _GUESSING_STEPS * size else (*judged[:2], costs)
-            staying = _fairly(free[costs[free] > records + _LEAST_GAIN], narrowed, ranking)
-            best.update(zip(look[staying].tolist(), costs[staying].tolist(), strict=True))
+            ranking = scores if step <= _ESTIMATING_STEPS * size else (*scores[:2], costs)
+            staying = _diverse_best(free[costs[free] > records + _LEAST_GAIN], narrowed, ranking)
+            best.update(zip(state[staying].tolist(), costs[staying].tolist(), strict=True))
             risen = np.append(np.flatnonzero(rises), np.arange(tried, len(plays)))
-            kept = np.append(staying, _fairly(risen, width, judged))
+            kept = np.append(staying, _diverse_best(risen, width, scores))
             paths = [
                 _Path(paths[parent], row % count) if row < tried else paths[parent]
                 for row, parent in zip(kept.tolist(), parents[kept].tolist(), strict=True)
@@ -146,17 +157,17 @@ def beam_stages(subject: Subject, taste: Taste, phases: bool, effort: float) -> 
             plays, costs, paths = plays[np.arange(going, len(plays))], costs[going:], paths[going:]
 
 
-def squeeze_stages(subject: Subject) -> Iterator[Stage]:
-    """Without end."""
+def squeeze_stages(subject: Subject, longest: float) -> Iterator[Stage]:
+    """Without end. No stage is longer than `longest`."""
     plays, requests = TrackedRun(subject), list[int]()
     options = f"paging={subject.system.metric is not None},tolerance={_SQUEEZE_TOLERANCE}"
     adversary = make_adversary(f"squeeze:{options}", subject.instance)
     adversary.reset(subject.instance)
-    rng, numbers = np.random.default_rng(0), plays.indices.tolist()
+    rng, numbers = np.random.default_rng(0), {index: n for n, index in enumerate(plays.indices)}
     while True:
         step = risen = 0
-        while not risen and step < _STEPS_PER_STATE * subject.system.size:
+        while not risen and step < min(_STEPS_PER_STATE * subject.system.size, longest):
             index = adversary.choose(plays.games.state(0), plays.run.distribution[0], rng)
-            requests.append(numbers.index(index))
+            requests.append(numbers[index])
             step, risen = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
         yield Stage(requests.copy(), None if risen else requests.copy(), step)

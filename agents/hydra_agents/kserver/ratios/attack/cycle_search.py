@@ -1,25 +1,35 @@
-"""Costly cycles against an algorithm whose states cannot be listed.
+"""The attack on an algorithm whose states cannot be listed: the costliest cycle of three searches.
 
-Wherever a long costly input comes back near a state that it has had, up to symmetry, the stretch
-between is a candidate. Repeated under that symmetry it closes into a cycle, which is then priced.
+Legs close into a cycle by themselves. `squeeze` and the beam give a long input. Wherever that comes
+back near a state that it has had, up to symmetry, the stretch between is a candidate. Repeated
+under that symmetry it closes into a cycle.
 """
 
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
+from operator import eq
 from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.growth import growing_attack
-from hydra_agents.kserver.ratios.algorithm.pricing import Attack, price
-from hydra_agents.kserver.ratios.algorithm.stages import TASTES, Stage, beam_stages, squeeze_stages
 from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
 from hydra_agents.kserver.ratios.algorithm.watch import PHASE, Reads
-from hydra_agents.kserver.ratios.system import Symmetries
+from hydra_agents.kserver.ratios.attack.beam import ESTIMATES, Stage, beam_stages, squeeze_stages
+from hydra_agents.kserver.ratios.attack.climbing import Climb
+from hydra_agents.kserver.ratios.attack.growth import growing_attack
+from hydra_agents.kserver.ratios.attack.pricing import Attack, price
+from hydra_agents.kserver.ratios.system import MAX_LISTED, Symmetries
 from hydra_env.progress import progress
 
 _FEWEST_STAGES, _MOST_STAGES, _MOST_STEPS = 4, 24, 6000
-_CANDIDATES, _OVERRUN = 2, 3
+"""Of a long input. A longer one holds more stretches that nearly close."""
+_CANDIDATES = 2
+"""Stretches that are priced. Their ranking is rough, and each takes several rounds."""
+_OVERRUN = 3
+"""Where the fewest stages take this many times too long, a beam is too slow to add much."""
+_ALWAYS_BEAM, _MOST_BEAM = 16, 32
+"""Configurations up to which the beam runs: always, and for a kernel whose legs differ."""
 
 
 class _Moment(NamedTuple):
@@ -34,29 +44,48 @@ class _Moment(NamedTuple):
 
 def search_cycle(subject: Subject, reads: Reads | None, effort: float) -> Attack:
     """The costliest cycle found. `reads` is None for an algorithm that cannot be watched."""
-    phases = subject.system.metric is None and (reads is None or PHASE in reads.parts)
-    tastes = TASTES[: math.ceil(len(TASTES) * min(effort, 1))]
-    effort *= len(TASTES) / len(tastes)
-    beams = (beam_stages(subject, taste, phases, effort) for taste in tastes)
+    algorithm, instance, system = subject
+    climb = Climb(algorithm, instance, effort) if system.metric is None else None
     found: list[Attack] = []
-    with progress("searching for a costly cycle", (1 + len(tastes)) * _MOST_STAGES) as advance:
-        for stages in squeeze_stages(subject), *beams:
+    if not climb or system.size <= _ALWAYS_BEAM or climb.period > 1 or not climb.drains:
+        found = _from_long_inputs(subject, reads, effort, climb)
+    if climb and not any(attack.growing or attack.ratio == math.inf for attack in found):
+        climb.search()
+        found += [price(subject, reads, attack) for attack in climb.cycles()]
+    return max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
+
+
+def _from_long_inputs(
+    subject: Subject, reads: Reads | None, effort: float, climb: Climb | None
+) -> list[Attack]:
+    """`climb` is None in paging."""
+    phases = climb is not None and (reads is None or PHASE in reads.parts)
+    estimates = ESTIMATES[: math.ceil(len(ESTIMATES) * min(effort, 1))]
+    effort *= len(ESTIMATES) / len(estimates)
+    if climb and subject.system.size > (_MOST_BEAM if climb.start.batched else _ALWAYS_BEAM):
+        estimates = ()
+    beams = (beam_stages(subject, estimate, phases, effort) for estimate in estimates)
+    found: list[Attack] = []
+    with progress("searching long inputs", (1 + len(estimates)) * _MOST_STAGES) as advance:
+        for stages in squeeze_stages(subject, climb.longest / 8 if climb else math.inf), *beams:
             attacks, steps = _attacks(subject, reads, stages, phases, effort, advance)
             if not found and (growing := _growing(subject, reads, attacks)):
-                return growing
+                return [growing]
             found += attacks
-            # Where even the fewest stages take very long, a beam is too slow to add much.
             if found[-1].ratio == math.inf or steps > _OVERRUN * _MOST_STEPS * effort:
                 break
-    return max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
+    return found
 
 
 def _growing(subject: Subject, reads: Reads | None, squeezed: list[Attack]) -> Attack | None:
     """Patience can pay only if the state did not repeat under `squeeze`, or that never ended."""
     best = max(squeezed, key=lambda attack: attack.ratio)
-    if best.ratio == math.inf or (best.settled and best.ratio >= 1):
-        return None
-    return growing_attack(subject, reads, best.ratio)
+    hopeless = best.ratio == math.inf or (best.settled and best.ratio >= 1)
+    return (
+        None
+        if hopeless or subject.system.size > MAX_LISTED
+        else growing_attack(subject, reads, best.ratio)
+    )
 
 
 def _attacks(
@@ -71,7 +100,7 @@ def _attacks(
     system, steps = subject.system, 0
     for count, stage in enumerate(stages, 1):
         if (free := stage.endless) and count <= _FEWEST_STAGES // 2:
-            for length in 12, stage.steps // 8:
+            for length in _period(free[-stage.steps // 2 :]), stage.steps // 8:
                 attack = price(subject, reads, Attack(free[:-length], free[-length:]))
                 if attack.ratio == math.inf:
                     return [attack], steps
@@ -89,6 +118,13 @@ def _attacks(
     return [price(subject, reads, found) for found in distinct.values()], steps
 
 
+def _period(requests: list[int]) -> int:
+    """The least shift under which they repeat; with none, half their number."""
+    shifts = range(1, len(requests) // 2)
+    repeats = (s for s in shifts if all(map(eq, islice(requests, s, None), requests)))
+    return next(repeats, max(len(requests) // 2, 1))
+
+
 def _moments(subject: Subject, requests: list[int], phases: bool) -> list[_Moment]:
     plays, cost, moments = TrackedRun(subject), 0.0, []
     for step, request in enumerate(np.array(requests)[:, None], 1):
@@ -101,15 +137,15 @@ def _moments(subject: Subject, requests: list[int], phases: bool) -> list[_Momen
 
 
 def _closed(requests: list[int], moments: list[_Moment], symmetries: Symmetries) -> list[Attack]:
-    """The most promising stretches. One pays a fine for how far its end is from its beginning."""
+    """The stretches that cost most for each rise, less a fine for how far they are from closed."""
     scored = []
     for later, end in enumerate(moments):
         labels, masses = end.labels[symmetries.states], end.masses[symmetries.states]
         for earlier, begin in enumerate(moments[:later]):
             gaps = np.abs(masses - begin.masses).sum(axis=1) + (labels != begin.labels).sum(axis=1)
             turn = int(gaps.round(9).argmin())
-            promise = (end.cost - begin.cost - 2 * gaps[turn]) / (later - earlier)
-            scored.append((-round(promise, 4), later - earlier, begin.step, end.step, turn))
+            rate = (end.cost - begin.cost - 2 * gaps[turn]) / (later - earlier)
+            scored.append((-round(rate, 4), later - earlier, begin.step, end.step, turn))
     found = []
     for _, _, first, last, turn in sorted(scored)[:_CANDIDATES]:
         turned = [np.array(requests[first:last])]

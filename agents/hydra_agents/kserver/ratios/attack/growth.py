@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.pricing import Attack, price
 from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
 from hydra_agents.kserver.ratios.algorithm.watch import Reads
+from hydra_agents.kserver.ratios.attack.pricing import Attack, price
 from hydra_env.numerics import likeliest
 
 _PATIENCES, _RISES = (8, 32), 4

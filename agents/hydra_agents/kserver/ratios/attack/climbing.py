@@ -1,0 +1,151 @@
+"""Hill climbing on the strategies of `legs`, for the most cost in each rise of OPT.
+
+Work is counted in microseconds of a typical core, from each run's `effort`, and is never timed.
+"""
+
+from collections.abc import Hashable
+from functools import lru_cache
+from itertools import chain
+
+import numpy as np
+
+from hydra_agents.kserver.ratios.attack.legs import Legs, Strategies, plain_strategies
+from hydra_agents.kserver.ratios.attack.pricing import Attack
+from hydra_env.kserver.free import TOLERANCE
+from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.progress import progress
+from hydra_env.rows import FIRST
+
+_WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
+"""At effort 1: against a kernel, and against Python, where a trial takes 100 times as long."""
+_LEG_WORK = 4e6
+"""What one leg may take. More lets a slower algorithm drain, and makes the cycle longer."""
+_STEP_WORK, _CHOICE_WORK = 25, 0.004
+"""Of a step of a batch, whatever its size; and of each further miss, in choosing a request."""
+_MOST_CHILDREN, _MOST_CELLS = 96, 2**24
+"""A larger generation shares the steps' overhead better, and learns less from each trial."""
+_UPWARD = -3.0, 14.0
+"""Two ways to collapse: optima first, or last. Which is better depends on the algorithm."""
+_RIVALS = 4
+"""Values of `rises` that a climb begins with. They drop out, until one has half of the work."""
+_MOST_ROUNDS = 16
+"""Played in the hope that the algorithm's state repeats. More make a longer cycle."""
+
+
+class Climb:
+    """A search against one algorithm. `strategies` are the best so far, one for each of some values
+    of `rises`, and best first."""
+
+    def __init__(self, algorithm: KServerAlgorithm, instance: Instance, effort: float) -> None:
+        self.instance, self.effort, self.rng = instance, effort, np.random.default_rng(0)
+        self.start = start_run(algorithm, instance, Budget(None, None))
+        run = self.start[FIRST]
+        for request in self.rng.integers(instance.size, size=(4 * instance.k, 1)):
+            run.serve(FIRST, request)  # a player's effort grows with its copies
+        self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
+        self.spent = 0.0
+        self.longest = int(max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work))
+        """The most free requests in a leg."""
+        affordable = min(
+            _MOST_CELLS / algorithm.exact_cells(instance), 8 * _STEP_WORK / self.move_work
+        )
+        self.children = int(np.clip(affordable, 1, _MOST_CHILDREN))
+        self.strategies = plain_strategies(instance, [2], [0], [max(instance.n)])
+        costs = self._play(self.strategies, 4)[0]
+        self.period = next(
+            n for n in (1, 2, 4) if np.allclose(costs, np.resize(costs[:n], costs.shape), 2e-3)
+        )
+        """The legs that judge a strategy: 1 if all cost the same, 2 if all rounds do, or else 4."""
+
+    def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The cost by leg and strategy, and OPT by strategy."""
+        run = self.start[np.zeros_like(strategies.rises)]
+        costs, legs = np.zeros((count, len(strategies.rises))), Legs(run, strategies, self.longest)
+        for paid in costs:
+            for step in legs.play():
+                paid[step.rows] += step.costs
+                self.spent += _STEP_WORK + self.move_work * len(step.rows)
+        self.drains = legs.drained
+        return costs, run.games.opt
+
+    def search(self) -> Strategies:
+        """The whole climb."""
+        return self.improve(_sparring(self.instance.n, self.instance.start, max(self.effort, 1)))
+
+    def improve(self, known: Strategies | None, share: float = 1.0) -> Strategies:
+        """Climb from plain strategies and the `known` ones, for a `share` of the usual work."""
+        instance, effort = self.instance, self.effort * share
+        budget = self.spent + effort * (_WORK if self.start.batched else _SLOW_WORK)
+        widths = sorted({2, min(3, max(instance.n)), max(instance.n)})
+        trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), _UPWARD, widths)
+        trials = _joined(known, trials) if known else trials
+        kept, ratios, generation, done = trials.pick(FIRST[:0]), np.zeros(0), 0, 0.0
+        with progress("climbing to a costly cycle", 1) as advance:
+            while done < 1:
+                costs, opt = self._play(trials, self.period)
+                kept, ratios = _joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
+                now = max(self.spent / budget, generation / (_MOST_GENERATIONS * effort))
+                advance(now - done)
+                generation, done = generation + 1, now
+                order = np.argsort(-ratios.round(9), kind="stable")
+                order = order[np.sort(np.unique(kept.rises[order], return_index=True)[1])]
+                order = order[: max(round(_RIVALS * (1 - 1.5 * done)), 1)]
+                kept, ratios = kept.pick(order), ratios[order]
+                parents = self.rng.integers(len(order), size=self.children)
+                trials = _mutated(instance, kept.pick(parents), self.rng)
+        if self.period == 1:
+            kept.biases[:, 1] = kept.biases[:, 0]
+        self.strategies = kept
+        return kept
+
+    def cycles(self) -> list[Attack]:
+        """The best strategy's rounds, not yet priced. An algorithm with memory may need several."""
+        run, rounds = self.start[FIRST], list[list[int]]()
+        legs, seen = Legs(run, self.strategies.pick(FIRST), self.longest), dict[Hashable, int]()
+        while len(rounds) < _MOST_ROUNDS:
+            state = run.memory(0), run.games.feasible.tobytes()
+            if (first := seen.setdefault(state, len(rounds))) < len(rounds):
+                return [Attack([*chain(*rounds[:first])], [*chain(*rounds[first:])])]
+            rounds.append([int(step.requests[0]) for _ in range(2) for step in legs.play()])
+            if self.period < 4 or sum(map(len, rounds)) > self.longest // 2:
+                break
+        parts = {(0, min(2, len(rounds))), (len(rounds) // 2, len(rounds))}
+        return [
+            Attack(
+                [*chain(*rounds[:first])], [*chain(*rounds[first:last])], growing=not legs.drained
+            )
+            for first, last in sorted(parts)
+        ]
+
+
+@lru_cache(maxsize=4)
+def _sparring(n: tuple[int, ...], start: tuple[int, ...], effort: float) -> Strategies:
+    """The best strategy against a good algorithm that is compiled. Other good ones resemble it."""
+    instance = Instance(n=n, start=start)
+    algorithm = make_algorithm("work-function:ties=random", instance)
+    return Climb(algorithm, instance, effort).improve(None, 2)
+
+
+def _joined(first: Strategies, second: Strategies) -> Strategies:
+    return Strategies._make(map(np.concatenate, zip(first, second, strict=True)))
+
+
+def _mutated(instance: Instance, trials: Strategies, rng: np.random.Generator) -> Strategies:
+    """Each gets noise on a few of its biases or on most, and now and then a larger change."""
+    rows, k = len(trials.rises), instance.k
+    for biases in trials.biases:
+        flat = biases.reshape(-1)
+        places = rng.integers(len(flat), size=int(len(flat) ** rng.uniform(0.4, 1)))
+        flat[places] += rng.normal(0, 3, len(places))
+        one, other = rng.integers(k, size=2)
+        if rng.random() < 0.1 and instance.n[one] == instance.n[other]:
+            cube = biases.reshape(2, *instance.n, -1)
+            cube[:] = cube.swapaxes(1 + one, 1 + other)
+    for table in trials.patience, trials.upward, trials.breadth:
+        table += rng.normal(0, 3, table.shape) * (rng.random(table.shape) < 0.1)
+    trials.patience.clip(1 - np.log(instance.size), -np.log(TOLERANCE), out=trials.patience)
+    trials.rises[:] += rng.choice([-1, 0, 1], rows, p=[0.03, 0.94, 0.03])
+    trials.rises.clip(1, k + 1, out=trials.rises)
+    return trials
