@@ -8,6 +8,9 @@ import numpy as np
 from hydra_env.errors import InputError
 from hydra_env.numerics import likeliest, normalised
 
+MAX_LOGIT = 30.0
+"""Its exponential is far from overflow, in single precision too."""
+
 
 class Mlp:
     """Linear layers with ReLU between, from "0.weight", "0.bias", "1.weight" and so on."""

@@ -53,7 +53,7 @@ class AttackPool:
 
         `policy` is an algorithm in any form: a Stable-Baselines3 model, or what `lift` gives. The
         cost of a kill order is exact, and so a lower bound on the worst case. That of a k-server
-        cycle is its cost for each unit of OPT, as measured over a few hundred requests.
+        cycle is its cost for each unit of OPT, as measured over its later rounds.
         """
         try:
             return self._attack(policy)

@@ -18,6 +18,8 @@ Rngs = Generators | Sequence[np.random.Generator] | Mapping[int, np.random.Gener
 """A generator for each row of a batch."""
 
 Dependence = Literal["history", "state", "leaf order", "leaves"]
+MOST_BRANCHES = 4
+"""`HydraAlgorithm.claims` counts no further, which keeps a table of them small."""
 
 
 class Proved(NamedTuple):
@@ -64,6 +66,15 @@ class HydraAlgorithm:
 
     def proved_worst_case(self, tree: Tree) -> Proved | None:
         """What a theorem says of its worst case on this tree, if anything."""
+        return None
+
+    def claims(self, tree: Tree, *asked: np.ndarray) -> np.ndarray | None:
+        """For an algorithm on the leaves whose nodes share their mass among their children.
+
+        `asked` is (nodes, their ranks, how many of their children have leaves left, from 1 to 4,
+        and the root's ranks). If those fix the weights of the shares, give them: searches then run
+        compiled, and a hundred times as far.
+        """
         return None
 
     def start(self, tree: Tree, size: int = 1) -> HydraRun:

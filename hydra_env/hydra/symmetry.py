@@ -42,6 +42,14 @@ class Symmetry:
             found[node] = self._known.setdefault(key, len(self._known))
         return found
 
+    def orbits(self) -> np.ndarray:
+        """For each node, the first in breadth-first order that a symmetry can take it to."""
+        tree, firsts = self.tree, dict[tuple[int, int], int]()
+        orbit = np.full(tree.size, tree.root)
+        for node in tree.order[1:]:
+            orbit[node] = firsts.setdefault((orbit[tree.parent[node]], self.shape[node]), node)
+        return orbit
+
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         """A uniformly random symmetry, as the image of each node."""
         nodes = np.arange(self.tree.size)[None]

@@ -24,7 +24,7 @@ def solve(
     ] = None,
     paging: Annotated[bool, Option("--paging", help="Paging, with --n pages.")] = False,
     effort: Annotated[
-        float | None, Option(help="Scales the work for a ratio. [default: 1]")
+        float | None, Option(help="Scales the work of a search or a ratio. [default: 1]")
     ] = None,
     certificate: Annotated[Path | None, Option(help="Write the ratio's proof, for verify.")] = None,
     width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
@@ -38,19 +38,20 @@ def solve(
     """
     from hydra_train.reports.compare import QUICK_LEAVES
 
-    flags = {"k": k, "n": n, "paging": paging or None, "effort": effort, "certificate": certificate}
+    flags = {"k": k, "n": n, "paging": paging or None, "certificate": certificate}
     given = {flag: value for flag, value in flags.items() if value is not None}
+    work = 1.0 if effort is None else effort
+    if game is None and tree is None and effort is not None:
+        given["effort"] = effort
     if o.pick_game(game, tree, given, root) == "kserver":
         if width is not None or exact:
             raise InputError("--width and --exact do not apply to kserver")
-        solve_kserver(
-            k, n, algorithm, paging, 1.0 if effort is None else effort, certificate, as_json
-        )
+        solve_kserver(k, n, algorithm, paging, work, certificate, as_json)
         return
     algorithm = algorithm or "herc"
     with o.working("solving"):
         found = reading.tree(tree, root)
-        worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width)
+        worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width, effort=work)
         solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
         value = hydra_agents.game_value(found).cost if solved else None
     notes = [*found.notes, *worst.notes]
@@ -69,6 +70,7 @@ def solve(
             for bound in [worst.upper]
             if bound and not worst.exact
         ],
+        *[("restarts", ", ".join(f"{cost:.4f}" for cost in worst.restarts))] * bool(worst.restarts),
         *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
         ("kills", kills),
         *reading.note_lines(notes),

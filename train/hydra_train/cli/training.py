@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 CURVE = "learning-curve.png"
 _MANY = "May be repeated for hydra-adversary."
-_METHODS = "Algorithms: gradient, ppo, ppo-distribution; for k-server, alternating, ppo, ratio."
+_METHODS = (
+    "Hydra algorithms: gradient, ppo, ppo-distribution. K-server algorithms: alternating, ppo, "
+    "ratio. K-server adversaries: ppo, evolution."
+)
 
 
 def train(
@@ -36,7 +39,10 @@ def train(
         list[str] | None, Option(help=f"The opponent. {o.POLICY_HELP} {_MANY}")
     ] = None,
     tree: Annotated[
-        list[str] | None, Option(help=f"{o.TREE_HELP} {_MANY} [default: factorial:4]")
+        list[str] | None,
+        Option(
+            help=f"{o.TREE_HELP} May be repeated, except for PPO algorithms. [default: factorial:4]"
+        ),
     ] = None,
     root: reading.Root = None,
     k: o.K = None,

@@ -9,7 +9,8 @@ from torch import nn
 
 from hydra_agents.runs import part, under
 from hydra_agents.trained import build_policy
-from hydra_train.learning.settings import Settings
+from hydra_env.declarations import overrides
+from hydra_train.learning.settings import Settings, method_of
 
 Tensors = dict[str, np.ndarray]
 
@@ -20,7 +21,7 @@ class Score(NamedTuple):
     """False for the best attack found, which is a lower bound on the worst case."""
     meaning: str
     requests: list[int] | None = None
-    """For a k-server algorithm, the attack with that score, by index."""
+    """For a k-server algorithm of version 0.1, the attack with that score, by index."""
     cut_short: bool | None = None
     """For a k-server score, whether max_requests ended play before OPT reached its budget."""
 
@@ -44,17 +45,35 @@ class Learner:
         return build_policy(self.settings.role, self.network, self.weights(), self.instance)
 
     def score(self) -> Score:
+        """Of the present policy. The best checkpoint by this is kept."""
+        return self.attack(self.weights(), 0)
+
+    def attack(self, weights: Tensors, seed: int) -> Score:
+        """An algorithm's figure, by the search that a user would make, with that seed."""
         raise NotImplementedError
 
+    @property
+    def is_attacked(self) -> bool:
+        return overrides(self, Learner, "attack")
+
+    @property
+    def effort(self) -> float:
+        """Of its attacks: a user's, but less in a run that is too short to learn much."""
+        usual = method_of(self.settings.role, self.settings.method)[1].steps
+        return float(np.clip(4 * self.settings.steps / usual, 0.05, 1))
+
     def rescore(self, weights: Tensors, score: Score) -> Score:
-        """The score of an earlier policy, where attacks have grown stronger since."""
-        return score
+        """Keeping the best of many favours what one attack misses, so a fresh one has its turn."""
+        if score.exact or not self.is_attacked:
+            return score
+        fresh = self.attack(weights, 1 + self.settings.seed)
+        return fresh if fresh.meaning != score.meaning or fresh.value > score.value else score
 
     def best_possible(self) -> float | None:
         """A score that no policy can pass, if one is known without work."""
         return None
 
-    def notes(self, weights: Tensors) -> list[str]:
+    def notes(self, weights: Tensors, score: Score) -> list[str]:
         """What the user should know of the policy that a run ends with."""
         return []
 
@@ -70,6 +89,11 @@ class Learner:
 
 def below_random(own: float, random: float, plays: int) -> str:
     return f"the agent ends below random play: {own:.4f}, where {plays} plays average {random:.4f}"
+
+
+def not_below(score: Score, baseline: float, name: str) -> list[str]:
+    note = f"the agent does not beat {name}: its {score.meaning} is {score.value:.4f}"
+    return [f"{note}, where {name} has {baseline:.4f}"] * (score.value > baseline - 1e-4)
 
 
 def mlp(inputs: int, hidden: int, outputs: int, last_scale: float = 0.01) -> nn.Sequential:

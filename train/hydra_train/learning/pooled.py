@@ -12,12 +12,13 @@ from hydra_train.learning.learner import Tensors
 from hydra_train.learning.ppo import PpoLearner, options
 from hydra_train.learning.settings import Settings
 
+_UPDATES_PER_CHECKPOINT = 4
+
 
 class PooledLearner(PpoLearner):
     """Write `make_model` and `score`. Any opponent but the method's default replaces the pool."""
 
     env_id: ClassVar[str]
-    updates_per_score: ClassVar[int] = 8
 
     def __init__(self, settings: Settings, instance: Any, game: dict[str, Any]) -> None:
         self.pool = AttackPool(self.env_id, **game)
@@ -33,7 +34,7 @@ class PooledLearner(PpoLearner):
 
     def advance(self, progress: float) -> int:
         steps, total = 0, self.settings.steps
-        while steps < min(self.updates_per_score * self.rollout, round((1 - progress) * total)):
+        while steps < min(_UPDATES_PER_CHECKPOINT * self.rollout, round((1 - progress) * total)):
             steps += super().advance(progress + steps / total)
             if self.pooled:
                 self.pool.attack(self.policy())

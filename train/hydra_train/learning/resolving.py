@@ -7,7 +7,7 @@ from hydra_agents.runs import CARD, Run
 from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
-from hydra_env.kserver.free import is_auto
+from hydra_env.kserver.free import SWEEPS, is_auto
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_train.learning.settings import Settings, is_several, make_settings
 from hydra_train.sources import checksums, opponent_role
@@ -26,6 +26,7 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
     if earlier:  # a card may be older than some settings
         saved = record_of(make_settings(role, saved, network))
         del saved["role"]
+    given = given if earlier or role != "kserver-adversary" else _adversary_defaults(given)
     settings = _listed(make_settings(role, saved | given, network))
     instance: Any
     if is_several("tree", settings.tree):
@@ -36,10 +37,9 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
         settings = replace(settings, tree=portable(instance))
     else:
         instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
-        large = instance.is_small and instance.size >= _LARGE and settings.max_requests is None
-        if large and role == "kserver-adversary":
-            settings = replace(settings, free_requests=settings.free_requests or "auto")
         per_rise = instance.size if is_auto(settings.free_requests or "manual") else 0
+        if settings.method == "ppo" and role == "kserver-algorithm" and instance.size >= _LARGE:
+            per_rise = SWEEPS * instance.size  # the pool's cycles hold the free requests
         budget = make_budget(settings.opt_budget, settings.max_requests, per_rise=per_rise)
         opt_budget, max_requests = budget.limits
         settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
@@ -50,12 +50,27 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
     return settings, instance
 
 
+def _adversary_defaults(given: dict[str, Any]) -> dict[str, Any]:
+    """A k-server adversary has the free requests played for it where they are many, and evolves."""
+    instance = Instance(given.get("k"), given.get("n", 2))
+    instance.check_small("training")
+    large = instance.size >= _LARGE and "max_requests" not in given
+    if large or given.get("method") == "evolution":
+        given = {"free_requests": "auto"} | given
+    return {"method": "evolution"} | given if given.get("free_requests") == "auto" else given
+
+
 def _listed(settings: Settings) -> Settings:
-    """Only a Hydra adversary trains on several trees or opponents. A list of one is that one."""
+    """Few learners take several trees or opponents. A list of one is that one."""
     for name in ("tree", "against") if settings.role.endswith("adversary") else ("tree",):
         if is_several(name, values := getattr(settings, name)):
-            if len(values) > 1 and settings.role != "hydra-adversary":
-                raise InputError(f"a {settings.role} trains with one --{name}; sweep runs many")
+            if (
+                len(values) > 1
+                and settings.role != "hydra-adversary"
+                and settings.method != "gradient"
+            ):
+                learner = f"a {settings.role} by {settings.method}"
+                raise InputError(f"{learner} trains with one --{name}; sweep runs many")
             change: dict[str, Any] = {name: values[0] if len(values) == 1 else list(values)}
             settings = replace(settings, **change)
     return settings

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 _LOCK = ".lock"
 _SETTLED = 10
+_ATTACKS = 5
+"""In a run whose score is a search. Each takes as long as a user's, so more would slow it."""
 _TURN = threading.RLock()
 
 
@@ -135,19 +137,22 @@ class _Session:
         except (KeyError, RuntimeError):
             raise InputError(f"{self.folder} holds no state that training can go on from") from None
         self.seconds_before = earlier.card["seconds"]
-        self.saved = replace(earlier, card=earlier.card | self.description)
+        card = earlier.card | self.description  # an earlier release may have attacked it less
+        self.saved = replace(earlier, card=card | {"score": _fields(self._rescored(earlier))})
 
-    def checkpoint(self, steps: int, score: "Score") -> None:
+    def _rescored(self, run: Run) -> "Score":
+        from hydra_train.learning.learner import Score
+
+        return self.learner.rescore(part(run.tensors, "policy"), Score(**run.card["score"]))
+
+    def checkpoint(self, steps: int, score: "Score | None") -> None:
         """Save the learner. The best policy so far stays, since PPO can collapse."""
-        card = self.saved.card | self.description
+        card, best = self.saved.card | self.description, part(self.saved.tensors, "policy")
         card.pop("notes", None)  # they were about an earlier end
-        best = part(self.saved.tensors, "policy")
-        kept = self.learner.rescore(best, type(score)(**card["score"])) if best else score
-        if self.sign * (score.value - kept.value) >= -1e-12:
-            best, kept, card["best_step"] = self.learner.weights(), score, steps
-        card["score"] = {key: value for key, value in kept._asdict().items() if value is not None}
+        if score and (not best or self.sign * (score.value - card["score"]["value"]) >= -1e-12):
+            best, card["best_step"], card["score"] = self.learner.weights(), steps, _fields(score)
         seconds = round(self.seconds_before + time.monotonic() - self.began, 1)
-        history = [*card.pop("history"), [steps, score.value]]
+        history = card.pop("history") + ([[steps, score.value]] if score else [])
         card |= {"status": "training", "steps": steps, "seconds": seconds, "history": history}
         tensors = under("policy", best) | under("resume", self.learner.state())
         self.saved = save_run(self.folder, card, tensors)
@@ -167,13 +172,16 @@ class _Session:
                 while (steps := self.saved.card["steps"]) < total and not self._stays_at(goal):
                     if stopping.is_set():
                         raise KeyboardInterrupt
-                    if minutes is not None and time.monotonic() - self.began > 60 * minutes:
-                        status = "stopped"
+                    if status == "stopped":
                         break
                     steps += self.learner.advance(steps / total)
-                    self.checkpoint(steps, score := self.learner.score())
-                    logger.record("exact/score", score.value)
-                    logger.record("exact/best", self.saved.card["score"]["value"])
+                    late = minutes is not None and time.monotonic() - self.began > 60 * minutes
+                    status = "stopped" if late and steps < total else status
+                    score = self.learner.score() if late or self._is_due(steps) else None
+                    self.checkpoint(steps, score)
+                    if score:
+                        logger.record("exact/score", score.value)
+                        logger.record("exact/best", self.saved.card["score"]["value"])
                     logger.dump(steps)
                     on_checkpoint(self.saved)
         except KeyboardInterrupt:
@@ -181,14 +189,29 @@ class _Session:
         finally:
             logger.close()
         run = save_run(self.folder, self.saved.card | {"status": status}, self.saved.tensors)
-        if status != "interrupted" and (notes := self.learner.notes(part(run.tensors, "policy"))):
-            run = save_run(self.folder, run.card | {"notes": notes}, run.tensors)
-        return run
+        return run if status == "interrupted" else self._concluded(run)
+
+    def _concluded(self, run: Run) -> Run:
+        """With the final score, and what the user should know of it."""
+        best, score = part(run.tensors, "policy"), self._rescored(run)
+        card = run.card | {"score": _fields(score)}
+        if notes := self.learner.notes(best, score):
+            card["notes"] = notes
+        return save_run(self.folder, card, run.tensors)
+
+    def _is_due(self, steps: int) -> bool:
+        card, total = self.saved.card, self.learner.settings.steps
+        cheap = card["score"]["exact"] or not self.learner.is_attacked
+        return cheap or steps * _ATTACKS // total > card["history"][-1][0] * _ATTACKS // total
 
     def _stays_at(self, goal: float | None) -> bool:
         """Whether the latest scores are all the best possible, so that nothing is left to learn."""
         latest = [score for _, score in self.saved.card["history"][-_SETTLED:]]
         return goal is not None and len(latest) == _SETTLED and min(latest) >= goal - 1e-9
+
+
+def _fields(score: "Score") -> dict[str, Any]:
+    return {key: value for key, value in score._asdict().items() if value is not None}
 
 
 @contextmanager

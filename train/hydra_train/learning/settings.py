@@ -24,7 +24,7 @@ class Settings:
     method: str
     against: Any
     steps: int
-    """Environment steps for PPO, gradient steps otherwise."""
+    """Environment steps for PPO and evolution, gradient steps otherwise."""
     learning_rate: float
     hidden: int
     """Units in each of the two hidden layers."""
@@ -100,6 +100,9 @@ METHODS = {
     "kserver.adversary:AdversaryLearner": Settings(
         "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02
     ),
+    "kserver.evolution:EvolutionLearner": Settings(
+        "kserver-adversary", "evolution", "reduction", 1_500_000, 0.15, 8, envs=48, opt_budget=32
+    ),
     "kserver.algorithm:AlternatingLearner": Settings(
         "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02
     ),
@@ -111,6 +114,10 @@ METHODS = {
 """Each learner in this package, with its defaults. A role's first method is its default."""
 
 RETIRED = {
+    "top-down": (
+        "retired.orders:TopDownLearner",
+        Settings("hydra-algorithm", "gradient", "search", 2000, 1e-2, 32),
+    ),
     "mlp": (
         "retired.dense:PositionLearner",
         Settings("hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64),

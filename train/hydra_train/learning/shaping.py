@@ -17,7 +17,6 @@ from hydra_env.hydra.rules import DEAD
 from hydra_env.hydra.run import split_observation
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.envs.observations import split_adversary_view
-from hydra_env.kserver.instance import Instance
 
 
 @dataclass
@@ -48,6 +47,9 @@ class Shaping(VecEnvWrapper):
 class PotentialShaping(Shaping):
     """Write `potential`. Rewards are scaled by the measured spread of their running sums."""
 
+    endless = False
+    """Whether each episode stands for a game that goes on, and not only one that a limit cuts."""
+
     def begin(self, observations: np.ndarray) -> None:
         self._now, self._sums = self.potential(observations), np.zeros(self.num_envs)
 
@@ -73,7 +75,7 @@ class PotentialShaping(Shaping):
         after = self._now * ~ended
         for row in np.flatnonzero(ended):
             self.note_end(infos[row])
-            if infos[row].get("TimeLimit.truncated"):  # the game goes on, though the episode ends
+            if self.endless or infos[row].get("TimeLimit.truncated"):
                 after[row] = self.potential(infos[row]["terminal_observation"][None])[0]
         return observations, self.scaled(rewards + self.change(before, after), ended), ended, infos
 
@@ -106,9 +108,10 @@ class ChargeForBudget(PotentialShaping):
     Budget is used as the work function rises, and its price is the usual return.
     """
 
-    def __init__(self, env: VecEnv, instance: Instance, opt_budget: int) -> None:
+    def __init__(self, env: VecEnv, setting: Setting) -> None:
         super().__init__(env)
-        self.instance, self.opt_budget = instance, opt_budget
+        self.instance, self.opt_budget = setting.instance, setting.budget.opt
+        self.endless = setting.free_requests == "auto"  # that network sees no budget
 
     def potential(self, observations: np.ndarray) -> np.ndarray:
         shown = split_adversary_view(self.instance, observations)
@@ -149,7 +152,7 @@ def shaped(env: VecEnv, setting: Setting) -> Shaping:
     if setting.name == "HydraAdversary":
         return GainOverRandom(env, setting.instance)
     if setting.name == "KServerAdversary":
-        return ChargeForBudget(env, setting.instance, setting.budget.opt)
+        return ChargeForBudget(env, setting)
     if setting.name == "KServerAlgorithm":
         return CreditForOpt(env)
     return SavingOverRandom(env, setting.instance)

@@ -29,11 +29,11 @@ QUICK_LEAVES = 6
 P = TypeVar("P")
 Policies: TypeAlias = P | Iterable[P] | Mapping[str, P]
 """One policy, several, or a dict from the names to show."""
-_MAY_REFUSE = "confine", "search", "balanced", "cycle"
+_MAY_REFUSE = "confine", "search", "balanced", "cycle", "spread"
 """These have limits of their own, so their refusal is no fault of the user's algorithm."""
 _OWN_COLUMNS = (
     *("algorithm", "worst", "worst is", "proved bound", "optimum", "optimum at most", "cut short"),
-    *("ratio", "ratio at most", "ratio is", "long attack", "long attack by", "format_version"),
+    *("ratio", "ratio at most", "ratio is", "format_version"),
 )
 _NO_SEARCH = (
     "The ranking and vs herc hold for these adversaries alone, and a true worst case may be far "
@@ -62,7 +62,7 @@ class Comparison(Table):
         from hydra_train.reports.plots import matches
 
         # A k-server table is ranked by a figure that has no budget, so that is drawn too.
-        shown = [*self.adversaries, *(c for c in ("ratio", "long attack") if c in self.columns)]
+        shown = [*self.adversaries, *["ratio"] * ("ratio" in self.columns)]
         results = [[row[self.columns.index(column)] for column in shown] for row in self.rows]
         return matches(
             self.title, [row[0] for row in self.rows], shown, results, self.optimum, path

@@ -5,10 +5,12 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from hydra_agents.kserver.adversaries.cycle import unrolled
+from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
 from hydra_agents.kserver.ratios.optimum.bounds import is_quick
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
-from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.kserver.ratios.system import MAX_STATES, system_of
 from hydra_agents.kserver.ratios.verify import verify_certificate
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError, TooLargeError, checked_effort, entry_point
@@ -25,11 +27,10 @@ from hydra_env.progress import progress
 from hydra_train.reports.compare import Comparison, MatchResult, Policies, Side, match_table
 
 EFFORT = 0.25
-MOST_CONFIGURATIONS = 32
-"""Up to here each algorithm's ratio takes seconds."""
-_LONG_ADVERSARIES = "squeeze", "confine"
-_LONG_BUDGET, _LONG_REQUESTS, _LONG_CELLS = 8, 80_000, 2**32
-"""The requests, and the requests × the numbers in the algorithm's state, are at effort 1."""
+_NO_RATIO = (
+    f"No ratio is computed past {MAX_STATES:,} configurations. Ranked by worst, which can mislead: "
+    "raise max_requests until no match is cut short."
+)
 
 
 @entry_point
@@ -49,30 +50,35 @@ def compare_kserver(
     """Every algorithm's score against every adversary, under one budget, and then its ratio.
 
     Each side takes one policy, a list, or a dict from names. With `only`, yours replace ours. Rows
-    are ranked by the ratio's lower bound, or on large instances by long attacks. `effort` scales
-    the work for either, as in `competitive_ratio`.
+    are ranked by the ratio's lower bound, and `effort` scales the work for it, as in
+    `competitive_ratio`.
     """
     instance, limits = Instance(k, n, start), make_budget(opt_budget, max_requests).limits
     instance.check_small("a comparison")
-    effort, small = checked_effort(effort), instance.size <= MOST_CONFIGURATIONS
+    effort, small = checked_effort(effort), instance.size <= MAX_STATES
     solved = small and is_quick(system_of(instance, paging=False))
 
     def adversary(spec: Any, instance: Instance) -> Any:
         return instance_and_adversary(instance.k, instance.n, start, spec)
 
     rows = Side("kserver-algorithm", instance, algorithms, only, make_algorithm, "reduction")
+    if not only:
+        rows.policies.setdefault(RANDOM_TIES, RANDOM_TIES)
     columns = Side("kserver-adversary", instance, adversaries, only, adversary)
-    for side, name, affordable in (rows, "minimax", solved), (columns, "cycle", small):
-        if not affordable and name not in side.own:
+    shown = (rows, "minimax", solved), (columns, "cycle", small), (columns, "spread", not small)
+    for side, name, wanted in shown:
+        if not wanted and name not in side.own:
             side.policies.pop(name, None)
-    ratios, notes = _ratios(rows, instance, effort) if small else ({}, [])
+    ratios, notes = _ratios(rows, instance, effort) if small else ({}, [_NO_RATIO])
     names = {id(spec): name for name, spec in rows.policies.items()}
     cut = set[tuple[int, int]]()
 
     def play(algorithm: Any, adversary: Any) -> MatchResult:
         rival, known = adversary, ratios.get(names[id(algorithm)])
-        if known and isinstance(adversary, str) and adversary == "cycle":
-            rival = known.prefix + known.cycle * math.ceil(limits[1] / len(known.cycle))
+        if isinstance(adversary, str) and adversary == "cycle" and small:
+            if known is None:
+                raise InputError("it has no ratio, and so no cycle")
+            rival = unrolled(known.prefix, known.cycle, limits[1])
         result = _match(instance, algorithm, rival, limits, seed)
         if result.cut_short:
             cut.add((id(algorithm), id(adversary)))
@@ -90,7 +96,7 @@ def compare_kserver(
         *notes,
     ]
     table = match_table(title, rows, columns, play, _proved(rows, instance), None, notes)
-    table = _with_ratios(table, ratios) if small else _with_attacks(table, rows, instance, effort)
+    table = _with_ratios(table, ratios) if small else table
     if solved:
         best = optimal_ratio(instance.k, instance.n)
         bracket = [[best.lower, best.upper]] * len(table.rows)
@@ -112,6 +118,13 @@ def ratio_rows(run: Run) -> list[list[Any]]:
         rows[0][1:] = float(verdict.upper), "exact, and its certificate is verified"
     if is_quick(system_of(instance, paging=False)):
         rows.append(["the optimum", optimal_ratio(k, n).lower, "lower bound"])
+    rows.append(
+        [
+            RANDOM_TIES,
+            ratio_of(make_algorithm(RANDOM_TIES, instance), instance, False, EFFORT, False).lower,
+            "lower bound",
+        ]
+    )
     for name in "repair", "reduction":
         if bound := make_algorithm(name, instance).proved_bound(instance, False):
             rows.append([name, bound[0], "proved upper bound"])
@@ -159,50 +172,15 @@ def _with_ratios(table: Comparison, ratios: dict[str, Ratio]) -> Comparison:
         kind = "exact" if found.exact else "measured" if found.measured else "lower bound"
         return [found.lower, found.upper, kind]
 
-    names = [row[0] for row in table.rows]
-    added = [cells(ratios.get(name)) for name in names]
+    def rank(row: list[Any]) -> tuple[bool, float]:
+        return row[0] not in ratios, round(ratios[row[0]].lower, 9) if row[0] in ratios else 0
+
+    added = [cells(ratios.get(row[0])) for row in table.rows]
     table = _extended(table, ["ratio", "ratio at most", "ratio is"], added)
-    ranks = [ratios[name].lower if name in ratios else None for name in names]
-    return _ranked(table, ranks, "Ranked by competitive ratio, which has no budget and no horizon.")
-
-
-def _with_attacks(table: Comparison, side: Side, instance: Instance, effort: float) -> Comparison:
-    added = []
-    with progress("long attacks", len(table.rows)) as advance:
-        for row in table.rows:
-            added.append(_long_attack(side.policies[row[0]], instance, effort))
-            advance(1)
-    worst = table.columns.index("worst")
-    ranks = [
-        None if figure is None else max(figure, row[worst] or 0)
-        for row, (figure, _) in zip(table.rows, added, strict=True)
-    ]
-    note = (
-        f"No ratio is computed past {MOST_CONFIGURATIONS} configurations. Ranked by the greater of "
-        f"worst and long attack: the cost for each rise of OPT under "
-        f"{' or '.join(_LONG_ADVERSARIES)}, until OPT is {_LONG_BUDGET}."
-    )
-    return _ranked(_extended(table, ["long attack", "long attack by"], added), ranks, note)
-
-
-def _long_attack(spec: Any, instance: Instance, effort: float) -> list[Any]:
-    """A match that is cut short is charged the rise of OPT that it was working towards."""
-    found = []
-    for name in _LONG_ADVERSARIES:
-        with suppress(InputError):  # the short matches have already said why
-            cells = make_algorithm(spec, instance).exact_cells(instance)
-            requests = math.ceil(effort * min(_LONG_REQUESTS, _LONG_CELLS / cells))
-            result = _match(instance, spec, name, (_LONG_BUDGET, requests))
-            by = name + f", cut short at {requests:,} requests" * result.cut_short
-            found.append([result.cost / min(result.opt_bounds[1] + 1, _LONG_BUDGET), by])
-    return max(found, default=[None, None])
+    note = "Ranked by competitive ratio, which has no budget and no horizon."
+    return replace(table, rows=sorted(table.rows, key=rank), notes=[note, *table.notes])
 
 
 def _extended(table: Comparison, columns: list[str], cells: list[list[Any]]) -> Comparison:
     rows = [row + more for row, more in zip(table.rows, cells, strict=True)]
     return replace(table, columns=table.columns + columns, rows=rows)
-
-
-def _ranked(table: Comparison, ranks: list[float | None], note: str) -> Comparison:
-    order = sorted(range(len(ranks)), key=lambda i: (ranks[i] is None, round(ranks[i] or 0, 9)))
-    return replace(table, rows=[table.rows[i] for i in order], notes=[note, *table.notes])

@@ -12,7 +12,7 @@ import numpy as np
 from hydra_agents.hydra.adversaries.simple import Random
 from hydra_agents.hydra.solvers.annealing import play_all
 from hydra_agents.hydra.solvers.game_value import game_value
-from hydra_agents.hydra.solvers.search import default_width, kills_per_width
+from hydra_agents.hydra.solvers.search import search_kills
 from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError
@@ -33,7 +33,7 @@ _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
 _TIMED_ORDERS, _SEARCH_SECONDS = 32, 40
 
 _GAP = "gap closed = (cost - random) / (worst case - random)"
-_QUICK_WIDTH = 32
+_QUICK_WIDTH, _FREE_REQUESTS = 32, 32
 _CUT_SHORT = ", cut short by max_requests"
 
 Row = list[Any]
@@ -43,7 +43,7 @@ def summarise(run: Run) -> Table:
     """The first row is the agent's; each row starts with a name, a figure, and what kind it is."""
     card = run.card
     if is_mixed(card):
-        return _each_match(run)
+        return _each_match(run) if card["role"] == "hydra-adversary" else _each_tree(run)
     score, instance = card["score"], card["instance"]
     rows: list[Row] = [["trained agent", float(score["value"]), _kind(score["exact"])]]
     rows[0][2] += _CUT_SHORT * bool(score.get("cut_short"))
@@ -57,16 +57,12 @@ def summarise(run: Run) -> Table:
     elif card["role"] == "hydra-algorithm":
         rows += _hydra_algorithms(instance["tree"])
     elif card["role"] == "kserver-adversary":
-        rows += _kserver_adversaries(instance, card["opponent"])
-    elif score["meaning"] == "competitive ratio":
+        rows += _kserver_adversaries(
+            instance, card["opponent"], card["settings"].get("free_requests") == "auto"
+        )
+    else:
         rows = ratio_rows(run)
         instance = {name: instance[name] for name in ("k", "n")}
-    else:
-        for name in "reduction", "harmonic", "repair":
-            found = evaluate_kserver(algorithm=name, adversary="search", **instance)
-            rows.append(
-                [name, found.score, "lower bound, by search alone" + _CUT_SHORT * found.cut_short]
-            )
     if isinstance(instance.get("tree"), list):
         instance = {"tree": f"of {len(instance['tree']):,} nodes"}
     where = ", ".join(f"{key} {value}" for key, value in instance.items() if key != "start")
@@ -94,6 +90,15 @@ def _each_match(run: Run) -> Table:
     columns = ["tree", "against", "agent", "random", "worst case", "which is", "gap closed"]
     notes = ["The agent's costs are exact, and random's are sample means.", _GAP]
     return Table("hydra-adversary: expected cost in each match", columns, rows, notes)
+
+
+def _each_tree(run: Run) -> Table:
+    rows = []
+    for tree in map(make_tree, run.card["settings"]["tree"]):
+        own, herc = worst_case(tree, run.folder), worst_case(tree)
+        rows.append([tree.name, own.cost, _kind(own.exact), herc.cost, _kind(herc.exact)])
+    columns = ["tree", "agent", "which is", "herc", "and that is"]
+    return Table("hydra-algorithm: worst case on each tree", columns, rows, [])
 
 
 def _gap_closed(cost: float, floor: float, ceiling: float) -> str | None:
@@ -131,25 +136,23 @@ def _hydra_adversaries(spec: Any, opponent: str, agent: float, notes: list[str])
     rows = [_random_orders(tree, algorithm)]
     for name in "likeliest", "confine", "balanced":
         rows.append([name, evaluate_hydra(tree, algorithm, name).cost, "exact"])
-    width = _narrowed(tree, algorithm)
-    found = worst_case(tree, algorithm, width=width)
-    if width and found.method == "search":
-        notes.append(
-            f"The opponent is slow, so the search had --width {width}; solve goes further."
-        )
+    effort = _affordable_effort(tree, algorithm)
+    found = worst_case(tree, algorithm, effort=effort)
+    if effort < 1 and found.method == "search":
+        notes.append(f"The search had --effort {effort:.2g}, to be quick; solve goes further.")
     return [*rows, _worst(found, agent, *(row[1] for row in rows))]
 
 
-def _narrowed(tree: Tree, algorithm: HydraAlgorithm) -> int | None:
-    """The width that fits the time for a search, or None if the usual one does."""
-    if algorithm.proved_worst_case(tree) or (usual := default_width(tree, algorithm)) <= 1:
-        return None
+def _affordable_effort(tree: Tree, algorithm: HydraAlgorithm) -> float:
+    """At most 1: what fits the time for a search."""
+    if algorithm.proved_worst_case(tree) or tree.size == 1:
+        return 1
     rng = np.random.default_rng(0)
     orders = np.array([Random().opening(tree, algorithm, rng) for _ in range(_TIMED_ORDERS)])
     run, began = algorithm.start(tree, len(orders)), time.perf_counter()
     play_all(run, orders)
-    seconds = (time.perf_counter() - began) / orders.size * kills_per_width(tree)
-    return max(int(_SEARCH_SECONDS / seconds), 1) if usual * seconds > _SEARCH_SECONDS else None
+    seconds = (time.perf_counter() - began) / orders.size * 2 * search_kills(tree, algorithm, None)
+    return min(_SEARCH_SECONDS / seconds, 1)
 
 
 def _hydra_algorithms(spec: Any) -> list[Row]:
@@ -161,8 +164,13 @@ def _hydra_algorithms(spec: Any) -> list[Row]:
     return rows
 
 
-def _kserver_adversaries(instance: dict[str, Any], algorithm: str) -> list[Row]:
-    cut = set[str]()
+def _kserver_adversaries(instance: dict[str, Any], algorithm: str, auto: bool) -> list[Row]:
+    """With `auto` the agent's free requests did not count, so its rivals get more requests."""
+    cut, rivals = set[str](), ("likeliest", "confine", "spread" if auto else "search")
+    if auto:
+        instance = instance | {
+            "max_requests": min(_FREE_REQUESTS * instance["max_requests"], 10**6)
+        }
 
     def score(name: str, seed: int = 0) -> float | None:
         result = evaluate_kserver(algorithm=algorithm, adversary=name, seed=seed, **instance)
@@ -170,7 +178,7 @@ def _kserver_adversaries(instance: dict[str, Any], algorithm: str) -> list[Row]:
         return result.score
 
     rows = [_sampled(name, partial(score, name)) for name in ("random", "planted")]
-    for name in "likeliest", "confine", "search":
+    for name in rivals:
         with suppress(InputError):  # confine cannot play one who leaves the points 0 and 1
             rows.append([name, score(name), "exact"])
     return [[name, value, kind + _CUT_SHORT * (name in cut)] for name, value, kind in rows]

@@ -36,7 +36,7 @@ class OrderPool(AttackPool, HydraAdversary):
     def _attack(self, policy: Any) -> float:
         tree, rng = self.tree, self._rng
         algorithm, self._turn = make_algorithm(policy, tree), self._turn + 1
-        # The beam's taste changes from one attack to the next, so that the pool stays varied.
+        # The beam's estimate changes from one attack to the next, so that the pool stays varied.
         run = opened(tree, algorithm, leaves_only=self._turn % 3 > 0)
         found = [
             self.attacks,

@@ -12,11 +12,11 @@ class Search(HydraAdversary):
 
     deterministic = True
 
-    def __init__(self, width: int | None = None) -> None:
-        self.width = width
+    def __init__(self, width: int | None = None, effort: float = 1.0) -> None:
+        self.width, self.effort = width, effort
 
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
     ) -> np.ndarray:
-        kills = worst_case(tree, algorithm, width=self.width).kills
+        kills = worst_case(tree, algorithm, width=self.width, effort=self.effort).kills
         return np.array([tree.node(label) for label in kills], np.int64)

@@ -8,13 +8,9 @@ import numpy as np
 
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
-from hydra_agents.hydra.learned.split_features import (
-    SPLIT_FEATURES,
-    split_features,
-)
-from hydra_agents.networks import Agent, LogitAgent, Mlp
+from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
+from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
-from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
@@ -23,7 +19,7 @@ from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
 
-MAX_LOGIT, LEAST_WEIGHT = 30.0, 1e-20
+LEAST_WEIGHT = 1e-20
 Features = Callable[[Tree, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
@@ -82,7 +78,7 @@ class MoveScorer:
         return np.log(totals.reshape(len(observations), -1) + LEAST_WEIGHT)
 
 
-class LiftedAlgorithm(HydraAlgorithm):
+class LiftedAlgorithm(NetworkAlgorithm):
     """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
 
     def __init__(self, agent: Agent) -> None:
@@ -101,7 +97,7 @@ class LiftedAlgorithm(HydraAlgorithm):
         return mass
 
 
-class StatedAlgorithm(HydraAlgorithm):
+class StatedAlgorithm(NetworkAlgorithm):
     """A policy of HydraDistribution-v0, taking its mean action."""
 
     def __init__(self, source: Mlp | UserAgent) -> None:
@@ -114,27 +110,6 @@ class StatedAlgorithm(HydraAlgorithm):
         return box_weights(actions, alive)[0]
 
 
-class TopDown(HydraAlgorithm):
-    """Each node splits its mass among its children by rank × exp(network). At zero it is HERC."""
-
-    depends_on = lapses("leaves")
-    symmetric = lapses(True)
-    trusted = lapses(True)
-
-    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
-        self.network = Mlp(weights, SPLIT_FEATURES, 1)
-
-    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
-        tree, rank = games.tree, games.rank[rows]
-        rivals, features = split_features(tree, rank)
-        claims = rank[rivals] * np.exp(self.network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
-        games_of, nodes = np.nonzero(rivals)
-        family = games_of * tree.size + tree.parent[nodes]
-        log_share = np.zeros(rank.shape)
-        log_share[rivals] = np.log(claims / np.bincount(family, claims)[family])
-        return (games.status[rows] == ALIVE) * np.exp(tree.sum_above(log_share))
-
-
 def scoring_adversary(
     features: Features, count: int, weights: dict[str, np.ndarray], tree: Tree
 ) -> LearnedAdversary:
@@ -143,10 +118,10 @@ def scoring_adversary(
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "kill-scorer"): partial(scoring_adversary, kill_features, KILL_FEATURES),
-    ("hydra-algorithm", "top-down"): TopDown,
+    ("hydra-algorithm", "splitter"): Splitter,
     ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(LogitAgent(MoveScorer(w, t))),
 }
-ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down")
+ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down", "splitter")
 
 
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:

@@ -5,52 +5,58 @@ from collections.abc import Callable
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 
-_FIRST_HEAT, _LAST_HEAT = 0.1, 0.004
-"""The temperature, as a share of the mean cost of a kill."""
+_FIRST_HEAT, _LAST_HEAT = 0.1, 0.002
+"""As shares of a kill's mean cost. A hotter start forgets a good order; a colder end polishes."""
 _REACH = 12
-"""The mean distance that a kill is moved."""
+"""The mean distance that a kill is moved in a mutant. A longer move seldom gains."""
+_TAIL = 0.6
+"""A trial moves a kill r places or more with the chance r^−_TAIL. Long moves take long to price."""
 
 
 def anneal(
-    tree: Tree,
-    algorithm: HydraAlgorithm,
+    start: HydraRun,
     orders: np.ndarray,
+    forgetful: bool,
     work: float,
     rng: np.random.Generator,
     advance: Callable[[float], None],
 ) -> np.ndarray:
-    """The costliest order met, from a chain for each row of `orders`, in about `work` kills.
+    """The costliest order that each chain meets, from a row of `orders`, in about `work` kills.
 
-    The chains sweep the steps side by side. At each step a change is tried from there on, so the
-    play before it is shared. The survivor stands last in each order, and may trade places too.
+    All orders begin as the one game of `start` has. The chains sweep the later steps side by side,
+    so the play before a change is shared, and stay longest where kills cost most. If the algorithm
+    is `forgetful`, a change is played only until it has killed the same nodes as before. The
+    survivor stands last in each order, and may trade places too.
     """
-    count, steps = orders.shape
-    chains = _with_survivors(tree, orders)
-    rows, run = np.arange(count), algorithm.start(tree, count)
-    costs = play_all(run[rows], chains[:, :-1])
-    best, kills, done = costs.sum(axis=1).max(), orders[costs.sum(axis=1).argmax()], 0
-    while done < work:
-        step = int(run.games.steps[0])
-        heat = best / steps * _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (done / work)
-        trials = chains.copy()
-        reach, coins = rng.geometric(1 / _REACH, len(rows)), rng.random(len(rows))
-        _move_one(tree.parent, trials, np.full(len(rows), step), reach, coins)
-        tried = play_all(run[rows], trials[:, step:-1])
-        taken = tried.sum(axis=1) - costs[:, step:].sum(axis=1) >= -heat * rng.exponential(
-            size=count
-        )
-        chains[taken], costs[taken, step:] = trials[taken], tried[taken]
-        if (totals := costs.sum(axis=1)).max() > best:
-            best, kills = totals.max(), chains[totals.argmax(), :-1].copy()
+    tree, rows, first = start.games.tree, np.arange(len(orders)), int(start.games.steps[0])
+    chains, run, steps = _with_survivors(tree, orders), start[0 * rows], tree.size - 1
+    costs = np.zeros(orders.shape)
+    costs[:, first:] = play_all(run[rows], chains[:, first:-1])
+    best, kills, done = costs.sum(axis=1), orders.copy(), 0
+    while done < work and best.max() > 0:
+        step, mean = int(run.games.steps[0]), costs[:, first:].mean()
+        heat, before = mean * _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** (done / work), done
+        for _ in range(rng.poisson(costs[:, step].mean() / mean + 0.2)):
+            trials, reach = chains.copy(), min(int((1 - rng.random()) ** (-1 / _TAIL)), steps)
+            reaches = (
+                np.full(len(rows), reach) if forgetful else rng.geometric(1 / _REACH, len(rows))
+            )
+            _move_one(tree.parent, trials, np.full(len(rows), step), reaches, rng.random(len(rows)))
+            end = min(step + reach + 1, steps) if forgetful else steps
+            tried = play_all(run[rows], trials[:, step:end])
+            taken = (tried - costs[:, step:end]).sum(axis=1) >= -heat * rng.exponential(
+                size=len(rows)
+            )
+            chains[taken], costs[taken, step:end] = trials[taken], tried[taken]
+            gained = costs.sum(axis=1) > best
+            best[gained], kills[gained] = costs[gained].sum(axis=1), chains[gained, :-1]
+            done += tried.size + 2 * len(rows)
         run.kill(rows, chains[:, step].copy())
-        if run.games.over[0]:
-            run.reset(rows)
-        done += tried.size + count
-        advance(tried.size + count)
+        run, done = start[0 * rows] if run.games.over[0] else run, done + len(rows)
+        advance(done - before)
     return kills
 
 

@@ -12,9 +12,10 @@ from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 
 _CHUNK = 2048
+"""Games in one batch. More share the overhead of a call, and take memory."""
 
 
-def promising(
+def best_rows(
     run: HydraRun, costs: np.ndarray, width: int, skew: float | None = None
 ) -> np.ndarray:
     """The rows of the `width` games that are most worth going on with.
@@ -27,18 +28,18 @@ def promising(
     """
     games, tree = run.games, run.games.tree
     mass = run.mass(np.arange(len(costs)))
-    promise = costs + remaining_cost(tree, games.rank, mass)
+    estimate = costs + remaining_cost(tree, games.rank, mass)
     if skew:
         below, even = tree.sum_below(mass), games.rank / games.rank[:, [tree.root]]
-        promise += skew * (np.abs(below - even) * (below > 0)).sum(axis=1)
-    promise = promise.round(10)
+        estimate += skew * (np.abs(below - even) * (below > 0)).sum(axis=1)
+    estimate = estimate.round(10)
     weights = np.random.default_rng(0).integers(2**31, size=tree.height + 1)
     stage = (games.status == DEAD) @ weights[tree.level]
-    order = np.lexsort((-promise, stage))
+    order = np.lexsort((-estimate, stage))
     if skew is not None:  # games that mirror each other agree in both figures
-        order = order[np.diff([stage[order], promise[order]], prepend=-1).any(axis=0)]
+        order = order[np.diff([stage[order], estimate[order]], prepend=-1).any(axis=0)]
     place = np.arange(len(order)) - np.searchsorted(stage[order], stage[order])
-    return order[np.lexsort((-promise[order], place))[:width]]
+    return order[np.lexsort((-estimate[order], place))[:width]]
 
 
 def beam(
@@ -51,7 +52,7 @@ def beam(
         run = run[parents]
         costs = costs[parents] + run.kill(np.arange(len(nodes)), nodes)
         advance(len(nodes))
-        rows = promising(run, costs, width, skew)
+        rows = best_rows(run, costs, width, skew)
         run, costs = run[rows], costs[rows]
     return run.games.kills[np.argsort(-costs), : states.tree.size - 1].astype(np.int64)
 

@@ -10,6 +10,7 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import draw, normalised
 
 _FEWEST_GAMES, _MOST_GAMES, _KILLS = 6, 96, 6000
+"""The games of a check, and their kills in all. More catch a rarer exception, and take longer."""
 
 
 def seems_to_depend_on(

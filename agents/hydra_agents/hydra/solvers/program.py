@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.beam import promising
+from hydra_agents.hydra.solvers.beam import best_rows
 from hydra_agents.hydra.solvers.states import Moves, Shape, States, rekey
 from hydra_env._jit import kernel
 from hydra_env.hydra.run import HydraRun
 from hydra_env.rows import FIRST
 
 _CHUNK = 4096
+"""States in one call to the algorithm. More share its overhead, and take memory."""
 
 
 class Solution(NamedTuple):
@@ -54,7 +55,7 @@ def costliest_path(
         before, layer = layer, _layer(run, states, np.full(len(keys), -np.inf))
         sources, met = _relax(states.shape, before, layer, moves, targets), met + len(keys)
         if width is not None and len(rows) > width:
-            rows = promising(run, layer.value, width)
+            rows = best_rows(run, layer.value, width)
             run, layer = run[rows], _Layer(*(table[rows] for table in layer))
         trail.append((keys[rows], sources[rows]))
 

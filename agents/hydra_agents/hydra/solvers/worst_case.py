@@ -10,9 +10,16 @@ from hydra_agents.hydra.solvers import witness
 from hydra_agents.hydra.solvers.beam import costliest_of_all, count_orders
 from hydra_agents.hydra.solvers.declarations import holds_along, seems_to_depend_on
 from hydra_agents.hydra.solvers.program import costliest_path
-from hydra_agents.hydra.solvers.search import opened, search
+from hydra_agents.hydra.solvers.search import Found, opened, search
 from hydra_agents.hydra.solvers.states import States
-from hydra_env.errors import InputError, TooLargeError, check_cells, entry_point, whole
+from hydra_env.errors import (
+    InputError,
+    TooLargeError,
+    check_cells,
+    checked_effort,
+    entry_point,
+    whole,
+)
 from hydra_env.hydra.policy import HydraAlgorithmLike, make_algorithm
 from hydra_env.hydra.protocol import HydraAlgorithm, Proved
 from hydra_env.hydra.rules import check_kills
@@ -24,6 +31,8 @@ from hydra_env.progress import progress
 
 
 class _Limits(NamedTuple):
+    """The most that a proof may list. `_QUICK` takes seconds, and `_PATIENT` minutes."""
+
     states: int
     state_cells: int
     """States × nodes."""
@@ -52,6 +61,9 @@ class WorstCase:
     """A proved upper bound, or None. It equals `cost` when that is exact."""
     notes: list[str] = field(default_factory=list)
     """In words: which of the algorithm's declarations proved false, if any."""
+    restarts: list[float] = field(default_factory=list)
+    """For a search, what its independent restarts found, best first. If those differ much, more
+    `effort` will probably find more; that they agree proves nothing."""
 
 
 @entry_point
@@ -61,14 +73,17 @@ def worst_case(
     exact: bool | None = None,
     *,
     width: int | None = None,
+    effort: float = 1.0,
+    seed: int = 0,
 ) -> WorstCase:
     """The costliest kill order against an algorithm.
 
-    The answer is exact where a proof takes seconds, and otherwise the best of a search whose
-    effort grows with `width`. `exact=True` takes the minutes that a proof may need, or refuses at
-    once. `exact=False` only searches.
+    The answer is exact where a proof takes seconds, and otherwise the best of a search. Its work
+    grows with the tree, or with the beam's `width` if that is given, and `effort` scales it.
+    `exact=True` takes the minutes that a proof may need, or refuses at once. `exact=False` only
+    searches.
     """
-    tree = make_tree(tree)
+    tree, options = make_tree(tree), (width, checked_effort(effort), whole("seed", seed))
     algorithm = make_algorithm(algorithm, tree)
     if width is not None:
         cells = whole("width", width, 1) * len(tree.leaves) * tree.size
@@ -82,8 +97,8 @@ def worst_case(
         if exact and not proof:
             raise _no_proof(tree, algorithm, found)
         found = _priced(tree, algorithm, proof) if proof else None
-    found = found or _costliest(tree, algorithm, search(tree, algorithm, width))
-    return _witnessed(tree, fresh, found, width) if fresh else found
+    found = found or _costliest(tree, algorithm, search(tree, algorithm, *options))
+    return _witnessed(tree, fresh, found, options) if fresh else found
 
 
 def _priced(tree: Tree, algorithm: HydraAlgorithm, proof: Proved) -> WorstCase:
@@ -95,19 +110,27 @@ def _priced(tree: Tree, algorithm: HydraAlgorithm, proof: Proved) -> WorstCase:
     )
 
 
-def _costliest(tree: Tree, algorithm: HydraAlgorithm, orders: list[np.ndarray]) -> WorstCase:
-    costs = [float(algorithm.start(tree).play(kills).sum()) for kills in orders]
-    return WorstCase(max(costs), tree.label_all(orders[np.argmax(costs)]), False, "search")
+def _costliest(tree: Tree, algorithm: HydraAlgorithm, found: Found) -> WorstCase:
+    costs = [float(algorithm.start(tree).play(kills).sum()) for kills in found.orders]
+    kills, restarts = found.orders[np.argmax(costs)], costs[len(costs) - found.restarts :]
+    return WorstCase(
+        max(costs), tree.label_all(kills), False, "search", restarts=sorted(restarts)[::-1]
+    )
 
 
-def _witnessed(tree: Tree, fresh: HydraAlgorithm, found: WorstCase, width: int | None) -> WorstCase:
+def _witnessed(
+    tree: Tree, fresh: HydraAlgorithm, found: WorstCase, options: tuple[int | None, float, int]
+) -> WorstCase:
     """`found`, if an algorithm that has not played yet bears it out, and else what still holds."""
     kills = np.array([tree.node(label) for label in found.kills], np.int64)
     witness.replay(tree, fresh, kills, found.cost)
     if found.upper is None or found.method == _ALL_ORDERS or tree.size == 1:
         return found
-    orders = [kills, *search(tree, fresh, witness.challenge_width(tree, fresh), sceptical=True)]
-    rival = _costliest(tree, fresh, orders)
+    orders = [
+        kills,
+        *search(tree, fresh, witness.challenge_width(tree, fresh), sceptical=True).orders,
+    ]
+    rival = _costliest(tree, fresh, Found(orders, 0))
     if rival.cost > found.upper + 1e-5:
         cause = f"that would give at most {found.upper:.6f}, and an order costs {rival.cost:.6f}"
     elif fresh.depends_on == "history" or holds_along(tree, fresh, orders):
@@ -115,7 +138,8 @@ def _witnessed(tree: Tree, fresh: HydraAlgorithm, found: WorstCase, width: int |
     else:
         cause = _TWO_WAYS
     note = f"no proof holds: {_declaration(fresh)}, but {cause}"
-    return replace(_costliest(tree, fresh, orders + search(tree, fresh, width, True)), notes=[note])
+    more, restarts = search(tree, fresh, *options, sceptical=True)
+    return replace(_costliest(tree, fresh, Found(orders + more, restarts)), notes=[note])
 
 
 def _prove(tree: Tree, algorithm: HydraAlgorithm, limits: _Limits) -> Proved | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.attack.climbing import Climb
+from hydra_agents.kserver.ratios.attack.climbing import MAX_STATE_CELLS, Climb
 from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
 from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.kserver.ratios.system import MAX_STATES
@@ -68,7 +68,7 @@ class Spread(KServerAdversary):
     ) -> np.ndarray:
         run, count = start_run(algorithm, instance, budget), budget.limits[1]
         strategy, longest = plain_strategies(instance, [2], [0], [max(instance.n)]), count
-        if instance.size <= MAX_STATES:
+        if instance.size <= MAX_STATES and algorithm.exact_cells(instance) <= MAX_STATE_CELLS:
             climb = Climb(algorithm, instance, self.effort)
             strategy, longest = climb.search().pick(FIRST), climb.longest
         legs, requests = Legs(run, strategy, longest), []

@@ -1,13 +1,16 @@
 """The attack pool of generalized k-server: cycles of requests, each repeated for an episode."""
 
-from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from hydra_agents.kserver.adversaries.cycle import Spread
+from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES, Climb
+from hydra_agents.kserver.ratios.attack.legs import Strategies
 from hydra_agents.kserver.ratios.ratio import Ratio, ratio_of
+from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
-from hydra_env.errors import InputError, TooLargeError, check_cells, entry_point
+from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.policy import make_algorithm, start_run
@@ -16,19 +19,21 @@ from hydra_env.kserver.rules import KServerGames
 from hydra_env.rows import FIRST
 
 _HORIZON = 384
-"""How many requests of each attack are kept, and priced."""
-_MUTANTS, _RANDOM = 48, 16
-_SEARCH_EVERY, _SEARCH_EFFORT = 4, 0.05
+"""The fewest requests over which an attack is priced. More let a slower algorithm settle."""
+_EFFORT, _LEG_PER_CONFIGURATION = 0.02, 24
+"""Of each climb, which goes on from the last. More, or longer legs, leave less time to learn."""
+_SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
+"""Up to that many configurations, every so many attacks are a whole search, with its beam."""
 
 
 class CyclePool(AttackPool, KServerAdversary):
-    """Each attack adds random cycles and small changes to its own, and now and then a search's.
+    """Each attack adds a cycle from the search of `competitive_ratio`, at little effort.
 
     An attack is a prefix, and then a cycle for ever. A row of `attacks` holds the length of the
     prefix, the requests of both by index, and then −1.
     """
 
-    most, softness = 64, 0.05
+    most, softness = 24, 0.05
 
     @entry_point
     def __init__(
@@ -42,21 +47,23 @@ class CyclePool(AttackPool, KServerAdversary):
     ) -> None:
         """A cycle suits any budget, so the last two are taken only to match the environment."""
         self.instance, self._rng, self._turn = Instance(k, n, start), np.random.default_rng(0), 0
-        self.attacks = np.zeros((0, 1 + _HORIZON), np.int64)
-        self.attack("harmonic")
+        self._longest = _HORIZON + 3 * _LEG_PER_CONFIGURATION * self.instance.size
+        self.attacks, self._strategies = np.zeros((0, 1), np.int64), cast(Strategies | None, None)
+        self.attack(RANDOM_TIES)
 
     def _attack(self, policy: Any) -> float:
         instance, rng = self.instance, self._rng
         algorithm, self._turn = make_algorithm(policy, instance), self._turn + 1
-        lengths = rng.integers(2, min(4 * instance.size, _HORIZON), _RANDOM)
-        found = [np.append(0, rng.integers(instance.size, size=length)) for length in lengths]
-        if len(self.attacks):
-            found += [self._mutant(row[row >= 0]) for row in self.drawn(rng.random(_MUTANTS))]
-        if self._turn % _SEARCH_EVERY == 2:
-            with suppress(TooLargeError):
-                found.append(
-                    self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, upper=False))
-                )
+        if instance.size > MAX_STATES:
+            requests = Spread().plan(instance, algorithm, Budget(None, _HORIZON), rng)
+            return self.add(algorithm, [np.append(0, instance.index(requests))])
+        climb = Climb(
+            algorithm, instance, _EFFORT, self._turn, _LEG_PER_CONFIGURATION * instance.size
+        )
+        self._strategies = climb.improve(self._strategies) if self._strategies else climb.search()
+        found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
+        if self._turn % _SEARCH_EVERY == 2 and instance.size <= _MOST_SEARCHED:
+            found.append(self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
         return self.add(algorithm, found)
 
     def row_of(self, found: Ratio) -> np.ndarray:
@@ -72,31 +79,24 @@ class CyclePool(AttackPool, KServerAdversary):
 
     def add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
         """Take in more attacks, and price all afresh."""
-        new = np.full((len(rows), 1 + _HORIZON), -1)
-        for padded, row in zip(new, rows, strict=True):
-            padded[: len(row)] = row[: len(padded)]
-        attacks = np.concatenate([self.attacks, new])
+        rows = [*(row[row >= 0] for row in self.attacks), *(row[: self._longest] for row in rows)]
+        attacks = np.full((len(rows), max(map(len, rows))), -1)
+        for padded, row in zip(attacks, rows, strict=True):
+            padded[: len(row)] = row
         return self.keep(attacks, self._ratios(algorithm, attacks))
-
-    def _mutant(self, row: np.ndarray) -> np.ndarray:
-        """One request of the cycle is put in, taken out or replaced."""
-        rng, first = self._rng, 1 + row[0]
-        place, request = rng.integers(first, len(row)), rng.integers(self.instance.size)
-        taken, given = ((0, 1), (1, 0), (1, 1))[rng.integers(3 if len(row) > first + 1 else 1)]
-        return np.concatenate([row[:place], np.full(given, request), row[place + taken :]])
 
     def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
         """The cost of the later whole rounds, over the rise of the work function's mean in them."""
-        rows = np.arange(len(attacks))
+        rows, (prefix, cycle) = np.arange(len(attacks)), _lengths(attacks)
+        horizon = max(_HORIZON, (prefix + 2 * cycle).max())
         run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))
-        costs, work = np.zeros((2, _HORIZON + 1, len(attacks)))
+        costs, work = np.zeros((2, horizon + 1, len(attacks)))
         work[0] = run.games.work.mean(axis=1)
-        for step, requests in enumerate(_unrolled(attacks, _HORIZON).T.copy(), 1):
+        for step, requests in enumerate(_unrolled(attacks, horizon).T.copy(), 1):
             costs[step] = costs[step - 1] + run.serve(rows, requests)
             work[step] = run.games.work.mean(axis=1)
-        prefix, cycle = _lengths(attacks)
-        rounds = (_HORIZON - prefix) // cycle
-        first, last = prefix + rounds // 3 * cycle, prefix + rounds * cycle
+        rounds = (horizon - prefix) // cycle
+        first, last = prefix + (rounds + 1) // 3 * cycle, prefix + rounds * cycle
         return (costs[last, rows] - costs[first, rows]) / np.maximum(
             work[last, rows] - work[first, rows], 1
         )

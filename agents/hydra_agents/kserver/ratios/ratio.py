@@ -29,7 +29,7 @@ from hydra_agents.kserver.ratios.system import (
     start_of,
     system_of,
 )
-from hydra_env.errors import InputError, checked_effort, entry_point
+from hydra_env.errors import InputError, checked_effort, entry_point, whole
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.protocol import KServerAlgorithm
@@ -113,19 +113,27 @@ def competitive_ratio(
     paging: bool = False,
     *,
     effort: float = 1.0,
+    seed: int = 0,
 ) -> Ratio:
     """One algorithm's ratio: exact if it has few enough states, and otherwise bracketed.
 
     With `paging`, n counts pages, requests are (r, …, r), and the servers start on the first k
-    pages. `effort` scales the work, which is never timed.
+    pages. `effort` scales the work, which is never timed, and another `seed` gives a fresh attack.
     """
     instance, effort = make_instance(k, n, paging), checked_effort(effort)
     system_of(instance, paging)  # refuses before a policy is loaded
-    return ratio_of(make_algorithm(algorithm, instance), instance, paging, effort)
+    return ratio_of(
+        make_algorithm(algorithm, instance), instance, paging, effort, seed=whole("seed", seed)
+    )
 
 
 def ratio_of(
-    algorithm: KServerAlgorithm, instance: Instance, paging: bool, effort: float, upper: bool = True
+    algorithm: KServerAlgorithm,
+    instance: Instance,
+    paging: bool,
+    effort: float,
+    upper: bool = True,
+    seed: int = 0,
 ) -> Ratio:
     """From the instance's own start. Without `upper`, no work goes into an upper bound."""
     system = system_of(instance, paging)
@@ -137,7 +145,7 @@ def ratio_of(
     try:
         if found := _exactly(subject, reads, effort, fresh):
             return found
-        attack = search_cycle(subject, reads, effort)
+        attack = search_cycle(subject, reads, effort, seed)
         if fresh:
             replay(fresh, attack)
         attack = in_the_limit(subject, attack)
@@ -145,7 +153,9 @@ def ratio_of(
         if upper and not found.exact:
             found = _from_above(subject, reads, attack, found, effort)
     except NotFiniteError as reason:
-        attack = price(subject, None, attack) if attack else search_cycle(subject, None, effort)
+        attack = (
+            price(subject, None, attack) if attack else search_cycle(subject, None, effort, seed)
+        )
         found = _from_below(system, attack)
         found = replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
     if found.exact or (floor := optimum_above(found.lower, instance, paging)) is None:

@@ -75,7 +75,7 @@ class AdversaryLearner(PpoLearner):
             None if others or not rival.proved_worst_case(tree) else worst_case(tree, rival).upper
         )
 
-    def notes(self, weights: Tensors) -> list[str]:
+    def notes(self, weights: Tensors, score: Score) -> list[str]:
         return [
             below_random(cost, floor, _RANDOM_ORDERS)
             + f" on {tree.name} against {name}" * (len(self.matches) > 1)

@@ -4,7 +4,7 @@ One small network scores every move from the node that died. Its softmax is the 
 HydraAlgorithm-v0, and in HydraDistribution-v0 the mean of how the dead node's mass is shared out.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -12,25 +12,51 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.hydra.networks import LeafNetworks
 from hydra_train.learning.hydra.sharing import SharingPolicy
-from hydra_train.learning.learner import Score
+from hydra_train.learning.learner import Learner, Score, Tensors, not_below
 from hydra_train.learning.pooled import PooledLearner
 from hydra_train.learning.ppo import ppo
 from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import shaped
 
-_WIDTH = 12
-"""Of the search that scores a checkpoint. A wider one flatters less, and takes longer."""
+
+class AgainstHerc(Learner):
+    """Scores a Hydra algorithm by `worst_case`, as a user would. List this base first."""
+
+    trees: list[Tree]
+
+    @cached_property
+    def baselines(self) -> list[float]:
+        return [worst_case(tree).cost for tree in self.trees]
+
+    def attack(self, weights: Tensors, seed: int) -> Score:
+        build = partial(build_policy, self.settings.role, self.network, weights)
+        self.found = found = [
+            worst_case(tree, build(tree), effort=self.effort, seed=seed) for tree in self.trees
+        ]
+        if len(found) == 1:
+            return Score(found[0].cost, found[0].exact, "worst case")
+        shares = [
+            one.cost / base if base else 1 for one, base in zip(found, self.baselines, strict=True)
+        ]
+        return Score(
+            float(np.mean(shares)), all(one.exact for one in found), "mean worst case over HERC's"
+        )
+
+    def notes(self, weights: Tensors, score: Score) -> list[str]:
+        return not_below(score, self.baselines[0] if len(self.trees) == 1 else 1, "HERC")
 
 
-class PositionLearner(PooledLearner):
+class PositionLearner(AgainstHerc, PooledLearner):
     network = "move-scorer"
     env_id = "hydra_env/HydraAlgorithm-v0"
 
     def __init__(self, settings: Settings, tree: Tree) -> None:
+        self.trees = [tree]
         super().__init__(settings, tree, {"tree": tree})
 
     @staticmethod
@@ -41,14 +67,12 @@ class PositionLearner(PooledLearner):
         return ppo(shaped(env, setting), networks, **own, **given)
 
     def score(self) -> Score:
-        """The strongest of a search and of the pool, which the search's order joins."""
-        tree, pool, policy = self.instance, self.pool, self.policy()
-        found = worst_case(tree, policy, width=_WIDTH)
-        kills = np.array([tree.node(label) for label in found.kills], np.int64)
-        pool.keep(np.vstack([pool.attacks, kills]), np.append(pool.costs, found.cost))
-        strongest = pool.attack(policy)
-        return Score(
-            found.cost if found.exact else max(found.cost, strongest), found.exact, "worst case"
+        """The search's order joins the pool, which may hold a costlier one."""
+        score, pool = super().score(), self.pool
+        kills = np.array([self.instance.node(label) for label in self.found[0].kills], np.int64)
+        pool.keep(np.vstack([pool.attacks, kills]), np.append(pool.costs, score.value))
+        return score._replace(
+            value=max(score.value, pool.attack(self.policy()) * (not score.exact))
         )
 
 

@@ -1,127 +1,95 @@
 """Learning a Hydra algorithm by gradient descent against a best-responding adversary.
 
 The adversary's best response is a longest path through sets of leaves. The loss softens that
-maximum, less and less as training goes on. Where the sets are too many, the paths are the orders
-that searches have found so far.
+maximum, less and less as training goes on. Where the sets are too many to list, Metropolis chains
+of orders sample the same softened maximum. They stay alive from one step to the next.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 import torch
 
-from hydra_agents.hydra.learned.policies import MAX_LOGIT
-from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES, split_features
+from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, claim_features, rival_nodes
+from hydra_agents.hydra.solvers.chains import MOST_CLAIMS, Chains
 from hydra_agents.hydra.solvers.states import States
-from hydra_env.errors import InputError, check_cells
-from hydra_env.hydra.rules import HydraGames
+from hydra_env.errors import InputError, TooLargeError, check_cells
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.hydra.orders import KeepsOrders
+from hydra_train.learning.hydra.algorithm import AgainstHerc
+from hydra_train.learning.hydra.kill_graph import (
+    KillGraph,
+    all_orders,
+    given_orders,
+    is_listable,
+    softness,
+)
 from hydra_train.learning.learner import DescentLearner
 from hydra_train.learning.settings import Settings
 
-_MOST_GRAPH_CELLS = 200_000
-"""Sets of leaves × nodes. A larger graph is exact too, but makes each step slow."""
-_STEPS_PER_SCORE = 100
-_FIRST_SOFTNESS, _LAST_SOFTNESS = 0.05, 0.0005
-"""A soft maximum teaches of many orders at once, and a hard one is the true worst case."""
+_STEPS_PER_CHECKPOINT = 100
+_CHAINS, _MOVES, _TAUGHT = 32, 60, 8
+"""Moves of each chain in a step, and the chains that it learns from. Few orders get overfitted."""
+_FIRST_HEAT, _LAST_HEAT = 0.05, 0.002
+"""Warm chains find new kinds of orders, and cold ones the worst case."""
+_SOFTER = 10
+"""The loss is so many times softer than the chains. A harder one learns from one order alone."""
+_RESTART = 0.05
+"""The chance, in a step, that the cheapest chain begins again from a random order."""
 
 
-class Layer(NamedTuple):
-    """One leaf kill. Move j leads from state `sources[j]` to a state of kind `kinds[j]`."""
-
-    sources: np.ndarray
-    kinds: np.ndarray
-    rank: np.ndarray
-    """The ranks after each move. The first move of each kind stands for it in the next layer."""
-
-
-class KillGraph:
-    """Layers of leaf kills, ready to be priced under any network."""
-
-    def __init__(self, tree: Tree, layers: list[Layer]) -> None:
-        rank = np.concatenate([tree.leaf_count[None], *(layer.rank for layer in layers)])
-        rivals, features = split_features(tree, rank)
-        features, same = np.unique(features, axis=0, return_inverse=True)
-        rows, nodes = np.nonzero(rivals)
-        self.features, self.same = torch.tensor(features).float(), torch.tensor(same.ravel())
-        self.rank, self.live = torch.tensor(rank[rivals]), torch.tensor(rank.T > 0)
-        self.places = torch.tensor(nodes * len(rank) + rows)
-        self.families = torch.tensor(tree.parent[nodes] * len(rank) + rows)
-        self.levels = [
-            (torch.tensor(nodes), torch.tensor(tree.parent[nodes]).long())
-            for nodes in (np.flatnonzero(tree.depth == d) for d in range(2, tree.height + 1))
-        ]
-        self.steps, before, standing, done = [], [], np.zeros(1, np.int64), 1
-        for sources, kinds, _ in layers:
-            self.steps.append((torch.tensor(sources), torch.tensor(kinds), int(kinds.max()) + 1))
-            before.append(standing[sources])
-            standing = done + np.unique(kinds, return_index=True)[1]
-            done += len(kinds)
-        self.before = torch.tensor(np.concatenate([standing[:0], *before]))
-
-    def mass_below(self, net: torch.nn.Module) -> torch.Tensor:
-        """By node and move: the torch twin of TopDown."""
-        claims = self.rank * net(self.features)[:, 0].clamp(-MAX_LOGIT, MAX_LOGIT).exp()[self.same]
-        blank = torch.zeros(self.live.numel())
-        share = claims / blank.index_add(0, self.families, claims)[self.families]
-        mass = self.live.float().flatten().index_copy(0, self.places, share).view(self.live.shape)
-        for nodes, parents in self.levels:
-            mass = mass.index_copy(0, nodes, mass[nodes] * mass[parents])
-        return mass
-
-    def worst_cost(self, net: torch.nn.Module, softness: float) -> torch.Tensor:
-        mass = self.mass_below(net)
-        costs = (mass[:, 1:] - mass.index_select(1, self.before)).abs().sum(dim=0)
-        value = mass[:, :1].sum(dim=0) - 1  # the descent to the leaves; the root has no edge
-        by_layer = costs.split([len(kinds) for _, kinds, _ in self.steps]) if self.steps else ()
-        for (sources, kinds, count), cost in zip(self.steps, by_layer, strict=True):
-            reached = (value[sources] + cost) / softness
-            top = torch.zeros(count).scatter_reduce(0, kinds, reached.detach(), "amax")
-            total = torch.zeros(count).index_add(0, kinds, (reached - top[kinds]).exp())
-            value = softness * (top + total.log())
-        return softness * torch.logsumexp(value / softness, dim=0)
+def split_inputs(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The rivals, their distinct features, and which of those each has."""
+    rivals, asked = rival_nodes(tree, rank)
+    keys = np.ravel_multi_index(np.array(asked, np.int64), (tree.size,) * 4)
+    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+    return rivals, claim_features(tree, *(part[first] for part in asked)), same
 
 
-def all_orders(states: States) -> list[Layer]:
-    tree, layers = states.tree, list[Layer]()
-    games = HydraGames(tree)
-    games.kill(np.zeros(len(tree.internal), np.int64), tree.internal)
-    while not games.over[0]:
-        sources, nodes, keys = states.moves(games)
-        games = games[sources]
-        games.kill(np.arange(len(sources)), nodes)
-        layers.append(Layer(sources, np.unique(keys, return_inverse=True)[1], games.rank))
-        games = games[np.unique(layers[-1].kinds, return_index=True)[1]]
-    return layers
+class GradientLearner(AgainstHerc, DescentLearner):
+    """With several trees it takes them in turn."""
 
+    network = "splitter"
 
-def given_orders(tree: Tree, orders: np.ndarray) -> list[Layer]:
-    games, rows, layers = HydraGames(tree, len(orders)), np.arange(len(orders)), list[Layer]()
-    for leaves in np.ascontiguousarray(orders.T):
-        games.kill(rows, leaves)
-        layers.append(Layer(rows * bool(layers), rows, games.rank.copy()))
-    return layers
-
-
-class GradientLearner(KeepsOrders, DescentLearner):
-    network = "top-down"
-    most_orders, leaves_only = 24, True
-
-    def __init__(self, settings: Settings, tree: Tree) -> None:
+    def __init__(self, settings: Settings, instance: Tree | list[Tree]) -> None:
         if settings.against != "search":
             raise InputError("gradient descent plays against search; --method ppo takes others")
-        super().__init__(settings, tree, SPLIT_FEATURES)
-        cells = self.most_orders * len(tree.leaves) * tree.size * SPLIT_FEATURES
-        check_cells(cells, f"gradient descent on {tree.name}")
-        states = States(tree, symmetric=True)
-        self.complete = states.count(leaves_only=True) * tree.size <= _MOST_GRAPH_CELLS
-        self.graph = KillGraph(tree, all_orders(states) if self.complete else [])
+        self.trees = instance if isinstance(instance, list) else [instance]
+        super().__init__(settings, self.trees[0], SPLIT_FEATURES)
+        self.rng = np.random.default_rng(settings.seed)
+        self.rivals = list(map(self._rival, self.trees))
+
+    def _rival(self, tree: Tree) -> KillGraph | Chains:
+        check_cells(_CHAINS * len(tree.leaves) * tree.size * 8, f"gradient descent on {tree.name}")
+        if is_listable(states := States(tree, symmetric=True)):
+            return KillGraph(tree, all_orders(states), split_inputs)
+        if (chains := Chains(tree, True, _CHAINS, self.rng)).claim_count > MOST_CLAIMS:
+            raise TooLargeError(f"{tree.name} has too many leaves for gradient descent")
+        return chains
 
     def advance(self, progress: float) -> int:
-        if not self.complete:
-            self.graph = KillGraph(self.instance, given_orders(self.instance, self.orders))
-        softness = _FIRST_SOFTNESS * (_LAST_SOFTNESS / _FIRST_SOFTNESS) ** progress
-        for _ in range(_STEPS_PER_SCORE):
-            self.descend(self.graph.worst_cost(self.net, softness), progress)
-        return _STEPS_PER_SCORE
+        total = self.settings.steps
+        first = round(progress * total)
+        steps = range(first, min(first + _STEPS_PER_CHECKPOINT, total))
+        for step in steps:
+            turn, done = step % len(self.trees), step / total
+            if isinstance(rival := self.rivals[turn], KillGraph):
+                loss = rival.worst_cost(self.net, softness(done))
+            else:
+                loss = self._chains_cost(rival, _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** done)
+            self.descend(loss / max(self.baselines[turn], 1), done)
+        return len(steps)
+
+    def _chains_cost(self, chains: Chains, heat: float) -> torch.Tensor:
+        if self.rng.random() < _RESTART:
+            self.rng.shuffle(chains.orders[chains.costs.sum(axis=1).argmin()])
+        chains.face(self.policy())
+        chains.move(heat, _MOVES)
+        costliest = np.argsort(-chains.costs.sum(axis=1))[:_TAUGHT]
+        layers = given_orders(chains.tree, chains.orders[costliest, :-1])
+        costs = KillGraph(chains.tree, layers, split_inputs).move_costs(self.net)[1]
+        return (
+            _SOFT
+            * heat
+            * torch.logsumexp(costs.view(-1, _TAUGHT).sum(dim=0) / (_SOFT * heat), dim=0)
+        )
+
+
+_SOFT = 10

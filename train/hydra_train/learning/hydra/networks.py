@@ -5,7 +5,8 @@ from functools import partial
 import numpy as np
 import torch
 
-from hydra_agents.hydra.learned.policies import LEAST_WEIGHT, MAX_LOGIT, Features
+from hydra_agents.hydra.learned.policies import LEAST_WEIGHT, Features
+from hydra_agents.networks import MAX_LOGIT
 from hydra_env._jit import kernel
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.learner import mlp

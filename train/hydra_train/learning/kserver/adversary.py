@@ -21,7 +21,7 @@ from hydra_env.kserver.envs.observations import split_adversary_view
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.free import is_auto
 from hydra_env.kserver.instance import Instance
-from hydra_train.learning.learner import Score, Tensors, below_random, mlp
+from hydra_train.learning.learner import Learner, Score, Tensors, below_random, mlp
 from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
 from hydra_train.learning.settings import INSTANCE, Settings
 from hydra_train.learning.shaping import shaped
@@ -34,7 +34,29 @@ def match(settings: Settings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in INSTANCE["kserver"]}
 
 
-class AdversaryLearner(PpoLearner):
+class ScoredAdversary(Learner):
+    """Scores an adversary by one exact match."""
+
+    def score(self) -> Score:
+        result = self._match(self.policy())
+        return Score(result.score or 0.0, True, "score", cut_short=result.cut_short)
+
+    def notes(self, weights: Tensors, score: Score) -> list[str]:
+        own = self._score(build_policy(self.settings.role, self.network, weights, self.instance))
+        floor = float(np.mean([self._score("random", seed) for seed in range(_RANDOM_PLAYS)]))
+        return [below_random(own, floor, _RANDOM_PLAYS)] if own < floor - 1e-9 else []
+
+    def _score(self, adversary: Any, seed: int = 0) -> float:
+        return self._match(adversary, seed).score or 0.0
+
+    def _match(self, adversary: Any, seed: int = 0) -> KServerResult:
+        against = self.settings.against
+        return evaluate_kserver(
+            algorithm=against, adversary=adversary, seed=seed, **match(self.settings)
+        )
+
+
+class AdversaryLearner(ScoredAdversary, PpoLearner):
     def __init__(self, settings: Settings, instance: Instance) -> None:
         free_requests = settings.free_requests or "manual"
         self.network = "hit-scorer" if is_auto(free_requests) else "request-scorer"
@@ -56,24 +78,6 @@ class AdversaryLearner(PpoLearner):
         kind = HitNetworks if is_auto(setting.free_requests) else RequestNetworks
         networks = partial(kind, setting.instance, hidden)
         return ppo(shaped(env, setting), networks, **given)
-
-    def score(self) -> Score:
-        result = self._match(self.policy())
-        return Score(result.score or 0.0, True, "score", cut_short=result.cut_short)
-
-    def notes(self, weights: Tensors) -> list[str]:
-        own = self._score(build_policy(self.settings.role, self.network, weights, self.instance))
-        floor = float(np.mean([self._score("random", seed) for seed in range(_RANDOM_PLAYS)]))
-        return [below_random(own, floor, _RANDOM_PLAYS)] if own < floor - 1e-9 else []
-
-    def _score(self, adversary: Any, seed: int = 0) -> float:
-        return self._match(adversary, seed).score or 0.0
-
-    def _match(self, adversary: Any, seed: int = 0) -> KServerResult:
-        against = self.settings.against
-        return evaluate_kserver(
-            algorithm=against, adversary=adversary, seed=seed, **match(self.settings)
-        )
 
 
 class RequestNetworks(ActorCritic):

@@ -13,23 +13,24 @@ import torch
 from hydra_agents.kserver.adversaries.search import beam_search
 from hydra_agents.kserver.learned.features import server_feature_count, server_features
 from hydra_agents.kserver.learned.policies import RequestScorer, ServerScorer
+from hydra_agents.kserver.ratios.system import system_of
 from hydra_agents.networks import softmax
 from hydra_agents.runs import part, under
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.offline.optimum import offline
 from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.numerics import draw
 from hydra_train.learning.kserver.adversary import AdversaryLearner
-from hydra_train.learning.learner import DescentLearner, Score, Tensors
+from hydra_train.learning.kserver.position import AgainstRandomTies
+from hydra_train.learning.learner import DescentLearner, Tensors
 from hydra_train.learning.settings import Settings
 
 _STEPS_PER_ROUND, _ROLLOUTS_PER_ROUND = 40, 3
 """The algorithm's steps and the adversary's rollouts. A longer turn overfits the other side."""
 _POOL_SIZE, _PLAYS_PER_RIVAL = 16, 16
-"""More attacks make a score truer, and each round slower; as do the next two lines."""
+"""More attacks teach more, and each round slower; as do the next two lines."""
 _KEPT_SEQUENCES, _SEARCHED_SEQUENCES = 256, 8
 _BEAM_WIDTH = 128
 _SOFTNESS = 0.04
@@ -73,12 +74,13 @@ class Sequences:
         return torch.zeros(self.count).index_add(0, rows, torch.cat(moved)) / self.budget.limits[0]
 
 
-class AlternatingLearner(DescentLearner):
+class AlternatingLearner(AgainstRandomTies, DescentLearner):
     network = "repair-scorer"
 
     def __init__(self, settings: Settings, instance: Instance) -> None:
         if settings.against != "pool":
             raise InputError("a k-server algorithm trains against its own pool of adversaries")
+        system_of(instance, paging=False)  # refuses an instance whose cycles cannot be searched
         super().__init__(settings, instance, server_feature_count(instance.k, True))
         self.budget = Budget(settings.opt_budget, settings.max_requests)
         self.length = self.budget.limits[1]
@@ -95,6 +97,7 @@ class AlternatingLearner(DescentLearner):
         self.rng = np.random.default_rng(settings.seed)
 
     def advance(self, progress: float) -> int:
+        self._gather_sequences()
         sequences = Sequences(self.instance, self.budget, self.requests)
         for _ in range(_STEPS_PER_ROUND):
             scores = sequences.scores(self.net)
@@ -107,8 +110,8 @@ class AlternatingLearner(DescentLearner):
             del self.pool[self.rng.integers(_POOL_SIZE)]
         return _STEPS_PER_ROUND
 
-    def score(self) -> Score:
-        """Attack, and keep the costliest sequences for the next round."""
+    def _gather_sequences(self) -> None:
+        """Attack, and keep the costliest sequences."""
         found = [self.requests, *(self._plays(self.current, rival) for rival in self.pool)]
         for attack in beam_search(
             self.instance, self.current, self.budget, _BEAM_WIDTH, _SEARCHED_SEQUENCES
@@ -120,15 +123,6 @@ class AlternatingLearner(DescentLearner):
         # Mirror images have one score, and teach the same.
         distinct = np.unique(-scores.round(9), return_index=True)[1]
         self.requests = requests[distinct[:_KEPT_SEQUENCES]]
-        return self._strongest(requests, scores)
-
-    def rescore(self, weights: Tensors, score: Score) -> Score:
-        """Otherwise an early policy would be kept for having met only weak adversaries."""
-        earlier = ServerScorer(weights, self.instance, phases=True)
-        plays = (self._plays(earlier, rival) for rival in self.pool[-2:])
-        requests = np.concatenate([self.requests, *plays])
-        again = self._strongest(requests, self._exact_scores(earlier, requests))
-        return again if again.value > score.value else score
 
     def _plays(self, algorithm: ServerScorer, weights: Tensors) -> np.ndarray:
         """Sequences of one pooled adversary: its likeliest, and some that it samples."""
@@ -163,10 +157,3 @@ class AlternatingLearner(DescentLearner):
         self.rival.restore(part(state, "rival"))
         self.requests = state["requests"]
         self.pool = [w for place in range(_POOL_SIZE) if (w := part(state, f"pool.{place}"))]
-
-    def _strongest(self, requests: np.ndarray, scores: np.ndarray) -> Score:
-        attack = requests[scores.argmax()]
-        attack, meaning = attack[attack >= 0], "score of the strongest attack"
-        opt = offline(self.instance, self.instance.points[attack].astype(np.int64)).upper[-1]
-        cut_short = bool(opt < self.budget.limits[0])
-        return Score(float(scores.max()), False, meaning, attack.tolist(), cut_short)

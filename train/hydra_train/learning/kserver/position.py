@@ -8,18 +8,34 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.kserver.adversaries.pool import CyclePool
 from hydra_agents.kserver.learned.features import observed_server_features, server_feature_count
+from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
 from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
+from hydra_env.kserver.policy import make_algorithm
 from hydra_train.learning.kserver.adversary import match
-from hydra_train.learning.learner import Score, mlp
+from hydra_train.learning.learner import Learner, Score, Tensors, mlp, not_below
 from hydra_train.learning.pooled import PooledLearner
 from hydra_train.learning.ppo import ActorCritic, ppo
 from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import shaped
 
-_EFFORT = 0.1
+
+class AgainstRandomTies(Learner):
+    """Scores a k-server algorithm by `competitive_ratio`, as a user would. List this base first."""
+
+    def attack(self, weights: Tensors, seed: int) -> Score:
+        policy = build_policy(self.settings.role, self.network, weights, self.instance)
+        self.found = ratio_of(policy, self.instance, False, self.effort, False, seed)
+        return Score(self.found.lower, self.found.exact, "competitive ratio")
+
+    def notes(self, weights: Tensors, score: Score) -> list[str]:
+        baseline = ratio_of(
+            make_algorithm(RANDOM_TIES, self.instance), self.instance, False, self.effort, False
+        )
+        return not_below(score, baseline.lower, RANDOM_TIES)
 
 
 class WorkNetworks(ActorCritic):
@@ -37,7 +53,7 @@ class WorkNetworks(ActorCritic):
         return self.policy_net(features)[..., 0], self.value_net(features.mean(dim=1))
 
 
-class PositionLearner(PooledLearner):
+class PositionLearner(AgainstRandomTies, PooledLearner):
     network = "work-scorer"
     env_id = "hydra_env/KServerAlgorithm-v0"
     pool: CyclePool
@@ -52,7 +68,6 @@ class PositionLearner(PooledLearner):
 
     def score(self) -> Score:
         """The costliest cycle that a search finds, which then joins the pool."""
-        policy = self.policy()
-        found = ratio_of(policy, self.instance, False, _EFFORT, upper=False)
-        self.pool.add(policy, [self.pool.row_of(found)])
-        return Score(found.lower, found.exact, "competitive ratio")
+        score = super().score()
+        self.pool.add(self.policy(), [self.pool.row_of(self.found)])
+        return score

@@ -12,6 +12,7 @@ from hydra_agents.kserver.ratios.optimum.descent import SoftRatio
 from hydra_agents.networks import Mlp
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance
+from hydra_train.learning.kserver.position import AgainstRandomTies
 from hydra_train.learning.learner import DescentLearner, Score, Tensors
 from hydra_train.learning.settings import Settings
 
@@ -21,7 +22,7 @@ _FIRST_TEMPERATURE, _LAST_TEMPERATURE = 0.1, 0.01
 """A warm maximum is smooth, and a cold one is the true ratio."""
 
 
-class RatioLearner(DescentLearner):
+class RatioLearner(AgainstRandomTies, DescentLearner):
     network = "ratio-network"
 
     def __init__(self, settings: Settings, instance: Instance) -> None:

@@ -8,8 +8,8 @@ from torch import nn
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.hydra.orders import KeepsOrders
 from hydra_train.learning.ppo import PpoLearner, options, ppo
+from hydra_train.learning.retired.orders import KeepsOrders
 from hydra_train.learning.settings import Settings
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, StatedAlgorithm, scoring_adversary
+from hydra_agents.hydra.learned.retired.top_down import TopDown
 from hydra_agents.networks import LogitAgent, Mlp
 from hydra_env._jit import kernel
 from hydra_env.hydra.rules import ALIVE, DEAD
@@ -77,6 +78,7 @@ def _dense(weights: dict[str, np.ndarray], tree: Tree) -> Mlp:
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "node-scorer"): partial(scoring_adversary, node_features, NODE_FEATURES),
+    ("hydra-algorithm", "top-down"): TopDown,
     ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
     ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
 }

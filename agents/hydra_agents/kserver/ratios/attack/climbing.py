@@ -3,6 +3,7 @@
 Work is counted in microseconds of a typical core, from each run's `effort`, and is never timed.
 """
 
+import math
 from collections.abc import Hashable
 from functools import lru_cache
 from itertools import chain
@@ -11,6 +12,7 @@ import numpy as np
 
 from hydra_agents.kserver.ratios.attack.legs import Legs, Strategies, plain_strategies
 from hydra_agents.kserver.ratios.attack.pricing import Attack
+from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import make_algorithm, start_run
@@ -18,6 +20,10 @@ from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
+RANDOM_TIES = "work-function:ties=random"
+"""The baseline: the best simple algorithm known."""
+MAX_STATE_CELLS = 2**22
+"""With a larger state, even the shortest legs take many minutes."""
 _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
 """At effort 1: against a kernel, and against Python, where a trial takes 100 times as long."""
 _LEG_WORK = 4e6
@@ -38,15 +44,28 @@ class Climb:
     """A search against one algorithm. `strategies` are the best so far, one for each of some values
     of `rises`, and best first."""
 
-    def __init__(self, algorithm: KServerAlgorithm, instance: Instance, effort: float) -> None:
-        self.instance, self.effort, self.rng = instance, effort, np.random.default_rng(0)
+    def __init__(
+        self,
+        algorithm: KServerAlgorithm,
+        instance: Instance,
+        effort: float,
+        seed: int = 0,
+        longest: float = math.inf,
+    ) -> None:
+        if algorithm.exact_cells(instance) > MAX_STATE_CELLS:
+            raise TooLargeError(
+                f"an attack is limited to algorithms whose exact state has {MAX_STATE_CELLS:,} "
+                f"numbers, and this one's has more at {instance}"
+            )
+        self.instance, self.effort, self.seed = instance, effort, seed
+        self.rng = np.random.default_rng(seed)
         self.start = start_run(algorithm, instance, Budget(None, None))
         run = self.start[FIRST]
         for request in self.rng.integers(instance.size, size=(4 * instance.k, 1)):
             run.serve(FIRST, request)  # a player's effort grows with its copies
         self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
         self.spent = 0.0
-        self.longest = int(max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work))
+        self.longest = int(min(max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work), longest))
         """The most free requests in a leg."""
         affordable = min(
             _MOST_CELLS / algorithm.exact_cells(instance), 8 * _STEP_WORK / self.move_work
@@ -71,8 +90,9 @@ class Climb:
         return costs, run.games.opt
 
     def search(self) -> Strategies:
-        """The whole climb."""
-        return self.improve(_sparring(self.instance.n, self.instance.start, max(self.effort, 1)))
+        """The whole climb. It begins with what beats a good algorithm that is compiled."""
+        instance, effort = self.instance, max(self.effort, 1)
+        return self.improve(_sparring(instance.n, instance.start, effort, self.seed))
 
     def improve(self, known: Strategies | None, share: float = 1.0) -> Strategies:
         """Climb from plain strategies and the `known` ones, for a `share` of the usual work."""
@@ -81,6 +101,7 @@ class Climb:
         widths = sorted({2, min(3, max(instance.n)), max(instance.n)})
         trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), _UPWARD, widths)
         trials = _joined(known, trials) if known else trials
+        trials = trials.pick(np.arange(min(len(trials.rises), _RIVALS * self.children)))
         kept, ratios, generation, done = trials.pick(FIRST[:0]), np.zeros(0), 0, 0.0
         with progress("climbing to a costly cycle", 1) as advance:
             while done < 1:
@@ -121,11 +142,11 @@ class Climb:
 
 
 @lru_cache(maxsize=4)
-def _sparring(n: tuple[int, ...], start: tuple[int, ...], effort: float) -> Strategies:
-    """The best strategy against a good algorithm that is compiled. Other good ones resemble it."""
+def _sparring(n: tuple[int, ...], start: tuple[int, ...], effort: float, seed: int) -> Strategies:
+    """Other good algorithms resemble this one, and a trial against it takes the least time."""
     instance = Instance(n=n, start=start)
-    algorithm = make_algorithm("work-function:ties=random", instance)
-    return Climb(algorithm, instance, effort).improve(None, 2)
+    algorithm = make_algorithm(RANDOM_TIES, instance)
+    return Climb(algorithm, instance, effort, seed).improve(None, 2)
 
 
 def _joined(first: Strategies, second: Strategies) -> Strategies:

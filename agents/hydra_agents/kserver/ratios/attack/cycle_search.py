@@ -42,10 +42,10 @@ class _Moment(NamedTuple):
     masses: np.ndarray
 
 
-def search_cycle(subject: Subject, reads: Reads | None, effort: float) -> Attack:
+def search_cycle(subject: Subject, reads: Reads | None, effort: float, seed: int) -> Attack:
     """The costliest cycle found. `reads` is None for an algorithm that cannot be watched."""
     algorithm, instance, system = subject
-    climb = Climb(algorithm, instance, effort) if system.metric is None else None
+    climb = Climb(algorithm, instance, effort, seed) if system.metric is None else None
     found: list[Attack] = []
     if not climb or system.size <= _ALWAYS_BEAM or climb.period > 1 or not climb.drains:
         found = _from_long_inputs(subject, reads, effort, climb)

@@ -1,17 +1,17 @@
-"""The inputs of the network "top-down": how a node's rank compares with its family's.
-
-None grows with the tree, so one network plays any tree. Stored weights depend on these. To change
-one, add a network under a new name.
-"""
+"""The network "top-down": as "splitter", from how a node's rank compares with its family's."""
 
 import numpy as np
 
+from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, claimed, shared_out
+from hydra_agents.networks import Mlp
+from hydra_env.declarations import lapses
+from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.tree import Tree
 
-SPLIT_FEATURES = 12
+FAMILY_FEATURES = 12
 
 
-def split_features(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def family_features(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Which (row, node) compete with a sibling for their parent's mass, and their features."""
     parent = np.where(tree.parent < 0, tree.root, tree.parent)
     live = rank > 0
@@ -29,3 +29,14 @@ def split_features(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray
         *(tree.level[nodes] / max(tree.height, 1), 1 / tree.depth[nodes]),
     )
     return rivals, 4 * np.column_stack(columns) - 2
+
+
+class TopDown(NetworkAlgorithm):
+    depends_on, symmetric, trusted = lapses("leaves"), lapses(True), lapses(True)
+
+    def __init__(self, weights: dict[str, np.ndarray], tree: Tree) -> None:
+        self.network = Mlp(weights, FAMILY_FEATURES, 1)
+
+    def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
+        rivals, features = family_features(games.tree, rank := games.rank[rows])
+        return shared_out(games, rows, rivals, claimed(self.network, rank[rivals], features))

@@ -1,0 +1,83 @@
+"""Learning the k-server adversary by evolution, where the free requests are played for it.
+
+The best attacks let OPT rise early, for a gain that comes a hundred decisions later. PPO explores
+one action at a time, and settles on taking all that it can before each rise. Noise on the weights
+tries whole plans. Each generation goes on from the best game before it, as a long match does.
+"""
+
+import numpy as np
+
+from hydra_agents.kserver.learned.features import hit_features, request_feature_count
+from hydra_env.errors import InputError, check_cells
+from hydra_env.kserver.envs.observations import adversary_view
+from hydra_env.kserver.free import play_free_requests
+from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_train.learning.kserver.adversary import ScoredAdversary
+from hydra_train.learning.learner import Tensors
+from hydra_train.learning.settings import Settings
+
+_HITS_PER_CONFIGURATION, _FEWEST_HITS = 3, 48
+"""Decisions in a trial. With n = 2 they raise OPT by 6; fewer would favour a short-lived gain."""
+_PARENTS = 1 / 6
+"""The share of a generation whose mean is the next one's centre. Fewer follow luck."""
+_STEPS_PER_SCORE = 40_000
+
+
+class EvolutionLearner(ScoredAdversary):
+    """A network with one hidden layer. `envs` is the population, and `learning_rate` the noise."""
+
+    network = "hit-scorer"
+
+    def __init__(self, settings: Settings, instance: Instance) -> None:
+        if settings.free_requests != "auto":
+            raise InputError("the method evolution needs free_requests auto; ppo takes either")
+        super().__init__(settings, instance)
+        algorithm, inputs = (
+            make_algorithm(settings.against, instance),
+            request_feature_count(instance.k),
+        )
+        self.run = start_run(algorithm, instance, Budget(None, None), max(settings.envs, 2))
+        check_cells(
+            settings.envs * instance.size * max(inputs, settings.hidden), f"training at {instance}"
+        )
+        self.rng = np.random.default_rng(settings.seed)
+        self.centre = self.rng.normal(0, 0.1, (inputs + 2, settings.hidden)).astype(np.float32)
+        """The hidden layer's weights, then its biases, and then the weights of the output."""
+
+    def advance(self, progress: float) -> int:
+        instance, steps, total = self.instance, 0, self.settings.steps
+        hits = max(_HITS_PER_CONFIGURATION * instance.size // instance.missed_count, _FEWEST_HITS)
+        while steps < min(_STEPS_PER_SCORE, (1 - progress) * total):
+            noise = self.rng.normal(size=(len(self.run.distribution), *self.centre.shape))
+            noise *= self.settings.learning_rate * (1.3 - progress)
+            trials = self.centre + noise.astype(np.float32)
+            best = np.argsort(-self._rates(trials, hits), kind="stable")
+            self.centre = trials[best[: max(int(_PARENTS * len(best)), 1)]].mean(axis=0)
+            self.run, steps = self.run[np.full_like(best, best[0])], steps + hits * len(best)
+        return steps
+
+    def _rates(self, trials: np.ndarray, hits: int) -> np.ndarray:
+        """What each network gets in its own game, for each rise of the work function's mean."""
+        run, rows, costs = self.run, np.arange(len(trials)), np.zeros(len(trials))
+        before = run.games.work.mean(axis=1)
+        for _ in range(hits):
+            shown = adversary_view(run.games, rows, run.distribution)
+            useful, features = hit_features(self.instance, shown)
+            hidden = np.maximum(features @ trials[:, :-2] + trials[:, None, -2], 0)
+            logits = (hidden @ trials[:, -1, :, None])[..., 0]
+            costs += run.serve(rows, np.where(useful, logits, -np.inf).argmax(axis=1))
+            for step in play_free_requests(run, rows):
+                costs[step.rows] += step.costs
+        return costs / np.maximum(run.games.work.mean(axis=1) - before, 1 / self.instance.size)
+
+    def weights(self) -> Tensors:
+        first = {"0.weight": self.centre[:-2].T.copy(), "0.bias": self.centre[-2].copy()}
+        return first | {"1.weight": self.centre[-1:].copy(), "1.bias": np.zeros(1, np.float32)}
+
+    def state(self) -> Tensors:
+        return {"centre": self.centre}
+
+    def restore(self, state: Tensors) -> None:
+        self.centre = np.array(state["centre"])
+        self.rng = np.random.default_rng([self.settings.seed, *self.centre[0].view(np.uint32)])
