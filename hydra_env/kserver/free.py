@@ -35,8 +35,8 @@ class Sweeps(NamedTuple):
     raised: np.ndarray
     """By request: at how many configurations it would raise the work function."""
     order: np.ndarray
-    """The first `count` are the free requests, from high work to low. `place` is the next."""
-    count: np.ndarray
+    """The first `length` are the free requests, from high work to low. `place` is the next."""
+    length: np.ndarray
     place: np.ndarray
     left: np.ndarray
     """How many more may be played."""
@@ -92,10 +92,10 @@ def plan_sweep(games: KServerArrays, row: int, sweeps: Sweeps, j: int) -> None:
         starts[heights[request]] += 1
     count = 0
     for height in range(len(instance.n), -1, -1):
-        sweeps.count[j], starts[height], count = count, count, count + starts[height]
-    for request, height in enumerate(heights):
-        sweeps.order[j, starts[height]] = request
-        starts[height] += 1
+        sweeps.length[j], starts[height], count = count, count, count + starts[height]
+    for request in range(len(heights)):
+        sweeps.order[j, starts[heights[request]]] = request
+        starts[heights[request]] += 1
     sweeps.place[j] = 0
 
 
@@ -104,7 +104,7 @@ def next_free(
     games: KServerArrays, distribution: np.ndarray, row: int, sweeps: Sweeps, j: int
 ) -> int:
     """The sweep goes round to a request that misses enough mass. With none it ends, at −1."""
-    found, tried, count = -1, 0, sweeps.count[j] * (sweeps.left[j] > 0)
+    found, tried, count = -1, 0, sweeps.length[j] * (sweeps.left[j] > 0)
     while (found < 0) & (tried < count):
         request, mass, tried = sweeps.order[j, sweeps.place[j]], 0.0, tried + 1
         sweeps.place[j] = sweeps.place[j] + 1 if sweeps.place[j] + 1 < count else 0
@@ -112,7 +112,7 @@ def next_free(
         for place in range(sweeps.missed.shape[1]):
             mass += distribution[row, sweeps.missed[0, place]]
         found = request if mass > sweeps.least_mass[j] else -1
-    sweeps.count[j] *= found >= 0
+    sweeps.length[j] *= found >= 0
     sweeps.left[j] -= found >= 0
     games.uncounted[row] += found >= 0
     return found

@@ -39,7 +39,7 @@ def solve(
     from hydra_train.reports.compare import QUICK_LEAVES
 
     flags = {"k": k, "n": n, "paging": paging or None, "certificate": certificate}
-    given = {flag: value for flag, value in flags.items() if value is not None}
+    given: dict[str, object] = {flag: value for flag, value in flags.items() if value is not None}
     work = 1.0 if effort is None else effort
     if game is None and tree is None and effort is not None:
         given["effort"] = effort

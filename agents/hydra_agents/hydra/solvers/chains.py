@@ -17,8 +17,8 @@ from hydra_env.hydra.tree import Tree, TreeArrays
 MOST_CLAIMS = 2**23
 """A larger table takes longer to fill than the chains save."""
 _CHUNK = 2**14
-_FIRST_HEAT, _LAST_HEAT, _STAGES = 0.05, 1e-4, 40
-"""A hotter start forgets a good order, and a colder end settles the cheap early kills too."""
+_FIRST_HEAT, _LAST_HEAT, _STAGES = 0.15, 0.005, 40
+"""Like a kill's cost, heat is divided by the leaves left. Outside these, work is wasted."""
 
 
 class _Table(NamedTuple):
@@ -179,7 +179,9 @@ def _move(
                 trial[i + 1 : j + 1], trial[i] = order[i:j], order[j]
             end = min(j + 1, leaves - 1)
             work += _price(tree, table, trial, i, end - 1, room, tried)
-            if tried[i:end].sum() - costs[chain, i:end].sum() >= -heat * rng.exponential():
+            if tried[i:end].sum() - costs[chain, i:end].sum() >= -heat * rng.exponential() / (
+                leaves - i
+            ):
                 order[i : j + 1], costs[chain, i:end] = trial[i : j + 1], tried[i:end]
             else:
                 trial[i : j + 1] = order[i : j + 1]

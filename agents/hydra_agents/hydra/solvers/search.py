@@ -32,7 +32,7 @@ _RESTARTS, _GAMES_PER_CLIMB = 4, 200
 """Independent climbs. More tell better whether the search has converged, with less work each."""
 _SKEWS = 0.0, 0.5, 1.2
 """A beam for each, against an algorithm that remembers. No one value suits all."""
-_CHAIN_WORK, _MOST_CHAIN_WORK = 40_000, 8e9
+_CHAIN_WORK, _MOST_CHAIN_WORK = 120_000, 8e9
 """Compiled chains visit so many nodes, times the square of the leaves, up to about two minutes."""
 
 
@@ -62,7 +62,7 @@ def search_kills(tree: Tree, algorithm: HydraAlgorithm, width: int | None) -> fl
         return 1.5 * width * tree.size * len(tree.leaves)
     call = algorithm.start(tree).effort + tree.size / _NODES_PER_CALL
     return min(
-        _GAMES * tree.size * min(tree.size / 64, 1) / max(algorithm.start(tree).effort, 1) ** 0.5,
+        _GAMES * tree.size * min(tree.size / 64, 1) / algorithm.start(tree).effort,
         _MOST_WORK / call,
     )
 

@@ -27,10 +27,8 @@ from hydra_train.learning.settings import Settings
 _STEPS_PER_CHECKPOINT = 100
 _CHAINS, _MOVES, _TAUGHT = 32, 60, 8
 """Moves of each chain in a step, and the chains that it learns from. Few orders get overfitted."""
-_FIRST_HEAT, _LAST_HEAT = 0.05, 0.002
+_FIRST_HEAT, _LAST_HEAT = 0.3, 0.01
 """Warm chains find new kinds of orders, and cold ones the worst case."""
-_SOFTER = 10
-"""The loss is so many times softer than the chains. A harder one learns from one order alone."""
 _RESTART = 0.05
 """The chance, in a step, that the cheapest chain begins again from a random order."""
 
@@ -85,11 +83,4 @@ class GradientLearner(AgainstHerc, DescentLearner):
         costliest = np.argsort(-chains.costs.sum(axis=1))[:_TAUGHT]
         layers = given_orders(chains.tree, chains.orders[costliest, :-1])
         costs = KillGraph(chains.tree, layers, split_inputs).move_costs(self.net)[1]
-        return (
-            _SOFT
-            * heat
-            * torch.logsumexp(costs.view(-1, _TAUGHT).sum(dim=0) / (_SOFT * heat), dim=0)
-        )
-
-
-_SOFT = 10
+        return heat * torch.logsumexp(costs.view(-1, _TAUGHT).sum(dim=0) / heat, dim=0)

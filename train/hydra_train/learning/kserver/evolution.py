@@ -17,15 +17,15 @@ from hydra_train.learning.kserver.adversary import ScoredAdversary
 from hydra_train.learning.learner import Tensors
 from hydra_train.learning.settings import Settings
 
-_HITS_PER_CONFIGURATION, _FEWEST_HITS = 3, 48
-"""Decisions in a trial. With n = 2 they raise OPT by 6; fewer would favour a short-lived gain."""
-_PARENTS = 1 / 6
-"""The share of a generation whose mean is the next one's centre. Fewer follow luck."""
-_STEPS_PER_SCORE = 40_000
+_HITS_PER_CONFIGURATION, _FEWEST_HITS = 6, 48
+"""Decisions in a trial. With n = 2 they raise OPT by 12; fewer would favour a short-lived gain."""
+_LEAST_NOISE = 0.02
+"""As a share of the most. Each trial draws its own, since small steps and leaps both pay."""
+_STEPS_PER_SCORE = 80_000
 
 
 class EvolutionLearner(ScoredAdversary):
-    """A network with one hidden layer. `envs` is the population, and `learning_rate` the noise."""
+    """One hidden layer. `envs` is the population, and `learning_rate` the most noise."""
 
     network = "hit-scorer"
 
@@ -42,19 +42,21 @@ class EvolutionLearner(ScoredAdversary):
             settings.envs * instance.size * max(inputs, settings.hidden), f"training at {instance}"
         )
         self.rng = np.random.default_rng(settings.seed)
-        self.centre = self.rng.normal(0, 0.1, (inputs + 2, settings.hidden)).astype(np.float32)
+        self.parent = self.rng.normal(0, 0.1, (inputs + 2, settings.hidden)).astype(np.float32)
         """The hidden layer's weights, then its biases, and then the weights of the output."""
 
     def advance(self, progress: float) -> int:
         instance, steps, total = self.instance, 0, self.settings.steps
         hits = max(_HITS_PER_CONFIGURATION * instance.size // instance.missed_count, _FEWEST_HITS)
         while steps < min(_STEPS_PER_SCORE, (1 - progress) * total):
-            noise = self.rng.normal(size=(len(self.run.distribution), *self.centre.shape))
-            noise *= self.settings.learning_rate * (1.3 - progress)
-            trials = self.centre + noise.astype(np.float32)
-            best = np.argsort(-self._rates(trials, hits), kind="stable")
-            self.centre = trials[best[: max(int(_PARENTS * len(best)), 1)]].mean(axis=0)
-            self.run, steps = self.run[np.full_like(best, best[0])], steps + hits * len(best)
+            count = len(self.run.distribution)
+            sizes = self.settings.learning_rate * _LEAST_NOISE ** self.rng.random(count)
+            sizes[-1] = 0  # the parent plays again, and loses a tie
+            noise = sizes[:, None, None] * self.rng.normal(size=(count, *self.parent.shape))
+            trials = self.parent + noise.astype(np.float32)
+            best = self._rates(trials, hits).argmax()
+            self.parent, self.run = trials[best], self.run[np.full(count, best)]
+            steps += hits * count
         return steps
 
     def _rates(self, trials: np.ndarray, hits: int) -> np.ndarray:
@@ -72,12 +74,12 @@ class EvolutionLearner(ScoredAdversary):
         return costs / np.maximum(run.games.work.mean(axis=1) - before, 1 / self.instance.size)
 
     def weights(self) -> Tensors:
-        first = {"0.weight": self.centre[:-2].T.copy(), "0.bias": self.centre[-2].copy()}
-        return first | {"1.weight": self.centre[-1:].copy(), "1.bias": np.zeros(1, np.float32)}
+        first = {"0.weight": self.parent[:-2].T.copy(), "0.bias": self.parent[-2].copy()}
+        return first | {"1.weight": self.parent[-1:].copy(), "1.bias": np.zeros(1, np.float32)}
 
     def state(self) -> Tensors:
-        return {"centre": self.centre}
+        return {"parent": self.parent}
 
     def restore(self, state: Tensors) -> None:
-        self.centre = np.array(state["centre"])
-        self.rng = np.random.default_rng([self.settings.seed, *self.centre[0].view(np.uint32)])
+        self.parent = np.array(state["parent"])
+        self.rng = np.random.default_rng([self.settings.seed, *self.parent[0].view(np.uint32)])

@@ -11,21 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
-from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.policy import make_adversary
 
 _MOVES, _SLOWDOWN, _MOST_CELLS = 1500, 12, 2**22
 """At effort 1, the moves tried in one step, and how many times fewer in Python."""
 _WIDE_STEPS, _STEPS_PER_STATE = 4, 400
 """For each configuration, a stage's steps: with a full beam, and in all. More drain more mass."""
-_ESTIMATING_STEPS = 30
-"""After so many, cost alone ranks: a narrow beam would dawdle wherever its estimate is wrong."""
 _LEAST_GAIN, _SQUEEZE_TOLERANCE = 2e-4, 2e-3
 """A smaller gain ends a stage. Less comes closer to the limit, in a longer input."""
 _LEAST_WIDTH, _LEVELS = 8, 24
 """Plays kept, and steps to which masses are rounded. Finer ones fill the beam with near twins."""
-_MIRRORS, _MIRRORED_LENGTH = 4, 60
-"""Random inputs that test for symmetry. More catch a rarer exception."""
 
 
 class Estimate(NamedTuple):
@@ -37,7 +32,7 @@ class Estimate(NamedTuple):
     """For mass where the work function is above its minimum."""
 
 
-ESTIMATES = Estimate(1, 2), Estimate(0, 1), Estimate(1, 0.5)
+ESTIMATES = Estimate(1, 2), Estimate(0, 1)
 
 
 class Stage(NamedTuple):
@@ -61,31 +56,14 @@ def _listed(path: _Path | None) -> list[int]:
     return requests[::-1]
 
 
-def _seems_symmetric(subject: Subject) -> bool:
-    """Whether some random requests and a few of their mirror images all cost the same."""
-    _, instance, system = subject
-    rng, (states, relabel) = np.random.default_rng(0), system.symmetries
-    requests, costs = rng.integers(len(system.requests), size=(_MIRRORED_LENGTH, 1)), []
-    for turn in 0, *rng.integers(len(states), size=_MIRRORS):
-        if system.metric is None:
-            start = system.states[states[turn, instance.index(instance.start)]]
-        else:
-            start = relabel[turn, list(instance.start)]
-        plays = TrackedRun(subject._replace(instance=Instance(instance.k, instance.n, start)))
-        costs.append([plays.serve(request)[0][0] for request in relabel[turn, requests]])
-    return bool(np.ptp(costs, axis=0).max() < 1e-9)
-
-
 class _Scorer:
-    """Scores beam candidates. If the algorithm seems symmetric, mirror images get equal hashes."""
+    """Scores beam candidates. Mirror images get equal hashes."""
 
     def __init__(self, subject: Subject, estimate: Estimate, phases: bool) -> None:
         rng, distance = np.random.default_rng(0), subject.system.distance
         self.estimate, self.phases = estimate, phases
         self.marks = rng.integers(2**20, size=(2 * distance.max() + 2, _LEVELS + 1)).astype(float)
         self.nearness = rng.integers(2**20, size=distance.max() + 1)[distance].astype(float)
-        if not _seems_symmetric(subject):
-            self.nearness = rng.integers(2**20, size=distance.shape).astype(float)
 
     def _fingerprint(self, marks: np.ndarray) -> np.ndarray:
         """Whole numbers below 2^53 add up alike in any order."""
@@ -141,8 +119,7 @@ def beam_stages(
             free = np.flatnonzero(rises == 0)
             records = np.array([best.get(key, -1.0) for key in state[free].tolist()])
             narrowed = max(min(width, int(width * (_WIDE_STEPS * size / step) ** 2)), 2)
-            ranking = scores if step <= _ESTIMATING_STEPS * size else (*scores[:2], costs)
-            staying = _diverse_best(free[costs[free] > records + _LEAST_GAIN], narrowed, ranking)
+            staying = _diverse_best(free[costs[free] > records + _LEAST_GAIN], narrowed, scores)
             best.update(zip(state[staying].tolist(), costs[staying].tolist(), strict=True))
             risen = np.append(np.flatnonzero(rises), np.arange(tried, len(plays)))
             kept = np.append(staying, _diverse_best(risen, width, scores))
