@@ -27,12 +27,12 @@ def test_rows_are_ranked_by_ratio_and_not_by_short_scores():
     assert "Infinity" not in table.json()
 
 
-def test_large_instances_are_ranked_by_long_attacks():
+def test_large_instances_are_ranked_by_ratio_too():
     table = compare_kserver(6, 2, ["harmonic", "repair"], "likeliest", only=True, effort=0.05)
     rows = by_algorithm(table)
     assert list(rows) == ["repair", "reduction", "harmonic"]
     assert min(rows, key=lambda name: rows[name]["worst"]) == "harmonic"
-    assert rows["harmonic"]["long attack by"].startswith("squeeze, cut short")
+    assert rows["harmonic"]["ratio"] == pytest.approx(2**6 - 1, rel=0.01)
 
 
 def test_solve_writes_what_verify_accepts(cli):
@@ -59,7 +59,7 @@ def test_solve_gives_json_for_paging_and_for_an_unbounded_ratio(cli):
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
-        ("kserver --k 9", "limited to 64"),
+        ("kserver --k 9", "limited to 36"),
         ("kserver --tree factorial:3", "--tree does not apply"),
         ("hydra --paging", "--paging does not apply"),
         ("kserver --certificate nowhere/proof.json", "cannot write"),

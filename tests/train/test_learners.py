@@ -12,9 +12,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.learned.kill_features import kill_features
-from hydra_agents.hydra.learned.policies import TopDown
 from hydra_agents.hydra.learned.retired.networks import node_features
-from hydra_agents.hydra.learned.split_features import SPLIT_FEATURES
+from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.kserver.learned.features import (
     request_features,
@@ -22,6 +21,7 @@ from hydra_agents.kserver.learned.features import (
     server_features,
 )
 from hydra_agents.kserver.learned.policies import ServerScorer
+from hydra_agents.trained import build_policy
 from hydra_env import (
     InputError,
     Instance,
@@ -35,7 +35,8 @@ from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
 from hydra_train import make_model, train
-from hydra_train.learning.hydra.gradient import KillGraph, all_orders, given_orders
+from hydra_train.learning.hydra.gradient import split_inputs
+from hydra_train.learning.hydra.kill_graph import KillGraph, all_orders, given_orders
 from hydra_train.learning.kserver.algorithm import Sequences
 from hydra_train.learning.learner import linear_weights, mlp
 from hydra_train.learning.retired.dense import DistributionLearner, PositionLearner
@@ -54,10 +55,10 @@ def network(inputs):
 @given(trees(10))
 def test_the_hydra_loss_is_the_exact_worst_case(tree):
     net = network(SPLIT_FEATURES)
-    found = worst_case(tree, TopDown(linear_weights(net), tree))
+    found = worst_case(tree, Splitter(linear_weights(net), tree))
     leaves = np.array([[v for v in found.kills if tree.level[v] == 0]], np.int64)
     for layers in all_orders(States(tree, symmetric=True)), given_orders(tree, leaves):
-        assert KillGraph(tree, layers).worst_cost(net, 1e-5).item() == pytest.approx(
+        assert KillGraph(tree, layers, split_inputs).worst_cost(net, 1e-5).item() == pytest.approx(
             found.cost, abs=1e-3
         )
 
@@ -290,3 +291,34 @@ def test_the_kserver_network_never_plays_an_idle_request():
     assert set(model.predict(np.repeat(shown, 8, axis=0))[0]) == set(range(1, 8))
     with pytest.raises(InputError, match="own observations"):
         make_model(VecNormalize(env))
+
+
+def test_gradient_beats_herc_against_chains_and_on_a_tree_that_it_never_saw(tmp_path):
+    card = train("hydra-algorithm", tmp_path, tree=["random:40,3", "factorial:3"], steps=200).card
+    assert (card["score"]["value"] < 0.96, card["score"]["exact"]) == (True, False)
+    assert "notes" not in card
+    found = worst_case("random:30,9", tmp_path, exact=True)
+    assert found.cost < worst_case("random:30,9").cost
+
+
+def test_a_run_that_does_not_beat_its_baseline_says_so(tmp_path):
+    options = {"tree": "factorial:3", "steps": 1, "learning_rate": 0}
+    assert "does not beat HERC" in train("hydra-algorithm", tmp_path, **options).card["notes"][0]
+
+
+def test_a_kserver_adversary_evolves_where_free_requests_are_many(tmp_path):
+    ties = "work-function:ties=random"
+    train("kserver-adversary", tmp_path, k=5, against=ties, steps=80_000)
+    card = train("kserver-adversary", tmp_path, resume=True, steps=160_000).card
+    assert (card["settings"]["method"], card["score"]["cut_short"]) == ("evolution", False)
+    assert evaluate_kserver(5, 2, ties, tmp_path, opt_budget=100).ratio > 0.9 * 5.447
+
+
+def test_ppo_plays_with_free_requests_as_its_model_does(tmp_path):
+    env = make_sb3_vec_env("hydra_env/KServerAdversary-v0", 2, free_requests="auto", k=4)
+    model = make_model(env, seed=0, n_steps=16).learn(32)
+    weights = linear_weights(model.policy.mlp_extractor.policy_net)
+    stored = build_policy("kserver-adversary", "hit-scorer", weights, Instance(4))
+    own, ours = (evaluate_kserver(4, adversary=one, opt_budget=1) for one in (model, stored))
+    assert own.cost == pytest.approx(ours.cost)
+    assert evaluate_kserver(4, adversary=model).opt == 8

@@ -6,11 +6,11 @@ from hydra_train import train
 from hydra_train.reports import summary
 
 
-def test_a_slow_opponent_gets_a_narrower_search_and_a_note(tmp_path, monkeypatch):
+def test_a_slow_opponent_gets_a_shorter_search_and_a_note(tmp_path, monkeypatch):
     run = train("hydra-adversary", tmp_path, tree="factorial:3", against="uniform", steps=1, envs=1)
-    monkeypatch.setattr(summary, "_SEARCH_SECONDS", 0)
+    monkeypatch.setattr(summary, "_SEARCH_SECONDS", 1e-3)
     table = summary.summarise(run)
-    assert "--width 1;" in table.notes[0]
+    assert "--effort" in table.notes[0]
     assert table.rows[-1][1] >= max(row[1] for row in table.rows)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hydra_agents import game_value, worst_case
 from hydra_agents.hydra.algorithms import herc_bracket
 from hydra_agents.hydra.algorithms.baselines import Nearest, Uniform
-from hydra_agents.hydra.learned.policies import TopDown
+from hydra_agents.hydra.learned.retired.top_down import TopDown
 from hydra_agents.hydra.solvers.annealing import anneal
 from hydra_agents.hydra.solvers.beam import count_orders
 from hydra_agents.hydra.solvers.states import States
@@ -136,7 +136,8 @@ def test_orders_are_counted(tree):
 def test_annealing_finds_the_worst_order_from_a_poor_one():
     tree, algorithm = make_tree("complete:2,2"), Uniform()
     start = np.tile(tree.order[:-1].astype(np.int64), (8, 1))
-    kills = anneal(tree, algorithm, start, 5000, np.random.default_rng(0), lambda work: None)
+    rng = np.random.default_rng(0)
+    kills = anneal(algorithm.start(tree), start, False, 5000, rng, lambda work: None)[0]
     best = worst_case(tree, algorithm).cost
     assert evaluate_hydra(tree, algorithm, start[0]).cost < best - 0.1
     assert evaluate_hydra(tree, algorithm, kills).cost == pytest.approx(best)

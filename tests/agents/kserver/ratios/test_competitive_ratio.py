@@ -195,7 +195,7 @@ def test_a_fault_in_the_algorithm_is_named_and_a_large_instance_refused():
     with pytest.raises(InputError, match="does not serve"):
         competitive_ratio(lambda configuration, request, state: configuration, 2)
     with pytest.raises(TooLargeError, match="squeeze"):
-        competitive_ratio("harmonic", 7)
+        competitive_ratio("harmonic", 11)
 
 
 def test_a_lifted_network_gets_the_bounds_of_the_algorithm_that_it_is():
