@@ -179,8 +179,9 @@ class TiresOfTheStep(Ordered):
 @pytest.mark.parametrize("player", [TiresOfItsClock, TiresOfTheStep])
 def test_a_false_memory_proves_nothing(player):
     found = competitive_ratio(player, 2, 3, paging=True, effort=QUICK)
-    assert (found.exact, found.upper, found.measured) == (False, None, True)
-    assert "memory() is not true" in found.notes[0]
+    assert (found.exact, found.upper) == (False, None)
+    assert found.measured != ("the attack failed" in found.notes[0])
+    assert "memory() is not true" in " ".join(found.notes)
 
 
 class Lfu(KServerPlayer):

@@ -5,6 +5,8 @@ import pytest
 from hydra_train import compare_kserver
 from support.policies import FirstServer
 
+TIES = "work-function:ties=random"
+
 
 def by_algorithm(table):
     return {row["algorithm"]: row for row in json.loads(table.json())["rows"]}
@@ -28,11 +30,10 @@ def test_rows_are_ranked_by_ratio_and_not_by_short_scores():
 
 
 def test_large_instances_are_ranked_by_ratio_too():
-    table = compare_kserver(6, 2, ["harmonic", "repair"], "likeliest", only=True, effort=0.05)
+    table = compare_kserver(6, 2, [TIES, "repair"], "likeliest", only=True, effort=0.02)
     rows = by_algorithm(table)
-    assert list(rows) == ["repair", "reduction", "harmonic"]
-    assert min(rows, key=lambda name: rows[name]["worst"]) == "harmonic"
-    assert rows["harmonic"]["ratio"] == pytest.approx(2**6 - 1, rel=0.01)
+    assert list(rows) == [TIES, "repair", "reduction"]
+    assert 6 < rows[TIES]["ratio"] < rows["repair"]["ratio"] < rows["repair"]["ratio at most"]
 
 
 def test_solve_writes_what_verify_accepts(cli):

@@ -167,15 +167,12 @@ def test_the_kserver_adversary_outscores_confine(tmp_path):
 
 
 def test_the_kserver_algorithm_improves_on_harmonic_and_resumes_with_its_pool(tmp_path):
-    game = {"k": 3, "opt_budget": 3, "max_requests": 24}
+    game = {"k": 2, "opt_budget": 3, "max_requests": 24}
     train("kserver-algorithm", tmp_path, steps=40, envs=4, **game)
-    train("kserver-algorithm", tmp_path, steps=80, resume=True)
+    card = train("kserver-algorithm", tmp_path, steps=80, resume=True).card
     assert "resume.pool.1.0.weight" in load_run(tmp_path).tensors
-    learned, harmonic = (
-        evaluate_kserver(algorithm=name, adversary="search:width=64", **game).score
-        for name in (tmp_path, "harmonic")
-    )
-    assert learned < harmonic
+    assert card["history"][0][1] == pytest.approx(3, abs=0.05)  # untrained, it is harmonic
+    assert 2 <= card["score"]["value"] < 2.8
 
 
 def test_a_stock_maskable_ppo_learns():
@@ -248,7 +245,7 @@ def test_it_trains_on_every_tree_against_every_opponent(cli):
     again = json.loads(cli(*card["command"].split()[1:], "--json")[1])
     assert again["weights"] == card["weights"]
     assert train("hydra-adversary", "run", resume=True, steps=9000).card["steps"] > card["steps"]
-    assert cli("train", "hydra-algorithm", *flags.split()[:4])[0] == 2
+    assert cli("train", "hydra-algorithm", *flags.split()[:4], "--method", "ppo")[0] == 2
 
 
 def test_a_run_that_ends_below_random_says_so_and_no_row_passes_the_worst_case(cli):

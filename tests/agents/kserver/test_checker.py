@@ -60,8 +60,11 @@ def test_no_changed_number_proves_a_false_claim(kind, side, change):
     forged = certificate(kind)
     truth = Fraction(3) if kind == "harmonic" else Fraction(forged[side])
     forged |= {"lower": "0", "upper": "100", side: str(truth + Fraction(change))}
+    moves = [move for node in forged.get("markov", {}).get("nodes", ()) for move in node["moves"]]
+    targets = [pair for move in moves for row in move[2] for pair in row]
     for container, key in numbers(forged)[:: 1 + len(json.dumps(forged)) // 3000]:
-        for step in -1, 1:
+        # A row with another target spells out another algorithm, of which the claim may be true.
+        for step in () if key == 0 and any(container is pair for pair in targets) else (-1, 1):
             container[key] += step
             with pytest.raises(checker.CertificateError):
                 checker.check(forged)

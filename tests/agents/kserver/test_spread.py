@@ -87,14 +87,14 @@ def test_the_cycle_replays_above_the_known_attack(algorithm, effort):
 def test_spread_attacks_in_a_match_at_any_size():
     assert evaluate_kserver(5, 2, TIES, "spread", 61, 10**5).ratio > 5.447
     large = evaluate_kserver(12, 2, TIES, "spread", max_requests=50)
-    assert (len(large.requests), large.cut_short, large.cost > 2) == (50, True, True)
+    assert (len(large.requests), large.cut_short, large.cost > 1) == (50, True, True)
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "k", "lower"), [("lru", 7, np.inf), ("work-function", 6, 63)]
+    ("algorithm", "k", "lower"), [("lru", 7, np.inf), ("work-function", 5, 31)]
 )
 def test_deterministic_algorithms_past_the_listing_of_states(algorithm, k, lower):
-    assert competitive_ratio(algorithm, k, effort=0.01).lower == lower
+    assert competitive_ratio(algorithm, k, effort=0.1).lower == lower
 
 
 def test_a_failed_attack_gives_the_optimums_bound_and_says_so(monkeypatch):

@@ -101,7 +101,7 @@ METHODS = {
         "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02
     ),
     "kserver.evolution:EvolutionLearner": Settings(
-        "kserver-adversary", "evolution", "reduction", 3_000_000, 0.5, 8, envs=48, opt_budget=32
+        "kserver-adversary", "evolution", "reduction", 2_000_000, 1.0, 8, envs=48, opt_budget=32
     ),
     "kserver.algorithm:AlternatingLearner": Settings(
         "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02

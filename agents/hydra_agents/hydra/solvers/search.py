@@ -30,6 +30,8 @@ _GAMES, _MOST_WORK = 6000, 11_000_000
 """Rules and annealing get as many kills as so many games have, up to about two minutes of calls."""
 _RESTARTS, _GAMES_PER_CLIMB = 4, 200
 """Independent climbs. More tell better whether the search has converged, with less work each."""
+_MOST_REPLAYED = 32
+"""Up to so many nodes a whole game costs little, so annealing trusts no seeming forgetfulness."""
 _SKEWS = 0.0, 0.5, 1.2
 """A beam for each, against an algorithm that remembers. No one value suits all."""
 _CHAIN_WORK, _MOST_CHAIN_WORK = 120_000, 8e9
@@ -107,11 +109,13 @@ def search(
             for leaves_only, skew in product((False, True), _SKEWS):
                 run = opened(tree, algorithm, leaves_only)
                 orders.append(beam(run, states, advance, max(width // 4, 1), skew)[0])
-        games = int(min(kills / (2 * _RESTARTS * tree.size), effort * _GAMES_PER_CLIMB))
+        games = int(min(kills / (4 * _RESTARTS * tree.size), effort * _GAMES_PER_CLIMB)) or 1
         climbed = climbed_orders(tree, algorithm, _RESTARTS, games, rng, advance)
         costs = play_all(algorithm.start(tree, len(orders)), np.array(orders)).sum(axis=1)
         chains = np.vstack([np.array(orders)[np.argsort(-costs)[[0, 0, 1, 2]]], climbed])
-        if depends_on == "leaves":  # the internal nodes die first
+        if tree.size <= _MOST_REPLAYED:
+            depends_on, start = "history", algorithm.start(tree)
+        elif depends_on == "leaves":  # the internal nodes die first
             chains = np.array([[*tree.internal, *row[tree.level[row] == 0]] for row in chains])
         left = kills - games * _RESTARTS * tree.size
         orders += list(anneal(start, chains, depends_on != "history", left, rng, advance))

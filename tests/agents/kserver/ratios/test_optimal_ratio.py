@@ -84,7 +84,7 @@ def test_minimax_pays_the_upper_bound_on_its_cycle_from_any_start(k, n, paging):
     ("problem", "error", "cause"),
     [
         ({"k": 6}, TooLargeError, "limited to 36"),
-        ({"k": 10**5}, TooLargeError, "limited to 64"),
+        ({"k": 10**5}, TooLargeError, "limited to 1,024"),
         ({"k": 75, "n": 10**9, "paging": True}, TooLargeError, "sets of pages"),
         ({"k": 3, "n": 3, "paging": True}, InputError, "above k"),
         ({"k": 2, "effort": 0}, InputError, "effort"),

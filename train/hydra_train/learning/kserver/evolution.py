@@ -2,7 +2,7 @@
 
 The best attacks let OPT rise early, for a gain that comes a hundred decisions later. PPO explores
 one action at a time, and settles on taking all that it can before each rise. Noise on the weights
-tries whole plans. Each generation goes on from the best game before it, as a long match does.
+tries whole plans. The best of each generation is the parent of the next.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ from hydra_train.learning.settings import Settings
 _HITS_PER_CONFIGURATION, _FEWEST_HITS = 6, 48
 """Decisions in a trial. With n = 2 they raise OPT by 12; fewer would favour a short-lived gain."""
 _LEAST_NOISE = 0.02
-"""As a share of the most. Each trial draws its own, since small steps and leaps both pay."""
+"""Of the noise's size, and of the weights that get it. Small steps and leaps both pay."""
 _STEPS_PER_SCORE = 80_000
 
 
@@ -37,7 +37,7 @@ class EvolutionLearner(ScoredAdversary):
             make_algorithm(settings.against, instance),
             request_feature_count(instance.k),
         )
-        self.run = start_run(algorithm, instance, Budget(None, None), max(settings.envs, 2))
+        self.start = start_run(algorithm, instance, Budget(None, None), max(settings.envs, 2))
         check_cells(
             settings.envs * instance.size * max(inputs, settings.hidden), f"training at {instance}"
         )
@@ -49,20 +49,19 @@ class EvolutionLearner(ScoredAdversary):
         instance, steps, total = self.instance, 0, self.settings.steps
         hits = max(_HITS_PER_CONFIGURATION * instance.size // instance.missed_count, _FEWEST_HITS)
         while steps < min(_STEPS_PER_SCORE, (1 - progress) * total):
-            count = len(self.run.distribution)
-            sizes = self.settings.learning_rate * _LEAST_NOISE ** self.rng.random(count)
-            sizes[-1] = 0  # the parent plays again, and loses a tie
-            noise = sizes[:, None, None] * self.rng.normal(size=(count, *self.parent.shape))
+            count = len(self.start.distribution)
+            sizes, shares = _LEAST_NOISE ** self.rng.random((2, count, 1, 1))
+            noise = self.rng.normal(size=(count, *self.parent.shape)) * sizes
+            noise *= self.settings.learning_rate * (self.rng.random(noise.shape) < shares)
+            noise[-1] = 0  # the parent plays again, and loses a tie
             trials = self.parent + noise.astype(np.float32)
-            best = self._rates(trials, hits).argmax()
-            self.parent, self.run = trials[best], self.run[np.full(count, best)]
-            steps += hits * count
+            self.parent, steps = trials[self._rates(trials, hits).argmax()], steps + hits * count
         return steps
 
     def _rates(self, trials: np.ndarray, hits: int) -> np.ndarray:
         """What each network gets in its own game, for each rise of the work function's mean."""
-        run, rows, costs = self.run, np.arange(len(trials)), np.zeros(len(trials))
-        before = run.games.work.mean(axis=1)
+        rows, costs = np.arange(len(trials)), np.zeros(len(trials))
+        run, before = self.start[rows], self.start.games.work.mean(axis=1)
         for _ in range(hits):
             shown = adversary_view(run.games, rows, run.distribution)
             useful, features = hit_features(self.instance, shown)

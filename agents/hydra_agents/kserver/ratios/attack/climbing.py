@@ -72,26 +72,28 @@ class Climb:
         )
         self.children = int(np.clip(affordable, 1, _MOST_CHILDREN))
         self.strategies = plain_strategies(instance, [2], [0], [max(instance.n)])
-        costs = self._play(self.strategies, 4)[0]
+        costs, _, drained = self._play(self.strategies, 4)
         self.period = next(
             n for n in (1, 2, 4) if np.allclose(costs, np.resize(costs[:n], costs.shape), 2e-3)
         )
         """The legs that judge a strategy: 1 if all cost the same, 2 if all rounds do, or else 4."""
+        self.suffices = self.period == 1 and drained and costs.max() < instance.size
+        """Whether legs suit it: it seems symmetric and forgetful, and soon stops paying for free
+        requests."""
 
-    def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The cost by leg and strategy, and OPT by strategy."""
+    def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The cost by leg and strategy, OPT by strategy, and whether all legs drained."""
         run = self.start[np.zeros_like(strategies.rises)]
         costs, legs = np.zeros((count, len(strategies.rises))), Legs(run, strategies, self.longest)
         for paid in costs:
             for step in legs.play():
                 paid[step.rows] += step.costs
                 self.spent += _STEP_WORK + self.move_work * len(step.rows)
-        self.drains = legs.drained
-        return costs, run.games.opt
+        return costs, run.games.opt, legs.drained
 
     def search(self) -> Strategies:
         """The whole climb. It begins with what beats a good algorithm that is compiled."""
-        instance, effort = self.instance, max(self.effort, 1)
+        instance, effort = self.instance, max(self.effort, min(4 * self.effort, 1))
         return self.improve(_sparring(instance.n, instance.start, effort, self.seed))
 
     def improve(self, known: Strategies | None, share: float = 1.0) -> Strategies:
@@ -105,7 +107,7 @@ class Climb:
         kept, ratios, generation, done = trials.pick(FIRST[:0]), np.zeros(0), 0, 0.0
         with progress("climbing to a costly cycle", 1) as advance:
             while done < 1:
-                costs, opt = self._play(trials, self.period)
+                costs, opt, _ = self._play(trials, self.period)
                 kept, ratios = _joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
                 now = max(self.spent / budget, generation / (_MOST_GENERATIONS * effort))
                 advance(now - done)

@@ -47,7 +47,7 @@ def search_cycle(subject: Subject, reads: Reads | None, effort: float, seed: int
     algorithm, instance, system = subject
     climb = Climb(algorithm, instance, effort, seed) if system.metric is None else None
     found: list[Attack] = []
-    if not climb or system.size <= _ALWAYS_BEAM or climb.period > 1 or not climb.drains:
+    if not climb or system.size <= _ALWAYS_BEAM or not climb.suffices:
         found = _from_long_inputs(subject, reads, effort, climb)
     if climb and not any(attack.growing or attack.ratio == math.inf for attack in found):
         climb.search()
