@@ -24,6 +24,7 @@ class Rows:
         if self.refusal:
             raise InputError(self.refusal)
         picked = copy.copy(self)
+        vars(picked).pop("_arrays", None)  # what a batch caches for kernels holds its old rows
         for name in self.per_row:
             setattr(picked, name, getattr(self, name)[rows])
         return picked

@@ -50,10 +50,11 @@ def load_pretrained(role: str, instance: Any) -> Any:
 def shipped_folder(role: str, instance: Any) -> Path | None:
     if role == "hydra-adversary":  # where all leaves have one depth, a specialist does better
         return SHIPPED / (role if instance.is_even else f"{role}-general")
+    general = SHIPPED / f"{role}-general"
     for folder in sorted(SHIPPED.glob(f"{role}*")):
-        if _same(read_card(folder)["instance"], instance):
+        if folder != general and _same(read_card(folder)["instance"], instance):
             return folder
-    return None
+    return general if general.exists() else None
 
 
 def dedicate(model: Any, role: str, setting: Setting) -> None:

@@ -6,7 +6,7 @@ node is not dead, so it always takes size − 1 kills.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,11 +51,6 @@ class HydraGames(Rows):
 
     def reset(self, rows: np.ndarray) -> None:
         _reset(self.arrays(), self.tree.root, self.tree.leaf_count, rows)
-
-    def __getitem__(self, rows: np.ndarray) -> Self:
-        picked = super().__getitem__(rows)
-        vars(picked).pop("_arrays", None)
-        return picked
 
     def arrays(self) -> HydraArrays:
         return self._arrays

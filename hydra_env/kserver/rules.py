@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -79,11 +79,6 @@ class KServerGames(Rows):
             self.arrays(), rows, plans, positions, missed, stuck := np.empty(len(rows), bool)
         )
         return stuck
-
-    def __getitem__(self, rows: np.ndarray) -> Self:
-        picked = super().__getitem__(rows)
-        vars(picked).pop("_arrays", None)
-        return picked
 
     def arrays(self) -> KServerArrays:
         return self._arrays

@@ -13,20 +13,20 @@ from hydra_agents.runs import SHIPPED, save_run
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
 
 GENERAL = SHIPPED / "hydra-adversary-general"
-FOLDERS = sorted(set(SHIPPED.iterdir()) - {GENERAL})
+FOLDERS = sorted(set(SHIPPED.iterdir()) - set(SHIPPED.glob("*-general")))
 TARGETS = {
     "hydra-adversary": 25.39,
     "hydra-algorithm-factorial-3": 10.92,
     "hydra-algorithm-factorial-4": 23.85,
     "kserver-adversary-k3-n2": 5.3,
     "kserver-adversary-k4-n2": 9.0,
-    "kserver-algorithm-k3-n2": 3.2,
+    "kserver-algorithm-k3-n2": 3.0,
     "kserver-algorithm-k4-n2": 4.05,
     "kserver-algorithm-k5-n2": 5.3,
 }
 
 
-def test_ten_small_agents_ship():
+def test_small_agents_ship():
     assert {folder.name for folder in FOLDERS} == {*TARGETS, "kserver-adversary-k3-n3"}
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 2_000_000
 
@@ -43,11 +43,8 @@ def test_a_shipped_agent_earns_the_score_on_its_card(folder):
         score = found.cost
     elif role == "kserver-adversary":
         score = evaluate_kserver(adversary="pretrained", **instance).score
-    elif card["settings"]["method"] == "ratio":
-        score = competitive_ratio("pretrained", instance["k"], instance["n"]).upper
     else:
-        attack = card["score"]["requests"]
-        score = evaluate_kserver(algorithm="pretrained", adversary=attack, **instance).score
+        score = competitive_ratio("pretrained", instance["k"], instance["n"]).upper
     assert score == pytest.approx(card["score"]["value"], abs=1e-9)
     assert card["command"].startswith(f"hydra-env train {role}")
     target = TARGETS.get(folder.name, 0)
@@ -88,6 +85,11 @@ def test_the_shipped_kserver_algorithm_withstands(adversary):
     assert evaluate_kserver(algorithm="pretrained", adversary=adversary).score <= 3.2
 
 
+@pytest.mark.parametrize("tree", ["random:24,77", "random:70,78", BROOM], ids=str)
+def test_the_shipped_algorithm_beats_herc_on_trees_it_never_saw(tree):
+    assert worst_case(tree, "pretrained", effort=0.3).cost < 0.98 * worst_case(tree).cost
+
+
 def test_the_shipped_kserver_adversary_does_not_stall_against_a_stranger():
     assert evaluate_kserver(algorithm="marking", adversary="pretrained").opt == 8
 
@@ -95,10 +97,6 @@ def test_the_shipped_kserver_adversary_does_not_stall_against_a_stranger():
 def test_an_instance_without_a_shipped_agent_gets_the_command():
     with pytest.raises(InputError, match="hydra-env train kserver-adversary --k 5 --n 2 --out"):
         evaluate_kserver(5, adversary="pretrained")
-    with pytest.raises(
-        InputError, match="hydra-env train hydra-algorithm --tree factorial:2 --out"
-    ):
-        evaluate_hydra("factorial:2", "pretrained")
 
 
 def edit_card(folder, **changes):

@@ -167,7 +167,7 @@ def list_names(as_json: o.Json = False) -> None:
     for role, known in policies.items():
         instances = (read_card(folder)["instance"] for folder in sorted(SHIPPED.glob(f"{role}*")))
         sizes = (own.get("tree") or f"k = {own['k']}, n = {own['n'][0]}" for own in instances)
-        where = "any tree" if role == "hydra-adversary" else "; ".join(sizes)
+        where = "any tree" if role.startswith("hydra") else "; ".join(sizes)
         known["pretrained"] = f"shipped, for {where}"
     if as_json:
         print_json({"environments": hydra_env.ENV_IDS, "policies": policies})

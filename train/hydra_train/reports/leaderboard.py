@@ -62,7 +62,7 @@ def compare_kserver(
         return instance_and_adversary(instance.k, instance.n, start, spec)
 
     rows = Side("kserver-algorithm", instance, algorithms, only, make_algorithm, "reduction")
-    if not only:
+    if not (only and rows.own):
         rows.policies.setdefault(RANDOM_TIES, RANDOM_TIES)
     columns = Side("kserver-adversary", instance, adversaries, only, adversary)
     shown = (rows, "minimax", solved), (columns, "cycle", small), (columns, "spread", not small)

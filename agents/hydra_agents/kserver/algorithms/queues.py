@@ -49,8 +49,6 @@ class _QueueRun(KServerRun):
 
     per_row = (*KServerRun.per_row, "position", "queue")
     batched = True
-    refreshes: ClassVar[bool]
-    """Whether a server also goes to the back when it covers a request without moving."""
 
     def __init__(self, algorithm: Any, games: KServerGames) -> None:
         super().__init__(algorithm, games)
@@ -63,15 +61,7 @@ class _QueueRun(KServerRun):
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         own = self.distribution, self.position, self.queue
-        return _by_queue(self.games.arrays(), *own, self.refreshes, rows)
-
-
-class LruRun(_QueueRun):
-    refreshes = True
-
-
-class FifoRun(_QueueRun):
-    refreshes = False
+        return _by_queue(self.games.arrays(), *own, self.algorithm.refreshes, rows)
 
 
 @kernel
@@ -134,20 +124,24 @@ def _fifo_on_pages(pages: Pages, slots: int) -> np.ndarray:
 
 
 class _Queued(Classic):
+    run = _QueueRun
+    refreshes: ClassVar[bool]
+    """Whether a server also goes to the back when it covers a request without moving."""
+
     @lapses
     def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
         return (float(instance.k), "Sleator and Tarjan's bound") if paging else None
 
 
 class Lru(_Queued):
-    run, on_pages = LruRun, (_lru_on_pages)
+    refreshes, on_pages = True, _lru_on_pages
 
     def __init__(self) -> None:
         super().__init__(LruPlayer())
 
 
 class Fifo(_Queued):
-    run, on_pages = FifoRun, (_fifo_on_pages)
+    refreshes, on_pages = False, _fifo_on_pages
 
     def __init__(self) -> None:
         super().__init__(FifoPlayer())

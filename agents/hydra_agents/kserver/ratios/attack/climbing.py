@@ -25,7 +25,7 @@ RANDOM_TIES = "work-function:ties=random"
 MAX_STATE_CELLS = 2**22
 """With a larger state, even the shortest legs take many minutes."""
 _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
-"""At effort 1: against a kernel, and against Python, where a trial takes 100 times as long."""
+"""At effort 1: for each leg against a kernel, and in all against Python, which is far slower."""
 _LEG_WORK = 4e6
 """What one leg may take. More lets a slower algorithm drain, and makes the cycle longer."""
 _STEP_WORK, _CHOICE_WORK = 25, 0.004
@@ -99,7 +99,7 @@ class Climb:
     def improve(self, known: Strategies | None, share: float = 1.0) -> Strategies:
         """Climb from plain strategies and the `known` ones, for a `share` of the usual work."""
         instance, effort = self.instance, self.effort * share
-        budget = self.spent + effort * (_WORK if self.start.batched else _SLOW_WORK)
+        budget = self.spent + effort * (_WORK * self.period if self.start.batched else _SLOW_WORK)
         widths = sorted({2, min(3, max(instance.n)), max(instance.n)})
         trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), _UPWARD, widths)
         trials = _joined(known, trials) if known else trials
@@ -148,7 +148,7 @@ def _sparring(n: tuple[int, ...], start: tuple[int, ...], effort: float, seed: i
     """Other good algorithms resemble this one, and a trial against it takes the least time."""
     instance = Instance(n=n, start=start)
     algorithm = make_algorithm(RANDOM_TIES, instance)
-    return Climb(algorithm, instance, effort, seed).improve(None, 2)
+    return Climb(algorithm, instance, effort, seed).improve(None, 1.4)
 
 
 def _joined(first: Strategies, second: Strategies) -> Strategies:
