@@ -14,9 +14,10 @@ import typer
 from hydra_train.cli import app
 from support.manual import PAGES, ROOT, blocks, programs
 
+SLOW = "pipelines", "tutorial"
 # The recipe that starts Ray runs in test_ray.py.
 RECIPES = [
-    pytest.param(code, id=f"{page.stem}-{place}")
+    pytest.param(code, id=f"{page.stem}-{place}", marks=[pytest.mark.recipes] * (page.stem in SLOW))
     for page in PAGES
     for place, code in enumerate(programs(page))
     if "import ray" not in code
@@ -77,7 +78,9 @@ def test_the_api_page_is_current_and_every_public_name_is_explained():
         ), section
 
 
-@pytest.mark.parametrize("target", ["demo", "test", "test-ray", "lint", "docs", "bench", "figures"])
+@pytest.mark.parametrize(
+    "target", ["demo", "test", "test-recipes", "test-ray", "lint", "docs", "bench", "figures"]
+)
 def test_every_make_target_has_its_rules(target):
     command = ["make", "--dry-run", "--no-print-directory", "VENV=nowhere", target]
     done = subprocess.run(

@@ -30,6 +30,8 @@ _GAMES, _MOST_WORK = 6000, 11_000_000
 """Rules and annealing get as many kills as so many games have, up to about two minutes of calls."""
 _RESTARTS, _GAMES_PER_CLIMB = 4, 200
 """Independent climbs. More tell better whether the search has converged, with less work each."""
+_MOST_PLAYED_NODES = 10_000
+"""For the shipped adversary, which looks at every node before each kill."""
 _MOST_REPLAYED = 32
 """Up to so many nodes a whole game costs little, so annealing trusts no seeming forgetfulness."""
 _SKEWS = 0.0, 0.5, 1.2
@@ -137,7 +139,8 @@ def _by_chains(
 
 
 def _reference_orders(tree: Tree, algorithm: HydraAlgorithm) -> Iterator[np.ndarray]:
-    for name in "likeliest", "confine", "random", "balanced":
+    trained = ["pretrained"] * (tree.size <= _MOST_PLAYED_NODES)
+    for name in "likeliest", "confine", "random", "balanced", *trained:
         try:
             rival = make_adversary(name, tree)
             opening = checked_opening(rival, tree, algorithm, rng := np.random.default_rng(0))

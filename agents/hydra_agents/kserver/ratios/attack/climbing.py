@@ -117,7 +117,7 @@ class Climb:
                 order = order[: max(round(_RIVALS * (1 - 1.5 * done)), 1)]
                 kept, ratios = kept.pick(order), ratios[order]
                 parents = self.rng.integers(len(order), size=self.children)
-                trials = _mutated(instance, kept.pick(parents), self.rng)
+                trials = _mutated(instance, kept.pick(parents), self.period > 1, self.rng)
         if self.period == 1:
             kept.biases[:, 1] = kept.biases[:, 0]
         self.strategies = kept
@@ -155,16 +155,22 @@ def _joined(first: Strategies, second: Strategies) -> Strategies:
     return Strategies._make(map(np.concatenate, zip(first, second, strict=True)))
 
 
-def _mutated(instance: Instance, trials: Strategies, rng: np.random.Generator) -> Strategies:
-    """Each gets noise on a few of its biases or on most, and now and then a larger change."""
+def _mutated(
+    instance: Instance, trials: Strategies, apart: bool, rng: np.random.Generator
+) -> Strategies:
+    """Each gets noise on a few of its biases or on most, and now and then a larger change.
+
+    With `apart`, only one leg's biases change, so that a loss in the other hides no gain.
+    """
     rows, k = len(trials.rises), instance.k
-    for biases in trials.biases:
+    for both in trials.biases:
+        biases = both[rng.integers(2), None] if apart else both
         flat = biases.reshape(-1)
         places = rng.integers(len(flat), size=int(len(flat) ** rng.uniform(0.4, 1)))
         flat[places] += rng.normal(0, 3, len(places))
         one, other = rng.integers(k, size=2)
         if rng.random() < 0.1 and instance.n[one] == instance.n[other]:
-            cube = biases.reshape(2, *instance.n, -1)
+            cube = biases.reshape(len(biases), *instance.n, -1)
             cube[:] = cube.swapaxes(1 + one, 1 + other)
     for table in trials.patience, trials.upward, trials.breadth:
         table += rng.normal(0, 3, table.shape) * (rng.random(table.shape) < 0.1)
