@@ -28,6 +28,8 @@ _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
 """At effort 1: for each leg against a kernel, and in all against Python, which is far slower."""
 _LEG_WORK = 4e6
 """What one leg may take. More lets a slower algorithm drain, and makes the cycle longer."""
+_SHORT_LEG, _STRETCH = 32, 5
+"""Fewer requests for each configuration drain no algorithm, so a leg may take more to get them."""
 _STEP_WORK, _CHOICE_WORK = 25, 0.004
 """Of a step of a batch, whatever its size; and of each further miss, in choosing a request."""
 _MOST_CHILDREN, _MOST_CELLS = 96, 2**24
@@ -65,7 +67,10 @@ class Climb:
             run.serve(FIRST, request)  # a player's effort grows with its copies
         self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
         self.spent = 0.0
-        self.longest = int(min(max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work), longest))
+        usual = max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work)
+        self.longest = int(
+            min(np.clip(_SHORT_LEG * instance.size, usual, _STRETCH * usual), longest)
+        )
         """The most free requests in a leg."""
         affordable = min(
             _MOST_CELLS / algorithm.exact_cells(instance), 8 * _STEP_WORK / self.move_work
@@ -103,7 +108,10 @@ class Climb:
         widths = sorted({2, min(3, max(instance.n)), max(instance.n)})
         trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), _UPWARD, widths)
         trials = _joined(known, trials) if known else trials
-        trials = trials.pick(np.arange(min(len(trials.rises), _RIVALS * self.children)))
+        too_slow = self.children == 1 and self.spent > budget / 2  # for more than the first
+        trials = trials.pick(
+            np.arange(len(trials.rises))[: 1 if too_slow else _RIVALS * self.children]
+        )
         kept, ratios, generation, done = trials.pick(FIRST[:0]), np.zeros(0), 0, 0.0
         with progress("climbing to a costly cycle", 1) as advance:
             while done < 1:

@@ -60,7 +60,7 @@ def _from_long_inputs(
 ) -> list[Attack]:
     """`climb` is None in paging."""
     phases = climb is not None and (reads is None or PHASE in reads.parts)
-    estimates = ESTIMATES[: math.ceil(len(ESTIMATES) * min(effort, 1))]
+    estimates = ESTIMATES[: math.ceil(len(ESTIMATES) * min(4 * effort, 1))]
     effort *= len(ESTIMATES) / len(estimates)
     if climb and subject.system.size > (_MOST_BEAM if climb.start.batched else _ALWAYS_BEAM):
         estimates = ()
@@ -106,7 +106,8 @@ def _attacks(
                     return [attack], steps
         steps += stage.steps
         advance(1)
-        if count == _MOST_STAGES or (count >= _FEWEST_STAGES and steps > _MOST_STEPS * effort):
+        enough = max(_MOST_STEPS * effort, _MOST_STAGES * system.size)
+        if count == _MOST_STAGES or (count >= _FEWEST_STAGES and steps > enough):
             break
     moments = _moments(subject, stage.requests, phases)
     # An algorithm need not be symmetric, so plain repeats get their turn too.
