@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio, lift, optimal_ratio
 from hydra_agents.kserver.ratios import ratio
+from hydra_agents.kserver.ratios.algorithm.tracked import Attack
 from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
-from hydra_agents.kserver.ratios.attack.pricing import Attack
 from hydra_env import InputError, Instance, TooLargeError, evaluate_kserver
 from hydra_env.kserver.free import SWEEPS, TOLERANCE, play_free_requests
 from hydra_env.kserver.instance import Budget

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.machine import Product
 from hydra_agents.kserver.ratios.algorithm.potential import VECTOR_UNIT, Potential, mixtures
-from hydra_agents.kserver.ratios.attack.pricing import Attack
+from hydra_agents.kserver.ratios.algorithm.tracked import Attack
 from hydra_agents.kserver.ratios.checker import FORMAT_VERSION, checksum
 from hydra_agents.kserver.ratios.optimum.chain import Chain
 from hydra_agents.kserver.ratios.optimum.table import MassTable

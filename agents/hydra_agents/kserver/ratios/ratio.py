@@ -14,11 +14,16 @@ from hydra_agents.kserver.ratios import certificates
 from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
 from hydra_agents.kserver.ratios.algorithm.markov import markov_model
 from hydra_agents.kserver.ratios.algorithm.potential import potential_bound
-from hydra_agents.kserver.ratios.algorithm.tracked import NoModelError, NotFiniteError, Subject
+from hydra_agents.kserver.ratios.algorithm.tracked import (
+    Attack,
+    NoModelError,
+    NotFiniteError,
+    Subject,
+)
 from hydra_agents.kserver.ratios.algorithm.watch import Reads
 from hydra_agents.kserver.ratios.algorithm.witness import replay
 from hydra_agents.kserver.ratios.attack.cycle_search import search_cycle
-from hydra_agents.kserver.ratios.attack.pricing import Attack, in_the_limit, price
+from hydra_agents.kserver.ratios.attack.pricing import in_the_limit, price
 from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table, optimum_above
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import (

@@ -25,6 +25,18 @@ class NoModelError(Exception):
     """No potential can be sought for an algorithm. The message says why, and what would help."""
 
 
+class Attack(NamedTuple):
+    """The prefix, and then the cycle for ever. Requests are the system's."""
+
+    prefix: list[int]
+    cycle: list[int]
+    ratio: float = 0.0
+    settled: bool = False
+    """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
+    growing: bool = False
+    """Whether a longer attack of its kind gave much more than a shorter one."""
+
+
 class Subject(NamedTuple):
     algorithm: KServerAlgorithm
     instance: Instance

@@ -10,8 +10,8 @@ from itertools import chain
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.algorithm.tracked import Attack
 from hydra_agents.kserver.ratios.attack.legs import Legs, Strategies, plain_strategies
-from hydra_agents.kserver.ratios.attack.pricing import Attack
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance

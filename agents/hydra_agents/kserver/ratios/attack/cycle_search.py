@@ -13,12 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
+from hydra_agents.kserver.ratios.algorithm.patience import patient_input
+from hydra_agents.kserver.ratios.algorithm.tracked import Attack, Subject, TrackedRun
 from hydra_agents.kserver.ratios.algorithm.watch import PHASE, Reads
 from hydra_agents.kserver.ratios.attack.beam import ESTIMATES, Stage, beam_stages, squeeze_stages
 from hydra_agents.kserver.ratios.attack.climbing import Climb
-from hydra_agents.kserver.ratios.attack.growth import growing_attack
-from hydra_agents.kserver.ratios.attack.pricing import Attack, price
+from hydra_agents.kserver.ratios.attack.pricing import price
 from hydra_agents.kserver.ratios.system import MAX_LISTED, Symmetries
 from hydra_env.progress import progress
 
@@ -30,6 +30,10 @@ _OVERRUN = 3
 """Where the fewest stages take this many times too long, a beam is too slow to add much."""
 _ALWAYS_BEAM, _MOST_BEAM = 16, 32
 """Configurations up to which the beam runs: always, and for a kernel whose legs differ."""
+_PATIENCES, _RISES = (8, 32), 4
+"""Rounds of all requests between rises, and the rises in an input. Time grows with both."""
+_GROWING = 1.5
+"""Four times the patience must give this many times the ratio. Less could be a slow approach."""
 
 
 class _Moment(NamedTuple):
@@ -78,14 +82,20 @@ def _from_long_inputs(
 
 
 def _growing(subject: Subject, reads: Reads | None, squeezed: list[Attack]) -> Attack | None:
-    """Patience can pay only if the state did not repeat under `squeeze`, or that never ended."""
+    """The most patient attack, if it gains by its patience and beats those of `squeeze`.
+
+    Patience can pay only if the state did not repeat under `squeeze`, or that never ended.
+    """
     best = max(squeezed, key=lambda attack: attack.ratio)
     hopeless = best.ratio == math.inf or (best.settled and best.ratio >= 1)
-    return (
-        None
-        if hopeless or subject.system.size > MAX_LISTED
-        else growing_attack(subject, reads, best.ratio)
+    if hopeless or subject.system.size > MAX_LISTED:
+        return None
+    short, long = (
+        price(subject, reads, Attack([], patient_input(subject, patience, _RISES)))
+        for patience in _PATIENCES
     )
+    grows = long.ratio > max(_GROWING * short.ratio, best.ratio)
+    return long._replace(growing=True) if grows else None
 
 
 def _attacks(

@@ -7,11 +7,16 @@ it keeps every chance, and a cost that dies away ends as exactly 0.
 
 import math
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracked import NotFiniteError, Subject, TrackedRun
+from hydra_agents.kserver.ratios.algorithm.tracked import (
+    Attack,
+    NotFiniteError,
+    Subject,
+    TrackedRun,
+)
 from hydra_agents.kserver.ratios.algorithm.watch import Reads
 from hydra_env.numerics import normalised
 
@@ -23,18 +28,6 @@ _MOST_MEMBERS, _MOST_MOVES, _MOST_SLOW_MOVES = 128, 1_000_000, 40_000
 """States of one play, and moves from them with a kernel and in Python. More take seconds."""
 _SQUARINGS = 1100
 """2¹¹⁰⁰ rounds outlast the smallest chance that a float can hold."""
-
-
-class Attack(NamedTuple):
-    """The prefix, and then the cycle for ever. Requests are the system's."""
-
-    prefix: list[int]
-    cycle: list[int]
-    ratio: float = 0.0
-    settled: bool = False
-    """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
-    growing: bool = False
-    """Whether a longer attack of its kind gave much more than a shorter one."""
 
 
 def price(subject: Subject, reads: Reads | None, attack: Attack) -> Attack:

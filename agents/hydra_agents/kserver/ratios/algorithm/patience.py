@@ -1,4 +1,4 @@
-"""Attacks that gain by being long: on an algorithm that counts, or that seldom changes its ways.
+"""Inputs that gain by being long: on an algorithm that counts, or that seldom changes its ways.
 
 Before each rise of OPT the adversary repeats requests that cost nobody anything, which feeds any
 counter. After it, it takes what is free for a fixed number of steps. If more patience gives a much
@@ -10,14 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
-from hydra_agents.kserver.ratios.algorithm.watch import Reads
-from hydra_agents.kserver.ratios.attack.pricing import Attack, price
 from hydra_env.numerics import likeliest
-
-_PATIENCES, _RISES = (8, 32), 4
-"""Rounds of all requests between rises, and the rises in an input. Time grows with both."""
-_GROWING = 1.5
-"""Four times the patience must give this many times the ratio. Less could be a slow approach."""
 
 
 def patient_input(subject: Subject, patience: int, rises: int) -> list[int]:
@@ -47,13 +40,3 @@ def patient_input(subject: Subject, patience: int, rises: int) -> list[int]:
         missed, free = options()
         serve(int(likeliest(np.where(free, -1, missed))))
     return requests
-
-
-def growing_attack(subject: Subject, reads: Reads | None, rival: float) -> Attack | None:
-    """The most patient attack, if it gains by its patience and beats the ratio `rival`."""
-    short, long = (
-        price(subject, reads, Attack([], patient_input(subject, patience, _RISES)))
-        for patience in _PATIENCES
-    )
-    grows = long.ratio > max(_GROWING * short.ratio, rival)
-    return long._replace(growing=True) if grows else None
