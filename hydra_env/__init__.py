@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from hydra_env.envs.wrappers import ActionMaskObservation
     from hydra_env.hydra.envs.aec import HydraAEC
     from hydra_env.hydra.evaluate import HydraResult, evaluate_hydra
+    from hydra_env.hydra.graph.trees import TreesLike
     from hydra_env.hydra.player import HydraPlayer
     from hydra_env.hydra.policy import HydraAdversaryLike, HydraAlgorithmLike
     from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
@@ -38,6 +39,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "ENV_IDS",
+    "GRAPH_ENV_IDS",
     "ActionMaskObservation",
     "Actor",
     "Coins",
@@ -63,6 +65,7 @@ __all__ = [
     "Trace",
     "Tree",
     "TreeLike",
+    "TreesLike",
     "evaluate_hydra",
     "evaluate_kserver",
     "lapses",
@@ -79,17 +82,23 @@ if not TYPE_CHECKING:  # a type checker would take any name for one of these
     __getattr__, __dir__ = lazy_exports(__name__, {"pettingzoo": ["HydraAEC", "KServerAEC"]})
 
 
-def _register(game: str, name: str) -> str:
-    env_id, entry = f"hydra_env/{name}-v0", f"hydra_env.{game}.envs:{name}"
+def _register(module: str, name: str) -> str:
+    env_id, entry = f"hydra_env/{name}-v0", f"hydra_env.{module}:{name}"
     gymnasium.register(env_id, entry_point=f"{entry}Env", vector_entry_point=f"{entry}VectorEnv")
     return env_id
 
 
 ENV_IDS = (
-    _register("hydra", "HydraAdversary"),
-    _register("hydra", "HydraAlgorithm"),
-    _register("hydra", "HydraDistribution"),
-    _register("kserver", "KServerAdversary"),
-    _register("kserver", "KServerAlgorithm"),
+    _register("hydra.envs", "HydraAdversary"),
+    _register("hydra.envs", "HydraAlgorithm"),
+    _register("hydra.envs", "HydraDistribution"),
+    _register("kserver.envs", "KServerAdversary"),
+    _register("kserver.envs", "KServerAlgorithm"),
 )
-"""The ids of the five environments, for `gymnasium.make`."""
+"""The ids of the five environments whose observation is one flat array, for `gymnasium.make`."""
+
+GRAPH_ENV_IDS = (
+    _register("hydra.envs.graph_entries", "HydraAdversaryGraph"),
+    _register("hydra.envs.graph_entries", "HydraAlgorithmGraph"),
+)
+"""The ids of the two that have a new tree in each episode, and a dict of arrays that shows it."""

@@ -25,7 +25,7 @@ Named: TypeAlias = str | os.PathLike[str] | type | Model
 _PRETRAINED = "pretrained"
 _ENVIRONMENTS = (
     *("HydraAdversary", "HydraAlgorithm", "HydraDistribution"),
-    *("KServerAdversary", "KServerAlgorithm"),
+    *("HydraAdversaryGraph", "HydraAlgorithmGraph", "KServerAdversary", "KServerAlgorithm"),
 )
 
 

@@ -33,7 +33,7 @@ class Actor:
 
     def predict(self, observation: Any = None, *args: Any, **kwargs: Any) -> tuple[Any, None]:
         """`act`, as Stable-Baselines3 models spell it: a batch of one gets a batch of one."""
-        shown = observation["observations"] if isinstance(observation, dict) else observation
+        shown = observation["action_mask"] if isinstance(observation, dict) else observation
         action = self.act()
         return np.array([action]) if self._single and np.ndim(shown) == 2 else action, None
 

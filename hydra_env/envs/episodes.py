@@ -1,6 +1,6 @@
 """What an environment's dynamics provide. Single and vector environments are shells around it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, ClassVar, NamedTuple
 
@@ -16,9 +16,9 @@ from hydra_env.numerics import normalised
 class Setting(NamedTuple):
     name: str
     """Such as "HydraAdversary"."""
-    observation_space: spaces.Box
+    observation_space: Any
     instance: Any
-    """A tree, or a k-server instance."""
+    """A tree, the trees of a graph environment, or a k-server instance."""
     budget: Any = None
     free_requests: str = "manual"
 
@@ -31,7 +31,9 @@ class Episodes:
     """Draws the game: it has `text` and `picture`."""
     sign: ClassVar[int]
     """The reward is sign × cost."""
-    observation_space: spaces.Box
+    options: ClassVar[tuple[str, ...]] = ()
+    """Those of `reset` that `start` takes."""
+    observation_space: Any
     action_space: spaces.Discrete | spaces.Box
 
     def __init__(self, size: int, strict: bool, cells: int) -> None:
@@ -44,10 +46,12 @@ class Episodes:
         self.episode = np.zeros(size, np.int64)
         self.rngs = Generators([None] * size)
 
-    def reset(self, rows: np.ndarray) -> None:
+    def reset(self, rows: np.ndarray, options: Mapping[str, Any] | None = None) -> None:
         self.illegal[rows] = False
         self.episode[rows] += 1
-        self.start(rows)
+        self.start(
+            rows, **{key: options[key] for key in self.options if options and key in options}
+        )
 
     def setting(self) -> Setting:
         raise NotImplementedError
@@ -66,7 +70,7 @@ class Episodes:
     def masks(self) -> np.ndarray:
         raise NotImplementedError
 
-    def observe(self) -> tuple[np.ndarray, np.ndarray]:
+    def observe(self) -> tuple[Any, np.ndarray]:
         """Fresh arrays of every copy's observation and int8 mask."""
         raise NotImplementedError
 
@@ -77,6 +81,13 @@ class Episodes:
     def details(self) -> dict[str, np.ndarray]:
         """Fresh arrays for the info keys that only this environment has."""
         return {}
+
+
+def row_of(observations: Any, row: Any) -> Any:
+    """One copy's observation, of a batch that is an array or a dict of them."""
+    if isinstance(observations, dict):
+        return {key: table[row] for key, table in observations.items()}
+    return observations[row]
 
 
 def checked_actions(space: spaces.Discrete | spaces.Box, actions: Any, size: int) -> np.ndarray:

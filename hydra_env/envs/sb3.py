@@ -24,8 +24,11 @@ class NativeVecEnv(VecEnv):
         self._began = time.time()
 
     def reset(self) -> np.ndarray:
-        options = {key: value for own in self._options for key, value in own.items()}
-        observations, infos = self.vector.reset(seed=self._seeds, options=options)
+        # Copies that were given the same options, or none, are reset in one call.
+        keys = np.array([id(own) if own else 0 for own in self._options])
+        for row in np.unique(keys, return_index=True)[1]:
+            options = {**self._options[row], "reset_mask": keys == keys[row]}
+            observations, infos = self.vector.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
         self._lengths[:] = 0

@@ -5,13 +5,13 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from hydra_env.envs.episodes import Episodes, checked_actions
+from hydra_env.envs.episodes import Episodes, checked_actions, row_of
 from hydra_env.envs.shell import Shell, warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
 from hydra_env.rows import FIRST
 
 
-class SingleEnv(Shell, gymnasium.Env[np.ndarray, Any]):
+class SingleEnv(Shell, gymnasium.Env[Any, Any]):
     """Plays a batch of one."""
 
     metadata = METADATA
@@ -30,10 +30,10 @@ class SingleEnv(Shell, gymnasium.Env[np.ndarray, Any]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Begin an episode, and give its first observation and info."""
-        warn_of_options(options)
+        warn_of_options(options, *self.episodes.options)
         super().reset(seed=seed)
         self.episodes.rngs[0] = self.np_random
-        self.episodes.reset(FIRST)
+        self.episodes.reset(FIRST, options)
         self._total = 0.0
         return self._report(0.0)
 
@@ -63,7 +63,7 @@ class SingleEnv(Shell, gymnasium.Env[np.ndarray, Any]):
             info[key] = values.item()
         if self.render_mode == "human":
             self.render()
-        return observations[0], info
+        return row_of(observations, 0), info
 
     def action_masks(self) -> np.ndarray:
         """The legal actions, as booleans."""

@@ -12,7 +12,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from hydra_env._jit import kernel
-from hydra_env.envs.episodes import Episodes, checked_actions
+from hydra_env.envs.episodes import Episodes, checked_actions, row_of
 from hydra_env.envs.shell import Shell, warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
 from hydra_env.errors import InputError, unknown, whole
@@ -67,7 +67,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         options: dict[str, Any] | None = None,
     ) -> tuple[np.ndarray, dict[str, Any]]:
         """Copy i gets seed + i, or its own seed from a list. `reset_mask` picks the copies."""
-        warn_of_options(options, "reset_mask")
+        warn_of_options(options, "reset_mask", *self.episodes.options)
         episodes = self.episodes
         if seed is None or isinstance(seed, int | np.integer):
             seed = [None if seed is None else int(seed) + row for row in range(self.num_envs)]
@@ -82,7 +82,7 @@ class NativeVectorEnv(Shell, VectorEnv):
                 episodes.rngs[row], self._seeds[row] = seeding.np_random(own)
         if picked[0] and seed[0] is not None:
             super().reset(seed=self._seeds[0])
-        self._restart(rows)
+        self._restart(rows, options)
         self._started = bool(episodes.episode.all())
         return self._report(np.zeros(self.num_envs), picked)
 
@@ -120,9 +120,9 @@ class NativeVectorEnv(Shell, VectorEnv):
         infos |= final
         return observations, rewards, terminated, truncated, infos
 
-    def _restart(self, rows: np.ndarray) -> None:
+    def _restart(self, rows: np.ndarray, options: dict[str, Any] | None = None) -> None:
         if len(rows):
-            self.episodes.reset(rows)
+            self.episodes.reset(rows, options)
             for column in self._books:
                 column[rows] = 0
         self._all_going = not (self.episodes.over | self._books.waiting).any()
@@ -132,7 +132,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         observations, infos = self._report(costs.copy(), ended)
         rows, last = np.flatnonzero(ended), np.full(self.num_envs, None)
         for row in rows:
-            last[row] = observations[row]
+            last[row] = row_of(observations, row)
         for values in infos.values():
             values[~ended] = 0
         self._restart(rows)

@@ -8,6 +8,8 @@ import numpy as np
 from hydra_env.errors import InputError
 from hydra_env.generators import Generators
 from hydra_env.hydra.coins import HydraCoins
+from hydra_env.hydra.graph.games import GraphGames
+from hydra_env.hydra.graph.run import GraphRun
 from hydra_env.hydra.rules import HydraGames, HydraState
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
@@ -81,6 +83,10 @@ class HydraAlgorithm:
         """A batch of new games. Override it only to supply a compiled kernel."""
         return HydraRun(self, tree, size)
 
+    def start_graph(self, games: GraphGames) -> GraphRun | None:
+        """Play on a tree of its own in each row. Override it only to supply a compiled kernel."""
+        return None
+
     def start_coins(self, tree: Tree, samples: int, rng: np.random.Generator) -> HydraCoins:
         """Independent plays of one new game."""
         return HydraCoins(self.start(tree), samples, rng)
@@ -111,6 +117,12 @@ class HydraAdversary:
 
     def openings(self, tree: Tree, rows: np.ndarray, rngs: Generators) -> np.ndarray | None:
         """Whole games for many rows, as `opening` draws them. Override it only for speed."""
+        return None
+
+    def graph_openings(
+        self, games: GraphGames, rows: np.ndarray, rngs: Generators
+    ) -> np.ndarray | None:
+        """The same with a tree of its own in each row, padded with −1."""
         return None
 
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int | None:

@@ -14,7 +14,7 @@ import numpy as np
 from hydra_env.errors import InputError, unknown, whole
 from hydra_env.files.cells import shown
 from hydra_env.files.trees.reading import read_tree
-from hydra_env.hydra.tree import MAX_NODES, Tree, check_nodes
+from hydra_env.hydra.tree import MAX_NODES, Tree, check_nodes, random_parents
 
 _FORMS = {
     "factorial": "factorial:K",
@@ -22,6 +22,7 @@ _FORMS = {
     "layered": "layered:3,2,2",
     "random": "random:NODES,SEED",
 }
+SIZE_RANGE = r"random:(\d+)-(\d+)"
 _WEIGHTS = "weight", "length", "branch_length", "distance", "cost"
 
 
@@ -107,6 +108,11 @@ def _from_text(text: str) -> Tree:
 
 
 def _generated(spec: str) -> Tree:
+    if re.fullmatch(SIZE_RANGE, spec):
+        raise InputError(
+            f"{shown(spec)} is a range of trees, which only train and the graph environments take: "
+            f"for one tree, write {_FORMS['random']}"
+        )
     family, _, text = spec.partition(":")
     try:
         numbers = [int(part) for part in text.split(",")]
@@ -122,7 +128,8 @@ def _generated(spec: str) -> Tree:
             return _layered(numbers, spec)
         case "random", [size, seed]:
             check_nodes(whole("NODES", size, 1), spec)
-            return _random(size, whole("SEED", seed), spec)
+            uniforms = np.random.default_rng(whole("SEED", seed)).random(size - 1)
+            return Tree(random_parents(uniforms), name=spec)
     raise InputError(f"cannot read the tree {shown(spec)}: write {_FORMS[family]}")
 
 
@@ -135,14 +142,6 @@ def _layered(branchings: Iterable[int], spec: str) -> Tree:
         check_nodes(size, spec)
     degree = np.repeat(np.array(degrees, int), np.array(widths[:-1], int))
     return Tree(np.concatenate([[-1], np.repeat(np.arange(len(degree)), degree)]), name=spec)
-
-
-def _random(size: int, seed: int, spec: str) -> Tree:
-    """Each node hangs from a uniformly random earlier one; then all are renumbered."""
-    earlier = np.random.default_rng(seed).random(size - 1) * np.arange(1, size)
-    grown = Tree(np.concatenate([[-1], earlier.astype(int)]))
-    number = np.argsort(grown.order)
-    return Tree(np.concatenate([[-1], number[grown.parent[grown.order[1:]]]]), name=spec)
 
 
 def _from_graph(graph: Any, root: Hashable | None) -> Tree:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.generators import Generators, sort_places
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, TreeArrays
 from hydra_env.rows import FIRST
 
 
@@ -60,28 +60,44 @@ class Symmetry:
         self, kills: np.ndarray, rows: np.ndarray, rngs: Generators, out: np.ndarray
     ) -> None:
         """Write to `out[rows]` each row of `kills`, or the only one, under a drawn symmetry."""
-        _relabel(self._siblings, kills, rows, rngs.compiled(), out)
+        relabel(self._siblings, kills, rows, rngs.compiled(), out)
 
     @cached_property
     def _siblings(self) -> _Siblings:
-        tree = self.tree
-        tidy = np.lexsort((self.shape, tree.parent))[1:]
-        changes = np.diff([tree.parent[tidy], self.shape[tidy]], prepend=-1, append=-1).any(axis=0)
-        bounds = np.flatnonzero(changes)
-        several = np.diff(bounds) > 1
-        return _Siblings(
-            np.argsort(tree.depth[tidy], kind="stable"),
-            tree.parent[tidy],
-            tree.child_start,
-            tidy,
-            bounds[:-1][several],
-            bounds[1:][several],
-            tree.root,
-        )
+        return siblings_of(self.tree.arrays, self.shape)
 
 
 @kernel
-def _relabel(
+def hashed_shapes(tree: TreeArrays) -> np.ndarray:
+    """`Symmetry.shape`, in 64 bits: each node scrambles the sum of its children's numbers."""
+    shape = np.ones(len(tree.order), np.uint64)
+    for node in tree.order[:0:-1]:
+        mixed = shape[node] * np.uint64(0x9E3779B97F4A7C15)
+        mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+        shape[tree.parent[node]] += mixed ^ (mixed >> np.uint64(27))
+    return shape.view(np.int64)
+
+
+@kernel
+def siblings_of(tree: TreeArrays, shape: np.ndarray) -> _Siblings:
+    slots, keys = len(tree.child_list), shape[tree.child_list]
+    downward, places = np.empty(slots, np.int64), np.empty(slots, np.int64)
+    starts, ends, done, groups = np.empty(slots, np.int64), np.empty(slots, np.int64), 0, 0
+    for node in tree.order:
+        first, end = tree.child_start[node], tree.child_start[node + 1]
+        sort_places(keys, first, end, places)
+        for slot in range(first, end):
+            downward[done], done = slot, done + 1
+            if slot + 1 == end or keys[places[slot + 1]] != keys[places[slot]]:
+                starts[groups], ends[groups] = first, slot + 1
+                groups, first = groups + (slot > first), slot + 1
+    tidy = tree.child_list[places]
+    alike = starts[:groups], ends[:groups]
+    return _Siblings(downward, tree.parent[tidy], tree.child_start, tidy, *alike, tree.order[0])
+
+
+@kernel
+def relabel(
     siblings: _Siblings, kills: np.ndarray, rows: np.ndarray, rngs: Any, out: np.ndarray
 ) -> None:
     """Siblings of one shape are matched by random keys, one drawn for each node. −1 stays −1."""

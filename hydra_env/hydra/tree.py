@@ -26,6 +26,8 @@ class TreeArrays(NamedTuple):
     level: np.ndarray
     depth: np.ndarray
     child_start: np.ndarray
+    child_list: np.ndarray
+    leaf_count: np.ndarray
     leaves: np.ndarray
 
 
@@ -54,11 +56,8 @@ class Tree(Constant):
         """How the tree's file was read, if it has one."""
         self.parent = self._checked(parents)
         self.root = int(self.parent.argmin())
-        # Node v's children are child_list[child_start[v]:child_start[v + 1]], smallest first.
-        self.child_list = np.argsort(self.parent, kind="stable")[1:].astype(np.int32)
-        degree = np.bincount(self.parent + 1, minlength=self.size + 1)
-        self.child_start = (np.cumsum(degree) - 1).astype(np.int32)
-        self.order, self.depth, self.level, self.leaf_count = _survey(
+        self.child_start, self.child_list = link_children(self.parent)
+        self.order, self.depth, self.level, self.leaf_count = survey(
             self.parent, self.child_start, self.child_list, self.root
         )
         if len(self.order) < self.size:
@@ -130,7 +129,7 @@ class Tree(Constant):
     @cached_property
     def first_leaf(self) -> np.ndarray:
         """How many leaves a depth-first walk meets before it enters each node."""
-        return _first_leaf(self.order, self.child_start, self.child_list, self.leaf_count)
+        return first_leaves(self.order, self.child_start, self.child_list, self.leaf_count)
 
     @property
     def is_even(self) -> bool:
@@ -165,7 +164,39 @@ class Tree(Constant):
 
 
 @kernel
-def _survey(
+def link_children(parent: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Node v's children are child_list[child_start[v]:child_start[v + 1]], smallest first."""
+    size = len(parent)
+    ends, child_list = np.zeros(size + 2, np.int32), np.empty(size - 1, np.int32)
+    for node in range(size):
+        ends[parent[node] + 2] += parent[node] >= 0
+    for node in range(size):
+        ends[node + 2] += ends[node + 1]
+    for node in range(size):
+        if parent[node] >= 0:
+            child_list[ends[parent[node] + 1]] = node
+            ends[parent[node] + 1] += 1
+    return ends[:-1], child_list
+
+
+@kernel
+def random_parents(uniforms: np.ndarray) -> np.ndarray:
+    """Each node hangs from the earlier one that its number picks; then all are numbered breadth
+    first, so that the children of each node in turn get the next numbers."""
+    grown = np.full(len(uniforms) + 1, -1, np.int32)
+    for node in range(1, len(grown)):
+        grown[node] = int(uniforms[node - 1] * node)
+    child_start, child_list = link_children(grown)
+    parent, order, found = grown, np.zeros(len(grown), np.int32), 1
+    for number, node in enumerate(order):
+        for slot in range(child_start[node], child_start[node + 1]):
+            order[found], parent[found] = child_list[slot], number
+            found += 1
+    return parent
+
+
+@kernel
+def survey(
     parent: np.ndarray, child_start: np.ndarray, child_list: np.ndarray, root: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Order, depth, level and leaf count. The order lacks the nodes that a cycle cuts off."""
@@ -190,7 +221,7 @@ def _survey(
 
 
 @kernel
-def _first_leaf(
+def first_leaves(
     order: np.ndarray, child_start: np.ndarray, child_list: np.ndarray, leaf_count: np.ndarray
 ) -> np.ndarray:
     """Siblings share out their parent's run of leaves from left to right."""

@@ -8,23 +8,23 @@ import numpy as np
 from hydra_env.hydra.policy import checked_opening
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames
-from hydra_env.hydra.run import HydraRun
 
 
 def kills(
-    run: HydraRun,
+    games: HydraGames,
+    mass: Callable[[np.ndarray], np.ndarray],
     algorithm: HydraAlgorithm,
     adversary: HydraAdversary,
     row: int,
     rng: np.random.Generator,
 ) -> Callable[[], Any]:
-    opening = checked_opening(adversary, run.games.tree, algorithm, rng)
+    opening = checked_opening(adversary, games.tree, algorithm, rng)
 
     def act() -> int | None:
-        rows, step = np.array([row]), run.games.steps[row]
+        rows, step = np.array([row]), games.steps[row]
         if step < len(opening):
             return int(opening[step])
-        node = int(adversary.choices(run.games, rows, run.mass(rows), {row: rng})[0])
+        node = int(adversary.choices(games, rows, mass(rows), {row: rng})[0])
         return None if node < 0 else node
 
     return act

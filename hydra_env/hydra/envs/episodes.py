@@ -71,4 +71,5 @@ class HydraAdversaryEpisodes(HydraEpisodes):
         return self.run.observe()
 
     def actor(self, policy: Any) -> Any:
-        return partial(actors.kills, self.run, self.algorithm, make_adversary(policy, self.tree))
+        adversary = make_adversary(policy, self.tree)
+        return partial(actors.kills, self.games, self.mass, self.algorithm, adversary)

@@ -1,12 +1,16 @@
-"""The compiled steps of HydraAlgorithm-v0 and HydraDistribution-v0.
+"""The compiled steps of the Hydra environments whose agent is the algorithm.
 
 The hot ones allocate nothing, which lets Numba drop its reference counting from their loops.
 """
 
+from typing import Any
+
 import numpy as np
 
-from hydra_env._jit import kernel
+from hydra_env._jit import inline, kernel
+from hydra_env.hydra.graph.games import GraphArrays, on_tree, tree_of
 from hydra_env.hydra.rules import ALIVE, HydraArrays, fill_masks, first_alive, kill_node
+from hydra_env.hydra.symmetry import hashed_shapes, relabel, siblings_of
 from hydra_env.hydra.transport import flow_cost
 from hydra_env.hydra.tree import steps_between
 
@@ -35,13 +39,55 @@ def kill_until_hit(
 ) -> None:
     """Follow each plan until it kills the position. If it runs out first, the episode is over."""
     for row in rows:
-        game, node = np.uint64(row), np.int64(-1)
-        while node != positions[game]:
-            node = np.int64(plans[game, np.uint64(games.steps[game])])
-            if node < 0:
-                break
-            kill_node(games, game, np.uint64(node))
-        over[game] = node < 0
+        over[row] = _runs_out(games, np.uint64(row), plans, positions)
+
+
+@inline
+def _runs_out(games: HydraArrays, row: np.uint64, plans: np.ndarray, positions: np.ndarray) -> bool:
+    node = np.int64(-1)
+    while node != positions[row]:
+        node = np.int64(plans[row, np.uint64(games.steps[row])])
+        if node < 0:
+            break
+        kill_node(games, row, np.uint64(node))
+    return bool(node < 0)
+
+
+@kernel
+def move_each(
+    games: GraphArrays,
+    positions: np.ndarray,
+    rows: np.ndarray,
+    actions: np.ndarray,
+    replaced: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    """`move`, each on its own tree."""
+    for j in range(len(rows)):
+        row = rows[j]
+        node = first_alive(games.status, row, actions[j])
+        costs[j] = steps_between(games.parent[row], games.depth[row], positions[row], node)
+        positions[row], replaced[row] = node, node != actions[j]
+
+
+@kernel
+def kill_each_until_hit(
+    games: GraphArrays, plans: np.ndarray, positions: np.ndarray, rows: np.ndarray, over: np.ndarray
+) -> None:
+    for row in rows:
+        over[row] = _runs_out(on_tree(games, row), np.uint64(row), plans, positions)
+
+
+@kernel
+def relabel_each(
+    games: GraphArrays, kills: np.ndarray, rows: np.ndarray, rngs: Any, out: np.ndarray
+) -> None:
+    """Write to `out[rows]` each row of `kills`, under a drawn symmetry of that row's tree."""
+    for j, row in enumerate(rows):
+        tree = tree_of(games, row)
+        relabel(
+            siblings_of(tree, hashed_shapes(tree)), kills[j : j + 1], rows[j : j + 1], rngs, out
+        )
 
 
 @kernel

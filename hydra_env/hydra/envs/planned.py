@@ -12,9 +12,20 @@ from hydra_env.hydra.envs import actors, kernels
 from hydra_env.hydra.envs.episodes import HydraEpisodes
 from hydra_env.hydra.evaluate import play, reacts
 from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
+from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames, check_alive
 from hydra_env.hydra.run import observe, point_mass
 from hydra_env.hydra.symmetry import Symmetry
+from hydra_env.hydra.tree import Tree
+
+
+def planned_kills(
+    tree: Tree, reference: HydraAlgorithm, adversary: HydraAdversary, rng: np.random.Generator
+) -> np.ndarray:
+    """All that the adversary kills in a match against the reference."""
+    if not reacts(adversary):
+        return checked_opening(adversary, tree, reference, rng)
+    return play(tree, reference, adversary, rng)[0]
 
 
 class _PlannedEpisodes(HydraEpisodes):
@@ -74,9 +85,7 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
         self.positions = np.full(size, self.tree.root)
 
     def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
-        if not reacts(self.adversary):
-            return checked_opening(self.adversary, self.tree, self.reference, rng)
-        return play(self.tree, self.reference, self.adversary, rng)[0]
+        return planned_kills(self.tree, self.reference, self.adversary, rng)
 
     def start(self, rows: np.ndarray) -> None:
         super().start(rows)

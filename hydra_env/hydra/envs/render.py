@@ -24,7 +24,8 @@ def _heading(state: HydraState, cost: float) -> str:
 
 def text(games: HydraGames, row: int, mass: np.ndarray, cost: float) -> str:
     """A line for each depth, each node over its first leaf."""
-    state, tree = games.state(row), games.tree
+    state = games.state(row)
+    tree = state.tree
     lines = [_heading(state, cost)]
     marks = np.array(list("x.O"))[state.status - DEAD]
     marks[state.kills[-1:]] = "X"
@@ -44,7 +45,8 @@ def picture(games: HydraGames, row: int, mass: np.ndarray, cost: float) -> np.nd
 
     from hydra_env.envs import canvas
 
-    state, tree = games.state(row), games.tree
+    state = games.state(row)
+    tree = state.tree
     heading = _heading(state, cost)
     across = (tree.first_leaf + tree.leaf_count / 2) / len(tree.leaves)
     places = np.column_stack([across, -tree.depth / max(tree.height, 1)])

@@ -169,10 +169,11 @@ def list_names(as_json: o.Json = False) -> None:
         sizes = (own.get("tree") or f"k = {own['k']}, n = {own['n'][0]}" for own in instances)
         where = "any tree" if role.startswith("hydra") else "; ".join(sizes)
         known["pretrained"] = f"shipped, for {where}"
+    ids = *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS
     if as_json:
-        print_json({"environments": hydra_env.ENV_IDS, "policies": policies})
+        print_json({"environments": ids, "policies": policies})
         return
-    print("Environments", *(f" {env_id}" for env_id in hydra_env.ENV_IDS), "", sep="\n")
+    print("Environments", *(f" {env_id}" for env_id in ids), "", sep="\n")
     rows = [[role, *entry] for role, known in policies.items() for entry in known.items()]
     columns = ["role", "name", "what it does (options)"]
     print(Table("Policies", columns, rows, ["", f"Trees: {o.TREE_HELP}"]).text(), end="")

@@ -3,9 +3,12 @@
 import numpy as np
 
 from hydra_env._jit import kernel
+from hydra_env.declarations import overrides
 from hydra_env.errors import TooLargeError
+from hydra_env.generators import Generators
+from hydra_env.hydra.graph.games import GraphArrays, GraphGames, tree_of
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, TreeArrays, first_leaves
 
 MAX_UNEVEN_WORK = 10**10
 
@@ -20,6 +23,13 @@ class Balanced(HydraAdversary):
     ) -> np.ndarray:
         return balanced_order(tree)
 
+    def graph_openings(
+        self, games: GraphGames, rows: np.ndarray, rngs: Generators
+    ) -> np.ndarray | None:
+        changed = overrides(self, Balanced, "opening", "choose", "choices")
+        quick = games.status.shape[1] ** 2 <= MAX_UNEVEN_WORK
+        return _balanced_orders(games.arrays, rows) if quick and not changed else None
+
 
 def balanced_order(tree: Tree) -> np.ndarray:
     return np.concatenate([tree.internal, survivors(tree)[:0:-1]])
@@ -27,15 +37,36 @@ def balanced_order(tree: Tree) -> np.ndarray:
 
 def survivors(tree: Tree) -> np.ndarray:
     """The leaves, last to die first: each is at the greatest total distance from those before."""
-    if tree.is_even:
-        leaves = tree.leaves[np.argsort(tree.first_leaf[tree.leaves])]
-        return _merge(tree.parent, tree.order, tree.first_leaf, tree.leaf_count, leaves)
-    if tree.size * len(tree.leaves) > MAX_UNEVEN_WORK:
+    if not tree.is_even and tree.size * len(tree.leaves) > MAX_UNEVEN_WORK:
         raise TooLargeError(
             f"with leaves at several depths, balanced needs nodes × leaves of at most "
             f"{MAX_UNEVEN_WORK:,}; random, likeliest and confine can play on {tree.name}"
         )
-    return _greedy(tree.parent, tree.order, tree.depth, tree.leaves)
+    return _survivors(tree.arrays)
+
+
+@kernel
+def _balanced_orders(games: GraphArrays, rows: np.ndarray) -> np.ndarray:
+    kills = np.full((len(rows), games.status.shape[1]), -1)
+    for j, row in enumerate(rows):
+        tree, step = tree_of(games, row), 0
+        for node in tree.order:
+            kills[j, step], step = node, step + (tree.level[node] > 0)
+        for leaf in _survivors(tree)[:0:-1]:
+            kills[j, step], step = leaf, step + 1
+        kills[j, step] = -1
+    return kills
+
+
+@kernel
+def _survivors(tree: TreeArrays) -> np.ndarray:
+    for leaf in tree.leaves:
+        if tree.depth[leaf] != tree.level[tree.order[0]]:
+            return _greedy(tree.parent, tree.order, tree.depth, tree.leaves)
+    first_leaf = first_leaves(tree.order, tree.child_start, tree.child_list, tree.leaf_count)
+    leaves = np.empty_like(tree.leaves)
+    leaves[first_leaf[tree.leaves]] = tree.leaves
+    return _merge(tree.parent, tree.order, first_leaf, tree.leaf_count, leaves)
 
 
 @kernel
@@ -70,18 +101,24 @@ def _merge(
 def _greedy(
     parent: np.ndarray, order: np.ndarray, depth: np.ndarray, leaves: np.ndarray
 ) -> np.ndarray:
-    """A step down to a node nears the chosen leaves `below` it, and leaves all the others."""
+    """A step down to a node nears the chosen leaves `below` it, and leaves all the others.
+
+    Unsigned indices and a choice without a branch make it twice as quick.
+    """
     below, farness = np.zeros(len(order), np.int64), depth.astype(np.int64)
-    chosen = np.empty(len(leaves), np.int64)
+    chosen, left = np.empty(len(leaves), np.int64), leaves.astype(np.uint64)
     for count in range(len(leaves)):
-        best = -1
-        for leaf in leaves:
-            if below[leaf] == 0 and (best < 0 or farness[leaf] > farness[best]):
-                best = leaf
-        chosen[count] = best
-        while best >= 0:
-            below[best] += 1
-            best = parent[best]
-        for node in order[1:]:
-            farness[node] = farness[parent[node]] + count + 1 - 2 * below[node]
+        top, rest = -(2**62), len(leaves) - count
+        for place in range(np.uint64(rest)):
+            top = max(top, farness[left[place]] * len(order) - np.int64(place))
+        place = -top % len(order)
+        chosen[count] = above = np.int64(left[place])
+        for later in range(np.uint64(place), np.uint64(rest - 1)):
+            left[later] = left[later + np.uint64(1)]
+        while above >= 0:
+            below[above] += 1
+            above = parent[above]
+        for later in range(np.uint64(1), np.uint64(len(order))):
+            node = np.uint32(order[later])
+            farness[node] = farness[np.uint32(parent[node])] + count + 1 - 2 * below[node]
     return chosen

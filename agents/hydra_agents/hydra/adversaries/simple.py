@@ -7,6 +7,7 @@ import numpy as np
 from hydra_env._jit import kernel
 from hydra_env.declarations import overrides
 from hydra_env.generators import Generators
+from hydra_env.hydra.graph.games import GraphArrays, GraphGames
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
 from hydra_env.hydra.rules import HydraGames, HydraState
 from hydra_env.hydra.tree import Tree
@@ -27,6 +28,12 @@ class Random(HydraAdversary):
     def openings(self, tree: Tree, rows: np.ndarray, rngs: Generators) -> np.ndarray | None:
         plain = not overrides(self, Random, "opening")
         return _random_orders(tree.parent, tree.order, rows, rngs.compiled()) if plain else None
+
+    def graph_openings(
+        self, games: GraphGames, rows: np.ndarray, rngs: Generators
+    ) -> np.ndarray | None:
+        plain = not overrides(self, Random, "opening", "choose", "choices")
+        return _random_each(games.arrays, rows, rngs.compiled()) if plain else None
 
 
 class Likeliest(HydraAdversary):
@@ -67,6 +74,17 @@ def _random_orders(
         for node in order[1:]:
             death[node] += death[parent[node]]
         kills[j] = order[np.argsort(death[order], kind="mergesort")[:-1]]
+    return kills
+
+
+@kernel
+def _random_each(games: GraphArrays, rows: np.ndarray, rngs: Any) -> np.ndarray:
+    kills = np.full((len(rows), games.status.shape[1]), -1)
+    for j, row in enumerate(rows):
+        size = games.sizes[row]
+        order = _random_orders(games.parent[row], games.order[row, :size], rows[j : j + 1], rngs)
+        for step in range(size - 1):
+            kills[j, step] = order[0, step]
     return kills
 
 

@@ -5,8 +5,10 @@ import heapq
 import numpy as np
 
 from hydra_agents.hydra.algorithms import herc_bracket
-from hydra_env._jit import kernel
+from hydra_env._jit import inline, kernel
 from hydra_env.declarations import lapses
+from hydra_env.hydra.graph.games import GraphArrays, GraphGames, on_tree
+from hydra_env.hydra.graph.run import GraphRun
 from hydra_env.hydra.protocol import HydraAlgorithm, Proved
 from hydra_env.hydra.rules import (
     ALIVE,
@@ -40,6 +42,10 @@ class Herc(HydraAlgorithm):
     @lapses
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         return HercRun(tree, size)
+
+    @lapses
+    def start_graph(self, games: GraphGames) -> GraphRun | None:
+        return HercGraphRun(games)
 
     @lapses
     def likeliest_kills(self, state: HydraState) -> np.ndarray | None:
@@ -93,6 +99,53 @@ class HercRun(HydraRun):
         return shown, masks
 
 
+class HercGraphRun(GraphRun):
+    """The same, with a tree of its own in each row."""
+
+    def __init__(self, games: GraphGames) -> None:
+        self.games, self._awake_rank = games, np.zeros(len(games.over), np.int64)
+
+    def reset(self, rows: np.ndarray) -> None:
+        self._awake_rank[rows] = 0
+
+    def act(self, rows: np.ndarray, actions: np.ndarray, replaced: np.ndarray) -> np.ndarray:
+        costs = np.empty(len(rows))
+        _kill_each(self.games.arrays, self._awake_rank, rows, actions, replaced, costs)
+        return costs
+
+    def mass(self, row: int) -> np.ndarray:
+        return Herc().distribution(self.games.state(row), np.empty(0))
+
+    def masses(self) -> np.ndarray:
+        games = self.games.arrays
+        return _masses(
+            games.status, games.rank, games.roots, np.empty(games.rank.shape, np.float32)
+        )
+
+
+@inline
+def _cost_of_kill(
+    games: HydraArrays, root: int, awake_rank: np.ndarray, row: np.uint64, node: np.uint64
+) -> float:
+    """`awake_rank` is the sum of the ranks of the nodes that are not asleep, the root left out.
+
+    With R leaves left, the mass below such a node is rank / R. When a leaf dies, that falls by
+    (R − rank) / (R (R − 1)) on the leaf's root path, and rises by rank / (R (R − 1)) elsewhere.
+    """
+    rank, left = games.rank, np.int64(games.rank[row, root])
+    if games.child_start[node] < games.child_start[node + np.uint64(1)]:
+        cost = rank[row, node] / left
+        awake_rank[row] += rank[row, node]
+    else:
+        change, depth, above = awake_rank[row], 0, node
+        while above != np.uint64(root):
+            change, depth = change + left - 2 * rank[row, above], depth + 1
+            above = np.uint64(games.parent[above])
+        awake_rank[row] -= depth
+        cost = change / (left * (left - 1))
+    return cost
+
+
 @kernel
 def _kill(
     games: HydraArrays,
@@ -103,28 +156,38 @@ def _kill(
     replaced: np.ndarray,
     costs: np.ndarray,
 ) -> None:
-    """`awake_rank` is the sum of the ranks of the nodes that are not asleep, the root left out.
-
-    With R leaves left, the mass below such a node is rank / R. When a leaf dies, that falls by
-    (R − rank) / (R (R − 1)) on the leaf's root path, and rises by rank / (R (R − 1)) elsewhere.
-    """
-    rank = games.rank
     for move in range(len(rows)):
         row = np.uint64(rows[move])
         node = np.uint64(first_alive(games.status, row, nodes[move]))
         replaced[row] = node != np.uint64(nodes[move])
-        left = np.int64(rank[row, root])
-        if games.child_start[node] < games.child_start[node + np.uint64(1)]:
-            costs[move] = rank[row, node] / left
-            awake_rank[row] += rank[row, node]
-        else:
-            change, depth, above = awake_rank[row], 0, node
-            while above != np.uint64(root):
-                change, depth = change + left - 2 * rank[row, above], depth + 1
-                above = np.uint64(games.parent[above])
-            awake_rank[row] -= depth
-            costs[move] = change / (left * (left - 1))
+        costs[move] = _cost_of_kill(games, root, awake_rank, row, node)
         kill_node(games, row, node)
+
+
+@kernel
+def _kill_each(
+    games: GraphArrays,
+    awake_rank: np.ndarray,
+    rows: np.ndarray,
+    nodes: np.ndarray,
+    replaced: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    for move in range(len(rows)):
+        row = np.uint64(rows[move])
+        own, node = on_tree(games, row), np.uint64(first_alive(games.status, row, nodes[move]))
+        replaced[row] = node != np.uint64(nodes[move])
+        costs[move] = _cost_of_kill(own, games.roots[row], awake_rank, row, node)
+        kill_node(own, row, node)
+
+
+@kernel
+def _masses(status: np.ndarray, rank: np.ndarray, roots: np.ndarray, out: np.ndarray) -> np.ndarray:
+    for row in range(len(status)):
+        scale = np.float32(1) / np.float32(rank[row, roots[row]])
+        for node in range(np.uint64(status.shape[1])):
+            out[row, node] = np.float32(rank[row, node]) * scale * np.float32(status[row, node] > 0)
+    return out
 
 
 @kernel

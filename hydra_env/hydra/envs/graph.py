@@ -1,0 +1,238 @@
+"""The dynamics of the two Hydra environments that have a new tree in each episode, for a batch."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from hydra_env.envs.episodes import Episodes, Setting
+from hydra_env.hydra.envs import actors, kernels, render
+from hydra_env.hydra.envs.planned import planned_kills
+from hydra_env.hydra.graph.games import GraphGames
+from hydra_env.hydra.graph.run import GraphRun
+from hydra_env.hydra.graph.trees import Trees
+from hydra_env.hydra.policy import make_adversary, make_algorithm
+from hydra_env.hydra.rules import ALIVE
+from hydra_env.hydra.run import HydraRun, point_mass
+from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.tree import Tree
+from hydra_env.players.adapters import PlayerAdapter, Unsteady
+
+_MOST_REMEMBERED = 256
+"""Trees whose opponent or plan is kept. More suit a longer list of trees, and take more memory."""
+
+
+def graph_space(width: int, held: str) -> spaces.Dict:
+    """`held` is "mass" or "position"."""
+
+    def box(low: int, high: int, kind: Any) -> spaces.Box:
+        return spaces.Box(low, high, (width,), kind)
+
+    parts = {"status": box(-1, 1, np.float32), held: box(0, 1, np.float32)}
+    parts |= {"parent": box(-1, width - 1, np.int64), "present": box(0, 1, np.int8)}
+    return spaces.Dict({**parts, "action_mask": box(0, 1, np.int8)})
+
+
+class _ByTree(dict[bytes, Any]):
+    """What was made for the trees that were met last."""
+
+    def recall(self, tree: Tree, make: Callable[[Tree], Any]) -> Any:
+        if (key := tree.parent.tobytes()) not in self:
+            self[key] = make(tree)
+            if len(self) > _MOST_REMEMBERED:
+                del self[next(iter(self))]
+        return self[key]
+
+
+class _AlgorithmOn:
+    """An algorithm for each tree. A trained one is loaded for it; a user's is spot-checked once."""
+
+    def __init__(self, spec: Any, example: Tree, alone: bool = False) -> None:
+        self.spec, self.first, self._made = spec, make_algorithm(spec, example, alone), _ByTree()
+
+    def __call__(self, tree: Tree) -> Any:
+        if self.first.trusted is True:
+            return self._made.recall(tree, partial(make_algorithm, self.spec))
+        if not isinstance(self.first, PlayerAdapter):
+            self.first.check(tree)
+        return self.first
+
+
+class _GraphEpisodes(Episodes):
+    art = render
+    options = ("tree",)
+    held: str
+
+    def __init__(self, size: int, trees: Any, max_nodes: int | None, strict: bool) -> None:
+        self.trees = Trees(trees, max_nodes)
+        super().__init__(size, strict, cells=5 * self.trees.width)
+        self.observation_space = graph_space(self.trees.width, self.held)
+        self.action_space = spaces.Discrete(self.trees.width)
+        self.games, self.example = GraphGames(size, self.trees.width), self.trees.example()
+        self.games.plant(self.all, self.example)
+
+    def setting(self) -> Setting:
+        return Setting(self.name, self.observation_space, self.trees)
+
+    def start(self, rows: np.ndarray, tree: Any = None) -> None:
+        if tree is None:
+            self.trees.plant(self.games, rows, self.rngs)
+        else:
+            self.games.plant(rows, make_tree(tree))
+
+    def masks(self) -> np.ndarray:
+        return self.games.status == ALIVE
+
+    def _observe(self, held: np.ndarray) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        games, masks = self.games.arrays, self.masks().view(np.int8)
+        shown = {"status": games.status.astype(np.float32), self.held: held}
+        shown |= {"parent": games.parent.astype(np.int64), "present": games.present.copy()}
+        return {**shown, "action_mask": masks.copy()}, masks
+
+
+class HydraAdversaryGraphEpisodes(_GraphEpisodes):
+    """The agent kills. Of a list of algorithms, one is drawn for each episode."""
+
+    name, held, sign = "HydraAdversaryGraph", "mass", 1
+
+    def __init__(
+        self, size: int, trees: Any, algorithm: Any, max_nodes: int | None, strict: bool
+    ) -> None:
+        super().__init__(size, trees, max_nodes, strict)
+        listed = algorithm if isinstance(algorithm, list | tuple) and algorithm else [algorithm]
+        self._algorithms = [_AlgorithmOn(spec, self.example, size == 1) for spec in listed]
+        for first in (algorithm.first for algorithm in self._algorithms):
+            if isinstance(first, Unsteady):
+                warnings.warn(f"rewards are samples: {first.cause}", stacklevel=2)
+        self._picks, self.over = np.zeros(size, np.int64), self.games.over
+        compiled = first.start_graph(self.games) if len(listed) == 1 else None
+        self.run = compiled or GraphRun(self.games, self._new_run)
+        self.run.reset(self.all)
+
+    def _algorithm(self, row: int) -> Any:
+        return self._algorithms[self._picks[row]](self.games.tree(row))
+
+    def _new_run(self, row: int) -> HydraRun:
+        return self._algorithm(row).start(self.games.tree(row))
+
+    def start(self, rows: np.ndarray, tree: Any = None) -> None:
+        super().start(rows, tree)
+        if len(self._algorithms) > 1:
+            self._picks[rows] = self.rngs.uniforms(rows) * len(self._algorithms)
+        self.run.reset(rows)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        if self.strict:
+            self.games.check_alive(rows, actions)
+        return self.run.act(rows, actions, self.illegal)
+
+    def observe(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        return self._observe(self.run.masses())
+
+    def mass(self, rows: np.ndarray) -> list[np.ndarray]:
+        return list(map(self.run.mass, rows))
+
+    def actor(self, policy: Any) -> Any:
+        def begin(row: int, rng: np.random.Generator) -> Callable[[], Any]:
+            game, mass = self.games.game(row), lambda _: self.run.mass(row)[None]
+            adversary = make_adversary(policy, game.tree)
+            return actors.kills(game, mass, self._algorithm(row), adversary, 0, rng)
+
+        return begin
+
+
+class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
+    """The agent stands on one node. `plans[row, step]` is the kill fixed for that step, or −1."""
+
+    name, held, sign = "HydraAlgorithmGraph", "position", -1
+
+    def __init__(
+        self,
+        size: int,
+        trees: Any,
+        adversary: Any,
+        max_nodes: int | None,
+        reference: Any,
+        symmetry: bool,
+        strict: bool,
+    ) -> None:
+        super().__init__(size, trees, max_nodes, strict)
+        self.set_adversary(adversary)
+        self._reference, self.symmetry = _AlgorithmOn(reference, self.example), symmetry
+        self.plans, self.positions = (
+            np.full(self.games.status.shape, -1),
+            self.games.arrays.roots.copy(),
+        )
+
+    def set_adversary(self, adversary: Any) -> None:
+        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
+        spec = [] if self.adaptive else adversary
+        self.adversary, self._spec, self._fixed = (
+            make_adversary(spec, self.example),
+            spec,
+            _ByTree(),
+        )
+
+    def _new_plan(self, tree: Tree, rng: np.random.Generator) -> np.ndarray:
+        return planned_kills(tree, self._reference(tree), make_adversary(self._spec, tree), rng)
+
+    def _new_plans(self, rows: np.ndarray) -> np.ndarray:
+        plans = (
+            None if self.adaptive else self.adversary.graph_openings(self.games, rows, self.rngs)
+        )
+        if plans is None:
+            plans = np.full((len(rows), self.trees.width), -1)
+            for plan, row in zip(plans, () if self.adaptive else rows, strict=False):
+                tree, make = self.games.tree(row), partial(self._new_plan, rng=self.rngs[row])
+                kills = (
+                    self._fixed.recall(tree, make) if self.adversary.deterministic else make(tree)
+                )
+                plan[: len(kills)] = kills
+        return plans
+
+    def start(self, rows: np.ndarray, tree: Any = None) -> None:
+        super().start(rows, tree)
+        if self.symmetry:
+            plans = self._new_plans(rows)
+            kernels.relabel_each(self.games.arrays, plans, rows, self.rngs.compiled(), self.plans)
+        else:
+            self.plans[rows] = self._new_plans(rows)
+        self.positions[rows] = self.games.arrays.roots[rows]
+        self._advance(rows)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        if self.strict:
+            self.games.check_alive(rows, actions)
+        costs = np.empty(len(rows))
+        kernels.move_each(self.games.arrays, self.positions, rows, actions, self.illegal, costs)
+        self._advance(rows)
+        return costs
+
+    def _advance(self, rows: np.ndarray) -> None:
+        if self.adaptive:
+            going = rows[~self.games.over[rows]]
+            self.plans[going, self.games.steps[going]] = self.positions[going]
+        kernels.kill_each_until_hit(self.games.arrays, self.plans, self.positions, rows, self.over)
+
+    def observe(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
+        position = np.zeros(self.games.status.shape, np.float32)
+        position[self.all, self.positions] = 1
+        return self._observe(position)
+
+    def mass(self, rows: np.ndarray) -> list[np.ndarray]:
+        return [point_mass(self.games.tree(row), self.positions[[row]])[0] for row in rows]
+
+    def actor(self, policy: Any) -> Any:
+        algorithm = _AlgorithmOn(policy, self.example, self.size == 1)
+
+        def begin(row: int, rng: np.random.Generator) -> Callable[[], Any]:
+            game = self.games.game(row)
+            return actors.positions(game, algorithm(game.tree), 0, rng)
+
+        return begin
+
+    def details(self) -> dict[str, np.ndarray]:
+        return {"adaptive": np.full(self.size, self.adaptive)}

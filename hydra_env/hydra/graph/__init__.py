@@ -1,0 +1,1 @@
+"""The Hydra game with a tree of its own in each row of a batch."""
