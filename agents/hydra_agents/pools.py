@@ -14,6 +14,7 @@ from hydra_env.numerics import normalised
 _KINDS = {
     "HydraAlgorithm": "hydra.adversaries.pool:OrderPool",
     "HydraDistribution": "hydra.adversaries.pool:OrderPool",
+    "HydraAlgorithmGraph": "hydra.adversaries.rule_pool:RulePool",
     "KServerAlgorithm": "kserver.adversaries.pool:CyclePool",
 }
 
@@ -24,12 +25,12 @@ class AttackPool:
     `attack` renews them.
 
     Args:
-        env_id: HydraAlgorithm-v0, HydraDistribution-v0 or KServerAlgorithm-v0.
-        instance: `tree`; or `k`, `n` and `start`, as the environment has them.
+        env_id: an environment whose agent is the algorithm.
+        instance: as it has them: `tree`; `trees` and `max_nodes`; or `k`, `n` and `start`.
     """
 
     attacks: np.ndarray
-    """A row for each: an order of kills, or a cycle of requests."""
+    """A row for each: an order of kills, a rule for such orders, or a cycle of requests."""
     costs: np.ndarray
     """What each cost the policy that was attacked last."""
 
@@ -52,8 +53,9 @@ class AttackPool:
         """Find new attacks on `policy`, weigh all by what they cost it, and give the highest cost.
 
         `policy` is an algorithm in any form: a Stable-Baselines3 model, or what `lift` gives. The
-        cost of a kill order is exact, and so a lower bound on the worst case. That of a k-server
-        cycle is its cost for each unit of OPT, as measured over its later rounds.
+        cost of a kill order is exact, and so a lower bound on the worst case. That of a rule is
+        its mean on two drawn trees. That of a k-server cycle is its cost for each unit of OPT, as
+        measured over its later rounds.
         """
         try:
             return self._attack(policy)

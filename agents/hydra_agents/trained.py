@@ -62,7 +62,7 @@ def dedicate(model: Any, role: str, setting: Setting) -> None:
     model.hydra_env_purpose = {
         "role": role,
         "free_requests": setting.free_requests,
-        **_size(setting.instance),
+        **({"network": "tree-net"} if "Graph" in setting.name else _size(setting.instance)),
     }
 
 
@@ -71,7 +71,11 @@ def lift_model(role: str, model: Any, instance: Any) -> Any:
     if purpose := getattr(model, "hydra_env_purpose", None):
         if purpose["role"] != role:
             raise InputError(f"the model was made as a {purpose['role']}, not as a {role}")
-        if not _same(purpose, instance):
+        if "network" in purpose:  # it plays any tree, but the model takes none past its padding
+            if instance.size > model.action_space.n:
+                weights = model.policy.mlp_extractor.weights()
+                return build_policy(role, purpose["network"], weights, instance)
+        elif not _same(purpose, instance):
             raise InputError(f"the model was made for {_mismatch(purpose, instance)}")
     return (hydra if isinstance(instance, Tree) else kserver).lift_model(role, model, instance)
 

@@ -81,13 +81,17 @@ class ModelAgent(UserAgent):
     One trained under VecNormalize or ActionMaskObservation sees what that would show it.
     """
 
-    def __init__(self, model: Any, shown: spaces.Box, actions: int) -> None:
+    def __init__(self, model: Any, shown: Any, actions: int) -> None:
         self.continuous = isinstance(model.action_space, spaces.Box)
         self.policy, self.scale = model.policy, model.get_vec_normalize_env()
         self.masked = "action_masks" in inspect.signature(model.predict).parameters
         self.recurrent = hasattr(self.policy, "lstm_actor")
-        self.wrapped = isinstance(model.observation_space, spaces.Dict)
-        self._check_spaces(model, shown, actions)
+        self.wrapped = False
+        if isinstance(shown, spaces.Dict):
+            _check_graph_space(model, shown)
+        else:
+            self.wrapped = isinstance(model.observation_space, spaces.Dict)
+            self._check_spaces(model, shown, actions)
 
     def _check_spaces(self, model: Any, shown: spaces.Box, count: int) -> None:
         seen, taken = model.observation_space, model.action_space
@@ -112,20 +116,7 @@ class ModelAgent(UserAgent):
                     f"the model's {what} have other bounds than the environment's, so a wrapper "
                     "changed them: do the same in a function, and pass that to hydra_agents.lift"
                 )
-        # Nothing else in a saved model tells that it was trained on normalised observations.
-        last = getattr(model, "_last_obs", None)
-        last = last["observations"] if isinstance(last, dict) else last
-        normalising = self.scale is not None and self.scale.norm_obs
-        if (
-            last is not None
-            and not normalising
-            and ((last < shown.low) | (last > shown.high)).any()
-        ):
-            raise InputError(
-                "the model last saw an observation outside its space, so it has lost its "
-                "VecNormalize: load it with env=VecNormalize.load(path, envs), or use "
-                "hydra_agents.lift"
-            )
+        _check_scale(model, {"observations": shown})
 
     def _inputs(self, observations: np.ndarray, masks: np.ndarray) -> tuple[Any, dict[str, Any]]:
         shown: Any = observations
@@ -166,6 +157,30 @@ class ModelAgent(UserAgent):
                 f"its coins: write a hydra_env.{player_class} that keeps the memory on self"
             )
         return self
+
+
+def _check_graph_space(model: Any, shown: spaces.Dict) -> None:
+    if model.observation_space != shown:
+        raise InputError(
+            f"the model's observations are not a graph environment's of this side, which has "
+            f"{', '.join(shown)}: if a wrapper changed them, do the same in a function, and pass "
+            "that to hydra_agents.lift"
+        )
+    _check_scale(model, shown.spaces)
+
+
+def _check_scale(model: Any, boxes: dict[str, Any]) -> None:
+    """Nothing else in a saved model tells that it was trained on normalised observations."""
+    last, scale = getattr(model, "_last_obs", None), model.get_vec_normalize_env()
+    if last is None or (scale is not None and scale.norm_obs):
+        return
+    last = last if isinstance(last, dict) else {"observations": last}
+    if any(((last[key] < box.low) | (last[key] > box.high)).any() for key, box in boxes.items()):
+        raise InputError(
+            "the model last saw an observation outside its space, so it has lost its "
+            "VecNormalize: load it with env=VecNormalize.load(path, envs), or use "
+            "hydra_agents.lift"
+        )
 
 
 class Chooser:

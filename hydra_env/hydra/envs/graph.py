@@ -21,19 +21,21 @@ from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.players.adapters import PlayerAdapter, Unsteady
 
+GRAPH_DTYPES: dict[str, Any] = {
+    **dict.fromkeys(("status", "mass", "position"), np.float32),
+    **{"parent": np.int64, "present": np.int8, "action_mask": np.int8},
+}
 _MOST_REMEMBERED = 256
 """Trees whose opponent or plan is kept. More suit a longer list of trees, and take more memory."""
 
 
 def graph_space(width: int, held: str) -> spaces.Dict:
     """`held` is "mass" or "position"."""
-
-    def box(low: int, high: int, kind: Any) -> spaces.Box:
-        return spaces.Box(low, high, (width,), kind)
-
-    parts = {"status": box(-1, 1, np.float32), held: box(0, 1, np.float32)}
-    parts |= {"parent": box(-1, width - 1, np.int64), "present": box(0, 1, np.int8)}
-    return spaces.Dict({**parts, "action_mask": box(0, 1, np.int8)})
+    bounds = {"status": (-1, 1), held: (0, 1), "parent": (-1, width - 1)}
+    bounds |= {"present": (0, 1), "action_mask": (0, 1)}
+    return spaces.Dict(
+        {key: spaces.Box(*bounds[key], (width,), GRAPH_DTYPES[key]) for key in bounds}
+    )
 
 
 class _ByTree(dict[bytes, Any]):

@@ -33,10 +33,20 @@ class RandomTrees(NamedTuple):
     def name(self) -> str:
         return f"random:{self.least}-{self.size}"
 
-    def samples(self, count: int, first_seed: int = 0) -> list[Tree]:
-        """Some fixed ones, of sizes spread over the range."""
-        sizes = np.linspace(self.size, self.least, count).round().astype(int)
-        return [make_tree(f"random:{n},{seed}") for seed, n in enumerate(sizes, first_seed)]
+    def drawn(self, rng: np.random.Generator) -> Tree:
+        return Tree(random_parents(rng.random(rng.integers(self.least - 1, self.size))))
+
+
+def stand_ins(trees: Any) -> list[Tree]:
+    """Fixed trees to score on: those that are listed, and for each range three of its sizes."""
+    found: list[Tree] = []
+    for kind in map(tree_or_range, _listed(trees)):
+        if isinstance(kind, Tree):
+            found.append(kind)
+        else:
+            sizes = kind.least, (kind.least + kind.size) // 2, kind.size
+            found += [make_tree(f"random:{size},{seed}") for seed, size in enumerate(sizes)]
+    return found
 
 
 def tree_or_range(spec: Any) -> Tree | RandomTrees:

@@ -41,7 +41,8 @@ def train(
     tree: Annotated[
         list[str] | None,
         Option(
-            help=f"{o.TREE_HELP} May be repeated, except for PPO algorithms. [default: factorial:4]"
+            help=f"{o.TREE_HELP} A range, as random:20-60, gives fresh trees. May be repeated, "
+            "except for PPO algorithms. [default: factorial:4]"
         ),
     ] = None,
     root: reading.Root = None,
@@ -69,6 +70,7 @@ def train(
     as_json: o.Json = False,
 ) -> None:
     """Train an adversary or an algorithm, and show it beside the reference policies."""
+    from hydra_env.hydra.graph.trees import tree_or_range
     from hydra_train.learning import session
 
     if out is None:
@@ -81,8 +83,8 @@ def train(
     options |= {"against": against[0] if against and len(against) == 1 else against or None}
     if root is not None and not tree:
         raise InputError("--root needs --tree, the file to hang from that node")
-    trees = [reading.tree(spec, root) for spec in tree or ()]
-    for note in (note for found in trees for note in found.notes):
+    trees = [tree_or_range(s) if root is None else reading.tree(s, root) for s in tree or ()]
+    for note in (note for found in trees for note in getattr(found, "notes", ())):
         print(f"note: {printable(note)}", file=sys.stderr)
     options |= {"tree": trees or None, "method": method, "seed": seed, "steps": steps}
     options |= {"gamma": gamma, "gae_lambda": gae_lambda, "free_requests": free_requests}

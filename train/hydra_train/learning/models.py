@@ -35,7 +35,7 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
     _check_options(ppo_options)
     vector, setting = tools.own_vector(env)
-    role, method = _METHODS[setting.name]
+    role, method = _METHODS[setting.name.removesuffix("Graph")]
     learner, defaults = method_of(role, method)
     hidden = whole("hidden", ppo_options.pop("hidden", defaults.hidden), 1)
     options = tools.options(defaults) | {

@@ -1,6 +1,6 @@
 """Learning an algorithm by PPO, against a pool of attacks that is renewed as it learns."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
@@ -18,7 +18,7 @@ _UPDATES_PER_CHECKPOINT = 4
 class PooledLearner(PpoLearner):
     """Write `make_model` and `score`. Any opponent but the method's default replaces the pool."""
 
-    env_id: ClassVar[str]
+    env_id: str
 
     def __init__(self, settings: Settings, instance: Any, game: dict[str, Any]) -> None:
         self.pool = AttackPool(self.env_id, **game)

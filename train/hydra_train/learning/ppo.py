@@ -14,6 +14,7 @@ from stable_baselines3.common.env_util import is_wrapped
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.policies import BasePolicy
+from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_normalize
@@ -32,6 +33,23 @@ from hydra_train.learning.settings import Settings
 
 ROLLOUT_STEPS, BATCH_SIZE, _EPOCHS = 64, 1024, 4
 """Large batches and few epochs suit steps that cost less than their gradients."""
+
+
+def as_arrays(observations: Any) -> Any:
+    """A batch of tensors, or a dict of them, in NumPy."""
+    if isinstance(observations, dict):
+        return {key: as_arrays(value) for key, value in observations.items()}
+    return observations.cpu().numpy()
+
+
+class _Untouched(BaseFeaturesExtractor):
+    """Hands a dict of observations on as it is."""
+
+    def __init__(self, observation_space: spaces.Space) -> None:
+        super().__init__(observation_space, 1)
+
+    def forward(self, observations: Any) -> Any:
+        return observations
 
 
 class ActorCritic(nn.Module):
@@ -59,6 +77,8 @@ class OwnNetworks(BasePolicy):
         networks: Callable[[], ActorCritic],
         **kwargs: Any,
     ) -> None:
+        if isinstance(observation_space, spaces.Dict):
+            kwargs["features_extractor_class"] = _Untouched
         super().__init__(observation_space, action_space, lr_schedule, **kwargs)
         modules: Any = networks(), nn.Identity(), nn.Identity()
         self.mlp_extractor, self.action_net, self.value_net = modules
@@ -95,8 +115,7 @@ def ppo(env: VecEnv, networks: Callable[[], ActorCritic] | None, **given: Any) -
     given = {"n_steps": ROLLOUT_STEPS, "n_epochs": _EPOCHS, "device": "cpu", **given}
     rollout = given["n_steps"] * env.num_envs
     given.setdefault("batch_size", min(BATCH_SIZE, rollout))
-    assert env.observation_space.shape is not None
-    check_cells(rollout * env.observation_space.shape[0], f"{env.num_envs} envs' rollout")
+    check_cells(rollout * spaces.flatdim(env.observation_space), f"{env.num_envs} envs' rollout")
     if networks:
         given["policy_kwargs"] = {**(given.get("policy_kwargs") or {}), "networks": networks}
     kind = MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO

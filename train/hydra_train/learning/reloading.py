@@ -6,7 +6,7 @@ import torch
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv, unwrap_vec_wrapper
 
-from hydra_train.learning.ppo import own_vector
+from hydra_train.learning.ppo import as_arrays, own_vector
 from hydra_train.learning.shaping import Measured, Shaping, shaped
 
 
@@ -34,7 +34,7 @@ def _begin_at_next_question(shaping: Shaping, policy: torch.nn.Module) -> None:
     """The environment is reset by now, and its observations next show as the policy's input."""
 
     def begin(_: torch.nn.Module, inputs: tuple[torch.Tensor, ...]) -> None:
-        shaping.begin(inputs[0].cpu().numpy())
+        shaping.begin(as_arrays(inputs[0]))
         hook.remove()
 
     hook = policy.register_forward_pre_hook(begin)

@@ -6,7 +6,9 @@ from typing import Any
 from hydra_agents.runs import CARD, Run
 from hydra_env import roles
 from hydra_env.errors import InputError
-from hydra_env.hydra.specs import make_tree, portable
+from hydra_env.hydra.graph.trees import RandomTrees, tree_or_range
+from hydra_env.hydra.specs import portable
+from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.free import SWEEPS, is_auto
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_train.learning.settings import Settings, is_several, make_settings
@@ -30,11 +32,11 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
     settings = _listed(make_settings(role, saved | given, network))
     instance: Any
     if is_several("tree", settings.tree):
-        instance = list(map(make_tree, settings.tree))
-        settings = replace(settings, tree=list(map(portable, instance)))
+        instance = list(map(tree_or_range, settings.tree))
+        settings = replace(settings, tree=list(map(_portable, instance)))
     elif settings.game == "hydra":
-        instance = make_tree("factorial:4" if settings.tree is None else settings.tree)
-        settings = replace(settings, tree=portable(instance))
+        instance = tree_or_range("factorial:4" if settings.tree is None else settings.tree)
+        settings = replace(settings, tree=_portable(instance))
     else:
         instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
         per_rise = instance.size if is_auto(settings.free_requests or "manual") else 0
@@ -48,6 +50,10 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
         if earlier and name not in ("role", "steps") and value != saved.get(name):
             raise InputError(f"{earlier.folder} has {name} {saved.get(name)}, not {value}")
     return settings, instance
+
+
+def _portable(tree: Tree | RandomTrees) -> str | list[int]:
+    return portable(tree) if isinstance(tree, Tree) else tree.name
 
 
 def _adversary_defaults(given: dict[str, Any]) -> dict[str, Any]:

@@ -5,14 +5,16 @@ every episode, so the best policy stays the same.
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from hydra_agents.hydra.solvers.remaining_cost import remaining_cost
-from hydra_env.envs.episodes import Setting
+from hydra_agents.hydra.learned.tree_net import Graphs
+from hydra_agents.hydra.solvers.remaining_cost import cost_from, remaining_cost
+from hydra_env.envs.episodes import Setting, row_of
 from hydra_env.hydra.rules import DEAD
 from hydra_env.hydra.run import split_observation
 from hydra_env.hydra.tree import Tree
@@ -34,12 +36,12 @@ class Shaping(VecEnvWrapper):
         super().__init__(env)
         self.measured = Measured()
 
-    def begin(self, observations: np.ndarray) -> None:
+    def begin(self, observations: Any) -> None:
         """Episodes start from these observations."""
         raise NotImplementedError
 
-    def reset(self) -> np.ndarray:
-        observations = np.asarray(self.venv.reset())
+    def reset(self) -> Any:
+        observations = self.venv.reset()
         self.begin(observations)
         return observations
 
@@ -50,10 +52,10 @@ class PotentialShaping(Shaping):
     endless = False
     """Whether each episode stands for a game that goes on, and not only one that a limit cuts."""
 
-    def begin(self, observations: np.ndarray) -> None:
+    def begin(self, observations: Any) -> None:
         self._now, self._sums = self.potential(observations), np.zeros(self.num_envs)
 
-    def potential(self, observations: np.ndarray) -> np.ndarray:
+    def potential(self, observations: Any) -> np.ndarray:
         raise NotImplementedError
 
     def note_end(self, info: dict) -> None:
@@ -71,12 +73,12 @@ class PotentialShaping(Shaping):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
-        before, self._now = self._now, self.potential(np.asarray(observations))
+        before, self._now = self._now, self.potential(observations)
         after = self._now * ~ended
         for row in np.flatnonzero(ended):
             self.note_end(infos[row])
             if self.endless or infos[row].get("TimeLimit.truncated"):
-                after[row] = self.potential(infos[row]["terminal_observation"][None])[0]
+                after[row] = self.potential(row_of(infos[row]["terminal_observation"], None))[0]
         return observations, self.scaled(rewards + self.change(before, after), ended), ended, infos
 
 
@@ -87,10 +89,16 @@ class GainOverRandom(PotentialShaping):
     """
 
     def __init__(self, env: VecEnv, tree: Tree) -> None:
+        """A graph observation brings its own tree."""
         super().__init__(env)
         self.tree = tree
 
-    def potential(self, observations: np.ndarray) -> np.ndarray:
+    def potential(self, observations: Any) -> np.ndarray:
+        if isinstance(observations, dict):
+            graphs = Graphs(observations)
+            rank, leaves = graphs.sum_below(graphs.leaves & (graphs.status != DEAD), graphs.leaves)
+            descent = graphs.sum_below(leaves)[0] / leaves.clip(1) - 1
+            return cost_from(rank, rank.max(axis=1), (graphs.mass * descent).sum(axis=1))
         tree, (status, mass) = self.tree, split_observation(observations)
         return remaining_cost(tree, tree.sum_below((status != DEAD) & (tree.level == 0)), mass)
 
@@ -98,7 +106,7 @@ class GainOverRandom(PotentialShaping):
 class SavingOverRandom(GainOverRandom):
     """The same for the Hydra algorithm, whose rewards are the costs' negatives."""
 
-    def potential(self, observations: np.ndarray) -> np.ndarray:
+    def potential(self, observations: Any) -> np.ndarray:
         return -super().potential(observations)
 
 
@@ -113,7 +121,7 @@ class ChargeForBudget(PotentialShaping):
         self.instance, self.opt_budget = setting.instance, setting.budget.opt
         self.endless = setting.free_requests == "auto"  # that network sees no budget
 
-    def potential(self, observations: np.ndarray) -> np.ndarray:
+    def potential(self, observations: Any) -> np.ndarray:
         shown = split_adversary_view(self.instance, observations)
         return shown.opt_left - self.instance.k * shown.excess.mean(axis=1) / self.opt_budget
 
@@ -134,7 +142,7 @@ class CreditForOpt(Shaping):
     would depend on how much of the episode is left, which the agent cannot see.
     """
 
-    def begin(self, observations: np.ndarray) -> None:
+    def begin(self, observations: Any) -> None:
         self._opt = np.zeros(self.num_envs)
 
     def step_wait(self) -> VecEnvStepReturn:
@@ -149,7 +157,7 @@ class CreditForOpt(Shaping):
 
 def shaped(env: VecEnv, setting: Setting) -> Shaping:
     """`env` with the rewards that our network for it learns from."""
-    if setting.name == "HydraAdversary":
+    if setting.name.startswith("HydraAdversary"):
         return GainOverRandom(env, setting.instance)
     if setting.name == "KServerAdversary":
         return ChargeForBudget(env, setting)

@@ -17,6 +17,7 @@ from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError
 from hydra_env.hydra.evaluate import evaluate_hydra
+from hydra_env.hydra.graph.trees import stand_ins
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.specs import make_tree
@@ -71,17 +72,17 @@ def summarise(run: Run) -> Table:
 
 def is_mixed(card: dict[str, Any]) -> bool:
     """Whether the run met several trees or opponents."""
-    return any(is_several(name, card["settings"].get(name)) for name in ("tree", "against"))
+    settings = card["settings"]
+    several = "tree" in settings and len(stand_ins(settings["tree"])) > 1
+    return several or is_several("against", settings.get("against"))
 
 
 def _each_match(run: Run) -> Table:
     settings, rows = run.card["settings"], []
-    trees, opponents = (
-        settings[name] if is_several(name, settings[name]) else [settings[name]]
-        for name in ("tree", "against")
-    )
+    trees, against = stand_ins(settings["tree"]), settings["against"]
+    opponents = against if is_several("against", against) else [against]
     seconds = _SAMPLING_SECONDS / (len(trees) * len(opponents))
-    for tree, opponent in product(map(make_tree, trees), opponents):
+    for tree, opponent in product(trees, opponents):
         algorithm = make_algorithm(opponent, tree)
         own = evaluate_hydra(tree, algorithm, run.folder).cost
         floor = _random_orders(tree, algorithm, seconds)[1]
@@ -94,7 +95,7 @@ def _each_match(run: Run) -> Table:
 
 def _each_tree(run: Run) -> Table:
     rows = []
-    for tree in map(make_tree, run.card["settings"]["tree"]):
+    for tree in stand_ins(run.card["settings"]["tree"]):
         own, herc = worst_case(tree, run.folder), worst_case(tree)
         rows.append([tree.name, own.cost, _kind(own.exact), herc.cost, _kind(herc.exact)])
     columns = ["tree", "agent", "which is", "herc", "and that is"]

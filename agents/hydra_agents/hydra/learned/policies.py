@@ -2,17 +2,20 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
+from hydra_agents.hydra.learned.tree_net import TreeNet
 from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
+from hydra_env.hydra.envs.graph import GRAPH_DTYPES, graph_space
+from hydra_env.hydra.graph.games import too_wide
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
 from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
 from hydra_env.hydra.run import observation, point_mass
@@ -20,18 +23,45 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
 
 LEAST_WEIGHT = 1e-20
+View = Callable[[Tree, np.ndarray, np.ndarray], tuple[Any, np.ndarray]]
+"""From statuses and masses to an agent's observations and masks."""
 Features = Callable[[Tree, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
+class GraphView(NamedTuple):
+    """How a graph environment shows a game. Without a `width`, nothing is padded."""
+
+    held: str
+    width: int | None = None
+
+    def __call__(self, tree: Tree, status: np.ndarray, mass: np.ndarray) -> tuple[Any, np.ndarray]:
+        width = self.width or tree.size
+        if tree.size > width:
+            raise too_wide(tree.name, tree.size, width)
+        masks = status == ALIVE
+        parts = {"status": status, self.held: mass, "parent": tree.parent, "present": 1}
+        shown = {}
+        for key, values in (parts | {"action_mask": masks}).items():
+            shown[key] = np.full((len(status), width), -(key == "parent"), GRAPH_DTYPES[key])
+            shown[key][:, : tree.size] = values
+        return shown, shown["action_mask"] > 0
+
+
+def flat_view(tree: Tree, status: np.ndarray, mass: np.ndarray) -> tuple[Any, np.ndarray]:
+    return observation(status, mass), status == ALIVE
+
+
 def _legal(status: np.ndarray, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
-    return next_alive(status.copy(), rows, nodes.astype(np.int64), np.empty(len(status), bool))
+    """As in the environments, a masked action goes to the next legal one, past any padding."""
+    nodes = np.where(nodes < status.shape[1], nodes, 0).astype(np.int64)
+    return next_alive(status.copy(), rows, nodes, np.empty(len(status), bool))
 
 
 class LearnedAdversary(HydraAdversary):
     """Takes the likeliest action of a policy of HydraAdversary-v0, or with `sample` draws one."""
 
-    def __init__(self, agent: Agent, sample: bool = False) -> None:
-        self.chooser, self.deterministic = Chooser(agent, sample), not sample
+    def __init__(self, agent: Agent, sample: bool = False, view: View = flat_view) -> None:
+        self.chooser, self.deterministic, self.view = Chooser(agent, sample), not sample, view
 
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
         return self._choice(0, state, mass, rng)
@@ -47,8 +77,8 @@ class LearnedAdversary(HydraAdversary):
     def _choice(
         self, row: int, state: HydraState, mass: np.ndarray, rng: np.random.Generator
     ) -> int:
-        shown = observation(state.status, mass)[None]
-        node = self.chooser(row, len(state.kills), shown, state.alive[None].copy(), rng)
+        shown, masks = self.view(state.tree, state.status[None], mass[None])
+        node = self.chooser(row, len(state.kills), shown, masks, rng)
         return int(_legal(state.status[None], FIRST, np.array([node]))[0])
 
 
@@ -81,16 +111,14 @@ class MoveScorer:
 class LiftedAlgorithm(NetworkAlgorithm):
     """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
 
-    def __init__(self, agent: Agent) -> None:
-        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
+    def __init__(self, agent: Agent, view: View = flat_view) -> None:
+        self.agent, self.view, self.trusted = agent, view, not isinstance(agent, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         tree, status, each = games.tree, games.status[rows], np.arange(len(rows))
         killed = games.kills[rows, games.steps[rows] - 1]
-        shown = observation(status, point_mass(tree, killed))
-        chances = self.agent.chances(shown, status == ALIVE)
-        # As in the environment, a masked action goes to the next legal one.
-        games_of, actions = np.divmod(np.flatnonzero(chances), tree.size)
+        chances = self.agent.chances(*self.view(tree, status, point_mass(tree, killed)))
+        games_of, actions = np.nonzero(chances)
         moving = chances[games_of, actions] * mass[each, killed][games_of]
         mass[each, killed] = 0
         np.add.at(mass, (games_of, _legal(status, games_of, actions)), moving)
@@ -120,13 +148,27 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "kill-scorer"): partial(scoring_adversary, kill_features, KILL_FEATURES),
     ("hydra-algorithm", "splitter"): Splitter,
     ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(LogitAgent(MoveScorer(w, t))),
+    ("hydra-adversary", "tree-net"): lambda w, t: LearnedAdversary(
+        LogitAgent(TreeNet(w)), view=GraphView("mass")
+    ),
+    ("hydra-algorithm", "tree-net"): lambda w, t: LiftedAlgorithm(
+        LogitAgent(TreeNet(w)), GraphView("position")
+    ),
 }
-ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down", "splitter")
+ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down", "splitter", "tree-net")
 
 
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:
-    agent = ModelAgent(model, observation_space(tree), tree.size)
+    view: View = flat_view
+    space: Any = observation_space(tree)
+    width = tree.size
+    if "parent" in getattr(model.observation_space, "spaces", ()):
+        held, width = "mass" if role == "hydra-adversary" else "position", int(model.action_space.n)
+        if tree.size > width:
+            raise too_wide(tree.name, tree.size, width)
+        space, view = graph_space(width, held), GraphView(held, width)
+    agent = ModelAgent(model, space, width)
     if role == "hydra-adversary":
-        return LearnedAdversary(agent.discrete())
+        return LearnedAdversary(agent.discrete(), view=view)
     agent = agent.forgetful("HydraPlayer")
-    return StatedAlgorithm(agent) if agent.continuous else LiftedAlgorithm(agent)
+    return StatedAlgorithm(agent) if agent.continuous else LiftedAlgorithm(agent, view)

@@ -28,27 +28,47 @@ def climbed_orders(
     advance: Callable[[float], None],
 ) -> np.ndarray:
     """The costliest order of each of some independent climbs, which play `games` each."""
-    shape = climbs, min(games, _MOST_CHILDREN), _SLOPES + 3 * _KINDS
-    trials = rng.normal(size=shape) * np.where(np.arange(shape[2]) < _SLOPES, 1, 0.3)
-    each, rows = np.arange(climbs), np.arange(climbs * shape[1])
-    rules, best, orders = (
-        trials[:, 0].copy(),
-        np.full(climbs, -1.0),
-        np.zeros((climbs, tree.size - 1), np.int64),
-    )
-    for _ in range(games // shape[1]):
-        run, costs = algorithm.start(tree, len(rows)), np.zeros(len(rows))
-        while not run.games.over[0]:
-            asked = run.games.arrays(), run.mass(rows), trials.reshape(len(rows), -1)
-            costs += run.kill(rows, _first_in_priority(tree.arrays, *asked))
-            advance(len(rows))
-        top = each * shape[1] + costs.reshape(climbs, -1).argmax(axis=1)
+    children = min(games, _MOST_CHILDREN)
+    trials = random_rules((climbs, children), rng)
+    rules, best = trials[:, 0].copy(), np.full(climbs, -1.0)
+    orders = np.zeros((climbs, tree.size - 1), np.int64)
+    for _ in range(games // children):
+        flat = trials.reshape(climbs * children, -1)
+        kills, costs = play_rules(tree, algorithm, flat, advance)
+        top = np.arange(climbs) * children + costs.reshape(climbs, -1).argmax(axis=1)
         top = top[gained := costs[top] >= best]
-        best[gained], orders[gained] = costs[top], run.games.kills[top, :-1]
-        rules[gained] = trials.reshape(len(rows), -1)[top]
-        sizes = (rng.random(shape) < 0.2) * np.exp(rng.uniform(-1, 2, (*shape[:2], 1)))
-        trials = rules[:, None] + sizes * rng.normal(size=shape)
+        best[gained], orders[gained], rules[gained] = costs[top], kills[top], flat[top]
+        trials = mutated_rules(np.repeat(rules[:, None], children, axis=1), rng)
     return orders
+
+
+def random_rules(shape: tuple[int, ...], rng: np.random.Generator) -> np.ndarray:
+    spread = np.repeat([1, 0.3], [_SLOPES, 3 * _KINDS])
+    return rng.normal(size=(*shape, len(spread))) * spread
+
+
+def mutated_rules(rules: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    sizes = (rng.random(rules.shape) < 0.2) * np.exp(rng.uniform(-1, 2, (*rules.shape[:-1], 1)))
+    return rules + sizes * rng.normal(size=rules.shape)
+
+
+def play_rules(
+    tree: Tree,
+    algorithm: HydraAlgorithm,
+    rules: np.ndarray,
+    advance: Callable[[float], None] = lambda work: None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The order that each rule plays against the algorithm, and its cost."""
+    run, costs, rows = (
+        algorithm.start(tree, len(rules)),
+        np.zeros(len(rules)),
+        np.arange(len(rules)),
+    )
+    while not run.games.over[0]:
+        asked = run.games.arrays(), run.mass(rows), rules
+        costs += run.kill(rows, _first_in_priority(tree.arrays, *asked))
+        advance(len(rows))
+    return run.games.kills[:, :-1].astype(np.int64), costs
 
 
 @kernel

@@ -12,7 +12,12 @@ def remaining_cost(tree: Tree, rank: np.ndarray, mass: np.ndarray) -> np.ndarray
     All mass still descends to the leaves; and with R left, the kills add H(R) − 1 times the mean
     distance between two of them.
     """
-    left = rank[:, tree.root].astype(np.int64)
-    pairs = (rank * (left[:, None] - rank)).sum(axis=1) / np.maximum(left * (left - 1) / 2, 1)
     descent = tree.sum_below(tree.leaf_count) / tree.leaf_count - 1
-    return (harmonic_numbers(len(tree.leaves))[left] - 1) * pairs + mass @ descent
+    return cost_from(rank, rank[:, tree.root], mass @ descent)
+
+
+def cost_from(rank: np.ndarray, left: np.ndarray, descent: np.ndarray) -> np.ndarray:
+    """The same from each row's ranks, its leaves left, and its mass's way down to the leaves."""
+    left = left.astype(np.int64)
+    pairs = (rank * (left[:, None] - rank)).sum(axis=1) / np.maximum(left * (left - 1) / 2, 1)
+    return (harmonic_numbers(rank.shape[1])[left] - 1) * pairs + descent

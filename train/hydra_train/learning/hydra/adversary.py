@@ -17,11 +17,11 @@ from hydra_env.envs.episodes import Setting
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.errors import check_cells
 from hydra_env.hydra.evaluate import evaluate_hydra
+from hydra_env.hydra.graph.trees import stand_ins
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.tree import Tree
 from hydra_env.roles import describe
-from hydra_train.learning.hydra.forest import Forest
-from hydra_train.learning.hydra.networks import NodeNetworks
+from hydra_train.learning.hydra.networks import NodeNetworks, TreeNetworks
 from hydra_train.learning.learner import Score, Tensors, below_random
 from hydra_train.learning.ppo import BATCH_SIZE, PpoLearner, options, ppo
 from hydra_train.learning.settings import Settings
@@ -32,33 +32,40 @@ _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
 
 
 class AdversaryLearner(PpoLearner):
-    """Plays every opponent on every tree. With several, its score is the mean gap closed."""
+    """Plays every opponent on every tree. With several, its score is the mean gap closed.
+
+    On fresh trees it has the network that passes messages, and is scored on `stand_ins`.
+    """
 
     network = "kill-scorer"
 
-    def __init__(self, settings: Settings, instance: Tree | list[Tree]) -> None:
-        trees = instance if isinstance(instance, list) else [instance]
+    def __init__(self, settings: Settings, instance: Any) -> None:
+        trees, kinds = stand_ins(instance), instance if isinstance(instance, list) else [instance]
         check_cells(
             BATCH_SIZE * max(len(tree.leaves) for tree in trees) * settings.hidden, "training"
         )
         opponents = settings.against if isinstance(settings.against, list) else [settings.against]
         self.matches = [(t, make_algorithm(spec, t)) for t, spec in product(trees, opponents)]
         self.names = list(map(describe, opponents))
-        copies = max(settings.envs // len(self.matches), 1)
-        make = partial(make_sb3_vec_env, "hydra_env/HydraAdversary-v0", copies)
-        parts = [GainOverRandom(make(tree=t, algorithm=a), t) for t, a in self.matches]
-        numbers = [place // len(opponents) for place in range(len(parts))]
-        env = parts[0] if len(parts) == 1 else Forest([*parts], numbers)
-        model = ppo(
-            env,
-            partial(NodeNetworks, kill_features, KILL_FEATURES, trees, settings.hidden),
-            **options(settings),
+        env_id, game = "HydraAdversaryGraph", {"trees": kinds, "algorithm": opponents}
+        if len(self.matches) == 1:
+            env_id, game = (
+                "HydraAdversary",
+                dict(zip(("tree", "algorithm"), *self.matches, strict=True)),
+            )
+        env = make_sb3_vec_env(f"hydra_env/{env_id}-v0", settings.envs, **game)
+        networks = partial(NodeNetworks, kill_features, KILL_FEATURES, trees, settings.hidden)
+        if kinds != trees:
+            self.network, networks = "tree-net", partial(TreeNetworks, settings.hidden)
+        super().__init__(
+            settings, trees[0], ppo(GainOverRandom(env, trees[0]), networks, **options(settings))
         )
-        super().__init__(settings, trees[0], model)
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         networks = partial(NodeNetworks, kill_features, KILL_FEATURES, [setting.instance], hidden)
+        if not isinstance(setting.instance, Tree):
+            networks = partial(TreeNetworks, hidden)
         return ppo(shaped(env, setting), networks, **given)
 
     def score(self) -> Score:

@@ -14,8 +14,10 @@ from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_feature
 from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
+from hydra_env.errors import InputError
+from hydra_env.hydra.graph.trees import RandomTrees, stand_ins
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.hydra.networks import LeafNetworks
+from hydra_train.learning.hydra.networks import LeafNetworks, TreeNetworks
 from hydra_train.learning.hydra.sharing import SharingPolicy
 from hydra_train.learning.learner import Learner, Score, Tensors, not_below
 from hydra_train.learning.pooled import PooledLearner
@@ -55,20 +57,28 @@ class PositionLearner(AgainstHerc, PooledLearner):
     network = "move-scorer"
     env_id = "hydra_env/HydraAlgorithm-v0"
 
-    def __init__(self, settings: Settings, tree: Tree) -> None:
-        self.trees = [tree]
-        super().__init__(settings, tree, {"tree": tree})
+    def __init__(self, settings: Settings, tree: Tree | RandomTrees) -> None:
+        self.trees, self.fresh = stand_ins(tree), isinstance(tree, RandomTrees)
+        if self.fresh and settings.method != "ppo":
+            raise InputError(f"{settings.method} trains on one tree: for {tree.name}, use ppo")
+        if self.fresh:
+            self.network, self.env_id = "tree-net", "hydra_env/HydraAlgorithmGraph-v0"
+        super().__init__(settings, self.trees[0], {"trees" if self.fresh else "tree": tree})
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         tree = setting.instance
         networks = partial(LeafNetworks, move_features, MOVE_FEATURES, [tree], hidden)
+        if not isinstance(tree, Tree):
+            networks = partial(TreeNetworks, hidden)
         own = {"policy": SharingPolicy} if setting.name == "HydraDistribution" else {}
         return ppo(shaped(env, setting), networks, **own, **given)
 
     def score(self) -> Score:
         """The search's order joins the pool, which may hold a costlier one."""
         score, pool = super().score(), self.pool
+        if self.fresh:
+            return score
         kills = np.array([self.instance.node(label) for label in self.found[0].kills], np.int64)
         pool.keep(np.vstack([pool.attacks, kills]), np.append(pool.costs, score.value))
         return score._replace(

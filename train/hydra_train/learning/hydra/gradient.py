@@ -5,13 +5,17 @@ maximum, less and less as training goes on. Where the sets are too many to list,
 of orders sample the same softened maximum. They stay alive from one step to the next.
 """
 
+from typing import Any
+
 import numpy as np
 import torch
 
 from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, claim_features, rival_nodes
 from hydra_agents.hydra.solvers.chains import MOST_CLAIMS, Chains
 from hydra_agents.hydra.solvers.states import States
+from hydra_agents.hydra.solvers.worst_case import worst_case
 from hydra_env.errors import InputError, TooLargeError, check_cells
+from hydra_env.hydra.graph.trees import RandomTrees, stand_ins
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.hydra.algorithm import AgainstHerc
 from hydra_train.learning.hydra.kill_graph import (
@@ -31,6 +35,8 @@ _FIRST_HEAT, _LAST_HEAT = 0.3, 0.01
 """Warm chains find new kinds of orders, and cold ones the worst case."""
 _RESTART = 0.05
 """The chance, in a step, that the cheapest chain begins again from a random order."""
+_HELD, _RENEWAL = 8, 0.03
+"""Trees of a range at a time, and the chance that a step renews one. New chains start weak."""
 
 
 def split_inputs(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -42,19 +48,26 @@ def split_inputs(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, 
 
 
 class GradientLearner(AgainstHerc, DescentLearner):
-    """With several trees it takes them in turn."""
+    """It takes several trees in turn. Of a range it holds some, and renews them one by one."""
 
     network = "splitter"
 
-    def __init__(self, settings: Settings, instance: Tree | list[Tree]) -> None:
+    def __init__(self, settings: Settings, instance: Any) -> None:
         if settings.against != "search":
             raise InputError("gradient descent plays against search; --method ppo takes others")
-        self.trees = instance if isinstance(instance, list) else [instance]
+        self.trees = stand_ins(instance)
         super().__init__(settings, self.trees[0], SPLIT_FEATURES)
         self.rng = np.random.default_rng(settings.seed)
-        self.rivals = list(map(self._rival, self.trees))
+        listed = instance if isinstance(instance, list) else [instance]
+        self.kinds = [k for k in listed for _ in range(1 if isinstance(k, Tree) else _HELD)]
+        self.rivals = list(map(self._rival, self.kinds))
 
-    def _rival(self, tree: Tree) -> KillGraph | Chains:
+    def _rival(self, kind: Tree | RandomTrees) -> tuple[KillGraph | Chains, float]:
+        """What attacks on a tree, and HERC's worst case there."""
+        tree = kind if isinstance(kind, Tree) else kind.drawn(self.rng)
+        return self._attacker(tree), worst_case(tree).cost
+
+    def _attacker(self, tree: Tree) -> KillGraph | Chains:
         check_cells(_CHAINS * len(tree.leaves) * tree.size * 8, f"gradient descent on {tree.name}")
         if is_listable(states := States(tree, symmetric=True)):
             return KillGraph(tree, all_orders(states), split_inputs)
@@ -67,12 +80,15 @@ class GradientLearner(AgainstHerc, DescentLearner):
         first = round(progress * total)
         steps = range(first, min(first + _STEPS_PER_CHECKPOINT, total))
         for step in steps:
-            turn, done = step % len(self.trees), step / total
-            if isinstance(rival := self.rivals[turn], KillGraph):
+            turn, done = step % len(self.kinds), step / total
+            if isinstance(self.kinds[turn], RandomTrees) and self.rng.random() < _RENEWAL:
+                self.rivals[turn] = self._rival(self.kinds[turn])
+            rival, baseline = self.rivals[turn]
+            if isinstance(rival, KillGraph):
                 loss = rival.worst_cost(self.net, softness(done))
             else:
                 loss = self._chains_cost(rival, _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** done)
-            self.descend(loss / max(self.baselines[turn], 1), done)
+            self.descend(loss / max(baseline, 1), done)
         return len(steps)
 
     def _chains_cost(self, chains: Chains, heat: float) -> torch.Tensor:

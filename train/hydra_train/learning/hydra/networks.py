@@ -1,16 +1,19 @@
-"""An actor that scores each alive node alike, from its features, and a critic to go with it."""
+"""Actors that score each alive node alike, and the critics that go with them."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 import torch
 
 from hydra_agents.hydra.learned.policies import LEAST_WEIGHT, Features
+from hydra_agents.hydra.learned.tree_net import MESSAGE, NODE_INPUTS, Graphs, Paths
 from hydra_agents.networks import MAX_LOGIT
 from hydra_env._jit import kernel
+from hydra_env.hydra.run import observation, split_observation
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.learner import mlp
-from hydra_train.learning.ppo import ActorCritic
+from hydra_train.learning.learner import Tensors, linear_weights, mlp
+from hydra_train.learning.ppo import ActorCritic, as_arrays
 
 
 class NodeNetworks(ActorCritic):
@@ -24,21 +27,34 @@ class NodeNetworks(ActorCritic):
         self.policy_net = mlp(inputs, hidden, 1, last_scale=0)
         self.value_net = mlp(2 * inputs + 2, 2 * hidden, 1, last_scale=0.1)
 
-    def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
-        shown, count = observations.cpu().numpy(), len(observations)
-        numbers = shown[:, -1] if shown.shape[1] % 2 else np.zeros(count)  # see Forest
+    def forward(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
+        """Several trees come as graph observations, whose parents tell them apart."""
+        shown, device = as_arrays(observations), self.value_net[0].weight.device
+        if isinstance(shown, dict):
+            (status, mass), numbers = (
+                (shown["status"], shown["mass"]),
+                self._numbers(shown["parent"]),
+            )
+        else:
+            (status, mass), numbers = split_observation(shown), np.zeros(len(shown))
+        count = len(status)
         summaries = np.empty((count, 2 * self.inputs + 2), np.float32)
         places, features = [], []
         for number, tree in enumerate(self.trees):
             rows = np.flatnonzero(numbers == number)
-            found, own = self.features(tree, part := shown[rows, : 2 * tree.size])
+            part = observation(status[rows, : tree.size], mass[rows, : tree.size])
+            found, own = self.features(tree, part)
             summaries[rows] = _summarise(part, found, own)
             places.append(rows[found // tree.size] * self.nodes + found % tree.size)
             features.append(own)
-        tensor = partial(torch.as_tensor, device=observations.device)
+        tensor = partial(torch.as_tensor, device=device)
         scores = self.policy_net(tensor(np.concatenate(features)))[:, 0]
         logits = self.logits(count * self.nodes, tensor(np.concatenate(places)), scores)
         return logits.view(count, self.nodes), self.value_net(tensor(summaries))
+
+    def _numbers(self, parents: np.ndarray) -> np.ndarray:
+        known = (np.pad(t.parent, (0, self.nodes - t.size), constant_values=-1) for t in self.trees)
+        return np.argmax([(parents == parent).all(axis=1) for parent in known], axis=0)
 
     def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
         return scores.new_zeros(size).index_copy(0, places, scores)
@@ -50,6 +66,38 @@ class LeafNetworks(NodeNetworks):
     def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
         weights = scores.clamp(-MAX_LOGIT, MAX_LOGIT).exp()
         return scores.new_full((size,), LEAST_WEIGHT).index_add(0, places, weights).log()
+
+
+class TreeNetworks(ActorCritic):
+    """The torch twin of `TreeNet`. The critic sees the mean of what reaches the alive nodes."""
+
+    def __init__(self, hidden: int) -> None:
+        super().__init__()
+        inputs = NODE_INPUTS + MESSAGE
+        parts = (
+            mlp(NODE_INPUTS, hidden, MESSAGE, last_scale=1),
+            mlp(inputs, hidden, 1, last_scale=0),
+        )
+        self.policy_net = torch.nn.ModuleList(parts)
+        self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=0.1)
+
+    def forward(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
+        paths, (message, score) = Paths(Graphs(as_arrays(observations))), self.policy_net
+        status = observations["status"]
+        own = {name: torch.as_tensor(v, device=status.device) for name, v in vars(paths).items()}
+
+        def summed(values: torch.Tensor, places: str, count: int) -> torch.Tensor:
+            return values.new_zeros(count, values.shape[1]).index_add(0, own[places], values)
+
+        sent = message(own["inputs"]).index_select(0, own["senders"])
+        inputs, reached = own["inputs"][own["alive"]], summed(sent, "receivers", len(paths.alive))
+        means = [summed(part, "rows", len(status)) / own["counts"] for part in (inputs, reached)]
+        scores = score(torch.cat([inputs, reached - means[1].index_select(0, own["rows"])], dim=1))
+        logits = summed(scores, "places", status.numel()).view(status.shape)
+        return logits, self.value_net(torch.cat(means, dim=1).detach())
+
+    def weights(self) -> Tensors:
+        return linear_weights(self.policy_net)
 
 
 @kernel
