@@ -102,7 +102,7 @@ def page():
         for name in sorted(package.__all__, key=str.lower):
             parts += entry(package, name, getattr(package, name))
     parts.append("## Environments\n\n`gymnasium.make` passes its arguments to these classes.")
-    for env_id in hydra_env.ENV_IDS:
+    for env_id in *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS:
         kind = load_env_creator(gymnasium.spec(env_id).entry_point)
         parts += entry(hydra_env, kind.__name__, kind)
     return "\n\n".join(parts) + "\n"

@@ -1,7 +1,7 @@
 """Trained policies at play: our own networks, in NumPy."""
 
 from collections.abc import Callable, Mapping
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -51,7 +51,7 @@ class Agent(Protocol):
 
 
 class LogitAgent:
-    def __init__(self, logits: Callable[[np.ndarray], np.ndarray]) -> None:
+    def __init__(self, logits: Callable[[Any], np.ndarray]) -> None:
         self.logits = logits
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:

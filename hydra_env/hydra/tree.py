@@ -188,8 +188,8 @@ def random_parents(uniforms: np.ndarray) -> np.ndarray:
         grown[node] = int(uniforms[node - 1] * node)
     child_start, child_list = link_children(grown)
     parent, order, found = grown, np.zeros(len(grown), np.int32), 1
-    for number, node in enumerate(order):
-        for slot in range(child_start[node], child_start[node + 1]):
+    for number, above in enumerate(order):
+        for slot in range(child_start[above], child_start[above + 1]):
             order[found], parent[found] = child_list[slot], number
             found += 1
     return parent

@@ -164,35 +164,27 @@ class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
         super().__init__(size, trees, max_nodes, strict)
         self.set_adversary(adversary)
         self._reference, self.symmetry = _AlgorithmOn(reference, self.example), symmetry
-        self.plans, self.positions = (
-            np.full(self.games.status.shape, -1),
-            self.games.arrays.roots.copy(),
-        )
+        self.plans = np.full(self.games.status.shape, -1)
+        self.positions = self.games.arrays.roots.copy()
 
     def set_adversary(self, adversary: Any) -> None:
         self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        spec = [] if self.adaptive else adversary
-        self.adversary, self._spec, self._fixed = (
-            make_adversary(spec, self.example),
-            spec,
-            _ByTree(),
-        )
+        self._spec, self._fixed = [] if self.adaptive else adversary, _ByTree()
+        self.adversary = make_adversary(self._spec, self.example)
 
     def _new_plan(self, tree: Tree, rng: np.random.Generator) -> np.ndarray:
         return planned_kills(tree, self._reference(tree), make_adversary(self._spec, tree), rng)
 
     def _new_plans(self, rows: np.ndarray) -> np.ndarray:
-        plans = (
-            None if self.adaptive else self.adversary.graph_openings(self.games, rows, self.rngs)
-        )
-        if plans is None:
-            plans = np.full((len(rows), self.trees.width), -1)
-            for plan, row in zip(plans, () if self.adaptive else rows, strict=False):
-                tree, make = self.games.tree(row), partial(self._new_plan, rng=self.rngs[row])
-                kills = (
-                    self._fixed.recall(tree, make) if self.adversary.deterministic else make(tree)
-                )
-                plan[: len(kills)] = kills
+        if self.adaptive:
+            return np.full((len(rows), self.trees.width), -1)
+        if (plans := self.adversary.graph_openings(self.games, rows, self.rngs)) is not None:
+            return plans
+        plans, fixed = np.full((len(rows), self.trees.width), -1), self.adversary.deterministic
+        for plan, row in zip(plans, rows, strict=True):
+            tree, make = self.games.tree(row), partial(self._new_plan, rng=self.rngs[row])
+            kills = self._fixed.recall(tree, make) if fixed else make(tree)
+            plan[: len(kills)] = kills
         return plans
 
     def start(self, rows: np.ndarray, tree: Any = None) -> None:

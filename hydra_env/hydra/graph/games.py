@@ -124,7 +124,7 @@ def tree_of(games: GraphArrays, row: Index) -> TreeArrays:
 @kernel
 def plant(games: GraphArrays, row: Index, parent: np.ndarray) -> None:
     """Begin a new game on these parents, which must be a tree that fits."""
-    size, root = len(parent), parent.argmin()
+    size, root = len(parent), int(parent.argmin())
     child_start, child_list = link_children(parent)
     order, depth, level, leaf_count = survey(parent, child_start, child_list, root)
     for node in range(games.status.shape[1]):
@@ -132,10 +132,8 @@ def plant(games: GraphArrays, row: Index, parent: np.ndarray) -> None:
         games.parent[row, node] = parent[node] if node < size else -1
     for node in range(size):
         games.order[row, node], games.depth[row, node] = order[node], depth[node]
-        games.level[row, node], games.child_start[row, node + 1] = (
-            level[node],
-            child_start[node + 1],
-        )
+        games.level[row, node] = level[node]
+        games.child_start[row, node + 1] = child_start[node + 1]
         games.leaf_count[row, node] = games.rank[row, node] = leaf_count[node]
     for slot in range(size - 1):
         games.child_list[row, slot] = child_list[slot]

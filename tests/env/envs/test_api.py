@@ -25,6 +25,10 @@ OPPONENTS = {
     "HydraAdversary": [{"algorithm": "uniform"}, {"algorithm": "support.policies:Even"}],
     "HydraAlgorithm": [{"adversary": name} for name in ("random", "adaptive", [0, 1])],
     "HydraDistribution": [{"adversary": name} for name in ("random", "confine", "pretrained")],
+    "HydraAdversaryGraph": [
+        {"algorithm": a} for a in ("nearest", ["herc", "support.policies:Even"])
+    ],
+    "HydraAlgorithmGraph": [{"adversary": name} for name in ("random", "adaptive", "confine")],
     "KServerAdversary": [
         {"algorithm": name}
         for name in (*hydra_env.policy_names("kserver-algorithm"), "reduction:hydra=dfs")
@@ -33,9 +37,16 @@ OPPONENTS = {
 }
 
 
+def row_of(batch, row):
+    return {key: batch[key][row] for key in batch} if isinstance(batch, dict) else batch[row]
+
+
 def variants(env_id):
     name = env_id.split("/")[1].split("-")[0]
-    if name.startswith("Hydra"):
+    if name.endswith("Graph"):
+        yield from ({"trees": trees} for trees in (TREES, "random:1-9"))
+        yield from ({"trees": "random:3-9", "max_nodes": 12, **other} for other in OPPONENTS[name])
+    elif name.startswith("Hydra"):
         yield from ({"tree": tree} for tree in TREES)
         yield from ({"tree": "factorial:3", **opponent} for opponent in OPPONENTS[name])
     else:
@@ -45,9 +56,9 @@ def variants(env_id):
 CASES = [pytest.param(i, kwargs, id=f"{i[10:]}-{kwargs}") for i in IDS for kwargs in variants(i)]
 
 
-def test_the_registry_holds_the_five():
-    assert tuple(IDS) == hydra_env.ENV_IDS
-    assert len(IDS) == 5
+def test_the_registry_holds_the_five_and_the_two_on_graphs():
+    assert sorted(IDS) == sorted(hydra_env.ENV_IDS + hydra_env.GRAPH_ENV_IDS)
+    assert (len(hydra_env.ENV_IDS), len(hydra_env.GRAPH_ENV_IDS)) == (5, 2)
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -102,13 +113,13 @@ def test_native_and_sync_vectors_agree_across_episode_ends(env_id, kwargs, mode)
 def test_copy_i_is_the_single_environment_with_seed_plus_i(env_id):
     vector, single = gym.make_vec(env_id, 3), gym.make(env_id)
     vector.action_space.seed(0)
-    assert np.array_equal(vector.reset(seed=5)[0][2], single.reset(seed=7)[0])
+    assert same(row_of(vector.reset(seed=5)[0], 2), single.reset(seed=7)[0])
     ended = False
     while not ended:
         actions = vector.action_space.sample()
         observations, rewards, *_ = vector.step(actions)
         observation, reward, ended, *_ = single.step(actions[2])
-        assert same((observations[2], rewards[2]), (observation, reward))
+        assert same((row_of(observations, 2), rewards[2]), (observation, reward))
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -117,7 +128,7 @@ def test_the_sb3_vector_equals_monitored_single_environments(env_id):
     plain = DummyVecEnv([lambda: Monitor(gym.make(env_id))] * 3)
     plain.seed(4)
     native.action_space.seed(0)
-    assert np.array_equal(native.reset(), plain.reset())
+    assert same(native.reset(), plain.reset())
     episodes = 0
     for _ in range(140):
         actions = np.array([native.action_space.sample() for _ in range(3)])

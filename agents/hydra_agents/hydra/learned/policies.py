@@ -1,8 +1,9 @@
 """Trained policies of the Hydra game."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,8 @@ View = Callable[[Tree, np.ndarray, np.ndarray], tuple[Any, np.ndarray]]
 Features = Callable[[Tree, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-class GraphView(NamedTuple):
+@dataclass(frozen=True)
+class GraphView:
     """How a graph environment shows a game. Without a `width`, nothing is padded."""
 
     held: str

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hydra_agents.networks import Mlp
+from hydra_agents.runs import part, under
 from hydra_env.hydra.rules import ALIVE, ASLEEP, DEAD
 from hydra_env.hydra.tree import Tree
 
@@ -20,7 +21,7 @@ class Graphs:
     """A batch of graph observations. Their trees and their padding hang from one more root."""
 
     def __init__(self, shown: Mapping[str, np.ndarray]) -> None:
-        self.status, self.mass = shown["status"], shown.get("mass", shown.get("position"))
+        self.status, self.mass = shown["status"], shown["mass" if "mass" in shown else "position"]
         (count, width), parent = self.status.shape, shown["parent"].astype(np.int64)
         parent = np.where(parent < 0, parent.size, parent + width * np.arange(count)[:, None])
         self.joined = Tree(np.append(parent, -1))
@@ -68,8 +69,8 @@ class TreeNet:
 
     def __init__(self, weights: dict[str, np.ndarray]) -> None:
         def layers(first: int) -> dict[str, np.ndarray]:
-            names = ((n, part) for n in range(3) for part in ("weight", "bias"))
-            return {f"{n}.{p}": weights.get(f"{first + n}.{p}") for n, p in names}
+            parts = (under(str(n), part(weights, str(first + n))) for n in range(3))
+            return {name: values for layer in parts for name, values in layer.items()}
 
         self.message = Mlp(layers(0), NODE_INPUTS, MESSAGE)
         self.score = Mlp(layers(3), NODE_INPUTS + MESSAGE, 1)
@@ -80,7 +81,6 @@ class TreeNet:
         np.add.at(reached, paths.receivers, self.message(paths.inputs)[paths.senders])
         np.add.at(means, paths.rows, reached)
         reached -= (means / paths.counts)[paths.rows]
-        logits.flat[paths.places] = self.score(np.hstack([paths.inputs[paths.alive], reached]))[
-            :, 0
-        ]
+        inputs = np.hstack([paths.inputs[paths.alive], reached])
+        logits.flat[paths.places] = self.score(inputs)[:, 0]
         return logits

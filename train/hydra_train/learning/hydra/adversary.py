@@ -3,6 +3,7 @@
 The learner knows nothing of its opponents but what they cost, and may meet several, on many trees.
 """
 
+from collections.abc import Callable
 from functools import cached_property, partial
 from itertools import cycle, product
 from typing import Any
@@ -23,7 +24,7 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.roles import describe
 from hydra_train.learning.hydra.networks import NodeNetworks, TreeNetworks
 from hydra_train.learning.learner import Score, Tensors, below_random
-from hydra_train.learning.ppo import BATCH_SIZE, PpoLearner, options, ppo
+from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
 from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import GainOverRandom, shaped
 
@@ -31,13 +32,18 @@ _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
 """For the two ends of the gap closed. More make it truer, and delay the first score."""
 
 
+def _networks(trees: list[Tree] | None, hidden: int) -> Callable[[], ActorCritic]:
+    """Features made by hand for these trees; for fresh ones, messages."""
+    if trees is None:
+        return partial(TreeNetworks, hidden)
+    return partial(NodeNetworks, kill_features, KILL_FEATURES, trees, hidden)
+
+
 class AdversaryLearner(PpoLearner):
     """Plays every opponent on every tree. With several, its score is the mean gap closed.
 
     On fresh trees it has the network that passes messages, and is scored on `stand_ins`.
     """
-
-    network = "kill-scorer"
 
     def __init__(self, settings: Settings, instance: Any) -> None:
         trees, kinds = stand_ins(instance), instance if isinstance(instance, list) else [instance]
@@ -47,26 +53,20 @@ class AdversaryLearner(PpoLearner):
         opponents = settings.against if isinstance(settings.against, list) else [settings.against]
         self.matches = [(t, make_algorithm(spec, t)) for t, spec in product(trees, opponents)]
         self.names = list(map(describe, opponents))
-        env_id, game = "HydraAdversaryGraph", {"trees": kinds, "algorithm": opponents}
         if len(self.matches) == 1:
-            env_id, game = (
-                "HydraAdversary",
-                dict(zip(("tree", "algorithm"), *self.matches, strict=True)),
-            )
-        env = make_sb3_vec_env(f"hydra_env/{env_id}-v0", settings.envs, **game)
-        networks = partial(NodeNetworks, kill_features, KILL_FEATURES, trees, settings.hidden)
-        if kinds != trees:
-            self.network, networks = "tree-net", partial(TreeNetworks, settings.hidden)
-        super().__init__(
-            settings, trees[0], ppo(GainOverRandom(env, trees[0]), networks, **options(settings))
-        )
+            name, game = "HydraAdversary", {"tree": trees[0], "algorithm": self.matches[0][1]}
+        else:
+            name, game = "HydraAdversaryGraph", {"trees": kinds, "algorithm": opponents}
+        env = make_sb3_vec_env(f"hydra_env/{name}-v0", settings.envs, None, **game)
+        self.network = "kill-scorer" if kinds == trees else "tree-net"
+        networks = _networks(trees if kinds == trees else None, settings.hidden)
+        model = ppo(GainOverRandom(env, trees[0]), networks, **options(settings))
+        super().__init__(settings, trees[0], model)
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        networks = partial(NodeNetworks, kill_features, KILL_FEATURES, [setting.instance], hidden)
-        if not isinstance(setting.instance, Tree):
-            networks = partial(TreeNetworks, hidden)
-        return ppo(shaped(env, setting), networks, **given)
+        trees = [setting.instance] if isinstance(setting.instance, Tree) else None
+        return ppo(shaped(env, setting), _networks(trees, hidden), **given)
 
     def score(self) -> Score:
         costs = self._costs(self.weights())

@@ -68,9 +68,11 @@ class PositionLearner(AgainstHerc, PooledLearner):
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         tree = setting.instance
-        networks = partial(LeafNetworks, move_features, MOVE_FEATURES, [tree], hidden)
-        if not isinstance(tree, Tree):
-            networks = partial(TreeNetworks, hidden)
+        networks = (
+            partial(LeafNetworks, move_features, MOVE_FEATURES, [tree], hidden)
+            if isinstance(tree, Tree)
+            else partial(TreeNetworks, hidden)
+        )
         own = {"policy": SharingPolicy} if setting.name == "HydraDistribution" else {}
         return ppo(shaped(env, setting), networks, **own, **given)
 

@@ -29,12 +29,9 @@ class NodeNetworks(ActorCritic):
 
     def forward(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
         """Several trees come as graph observations, whose parents tell them apart."""
-        shown, device = as_arrays(observations), self.value_net[0].weight.device
+        shown, device = as_arrays(observations), next(self.parameters()).device
         if isinstance(shown, dict):
-            (status, mass), numbers = (
-                (shown["status"], shown["mass"]),
-                self._numbers(shown["parent"]),
-            )
+            status, mass, numbers = shown["status"], shown["mass"], self._numbers(shown["parent"])
         else:
             (status, mass), numbers = split_observation(shown), np.zeros(len(shown))
         count = len(status)
@@ -97,6 +94,7 @@ class TreeNetworks(ActorCritic):
         return logits, self.value_net(torch.cat(means, dim=1).detach())
 
     def weights(self) -> Tensors:
+        """For `TreeNet`, which plays trees past the model's padding."""
         return linear_weights(self.policy_net)
 
 

@@ -5,13 +5,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.algorithm.patience import patient_input
 from hydra_agents.kserver.ratios.algorithm.tracked import (
     Attack,
     NotFiniteError,
     Subject,
     TrackedRun,
 )
-from hydra_agents.kserver.ratios.attack.growth import patient_input
 from hydra_env.declarations import overrides
 from hydra_env.errors import InputError
 from hydra_env.kserver.player import has_memory_method
