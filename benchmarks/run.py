@@ -62,7 +62,8 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
 
 def throughput() -> Iterator[Result]:
     steps = 260
-    vectors = [gym.make_vec(name, COPIES) for name in ("CartPole-v1", *hydra_env.ENV_IDS)]
+    names = *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS
+    vectors = [gym.make_vec(name, COPIES) for name in ("CartPole-v1", *names)]
     tasks = [stepper(env, steps) for env in vectors]
     *arrays, info = vectors[1].step(vectors[1].action_space.sample())
     arrays += info.values()
@@ -75,8 +76,8 @@ def throughput() -> Iterator[Result]:
 
     copying, cartpole, *ours = best_times(copy, *tasks, rounds=7)
     print(f"vector CartPole-v1: {COPIES * steps / cartpole:,.0f} steps/s", file=sys.stderr)
-    targets = 1.0, 0.25, 0.2, 0.15, 0.1
-    for name, seconds, target in zip(hydra_env.ENV_IDS, ours, targets, strict=True):
+    targets = 1.0, 0.25, 0.2, 0.15, 0.1, 0.25, 0.05
+    for name, seconds, target in zip(names, ours, targets, strict=True):
         what = f"{name[10:]}, {COPIES} copies: steps/s over vector CartPole-v1"
         yield what, cartpole / seconds, ">=", target
     yield f"{HYDRA[10:]}, {COPIES} copies: time over copying its arrays", ours[0] / copying, "<=", 3
@@ -194,6 +195,13 @@ def memory() -> Iterator[Result]:
         for _ in range(20):
             replay()
         yield f"{name[10:]}: MB gained over ten million steps", resident() - before, "<=", 2
+    for name in hydra_env.GRAPH_ENV_IDS:
+        envs, sizes = gym.make_vec(name, COPIES), []
+        for resets in 10, 977:
+            for _ in range(resets):
+                envs.step(envs.reset()[1]["action_mask"].argmax(axis=1))
+            sizes.append(resident())
+        yield f"{name[10:]}: MB gained over a million trees", sizes[1] - sizes[0], "<=", 2
 
 
 def training() -> Iterator[Result]:
