@@ -20,6 +20,7 @@ nav:
       - policies.md
       - evaluation.md
       - ratios.md
+      - suite.md
       - training.md
       - pipelines.md
       - inputs.md
@@ -28,6 +29,8 @@ nav:
       - environments/HydraAdversary.md
       - environments/HydraAlgorithm.md
       - environments/HydraDistribution.md
+      - environments/HydraAdversaryGraph.md
+      - environments/HydraAlgorithmGraph.md
       - environments/KServerAdversary.md
       - environments/KServerAlgorithm.md
   - Reference:

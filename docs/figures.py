@@ -17,6 +17,8 @@ SCENES = {
     "HydraAdversary": ("random", 30),
     "HydraAlgorithm": ("herc", 5),
     "HydraDistribution": ("uniform", 24),
+    "HydraAdversaryGraph": ("random", 14),
+    "HydraAlgorithmGraph": ("herc", 3),
     "KServerAdversary": ("pretrained", 21),
     "KServerAlgorithm": ("harmonic", 4),
 }

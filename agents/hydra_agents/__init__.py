@@ -16,23 +16,30 @@ if TYPE_CHECKING:
     from hydra_agents.lifting import lift
     from hydra_agents.pools import AttackPool
     from hydra_agents.runs import Run, load_run
+    from hydra_agents.suite.frozen import tasks
+    from hydra_agents.suite.grading import Grade, grade
+    from hydra_agents.suite.task import Task
 
 __all__ = [
     "AttackPool",
     "GameValue",
+    "Grade",
     "Herc",
     "LazyReduction",
     "Ratio",
     "Reduction",
     "Run",
+    "Task",
     "WorstCase",
     "competitive_ratio",
     "game_value",
+    "grade",
     "greedy_code",
     "lift",
     "load_run",
     "optimal_ratio",
     "save_certificate",
+    "tasks",
     "verify_certificate",
     "worst_case",
 ]

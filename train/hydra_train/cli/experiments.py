@@ -124,9 +124,13 @@ def reproduce(
 
 
 def sweep(
-    action: Annotated[str, Argument(help="evaluate or train.")],
+    action: Annotated[str, Argument(help="evaluate, train or grade.")],
     task: Annotated[
-        str, Argument(help=f"To evaluate: hydra, kserver. To train: {', '.join(ROLES)}.")
+        str,
+        Argument(
+            help=f"To evaluate: hydra, kserver. To train: {', '.join(ROLES)}. "
+            "To grade: a task, or a pattern with *."
+        ),
     ],
     out: Annotated[Path, Option(help="The CSV. Runs go in a folder beside it.")] = Path(
         "sweep.csv"
@@ -149,12 +153,16 @@ def sweep(
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
 ) -> None:
     """Every combination of the flags, as one CSV. A second call runs only what is missing."""
+    from hydra_agents.suite.frozen import matching_tasks
+    from hydra_train.reports.baselines import baseline_table, plot_curves
     from hydra_train.sweep import grid
 
     tasks = {"evaluate": ("hydra", "kserver"), "train": ROLES}
-    if action not in tasks:
-        raise unknown("action", action, tasks)
-    if task not in tasks[action]:
+    if action == "grade":
+        matching_tasks([task])
+    elif action not in tasks:
+        raise unknown("action", action, [*tasks, "grade"])
+    elif task not in tasks[action]:
         raise unknown(f"thing to {action}", task, tasks[action])
     axes: dict[str, Any] = {
         "tree": tree,
@@ -178,6 +186,10 @@ def sweep(
 
         given = {name: values for name, values in axes.items() if values}
         rows = grid.sweep(task, given, out, jobs, ray, show)
+    if action == "grade":
+        with o.printing_last(baseline_table(rows).text()):
+            if any(row.get("curve") for row in rows):
+                plot_curves(rows, out.with_name(f"{out.stem}-curves.png"))
     failed = sum(row["status"] != "done" for row in rows)
     print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
     if failed:

@@ -13,7 +13,9 @@ from typing import Any, NamedTuple
 from hydra_env import registry
 from hydra_env.errors import InputError, TooLargeError
 from hydra_env.files.text import MAX_FILE_BYTES
+from hydra_train.learning.settings import ROLES
 from hydra_train.sources import module_files, named_in, opponent_role, stored_files
+from hydra_train.sweep.suite import run_graded
 
 Files = dict[str, bytes]
 GAMES = "hydra", "kserver"
@@ -22,7 +24,7 @@ GAMES = "hydra", "kserver"
 @dataclass(frozen=True)
 class Cell:
     task: str
-    """A game to evaluate, or a role to train."""
+    """A game to evaluate, a role to train, or a task of the suite."""
     options: dict[str, Any]
     sent: dict[str, Any]
     """The options with their paths pointing into `files`."""
@@ -104,7 +106,9 @@ def run_cell(cell: Cell) -> Outcome:
             Path(name).write_bytes(data)
         sys.path.append(folder)
         try:
-            return _evaluate(cell) if cell.task in GAMES else _train(cell)
+            if cell.task in (*GAMES, *ROLES):
+                return _evaluate(cell) if cell.task in GAMES else _train(cell)
+            return Outcome({"status": "done", **run_graded(cell.task, cell.sent)}, {})
         except Exception as error:
             return failure(error)
         finally:

@@ -11,12 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from hydra_agents.runs import CARD
+from hydra_agents.suite.frozen import matching_tasks
 from hydra_env.errors import InputError, TooLargeError, whole
 from hydra_env.files.storing import BusyFileError, check_version, spare_path, write_atomically
 from hydra_env.files.text import read_text
 from hydra_env.kserver.policy import is_request_file
-from hydra_train.learning.settings import INSTANCE, method_of
+from hydra_train.learning.settings import INSTANCE, ROLES, method_of
 from hydra_train.reports.tables import csv_cell, csv_text
+from hydra_train.sweep import suite
 from hydra_train.sweep.cells import GAMES, Cell, Outcome, Packer
 from hydra_train.sweep.workers import on_processes, on_ray
 
@@ -40,10 +42,14 @@ def sweep(
     ray: str | None = None,
     on_row: Callable[[Row, int], None] = lambda row, pending: None,
 ) -> list[Row]:
-    """Run the cells that `out` lacks or has as failed, and give the grid's rows."""
+    """Run the cells that `out` lacks or has as failed, and give the grid's rows.
+
+    `task` is a game to evaluate, a role to train, or a pattern for tasks of the suite.
+    """
     jobs = whole("jobs", (os.cpu_count() or 1) if jobs is None else jobs, 1)
     spare = spare_path(out)
-    cells, rows = _cells(task, axes), _read(out) | _read(spare)
+    graded = task not in (*GAMES, *ROLES)
+    cells, rows = (_graded_cells if graded else _cells)(task, axes), _read(out) | _read(spare)
     pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
     # Once an input file is mended its cell has a new key, and the old failure should go.
     again = {_identity(_row(cell, {})) for cell in pending}
@@ -59,7 +65,9 @@ def sweep(
         spare.unlink(missing_ok=True)
 
     # Columns that the user added stay.
-    columns = list(dict.fromkeys([*next(iter(rows.values()), ()), *COLUMNS]))
+    columns = list(
+        dict.fromkeys([*next(iter(rows.values()), ()), *COLUMNS, *suite.COLUMNS * graded])
+    )
     if pending:
         out.parent.mkdir(parents=True, exist_ok=True)
         # While a spreadsheet holds the table open, the rows go to the spare, and work goes on.
@@ -84,11 +92,24 @@ def _cells(task: str, axes: Mapping[str, Sequence[Any]]) -> list[Cell]:
     )
     for name in axes.keys() - known:
         raise InputError(f"--{name.replace('_', '-')} does not apply to {task}")
-    if math.prod(map(len, axes.values())) > MAX_CELLS:
-        raise TooLargeError(f"a sweep has at most {MAX_CELLS:,} cells")
+    _check_size(math.prod(map(len, axes.values())))
     packer, grid = Packer(task), itertools.product(*axes.values())
     cells = (packer.cell(dict(zip(axes, values, strict=True))) for values in grid)
     return list({cell.key: cell for cell in cells}.values())
+
+
+def _graded_cells(pattern: str, axes: Mapping[str, Sequence[Any]]) -> list[Cell]:
+    tasks = matching_tasks([pattern])
+    _check_size(len(tasks) * math.prod(map(len, axes.values())))
+    cells = (
+        Packer(t.name).cell(options) for t in tasks for options in suite.graded_options(t, axes)
+    )
+    return list({cell.key: cell for cell in cells}.values())
+
+
+def _check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise TooLargeError(f"a sweep has at most {MAX_CELLS:,} cells")
 
 
 def _with_defaults(task: str, axes: Mapping[str, Sequence[Any]]) -> dict[str, Sequence[Any]]:
@@ -151,4 +172,4 @@ def _row(cell: Cell, results: dict[str, Any]) -> Row:
     row = {"task": cell.task, **cell.options, **results}
     row |= {"cell": cell.key, "format_version": FORMAT_VERSION}
     row |= {name: ",".join(map(str, v)) for name, v in row.items() if isinstance(v, list)}
-    return {column: csv_cell(row.get(column)) for column in COLUMNS}
+    return {column: csv_cell(row.get(column)) for column in (*COLUMNS, *results)}

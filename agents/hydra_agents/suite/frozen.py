@@ -1,0 +1,36 @@
+"""The tasks by name. `tasks.toml` defines them."""
+
+import tomllib
+from fnmatch import fnmatchcase
+from importlib.resources import files
+
+from hydra_agents.suite.task import Task
+from hydra_env.errors import unknown
+
+
+def tasks() -> dict[str, Task]:
+    """The graded tasks by name: both games and both sides, from solved to open."""
+    defined = tomllib.loads(files(__package__).joinpath("tasks.toml").read_text("utf-8"))
+    return {
+        name: Task(name, **fields | {"trees": tuple(fields.get("trees", ()))})
+        for name, fields in defined.items()
+    }
+
+
+def find_task(task: Task | str) -> Task:
+    if isinstance(task, Task):
+        return task
+    known = tasks()
+    if not isinstance(task, str) or task not in known:
+        raise unknown("task", str(task), known)
+    return known[task]
+
+
+def matching_tasks(patterns: list[str]) -> list[Task]:
+    """The tasks that these names stand for. A name may hold `*`."""
+    known, found = tasks(), []
+    for pattern in patterns:
+        if not (names := [name for name in known if fnmatchcase(name, pattern)]):
+            raise unknown("task", pattern, known)
+        found += names
+    return [known[name] for name in dict.fromkeys(found)]

@@ -1,0 +1,168 @@
+"""A policy's grade on a task."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.kserver.ratios.ratio import ratio_of
+from hydra_agents.suite.child import ChildError, checked_limits, in_child
+from hydra_agents.suite.frozen import find_task
+from hydra_agents.suite.task import Task
+from hydra_env.errors import entry_point
+from hydra_env.hydra import policy as hydra
+from hydra_env.hydra.evaluate import evaluate_hydra
+from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.tree import Tree
+from hydra_env.kserver import policy as kserver
+from hydra_env.kserver.evaluate import evaluate_kserver
+from hydra_env.kserver.instance import Instance, make_budget
+from hydra_env.numerics import sample_mean
+
+Kind = Literal["exact", "attacked", "sample mean", "failed"]
+
+_PLAYS = 256
+"""Of an adversary that tosses coins. The floors are means over the same seeds."""
+_ALIKE = 16
+"""An adversary whose first plays all make the same moves is taken to toss none."""
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Grade:
+    """How far a policy is from a task's best."""
+
+    task: str
+    score: float
+    """0 at the task's floor and 1 at its best. It is never below −1."""
+    value: float | None
+    """An adversary's cost, or an algorithm's worst case or competitive ratio. None if it failed."""
+    kind: Kind
+    """"exact"; "attacked", where a stronger attack may lower the score; "sample mean", for an
+    adversary that tosses coins; or "failed"."""
+    interval: tuple[float, float] | None = None
+    """The 95% confidence interval of a sample mean's value."""
+    notes: list[str] = field(default_factory=list)
+    """In words: why it failed, and what else stood in the way."""
+
+
+class _Value(NamedTuple):
+    value: float
+    kind: Kind
+    interval: tuple[float, float] | None = None
+    notes: tuple[str, ...] = ()
+
+
+@entry_point
+def grade(
+    policy: Any, task: Task | str, *, timeout: float | None = None, memory: float | None = None
+) -> Grade:
+    """Grade a policy in any form on a task, or on the task of that name. Grades repeat.
+
+    With `timeout`, in seconds, that happens in a child process, which may take `memory` gigabytes
+    (4). A policy that crashes, hangs or breaks the rules there gets the score −1, and its cause in
+    `notes`. This is no sandbox: the policy can do all that you can.
+    """
+    task, limits = find_task(task), checked_limits(timeout, memory)
+    if limits is None:
+        return graded(policy, task)
+    try:
+        fields = in_child(graded, (policy, task), limits)
+    except ChildError as cause:
+        return Grade(task.name, -1.0, None, "failed", notes=[str(cause)])
+    return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
+
+
+def graded(policy: Any, task: Task, effort: float = 1.0) -> Grade:
+    """`effort` scales the attack on an algorithm."""
+    instances = _instances(task)
+    if task.is_adversary:
+        found = _adversary_value(policy, task, instances)
+    elif isinstance(instance := instances[0], Instance):
+        algorithm = kserver.make_algorithm(policy, instance)
+        ratio = ratio_of(algorithm, instance, False, effort, upper=False)
+        found = _Value(ratio.lower, "exact" if ratio.exact else "attacked", None, (*ratio.notes,))
+    else:
+        cases = [worst_case(tree, policy, effort=effort) for tree in instances]
+        kind: Kind = "exact" if all(case.exact for case in cases) else "attacked"
+        notes = (note for case in cases for note in case.notes)
+        found = _Value(float(np.mean([case.cost for case in cases])), kind, None, (*notes,))
+    if (
+        found.kind == "attacked"
+        and task.best_is != "record"
+        and found.value < task.best - _ROUNDING
+    ):
+        note = f"the attack failed: it found {found.value:.4f}, and every algorithm pays more"
+        found = found._replace(value=task.best, notes=(note, *found.notes))
+    return Grade(task.name, task.score(found.value), *found[:3], list(dict.fromkeys(found.notes)))
+
+
+def check_policy(policy: Any, task: Task) -> None:
+    """Refuses a policy that cannot play the task, before any work is done."""
+    for instance in _instances(task):
+        if isinstance(instance, Tree):
+            (hydra.make_adversary if task.is_adversary else hydra.make_algorithm)(policy, instance)
+        elif task.is_adversary:
+            kserver.instance_and_adversary(instance.k, instance.n, instance.start, policy)
+        else:
+            kserver.make_algorithm(policy, instance)
+
+
+def _instances(task: Task) -> list[Any]:
+    if task.role.startswith("kserver"):
+        return [Instance(task.kwargs.get("k"), task.kwargs.get("n", 2), task.kwargs.get("start"))]
+    return list(map(make_tree, task.trees or [task.kwargs.get("tree", "factorial:4")]))
+
+
+def _adversary_value(policy: Any, task: Task, instances: list[Any]) -> _Value:
+    matches = [_matches(policy, task, instance) for instance in instances]
+    costs, moves, notes = [], [], dict[str, None]()
+    for seed in range(_PLAYS):
+        plays = [match(seed) for match in matches]
+        costs.append(float(np.mean([play.cost for play in plays])))
+        moves.append([play.moves for play in plays])
+        notes |= dict.fromkeys(note for play in plays for note in play.notes)
+        known = all(play.deterministic for play in plays)
+        if (known or len(moves) == _ALIKE) and moves.count(moves[0]) == len(moves):
+            return _Value(costs[0], "exact", None, (*notes,))
+    mean, interval = sample_mean(np.array(costs))
+    return _Value(mean, "sample mean", interval, (*notes,))
+
+
+class _Play(NamedTuple):
+    cost: float
+    moves: list[Any]
+    deterministic: bool
+    notes: tuple[str, ...] = ()
+
+
+def _matches(policy: Any, task: Task, instance: Tree | Instance) -> Callable[[int], _Play]:
+    """The adversary's match of each seed, under the rules of the task's environment."""
+    if isinstance(instance, Tree):
+        opponent = hydra.make_algorithm(task.kwargs.get("algorithm", "herc"), instance)
+
+        def on_tree(seed: int) -> _Play:
+            adversary = hydra.make_adversary(policy, instance)
+            result = evaluate_hydra(instance, opponent, adversary, seed)
+            return _Play(result.cost, result.kills, adversary.deterministic)
+
+        return on_tree
+
+    k, n, start = instance.k, instance.n, instance.start
+    algorithm = kserver.make_algorithm(task.kwargs.get("algorithm", "reduction"), instance)
+    opt, most = make_budget(task.kwargs.get("opt_budget"), task.kwargs.get("max_requests")).limits
+
+    def on_servers(seed: int) -> _Play:
+        adversary = kserver.instance_and_adversary(k, n, start, policy)[1]
+        result = evaluate_kserver(k, n, algorithm, adversary, opt, most, seed, start=start)
+        notes = [f"only the first {most} requests count, free ones included"]
+        return _Play(
+            sum(result.step_costs[:most]),
+            result.requests[:most],
+            adversary.deterministic,
+            (*notes,) if len(result.requests) > most else (),
+        )
+
+    return on_servers

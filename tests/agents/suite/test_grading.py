@@ -1,0 +1,143 @@
+import math
+from dataclasses import replace
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hydra_env
+from hydra_agents import Task, game_value, grade, lift, optimal_ratio, tasks, worst_case
+from hydra_env import InputError
+
+TASKS = tasks()
+SOLVED = [name for name, task in TASKS.items() if task.best_is == "optimum"]
+CHEAP = [name for name in TASKS if name[-5:-3] not in ("k4", "k5", "k6")]
+
+
+def uniformly(shown, masks):
+    return masks / masks.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_a_task_makes_its_environment(name):
+    task = TASKS[name]
+    env, envs = gym.make(task.env_id, **task.kwargs), gym.make_vec(task.env_id, 2, **task.kwargs)
+    assert env.reset(seed=0)[0] in envs.single_observation_space
+    for tree in task.trees:
+        env.reset(options={"tree": tree})
+        assert env.unwrapped.tree.size > 60
+
+
+def test_a_caller_cannot_change_a_task():
+    tasks()["kserver-algorithm-k3-v0"].kwargs["k"] = 9
+    assert tasks() == TASKS
+
+
+@pytest.mark.parametrize("name", CHEAP)
+def test_the_floors_policy_scores_zero(name):
+    task = TASKS[name]
+    found = grade(task.floor_command.split()[2], name)
+    assert (found.score, found.value) == (0, pytest.approx(task.floor, abs=1e-9))
+    assert found.kind == ("sample mean" if task.is_adversary else "exact")
+
+
+@pytest.mark.parametrize("name", SOLVED)
+def test_the_optimum_is_recomputed_and_its_policy_scores_one(name):
+    task = TASKS[name]
+    if task.is_adversary:
+        cases = [worst_case(tree) for tree in task.trees or [task.kwargs["tree"]]]
+        best = np.mean([case.upper for case in cases])
+    elif "tree" in task.kwargs:
+        best = game_value(task.kwargs["tree"]).cost
+    else:
+        best = optimal_ratio(**task.kwargs).fraction
+    assert task.best == pytest.approx(best, abs=1e-9)
+    found = grade("search" if task.is_adversary else "minimax", task)
+    assert (found.score, found.kind) == (1, "exact")
+
+
+@given(st.sampled_from(list(TASKS.values())), st.floats(0, 1e4), st.floats(0, 1e4))
+def test_scores_keep_the_order_and_stay_above_minus_one(task, low, more):
+    worse, better = (low, low + more) if task.is_adversary else (low + more, low)
+    assert -1 <= task.score(worse) <= task.score(better)
+
+
+def test_the_scale_is_as_documented():
+    task = Task("mine", "hydra_env/KServerAlgorithm-v0", {"k": 2}, 4, 2, "record")
+    assert [task.score(value) for value in (1, 2, 3, 4, 6, math.inf)] == [1.5, 1, 0.5, 0, -0.5, -1]
+
+
+def test_an_unbounded_ratio_scores_minus_one():
+    found = grade("lru", "kserver-algorithm-k3-v0")
+    assert (found.score, found.value, found.kind) == (-1, math.inf, "exact")
+
+
+def test_an_attacked_grade_says_so_and_repeats():
+    task = Task("mine", "hydra_env/HydraAlgorithm-v0", {"tree": "complete:2,3"}, 12, 5, "record")
+    policy = lift(task.env_id, uniformly)
+    found = grade(policy, task)
+    assert (found.kind, found) == ("attacked", grade(policy, task))
+    assert found.value == worst_case("complete:2,3", policy).cost
+
+
+def test_an_attack_that_ends_below_a_bound_has_failed():
+    task = Task("mine", "hydra_env/HydraAlgorithm-v0", {"tree": "complete:2,3"}, 99, 90, "bound")
+    found = grade("uniform", task)
+    assert (found.score, found.value) == (1, 90)
+    assert "the attack failed" in found.notes[0]
+    assert grade("uniform", replace(task, best_is="record")).score > 1
+
+
+@pytest.mark.parametrize("name", ["hydra-adversary-graph-v0", "kserver-adversary-k3-v0"])
+def test_an_adversarys_value_is_its_return_in_the_environment(name):
+    task, returns = TASKS[name], []
+    env = gym.make(task.env_id, **task.kwargs)
+    for tree in task.trees or [None]:
+        actor = hydra_env.make_actor(env, "likeliest")
+        env.reset(seed=0, options=tree and {"tree": tree})
+        while not (step := env.step(actor.act()))[2]:
+            pass
+        returns.append(step[4]["total_cost"])
+    found = grade("likeliest", task)
+    assert (found.value, found.kind) == (pytest.approx(np.mean(returns)), "exact")
+
+
+def test_coins_make_a_sample_mean_and_a_plain_function_is_exact():
+    name = "hydra-adversary-factorial4-v0"
+    assert grade(lambda state, mass, rng: mass.argmax(), name).kind == "exact"
+    found = grade(lambda state, mass, rng: rng.choice(np.flatnonzero(state.alive)), name)
+    assert found.kind == "sample mean"
+    assert found.interval[0] < found.value < found.interval[1]
+
+
+def test_free_requests_do_not_stretch_the_budget():
+    kwargs = {"k": 3, "algorithm": "harmonic", "opt_budget": 8, "max_requests": 10}
+    task = Task("mine", "hydra_env/KServerAdversary-v0", kwargs, 1, 10, "optimum")
+
+    def likeliest(shown, masks):
+        return np.eye(8)[shown[:, 24:32].argmax(axis=1)]
+
+    found = grade(lift(task.env_id, likeliest, free_requests="auto"), task)
+    assert found.value <= 10
+    assert "only the first 10" in found.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("use", "cause"),
+    [
+        (lambda: grade("herc", "hydra-algorithm-factorial3"), "did you mean"),
+        (lambda: grade("herc", None), "unknown task"),
+        (lambda: grade("herc", "kserver-algorithm-k2-v0"), "unknown kserver algorithm"),
+        (lambda: grade("herc", SOLVED[0], timeout=0), "timeout must be"),
+        (lambda: grade("herc", SOLVED[0], timeout=math.nan), "timeout must be"),
+        (lambda: grade("herc", SOLVED[0], memory=1), "needs a timeout"),
+        (lambda: replace(TASKS[SOLVED[0]], best=0), "above its floor"),
+        (lambda: replace(TASKS[SOLVED[0]], best_is="guess"), "best_is"),
+        (lambda: replace(TASKS[SOLVED[0]], trees=("factorial:2",)), "graph"),
+    ],
+)
+def test_bad_input(use, cause):
+    with pytest.raises(InputError, match=cause):
+        use()

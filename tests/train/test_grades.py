@@ -1,0 +1,96 @@
+import asyncio
+import csv
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.manual import ROOT, blocks
+
+K2, SMALL = "kserver-algorithm-k2-v0", "hydra-algorithm-factorial3-v0"
+LEAST_WORK = """
+def algorithm(configuration, request, state):
+    moves = [(*configuration[:i], p, *configuration[i + 1 :]) for i, p in enumerate(request)]
+    return min(moves, key=lambda move: state.work_function[move])
+"""
+
+
+def test_the_released_tasks_never_change(cli):
+    now = {task["name"]: task for task in json.loads(cli("tasks", "--json")[1])["tasks"]}
+    pinned = json.loads((ROOT / "tests/support/tasks.json").read_text())["tasks"]
+    assert [now[task["name"]] for task in pinned] == pinned
+    assert all(name in cli("tasks")[1] for name in now)
+
+
+def test_json_has_the_mean_and_no_infinity(cli):
+    code, out, _ = cli("grade", "minimax", "--task", K2, "--task", SMALL, "--json")
+    found = json.loads(out)
+    assert (code, found["score"], found["score_by_kind"]) == (0, 1, {"exact": 1})
+    assert [task["task"] for task in found["tasks"]] == [K2, SMALL]
+    (task,) = json.loads(cli("grade", "lru", "--task", "*-algorithm-k3-*", "--json")[1])["tasks"]
+    assert (task["score"], task["value"], task["unbounded"]) == (-1, None, True)
+
+
+def test_the_table_and_the_files_keep_the_kinds_apart(cli):
+    files = ["--out", "g.png", "--out", "g.csv", "--out", "g.json", "--out", "g.md"]
+    code, out, _ = cli("grade", "nearest", "--task", K2, "--task", SMALL, *files)
+    assert (code, "may be too high" in out) == (0, True)
+    assert list(json.loads(Path("g.json").read_text())["score_by_kind"]) == ["exact", "attacked"]
+    assert [row["kind"] for row in csv.DictReader(Path("g.csv").read_text().splitlines())] == [
+        "exact",
+        "attacked",
+    ]
+    assert Path("g.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("grade herc --task nothing*", "unknown task"),
+        (f"grade herc --task {SMALL} --task {K2}", "unknown kserver algorithm"),
+        (f"grade herc --task {SMALL} --out grades.doc", "file type"),
+        (f"sweep grade {K2} --method sac", "unknown method"),
+        (f"sweep grade {K2} --k 4", "does not apply"),
+        ("sweep grade hydra", "unknown task"),
+    ],
+)
+def test_bad_input(cli, words, cause):
+    code, _, err = cli(*words.split())
+    assert (code, cause in err) == (2, True)
+
+
+def test_grading_needs_no_torch():
+    code = (
+        "import sys; sys.modules['torch'] = None; from hydra_train.cli import main; "
+        f"main('grade pretrained --task {SMALL} --json'.split())"
+    )
+    assert json.loads(subprocess.check_output([sys.executable, "-c", code]))["score"] > 0.99
+
+
+@pytest.mark.recipes
+def test_a_graded_sweep_has_learners_and_references(cli):
+    words = f"sweep grade {K2} --steps 2048 --jobs 1".split()
+    code, out, _ = cli(*words)
+    rows = list(csv.DictReader(Path("sweep.csv").read_text().splitlines()))
+    assert (code, "1.00 minimax" in out) == (0, True)
+    assert [len(row["curve"].split()) for row in rows[:4]] == [6, 6, 6, 0]
+    assert {row["algorithm"]: row["score"] for row in rows}["reduction"] == "0.0"
+    assert Path("sweep-curves.png").exists()
+    assert cli(*words) == (0, out, "")
+
+
+@pytest.mark.recipes
+def test_openevolve_scores_programs_through_the_recipe(tmp_path):
+    from openevolve.config import EvaluatorConfig
+    from openevolve.evaluator import Evaluator
+
+    (tmp_path / "evaluator.py").write_text(blocks("docs/suite.md", "py")[0])
+    evaluator = Evaluator(EvaluatorConfig(cascade_evaluation=False), str(tmp_path / "evaluator.py"))
+    programs = [(LEAST_WORK, "good"), (LEAST_WORK.replace("min(", "mean("), "bad")]
+    good, bad = asyncio.run(evaluator.evaluate_multiple(programs))
+    share = (7 - 83 / 15) / (62 / 21 - 83 / 15)
+    assert good["combined_score"] == pytest.approx(share / (1 - share), abs=1e-6)
+    assert bad["combined_score"] == -1
+    assert "NameError" in evaluator.get_pending_artifacts("bad")["notes"]

@@ -1,0 +1,67 @@
+"""The commands of the graded suite: tasks and grade."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from hydra_env.errors import unknown
+from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
+from hydra_train.cli import options as o
+from hydra_train.cli.printing import json_text, print_json
+
+_SUFFIXES = ".txt", ".md", ".csv", ".json", *PLOT_SUFFIXES
+
+
+def tasks(as_json: o.Json = False) -> None:
+    """The graded tasks, each with its floor and its best."""
+    from hydra_agents.suite import frozen
+    from hydra_train.reports.grades import task_table
+
+    known = list(frozen.tasks().values())
+    if as_json:
+        print_json({"tasks": [asdict(t) | {"floor_command": t.floor_command} for t in known]})
+    else:
+        print(task_table(known).text(), end="")
+
+
+def grade(
+    policy: Annotated[str, Argument(help=o.POLICY_HELP)],
+    task: Annotated[
+        list[str], Option(help="A name (see tasks), or a pattern with *. May be repeated.")
+    ],
+    timeout: Annotated[
+        float | None,
+        Option(help="Seconds for each task, in a child process. A failure then scores -1."),
+    ] = None,
+    memory: Annotated[float | None, Option(help="Gigabytes for that process. [default: 4]")] = None,
+    out: Annotated[
+        list[Path] | None, Option(help=f"Also write a file: {', '.join(_SUFFIXES)}.")
+    ] = None,
+    as_json: o.Json = False,
+) -> None:
+    """How far a policy is from the best: 0 at a task's floor, and 1 at its best.
+
+    --timeout is no sandbox: the policy can do all that you can.
+    """
+    from hydra_agents.suite import frozen, grading
+    from hydra_train.reports.grades import grade_fields, grade_table, plot_grades
+
+    chosen, spec = frozen.matching_tasks(task), o.policy(policy)
+    for path in out or ():
+        if path.suffix.lower() not in _SUFFIXES:
+            raise unknown("file type", path.suffix, _SUFFIXES)
+    with o.working("grading"):
+        for one in chosen if timeout is None else ():  # else even its import is the child's
+            grading.check_policy(spec, one)
+        grades = [grading.grade(spec, one, timeout=timeout, memory=memory) for one in chosen]
+    table = grade_table(policy, chosen, grades)
+    texts = {".txt": table.text(), ".md": table.markdown(), ".csv": table.csv()}
+    texts[".json"] = json_text(grade_fields(chosen, grades))
+    with o.printing_last(texts[".json" if as_json else ".txt"]):
+        for path in out or ():
+            if path.suffix.lower() in PLOT_SUFFIXES:
+                plot_grades(policy, grades, path)
+            else:
+                write_atomically(path, texts[path.suffix.lower()].encode())

@@ -1,0 +1,65 @@
+"""The baselines of the graded suite: learners with nothing tuned to the task."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+
+from hydra_agents.pools import AttackPool
+from hydra_agents.suite.grading import Grade, graded
+from hydra_agents.suite.task import Task
+from hydra_env import make_sb3_vec_env
+from hydra_train.learning.callbacks import AttackCallback
+from hydra_train.learning.models import make_model
+
+_CHECKPOINTS = 5
+_QUICK = 0.02
+"""The effort of the attacks along the curve. At full effort they would outlast the training."""
+_COPIES = 32
+
+
+def learn(task: Task, method: str, steps: int, seed: int) -> tuple[Grade, list[float]]:
+    """The grade of the last model, and its scores at even intervals, from step 0 on."""
+    torch.set_num_threads(1)
+    model, callbacks = _ours(task, seed) if method == "ours" else (_stock(task, method, seed), [])
+    curve = _Curve(lambda: graded(model, task, _QUICK).score, steps / _CHECKPOINTS)
+    model.learn(steps, [*callbacks, curve])
+    grade = graded(model, task)
+    return grade, [*curve.scores[:_CHECKPOINTS], grade.score]
+
+
+def _stock(task: Task, method: str, seed: int) -> Any:
+    """Stable-Baselines3's defaults, in one copy of the environment against its default opponent."""
+    env = gym.make(task.env_id, **task.kwargs)
+    network = "MultiInputPolicy" if task.trees else "MlpPolicy"
+    masked = isinstance(env.action_space, gym.spaces.Discrete)
+    learner: Any = DQN if method == "dqn" else MaskablePPO if masked else PPO
+    return learner(network, env, seed=seed, device="cpu")
+
+
+def _ours(task: Task, seed: int) -> tuple[Any, list[BaseCallback]]:
+    """`make_model`, and for an algorithm an attack pool."""
+    if task.is_adversary:
+        envs, callbacks = make_sb3_vec_env(task.env_id, _COPIES, seed=seed, **task.kwargs), []
+    else:
+        pool = AttackPool(task.env_id, **task.kwargs)
+        envs = make_sb3_vec_env(task.env_id, _COPIES, seed=seed, adversary=pool, **task.kwargs)
+        callbacks = [AttackCallback(pool)]
+    return make_model(envs, seed=seed), [*callbacks]
+
+
+class _Curve(BaseCallback):
+    def __init__(self, score: Callable[[], float], interval: float) -> None:
+        super().__init__()
+        self.score, self.interval, self.scores = score, interval, list[float]()
+
+    def _on_step(self) -> bool:
+        while len(self.scores) < _CHECKPOINTS and (
+            self.num_timesteps >= len(self.scores) * self.interval
+        ):
+            self.scores.append(self.score())
+        return True

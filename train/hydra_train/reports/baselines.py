@@ -1,0 +1,76 @@
+"""The rows of a graded sweep as one table, and as learning curves."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+
+from hydra_env.envs import canvas
+from hydra_train.reports.tables import Table
+
+Row = Mapping[str, str]
+_PLOT_COLUMNS = 4
+
+
+def baseline_table(rows: Iterable[Row]) -> Table:
+    """For each task, each learner's mean and worst seed, and the best reference policy."""
+    tasks = _by_task(rows)
+    learners = _learners(tasks)
+    body: list[list[Any]] = []
+    for task, found in tasks.items():
+        cells = [_seeds(found[name]) if name in found else None for name in learners]
+        best = max(found.get("reference", ()), key=lambda row: float(row["score"]), default=None)
+        named = best and f"{_marked([best])} {best['algorithm'] or best['adversary']}"
+        body.append([task, *cells, named])
+    notes = ["Mean score, and in brackets the worst seed's. † marks an attacked score."]
+    return Table("Baselines", ["task", *learners, "best reference policy"], body, notes)
+
+
+def plot_curves(rows: Iterable[Row], path: Path) -> None:
+    """A panel for each task. A line is the mean of the seeds, and its band their range."""
+    tasks = _by_task(row for row in rows if row.get("curve"))
+    learners, marks = _learners(tasks), {}
+    wide, high = min(len(tasks), _PLOT_COLUMNS), -(-len(tasks) // _PLOT_COLUMNS)
+    with canvas.drawing(1.6 + 2.6 * wide, 0.6 + 2 * high, layout="constrained") as figure:
+        for place, (task, found) in enumerate(tasks.items()):
+            axes = figure.add_subplot(high, wide, place + 1, ylim=(-1.05, 1.1))
+            axes.set_title(task, fontsize="medium")
+            axes.axhline(0, color=canvas.PALE)
+            for name, seeds in found.items():
+                curves = np.array([row["curve"].lstrip("'").split() for row in seeds], float)
+                steps = np.linspace(0, int(seeds[0]["steps"]) / 1000, curves.shape[1])
+                look = learners.index(name) % len(canvas.COLOURS)
+                colour, marker = canvas.COLOURS[look], canvas.MARKERS[look]
+                (marks[name],) = axes.plot(steps, curves.mean(0), color=colour, marker=marker, ms=4)
+                axes.fill_between(steps, curves.min(0), curves.max(0), color=colour, alpha=0.2)
+        figure.supxlabel("thousands of steps")
+        figure.supylabel("score")
+        figure.legend(marks.values(), marks, loc="outside right upper")
+        canvas.save(figure, path)
+
+
+def _by_task(rows: Iterable[Row]) -> dict[str, dict[str, list[Row]]]:
+    """Learners are told apart by their steps too, where those differ."""
+    done = [row for row in rows if row["status"] == "done"]
+    several = len({row["steps"] for row in done} - {""}) > 1
+    tasks: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    for row in done:
+        tasks[row["task"]][f"{row['method']} {row['steps'] * several}".strip()].append(row)
+    return tasks
+
+
+def _learners(tasks: Mapping[str, Mapping[str, Any]]) -> list[str]:
+    names = dict.fromkeys(name for found in tasks.values() for name in found)
+    return [name for name in names if name != "reference"]
+
+
+def _seeds(rows: list[Row]) -> str:
+    return f"{_marked(rows)} ({min(float(row['score']) for row in rows):.2f})"
+
+
+def _marked(rows: list[Row]) -> str:
+    attacked = any(row.get("kind") == "attacked" for row in rows)
+    return f"{fmean(float(row['score']) for row in rows):.2f}{'†' * attacked}"

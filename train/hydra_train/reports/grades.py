@@ -1,0 +1,81 @@
+"""Tasks and grades as tables, and grades as a picture."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from statistics import fmean
+from typing import Any
+
+from matplotlib.patches import Patch
+
+from hydra_agents.suite.grading import Grade
+from hydra_agents.suite.task import Task
+from hydra_env.envs import canvas
+from hydra_train.reports.tables import Table, printable
+
+_LOOKS: dict[str, dict[str, Any]] = {
+    "exact": {"facecolor": canvas.BLUE},
+    "attacked": {"facecolor": canvas.ORANGE, "hatch": "//"},
+    "sample mean": {"facecolor": canvas.SKY, "hatch": ".."},
+    "failed": {"facecolor": canvas.PALE, "hatch": "xx"},
+}
+_ATTACKED = "An attacked score may be too high: a stronger attack would lower it."
+
+
+def task_table(tasks: Sequence[Task]) -> Table:
+    rows = [[t.name, t.env_id.partition("/")[2], t.floor, t.best, t.best_is] for t in tasks]
+    notes = ["The floor scores 0 and the best 1. --json has the arguments and the commands."]
+    return Table("Tasks", ["task", "environment", "floor", "best", "best is"], rows, notes)
+
+
+def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> Table:
+    rows = [
+        [task.name, grade.score, grade.kind, grade.value, task.floor, task.best, task.best_is]
+        for task, grade in zip(tasks, grades, strict=True)
+    ]
+    notes = []
+    if len(grades) > 1:
+        apart = ", ".join(f"{kind} {mean:.4f}" for kind, mean in _means(grades).items())
+        notes.append(f"mean score {fmean(grade.score for grade in grades):.4f}: {apart}")
+    notes += [_ATTACKED] * any(grade.kind == "attacked" for grade in grades)
+    for grade in grades:
+        if grade.interval:
+            low, high = grade.interval
+            notes.append(f"{grade.task}: the value is from {low:.4f} to {high:.4f}, at 95%")
+        notes += [f"{grade.task}: {note}" for note in grade.notes]
+    columns = ["task", "score", "kind", "value", "floor", "best", "best is"]
+    return Table(f"Grades of {policy}", columns, rows, notes)
+
+
+def grade_fields(tasks: Sequence[Task], grades: Sequence[Grade]) -> dict[str, Any]:
+    """For JSON, which has no infinity."""
+    rows = []
+    for task, grade in zip(tasks, grades, strict=True):
+        unbounded = grade.value == math.inf
+        row = asdict(grade) | {"value": None if unbounded else grade.value, "unbounded": unbounded}
+        rows.append(row | {"floor": task.floor, "best": task.best, "best_is": task.best_is})
+    mean = fmean(grade.score for grade in grades)
+    return {"score": mean, "score_by_kind": _means(grades), "tasks": rows}
+
+
+def _means(grades: Sequence[Grade]) -> dict[str, float]:
+    scores = {kind: [grade.score for grade in grades if grade.kind == kind] for kind in _LOOKS}
+    return {kind: fmean(found) for kind, found in scores.items() if found}
+
+
+def plot_grades(policy: str, grades: Sequence[Grade], path: Path) -> None:
+    """A bar for each task, patterned by its kind."""
+    with canvas.drawing(height=1.6 + 0.35 * len(grades), layout="constrained") as figure:
+        axes = figure.add_subplot(title=printable(f"Grades of {policy:.60}"), xlabel="score")
+        for place, grade in enumerate(grades):
+            bars = axes.barh(place, grade.score, edgecolor="black", **_LOOKS[grade.kind])
+            axes.bar_label(bars, fmt="%.3f", padding=3)
+        axes.set_yticks(range(len(grades)), [printable(grade.task) for grade in grades])
+        axes.set(xlim=(-1.25, max(1, *(grade.score for grade in grades)) + 0.25))
+        axes.invert_yaxis()
+        axes.axvline(0, color="black")
+        axes.axvline(1, color="black", linestyle=":")
+        marks = [Patch(label=kind, edgecolor="black", **_LOOKS[kind]) for kind in _means(grades)]
+        figure.legend(handles=marks, loc="outside right upper")
+        canvas.save(figure, path)
