@@ -11,6 +11,8 @@ from pathlib import Path
 import pytest
 import typer
 
+from hydra_agents import worst_case
+from hydra_agents.runs import SHIPPED
 from hydra_train.cli import app
 from support.manual import PAGES, ROOT, blocks, programs
 
@@ -87,3 +89,13 @@ def test_every_make_target_has_its_rules(target):
         command, cwd=ROOT, capture_output=True, text=True, env={"PATH": os.defpath}
     )
     assert (done.returncode, done.stderr, "pip install" in done.stdout) == (0, "", True)
+
+
+@pytest.mark.recipes
+def test_the_upper_bound_is_the_worst_case_where_kinds_are_states():
+    upper_bound = runpy.run_path(str(ROOT / "docs/upper_bound.py"))["upper_bound"]
+    general = SHIPPED / "hydra-algorithm-general"
+    for k in 3, 4:
+        exact = worst_case(f"factorial:{k}", general).upper
+        assert exact - 1e-9 <= upper_bound(general, k) <= exact + 1e-3
+    assert worst_case("factorial:5", general, effort=0.1).cost < upper_bound(general, 5) < 47.1
