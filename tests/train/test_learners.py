@@ -319,3 +319,22 @@ def test_ppo_plays_with_free_requests_as_its_model_does(tmp_path):
     own, ours = (evaluate_kserver(4, adversary=one, opt_budget=1) for one in (model, stored))
     assert own.cost == pytest.approx(ours.cost)
     assert evaluate_kserver(4, adversary=model).opt == 8
+
+
+@pytest.mark.parametrize("phases", [False, True])
+@pytest.mark.parametrize("slots", [3, 2**16])
+def test_kept_answers_are_the_networks_own(phases, slots, monkeypatch):
+    monkeypatch.setattr("hydra_agents.kserver.learned.policies._SLOTS", slots)
+    torch.manual_seed(0)
+    instance = Instance(n=[2, 3, 2])
+    weights = linear_weights(mlp(server_feature_count(3, phases), 8, 1, last_scale=3))
+
+    def afresh(configuration, request, state):
+        return ServerScorer(weights, instance, phases).answer(configuration, request, state)
+
+    scorer, case = ServerScorer(weights, instance, phases), {"n": [2, 3, 2], "adversary": "planted"}
+    for seed in 0, 1, 0:
+        kept = evaluate_kserver(algorithm=scorer, seed=seed, **case).step_costs
+        assert kept == pytest.approx(
+            evaluate_kserver(algorithm=afresh, seed=seed, **case).step_costs
+        )

@@ -46,10 +46,10 @@ class Learner:
 
     def score(self) -> Score:
         """Of the present policy. The best checkpoint by this is kept."""
-        return self.attack(self.weights(), 0)
+        return self.attack(self.weights(), 0, self.effort)
 
-    def attack(self, weights: Tensors, seed: int) -> Score:
-        """An algorithm's figure, by the search that a user would make, with that seed."""
+    def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
+        """An algorithm's figure, by the search that a user would make."""
         raise NotImplementedError
 
     @property
@@ -62,11 +62,15 @@ class Learner:
         usual = method_of(self.settings.role, self.settings.method)[1].steps
         return float(np.clip(4 * self.settings.steps / usual, 0.05, 1))
 
+    @property
+    def final_effort(self) -> float:
+        return self.effort
+
     def rescore(self, weights: Tensors, score: Score) -> Score:
         """Keeping the best of many favours what one attack misses, so a fresh one has its turn."""
         if score.exact or not self.is_attacked:
             return score
-        fresh = self.attack(weights, 1 + self.settings.seed)
+        fresh = self.attack(weights, 1 + self.settings.seed, self.final_effort)
         return fresh if fresh.meaning != score.meaning or fresh.value > score.value else score
 
     def best_possible(self) -> float | None:

@@ -27,6 +27,9 @@ from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
 
+_SLOTS = 2**16
+"""Answers that a `ServerScorer` keeps. More are found more often, and take memory."""
+
 
 class LearnedAdversary(KServerAdversary):
     """Takes the likeliest action of a policy of KServerAdversary-v0, or with `sample` draws one."""
@@ -97,7 +100,11 @@ class LiftedAlgorithm(OneServerAlgorithm):
 
 
 class ServerScorer(OneServerAlgorithm):
-    """One small network gives each server's move its logit. At zero it is `harmonic`."""
+    """One small network gives each server's move its logit. At zero it is `harmonic`.
+
+    An attack asks the same questions again and again, so recent answers are kept. One hash of a
+    question picks its slot, and another, of 64 bits, tells whether the slot holds its answer.
+    """
 
     trusted = True
 
@@ -105,6 +112,8 @@ class ServerScorer(OneServerAlgorithm):
         self.network = Mlp(weights, server_feature_count(instance.k, phases), 1)
         self.depends_on = ("work function", "phase") if phases else ("work function",)
         self.phases = phases
+        self._salt = np.random.default_rng(0).integers(2**63, size=(instance.size + 2, 2))
+        self._keys, self._answers = np.zeros(_SLOTS, np.int64), np.zeros((_SLOTS, instance.k))
 
     def server_chances(
         self,
@@ -113,9 +122,17 @@ class ServerScorer(OneServerAlgorithm):
         configurations: np.ndarray,
         requests: np.ndarray,
     ) -> np.ndarray:
-        tables = games.work_above_minimum(rows), games.feasible[rows] if self.phases else None
-        features = server_features(games.instance, *tables, configurations, requests)
-        return softmax(self.network(features)[..., 0])
+        excess, feasible = games.work_above_minimum(rows), games.feasible[rows]
+        question = np.column_stack([2 * excess + self.phases * feasible, configurations, requests])
+        slots, keys = ((question + 1) @ self._salt).T
+        slots = (slots >> 32) % _SLOTS
+        chances, new = self._answers[slots], self._keys[slots] != keys
+        if new.any():
+            tables = excess[new], feasible[new] if self.phases else None
+            features = server_features(games.instance, *tables, configurations[new], requests[new])
+            chances[new] = softmax(self.network(features)[..., 0])
+            self._keys[slots[new]], self._answers[slots[new]] = keys[new], chances[new]
+        return chances
 
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {

@@ -35,10 +35,10 @@ class AgainstHerc(Learner):
     def baselines(self) -> list[float]:
         return [worst_case(tree).cost for tree in self.trees]
 
-    def attack(self, weights: Tensors, seed: int) -> Score:
+    def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
         build = partial(build_policy, self.settings.role, self.network, weights)
         self.found = found = [
-            worst_case(tree, build(tree), effort=self.effort, seed=seed) for tree in self.trees
+            worst_case(tree, build(tree), effort=effort, seed=seed) for tree in self.trees
         ]
         if len(found) == 1:
             return Score(found[0].cost, found[0].exact, "worst case")

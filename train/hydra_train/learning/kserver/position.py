@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from hydra_agents.kserver.adversaries.pool import CyclePool
 from hydra_agents.kserver.learned.features import observed_server_features, server_feature_count
 from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
+from hydra_agents.kserver.ratios.attack.cycle_search import ALWAYS_BEAM
 from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.kserver.ratios.system import system_of
 from hydra_agents.trained import build_policy
@@ -22,13 +23,21 @@ from hydra_train.learning.ppo import ActorCritic, ppo
 from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import shaped
 
+_FINAL_EFFORT = 4
+"""More flatters less, and takes as long as the training."""
+
 
 class AgainstRandomTies(Learner):
     """Scores a k-server algorithm by `competitive_ratio`, as a user would. List this base first."""
 
-    def attack(self, weights: Tensors, seed: int) -> Score:
+    @property
+    def final_effort(self) -> float:
+        """Where no beam helps the climb, a network learns to evade a short one."""
+        return self.effort * (_FINAL_EFFORT if self.instance.size > ALWAYS_BEAM else 1)
+
+    def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
         policy = build_policy(self.settings.role, self.network, weights, self.instance)
-        self.found = ratio_of(policy, self.instance, False, self.effort, False, seed)
+        self.found = ratio_of(policy, self.instance, False, effort, False, seed)
         return Score(self.found.lower, self.found.exact, "competitive ratio")
 
     def notes(self, weights: Tensors, score: Score) -> list[str]:

@@ -28,7 +28,7 @@ _CANDIDATES = 2
 """Stretches that are priced. Their ranking is rough, and each takes several rounds."""
 _OVERRUN = 3
 """Where the fewest stages take this many times too long, a beam is too slow to add much."""
-_ALWAYS_BEAM, _MOST_BEAM = 16, 32
+ALWAYS_BEAM, _MOST_BEAM = 16, 32
 """Configurations up to which the beam runs: always, and for a kernel whose legs differ."""
 _PATIENCES, _RISES = (8, 32), 4
 """Rounds of all requests between rises, and the rises in an input. Time grows with both."""
@@ -51,7 +51,7 @@ def search_cycle(subject: Subject, reads: Reads | None, effort: float, seed: int
     algorithm, instance, system = subject
     climb = Climb(algorithm, instance, effort, seed) if system.metric is None else None
     found: list[Attack] = []
-    if not climb or system.size <= _ALWAYS_BEAM or not climb.suffices:
+    if not climb or system.size <= ALWAYS_BEAM or not climb.suffices:
         found = _from_long_inputs(subject, reads, effort, climb)
     if climb and not any(attack.growing or attack.ratio == math.inf for attack in found):
         climb.search()
@@ -66,7 +66,7 @@ def _from_long_inputs(
     phases = climb is not None and (reads is None or PHASE in reads.parts)
     estimates = ESTIMATES[: math.ceil(len(ESTIMATES) * min(4 * effort, 1))]
     effort *= len(ESTIMATES) / len(estimates)
-    if climb and subject.system.size > (_MOST_BEAM if climb.start.batched else _ALWAYS_BEAM):
+    if climb and subject.system.size > (_MOST_BEAM if climb.start.batched else ALWAYS_BEAM):
         estimates = ()
     beams = (beam_stages(subject, estimate, phases, effort) for estimate in estimates)
     found: list[Attack] = []
