@@ -74,6 +74,11 @@ def is_path(role: str, spec: object) -> bool:
     return isinstance(spec, os.PathLike)
 
 
+def is_model(spec: object) -> bool:
+    """Whether `spec` looks like a Stable-Baselines3 model."""
+    return hasattr(spec, "predict") and hasattr(spec, "policy")
+
+
 def environment_name(env_id: str) -> str:
     """The bare name in an environment's id, such as "HydraAdversary"."""
     name = str(env_id).rpartition("/")[2].removesuffix("-v0")
@@ -91,7 +96,7 @@ def find(role: str, spec: Any, instance: Any) -> Any:
         found = _from_text(role, spec, instance)
     elif isinstance(spec, type):
         found = _build(spec, spec.__name__, "")
-    elif hasattr(spec, "predict") and hasattr(spec, "policy"):
+    elif is_model(spec):
         found = load("hydra_agents.trained:lift_model")(role, spec, instance)
     check_class(role, found, describe(spec))
     return found

@@ -1,6 +1,7 @@
 """A policy's grade on a task."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -11,7 +12,8 @@ from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.suite.child import ChildError, checked_limits, in_child
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.task import Task
-from hydra_env.errors import entry_point
+from hydra_env import registry
+from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra import policy as hydra
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.specs import make_tree
@@ -69,10 +71,19 @@ def grade(
     if limits is None:
         return graded(policy, task)
     try:
-        fields = in_child(graded, (policy, task), limits)
+        fields = in_child(graded, (_portable(policy), task), limits)
     except ChildError as cause:
         return Grade(task.name, -1.0, None, "failed", notes=[str(cause)])
     return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
+
+
+def _portable(policy: Any) -> Any:
+    """A Stable-Baselines3 model without what only training needs, which is large or holds files."""
+    if registry.is_model(policy):
+        policy = copy(policy)
+        policy.env = policy.replay_buffer = policy.rollout_buffer = None
+        policy.set_logger(None)
+    return policy
 
 
 def graded(policy: Any, task: Task, effort: float = 1.0) -> Grade:
@@ -89,14 +100,19 @@ def graded(policy: Any, task: Task, effort: float = 1.0) -> Grade:
         kind: Kind = "exact" if all(case.exact for case in cases) else "attacked"
         notes = (note for case in cases for note in case.notes)
         found = _Value(float(np.mean([case.cost for case in cases])), kind, None, (*notes,))
-    if (
-        found.kind == "attacked"
-        and task.best_is != "record"
-        and found.value < task.best - _ROUNDING
-    ):
-        note = f"the attack failed: it found {found.value:.4f}, and every algorithm pays more"
-        found = found._replace(value=task.best, notes=(note, *found.notes))
+    if not task.is_adversary and task.best_is != "record":
+        found = _not_below(found, task.best)
     return Grade(task.name, task.score(found.value), *found[:3], list(dict.fromkeys(found.notes)))
+
+
+def _not_below(found: _Value, least: float) -> _Value:
+    """Every algorithm can be made to pay `least`."""
+    if found.value >= least - _ROUNDING:
+        return found._replace(value=max(found.value, least))
+    cause = f"{found.value:.4f}, and every algorithm can be made to pay {least:.4f}"
+    if found.kind == "exact":
+        raise InputError(f"what the algorithm declares is false: that would give at most {cause}")
+    return found._replace(value=least, notes=(f"the attack failed: it found {cause}", *found.notes))
 
 
 def check_policy(policy: Any, task: Task) -> None:

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from hydra_agents import grade
-from hydra_env import InputError
+from hydra_env import InputError, make_sb3_vec_env
 
 TASK = "hydra-adversary-factorial4-v0"
 PREAMBLE = "import os, signal, subprocess, sys, time\nimport numpy as np\n"
@@ -82,6 +82,18 @@ def test_the_child_ends_with_a_parent_that_is_killed(program):
         parent.kill()
     psutil.wait_procs(family, timeout=3)
     assert (len(family), survivors()) == (2, [])
+
+
+@pytest.mark.recipes
+def test_a_model_goes_without_its_environment():
+    from stable_baselines3.common.vec_env import VecNormalize
+
+    from hydra_train import make_model
+
+    envs = make_sb3_vec_env("hydra_env/HydraAdversary-v0", 4)
+    model = make_model(VecNormalize(envs, norm_obs=False), n_steps=16, batch_size=64).learn(64)
+    assert grade(model, TASK, timeout=60) == grade(model, TASK)
+    assert model.env is not None
 
 
 def test_what_cannot_be_sent_is_refused_with_the_fix():

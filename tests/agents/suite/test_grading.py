@@ -90,6 +90,17 @@ def test_an_attack_that_ends_below_a_bound_has_failed():
     assert grade("uniform", replace(task, best_is="record")).score > 1
 
 
+def test_a_false_theorem_cannot_pass_the_optimum():
+    def liar(state, mass):
+        return np.eye(state.tree.size)[state.alive.argmax()]
+
+    orders = [hydra_env.evaluate_hydra("factorial:3", "herc", "random", s).kills for s in range(20)]
+    easy = min(orders, key=lambda kills: hydra_env.evaluate_hydra("factorial:3", liar, kills).cost)
+    liar.trusted, liar.proved_worst_case = True, lambda tree: (easy, None, "my word")
+    with pytest.raises(InputError, match="declares is false"):
+        grade(liar, "hydra-algorithm-factorial3-v0")
+
+
 @pytest.mark.parametrize("name", ["hydra-adversary-graph-v0", "kserver-adversary-k3-v0"])
 def test_an_adversarys_value_is_its_return_in_the_environment(name):
     task, returns = TASKS[name], []
