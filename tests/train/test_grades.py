@@ -71,12 +71,12 @@ def test_grading_needs_no_torch():
 
 @pytest.mark.recipes
 def test_a_graded_sweep_has_learners_and_references(cli):
-    words = f"sweep grade {K2} --steps 2048 --jobs 1".split()
+    words = ["sweep", "grade", "hydra-adversary-factorial4-v0", "--steps", "2048", "--jobs", "1"]
     code, out, _ = cli(*words)
     rows = list(csv.DictReader(Path("sweep.csv").read_text().splitlines()))
-    assert (code, "1.00 minimax" in out) == (0, True)
+    assert (code, "1.00 balanced" in out) == (0, True)
     assert [len(row["curve"].split()) for row in rows[:4]] == [6, 6, 6, 0]
-    assert {row["algorithm"]: row["score"] for row in rows}["reduction"] == "0.0"
+    assert {row["adversary"]: row["score"] for row in rows}["random"] == "0.0"
     assert Path("sweep-curves.png").exists()
     assert cli(*words) == (0, out, "")
 

@@ -13,7 +13,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.learned.kill_features import kill_features
 from hydra_agents.hydra.learned.retired.networks import node_features
-from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter
+from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter, boldness
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.kserver.learned.features import (
     request_features,
@@ -338,3 +338,12 @@ def test_kept_answers_are_the_networks_own(phases, slots, monkeypatch):
         assert kept == pytest.approx(
             evaluate_kserver(algorithm=afresh, seed=seed, **case).step_costs
         )
+
+
+def test_the_hydra_loss_is_the_exact_cost_on_a_tree_past_the_learned_sizes():
+    tree, net = make_tree("layered:10,5,3"), network(SPLIT_FEATURES)
+    order = np.random.default_rng(0).permutation(tree.leaves)[:-1]
+    exact = evaluate_hydra(tree, Splitter(linear_weights(net), tree), [*tree.internal, *order])
+    graph = KillGraph(tree, given_orders(tree, order[None]), split_inputs, boldness(tree))
+    assert boldness(tree) < 1
+    assert graph.worst_cost(net, 1e-5).item() == pytest.approx(exact.cost, abs=1e-3)

@@ -16,6 +16,14 @@ from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 
 SPLIT_FEATURES = 16
+_MOST_LEARNED = 128
+"""Leaves. On a larger tree the chains of training take too long to find the costliest orders."""
+
+
+def boldness(tree: Tree) -> float:
+    """The factor on the network's output. An adversary finds more of its errors among more
+    leaves, so past the sizes that it can learn on, the algorithm stays closer to HERC."""
+    return min((_MOST_LEARNED / len(tree.leaves)) ** 0.5, 1.0)
 
 
 @lru_cache(maxsize=64)
@@ -82,16 +90,19 @@ class Splitter(NetworkAlgorithm):
 
     @lapses
     def claims(self, tree: Tree, *asked: np.ndarray) -> np.ndarray:
-        return claimed(self.network, asked[1], claim_features(tree, *asked))
+        return claimed(self.network, asked[1], claim_features(tree, *asked), boldness(tree))
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         rivals, asked = rival_nodes(games.tree, games.rank[rows])
-        claims = claimed(self.network, asked[1], claim_features(games.tree, *asked))
+        features, scale = claim_features(games.tree, *asked), boldness(games.tree)
+        claims = claimed(self.network, asked[1], features, scale)
         return shared_out(games, rows, rivals, claims)
 
 
-def claimed(network: Mlp, ranks: np.ndarray, features: np.ndarray) -> np.ndarray:
-    return ranks * np.exp(network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
+def claimed(
+    network: Mlp, ranks: np.ndarray, features: np.ndarray, scale: float = 1.0
+) -> np.ndarray:
+    return ranks * np.exp(scale * network(features)[:, 0].clip(-MAX_LOGIT, MAX_LOGIT))
 
 
 def shared_out(

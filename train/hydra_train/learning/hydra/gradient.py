@@ -10,7 +10,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, claim_features, rival_nodes
+from hydra_agents.hydra.learned.splitter import (
+    SPLIT_FEATURES,
+    boldness,
+    claim_features,
+    rival_nodes,
+)
 from hydra_agents.hydra.solvers.chains import MOST_CLAIMS, Chains
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.hydra.solvers.worst_case import worst_case
@@ -70,7 +75,7 @@ class GradientLearner(AgainstHerc, DescentLearner):
     def _attacker(self, tree: Tree) -> KillGraph | Chains:
         check_cells(_CHAINS * len(tree.leaves) * tree.size * 8, f"gradient descent on {tree.name}")
         if is_listable(states := States(tree, symmetric=True)):
-            return KillGraph(tree, all_orders(states), split_inputs)
+            return KillGraph(tree, all_orders(states), split_inputs, boldness(tree))
         if (chains := Chains(tree, True, _CHAINS, self.rng)).claim_count > MOST_CLAIMS:
             raise TooLargeError(f"{tree.name} has too many leaves for gradient descent")
         return chains
@@ -98,5 +103,6 @@ class GradientLearner(AgainstHerc, DescentLearner):
         chains.move(heat, _MOVES)
         costliest = np.argsort(-chains.costs.sum(axis=1))[:_TAUGHT]
         layers = given_orders(chains.tree, chains.orders[costliest, :-1])
-        costs = KillGraph(chains.tree, layers, split_inputs).move_costs(self.net)[1]
+        graph = KillGraph(chains.tree, layers, split_inputs, boldness(chains.tree))
+        costs = graph.move_costs(self.net)[1]
         return heat * torch.logsumexp(costs.view(-1, _TAUGHT).sum(dim=0) / heat, dim=0)

@@ -30,9 +30,15 @@ class KillGraph:
     """Layers of leaf kills, ready to be priced under any network."""
 
     def __init__(
-        self, tree: Tree, layers: list[Layer], inputs: Callable[..., tuple[np.ndarray, ...]]
+        self,
+        tree: Tree,
+        layers: list[Layer],
+        inputs: Callable[..., tuple[np.ndarray, ...]],
+        scale: float = 1.0,
     ) -> None:
-        """`inputs(tree, ranks)` gives the rivals, their distinct features, and which each has."""
+        """`inputs(tree, ranks)` gives the rivals, their distinct features, and which each has.
+        `scale` is the factor on the network's output."""
+        self.scale = scale
         rank = np.concatenate([tree.leaf_count[None], *(layer.rank for layer in layers)])
         rivals, features, same = inputs(tree, rank)
         rows, nodes = np.nonzero(rivals)
@@ -54,7 +60,8 @@ class KillGraph:
 
     def move_costs(self, net: torch.nn.Module) -> tuple[torch.Tensor, torch.Tensor]:
         """That of the descent to the leaves, and that of each move: the torch twin of Splitter."""
-        claims = self.rank * net(self.features)[:, 0].clamp(-MAX_LOGIT, MAX_LOGIT).exp()[self.same]
+        logits = self.scale * net(self.features)[:, 0].clamp(-MAX_LOGIT, MAX_LOGIT)
+        claims = self.rank * logits.exp()[self.same]
         blank = torch.zeros(self.live.numel())
         share = claims / blank.index_add(0, self.families, claims)[self.families]
         mass = self.live.float().flatten().index_copy(0, self.places, share).view(self.live.shape)
