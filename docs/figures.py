@@ -9,7 +9,9 @@ from pathlib import Path
 import gymnasium as gym
 from PIL import Image
 
+import hydra_agents
 import hydra_env
+from hydra_env.envs import canvas
 from hydra_train.cli import main
 
 IMAGES = Path(__file__).resolve().parent / "images"
@@ -22,8 +24,35 @@ SCENES = {
     "KServerAdversary": ("pretrained", 21),
     "KServerAlgorithm": ("harmonic", 4),
 }
+PLOTTED = "pretrained", "work-function:ties=random", "repair", "reduction", "work-function"
+
+
+def leaderboard() -> None:
+    """Plots the table in ratios.md, beside the optimum."""
+    text = (IMAGES.parent / "ratios.md").read_text("utf-8")
+    text = text.partition("## The leaderboard")[2].partition("###")[0]
+    rows = {
+        name.replace("`", ""): [float(x) for x in re.findall(r"[\d.]+", cells)]
+        for name, cells in re.findall(r"^\| (.+?) \|(.*)", text, re.M)
+    }
+    optima = [hydra_agents.optimal_ratio(k) for k in (3, 4, 5)]
+    with canvas.drawing(layout="constrained") as figure:
+        axes = figure.add_subplot(xlabel="k", ylabel="competitive ratio", yscale="log")
+        for name, colour, marker in zip(PLOTTED, canvas.COLOURS, canvas.MARKERS, strict=False):
+            ks = rows["k"][: len(rows[name])]
+            axes.plot(ks, rows[name], color=colour, marker=marker, label=name)
+            if bounds := rows.get(f"proved of {name}: at most"):
+                axes.plot(ks, bounds, "--", color=colour, label=f"{name}, proved upper bound")
+        lower, upper = ([getattr(found, end) for found in optima] for end in ("lower", "upper"))
+        axes.fill_between([3, 4, 5], lower, upper, color="black", label="the optimum")
+        axes.set_yticks(ticks := [3, 5, 10, 20, 50, 100, 200], map(str, ticks))
+        axes.minorticks_off()
+        figure.legend(loc="outside right upper")
+        canvas.save(figure, IMAGES / "ratios.png")
+
 
 if __name__ == "__main__":
+    leaderboard()
     for name, (policy, steps) in SCENES.items():
         env = gym.make(f"hydra_env/{name}-v0", render_mode="rgb_array")
         actor = hydra_env.make_actor(env, policy, seed=0)

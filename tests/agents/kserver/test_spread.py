@@ -142,3 +142,7 @@ def test_bad_options():
         evaluate_kserver(algorithm="work-function:ties=last")
     with pytest.raises(InputError, match="agents of KServerAdversary"):
         lift("HydraAdversary-v0", lambda shown, masks: masks, free_requests="auto")
+
+
+def test_an_attack_with_work_for_few_trials_says_so():
+    assert "few attacks" in competitive_ratio("lazy-reduction", 6, effort=0.01).notes[-1]

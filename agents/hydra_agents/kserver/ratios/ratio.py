@@ -44,6 +44,7 @@ _ROUNDING = 1e-9
 _CYCLE = "the costliest cycle found"
 _UNLISTED = "its states cannot be listed: "
 _NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
+_HURRIED = "the algorithm is so slow that few attacks were tried: its ratio may be much higher"
 _GROWS = "the lower bound still grows as the attack gets longer, so the ratio may be unbounded"
 
 
@@ -163,6 +164,8 @@ def ratio_of(
         )
         found = _from_below(system, attack)
         found = replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
+    if attack.hurried and not found.exact:
+        found = replace(found, notes=[*found.notes, _HURRIED])
     if found.exact or (floor := optimum_above(found.lower, instance, paging)) is None:
         return found
     note = (

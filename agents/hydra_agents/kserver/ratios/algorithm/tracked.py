@@ -35,6 +35,8 @@ class Attack(NamedTuple):
     """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
     growing: bool = False
     """Whether a longer attack of its kind gave much more than a shorter one."""
+    hurried: bool = False
+    """Whether the algorithm was so slow that the search had work for only a few trials."""
 
 
 class Subject(NamedTuple):

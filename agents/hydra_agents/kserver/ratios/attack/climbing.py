@@ -66,7 +66,7 @@ class Climb:
         for request in self.rng.integers(instance.size, size=(4 * instance.k, 1)):
             run.serve(FIRST, request)  # a player's effort grows with its copies
         self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
-        self.spent = 0.0
+        self.spent, self.tried = 0.0, 0
         usual = max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work)
         self.longest = int(
             min(np.clip(_SHORT_LEG * instance.size, usual, _STRETCH * usual), longest)
@@ -119,7 +119,7 @@ class Climb:
                 kept, ratios = _joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
                 now = max(self.spent / budget, generation / (_MOST_GENERATIONS * effort))
                 advance(now - done)
-                generation, done = generation + 1, now
+                generation, done, self.tried = generation + 1, now, self.tried + len(opt)
                 order = np.argsort(-ratios.round(9), kind="stable")
                 order = order[np.sort(np.unique(kept.rises[order], return_index=True)[1])]
                 order = order[: max(round(_RIVALS * (1 - 1.5 * done)), 1)]

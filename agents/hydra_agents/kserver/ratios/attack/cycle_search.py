@@ -32,6 +32,8 @@ ALWAYS_BEAM, _MOST_BEAM = 16, 32
 """Configurations up to which the beam runs: always, and for a kernel whose legs differ."""
 _PATIENCES, _RISES = (8, 32), 4
 """Rounds of all requests between rises, and the rises in an input. Time grows with both."""
+_FEW_TRIALS = 8
+"""Fewer do not even cover the plain strategies."""
 _GROWING = 1.5
 """Four times the patience must give this many times the ratio. Less could be a slow approach."""
 
@@ -56,7 +58,8 @@ def search_cycle(subject: Subject, reads: Reads | None, effort: float, seed: int
     if climb and not any(attack.growing or attack.ratio == math.inf for attack in found):
         climb.search()
         found += [price(subject, reads, attack) for attack in climb.cycles()]
-    return max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
+    best = max(found, key=lambda attack: (round(attack.ratio, 9), -len(attack.cycle)))
+    return best._replace(hurried=climb is not None and 0 < climb.tried < _FEW_TRIALS)
 
 
 def _from_long_inputs(
