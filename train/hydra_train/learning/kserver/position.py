@@ -10,8 +10,8 @@ from hydra_agents.kserver.adversaries.pool import CyclePool
 from hydra_agents.kserver.learned.features import observed_server_features, server_feature_count
 from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
 from hydra_agents.kserver.ratios.attack.cycle_search import ALWAYS_BEAM
-from hydra_agents.kserver.ratios.ratio import ratio_of
-from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.kserver.ratios.ratio import Ratio, ratio_of
+from hydra_agents.kserver.ratios.system import MAX_LISTED, system_of
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
@@ -23,12 +23,16 @@ from hydra_train.learning.ppo import ActorCritic, ppo
 from hydra_train.learning.settings import Settings
 from hydra_train.learning.shaping import shaped
 
+_HOPELESS = 1.5
+"""Times the ratio of random ties. Less saves time, and could keep a policy on a weak attack."""
 _FINAL_EFFORT = 4
 """More flatters less, and takes as long as the training."""
 
 
 class AgainstRandomTies(Learner):
     """Scores a k-server algorithm by `competitive_ratio`, as a user would. List this base first."""
+
+    found: Ratio | None
 
     @property
     def final_effort(self) -> float:
@@ -70,13 +74,25 @@ class PositionLearner(AgainstRandomTies, PooledLearner):
     def __init__(self, settings: Settings, instance: Instance) -> None:
         system_of(instance, paging=False)  # refuses an instance whose cycles cannot be searched
         super().__init__(settings, instance, match(settings))
+        self.hopeless = _HOPELESS * self.pool.costs[0]  # a new pool has met only random ties
 
     @staticmethod
     def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         return ppo(shaped(env, setting), partial(WorkNetworks, setting.instance, hidden), **given)
 
+    def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
+        """On a large instance, a whole search against a poor policy takes many minutes, since its
+        free requests hardly end. The pool's own attack is enough to pass it over."""
+        if self.instance.size > MAX_LISTED:
+            policy = build_policy(self.settings.role, self.network, weights, self.instance)
+            if (cost := self.pool.attack(policy)) > self.hopeless:
+                self.found = None
+                return Score(cost, False, "competitive ratio")
+        return super().attack(weights, seed, effort)
+
     def score(self) -> Score:
         """The costliest cycle that a search finds, which then joins the pool."""
         score = super().score()
-        self.pool.add(self.policy(), [self.pool.row_of(self.found)])
+        if self.found:
+            self.pool.add(self.policy(), [self.pool.row_of(self.found)])
         return score
