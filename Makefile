@@ -9,7 +9,7 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 # Ray looks for the network by default. Its tests get a namespace that has loopback alone.
 ISOLATED := unshare --net $(if $(filter 0,$(shell id -u)),,--map-root-user) $(BIN)/python tests/support/loopback.py
 
-.PHONY: demo test test-recipes test-oldest test-ray lint docs bench figures
+.PHONY: demo test test-slow test-recipes test-oldest test-ray lint docs bench figures
 
 demo: $(VENV)/.train
 	$(BIN)/hydra-env train hydra-adversary --tree factorial:4 --against herc
@@ -17,11 +17,14 @@ demo: $(VENV)/.train
 test: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal
 
+test-slow: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
 test-recipes: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/pytest -q -n 2 --dist worksteal -m recipes
 
 test-oldest:
-	$(MAKE) test test-recipes VENV=.venv-oldest CONSTRAINTS='constraints.txt constraints-oldest.txt'
+	$(MAKE) test test-slow test-recipes VENV=.venv-oldest CONSTRAINTS='constraints.txt constraints-oldest.txt'
 
 test-ray: $(VENV)/.ray
 	$(ONE_THREAD) RAY_USAGE_STATS_ENABLED=0 $(ISOLATED) $(BIN)/pytest -q -m ray

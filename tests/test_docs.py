@@ -81,7 +81,8 @@ def test_the_api_page_is_current_and_every_public_name_is_explained():
 
 
 @pytest.mark.parametrize(
-    "target", ["demo", "test", "test-recipes", "test-ray", "lint", "docs", "bench", "figures"]
+    "target",
+    ["demo", "test", "test-slow", "test-recipes", "test-ray", "lint", "docs", "bench", "figures"],
 )
 def test_every_make_target_has_its_rules(target):
     command = ["make", "--dry-run", "--no-print-directory", "VENV=nowhere", target]
@@ -91,7 +92,7 @@ def test_every_make_target_has_its_rules(target):
     assert (done.returncode, done.stderr, "pip install" in done.stdout) == (0, "", True)
 
 
-@pytest.mark.recipes
+@pytest.mark.slow
 def test_the_upper_bound_is_the_worst_case_where_kinds_are_states():
     upper_bound = runpy.run_path(str(ROOT / "docs/upper_bound.py"))["upper_bound"]
     general = SHIPPED / "hydra-algorithm-general"

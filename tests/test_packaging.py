@@ -6,6 +6,8 @@ import subprocess
 import sys
 import tomllib
 
+import pytest
+
 from support.manual import ROOT
 
 WITHOUT_EXTRAS = """
@@ -51,6 +53,7 @@ def test_the_oldest_pins_are_the_lower_bounds():
     assert dict(pins) == bounds
 
 
+@pytest.mark.slow
 def test_strict_mypy_takes_what_exists_and_rejects_the_rest(tmp_path):
     (tmp_path / "user.py").write_text(TYPED)
     # Libraries that the question is not about would take most of the time.

@@ -53,9 +53,14 @@ def holds(new, old):
 
 
 @each(lambda release: stored(release, "played"))
-def test_a_run_plays_and_resumes(release, name, tmp_path):
+def test_a_run_plays_as_it_did(release, name):
     played = stored(release, "played")[name]
     assert recording.play(release / name) == pytest.approx(played, abs=1e-9)
+
+
+@pytest.mark.slow
+@each(lambda release: stored(release, "played"))
+def test_a_run_resumes(release, name, tmp_path):
     folder, old = shutil.copytree(release / name, tmp_path / "run"), load_run(release / name).card
     new = train(old["role"], folder, resume=True, steps=old["steps"] + 1).card
     assert (new["network"], new["status"]) == (old["network"], "finished")

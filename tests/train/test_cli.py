@@ -108,6 +108,7 @@ def test_render_writes_a_gif_or_a_png(cli):
         assert (movie.n_frames, still.size) == (5, (960, 480))
 
 
+@pytest.mark.slow
 def test_reproduce_holds_and_fails_loudly(cli, monkeypatch):
     code, out, _ = cli("reproduce", "--quick", "--json")
     rows = json.loads(out)["rows"]

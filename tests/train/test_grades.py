@@ -69,7 +69,7 @@ def test_grading_needs_no_torch():
     assert json.loads(subprocess.check_output([sys.executable, "-c", code]))["score"] > 0.99
 
 
-@pytest.mark.recipes
+@pytest.mark.slow
 def test_a_graded_sweep_has_learners_and_references(cli):
     words = ["sweep", "grade", "hydra-adversary-factorial4-v0", "--steps", "2048", "--jobs", "1"]
     code, out, _ = cli(*words)

@@ -97,6 +97,7 @@ def test_the_pool_finds_rules_that_cost_more():
     assert envs.reset(seed=0)[0]["position"].sum() == 4
 
 
+@pytest.mark.slow
 def test_an_adversary_learns_on_fresh_trees_and_resumes(tmp_path):
     options = {"tree": "random:8-16", "steps": 30_000, "envs": 64}
     run = hydra_train.train("hydra-adversary", tmp_path, **options)
@@ -112,6 +113,7 @@ def test_an_adversary_learns_on_fresh_trees_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(("method", "steps"), [("gradient", 100), ("ppo", 20_000)])
+@pytest.mark.slow
 def test_an_algorithm_trains_on_fresh_trees(method, steps, tmp_path):
     run = hydra_train.train(
         "hydra-algorithm", tmp_path, tree="random:8-14", method=method, steps=steps, envs=16

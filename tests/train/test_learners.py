@@ -132,6 +132,7 @@ def test_shaping_only_shifts_the_return():
     assert np.ptp(sum(step[1] for step in steps) - true) < 1e-5
 
 
+@pytest.mark.slow
 def test_the_hydra_adversary_reaches_the_worst_case(tmp_path):
     card = train("hydra-adversary", tmp_path, envs=32, seed=1).card
     assert (card["status"], card["steps"] < card["settings"]["steps"] / 2) == ("finished", True)
@@ -139,6 +140,7 @@ def test_the_hydra_adversary_reaches_the_worst_case(tmp_path):
     assert evaluate_hydra(adversary=tmp_path).cost == card["score"]["value"] > 25.3993
 
 
+@pytest.mark.slow
 def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
     card = train("hydra-algorithm", tmp_path, tree="factorial:3", steps=300).card
     found = worst_case("factorial:3", tmp_path)
@@ -149,6 +151,7 @@ def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
 @pytest.mark.parametrize(
     ("method", "kind"), [("ppo", PositionLearner), ("ppo-distribution", DistributionLearner)]
 )
+@pytest.mark.slow
 def test_the_dense_networks_of_earlier_runs_still_learn(method, kind):
     tree, options = make_tree("complete:2,2"), {"method": method, "envs": 8, "entropy": 0}
     learner = kind(
@@ -160,12 +163,14 @@ def test_the_dense_networks_of_earlier_runs_still_learn(method, kind):
     assert evaluate_hydra(tree, learner.policy()).cost < before - 0.1
 
 
+@pytest.mark.slow
 def test_the_kserver_adversary_outscores_confine(tmp_path):
     card = train("kserver-adversary", tmp_path, steps=30_000, envs=32).card
     score = evaluate_kserver(adversary=tmp_path).score
     assert score == card["score"]["value"] > evaluate_kserver(adversary="confine").score
 
 
+@pytest.mark.slow
 def test_the_kserver_algorithm_improves_on_harmonic_and_resumes_with_its_pool(tmp_path):
     game = {"k": 2, "opt_budget": 3, "max_requests": 24}
     train("kserver-algorithm", tmp_path, steps=40, envs=4, **game)
@@ -175,6 +180,7 @@ def test_the_kserver_algorithm_improves_on_harmonic_and_resumes_with_its_pool(tm
     assert 2 <= card["score"]["value"] < 2.8
 
 
+@pytest.mark.slow
 def test_a_stock_maskable_ppo_learns():
     tree = make_tree("complete:2,2")
     env = gym.make("hydra_env/HydraAdversary-v0", tree=tree)
@@ -226,6 +232,7 @@ def test_kill_features_equal_their_definition(tree, seed):
     assert features[:, 14] == pytest.approx(distance @ mass / (2 * max(tree.height, 1)), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_hydra_adversary_learns_an_algorithm_it_knows_nothing_of(tmp_path):
     options = {"tree": "factorial:3", "against": policies.deep, "steps": 60_000, "envs": 32}
     random = np.mean(
@@ -235,6 +242,7 @@ def test_the_hydra_adversary_learns_an_algorithm_it_knows_nothing_of(tmp_path):
     assert (cost - random) / (23.442857 - random) > 0.8
 
 
+@pytest.mark.slow
 def test_it_trains_on_every_tree_against_every_opponent(cli):
     flags = "--tree factorial:3 --tree -1,0,0,1,1,4,4 --against herc --against uniform --envs 16"
     code, out, _ = cli("train", "hydra-adversary", *flags.split(), "--steps", 8000, "--out", "run")
@@ -290,6 +298,7 @@ def test_the_kserver_network_never_plays_an_idle_request():
         make_model(VecNormalize(env))
 
 
+@pytest.mark.slow
 def test_gradient_beats_herc_against_chains_and_on_a_tree_that_it_never_saw(tmp_path):
     card = train("hydra-algorithm", tmp_path, tree=["random:40,3", "factorial:3"], steps=200).card
     assert (card["score"]["value"] < 0.96, card["score"]["exact"]) == (True, False)
@@ -303,6 +312,7 @@ def test_a_run_that_does_not_beat_its_baseline_says_so(tmp_path):
     assert "does not beat HERC" in train("hydra-algorithm", tmp_path, **options).card["notes"][0]
 
 
+@pytest.mark.slow
 def test_a_kserver_adversary_evolves_where_free_requests_are_many(tmp_path):
     ties = "work-function:ties=random"
     train("kserver-adversary", tmp_path, k=5, against=ties, steps=80_000)

@@ -126,6 +126,7 @@ def test_kserver_features_from_observations_equal_those_from_the_game():
 
 
 @pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])
+@pytest.mark.slow
 def test_ppo_learns_a_hydra_algorithm_and_resumes_with_its_pool(tmp_path, method):
     train("hydra-algorithm", tmp_path, method=method, tree="complete:2,2", envs=16, steps=8192)
     run = train("hydra-algorithm", tmp_path, resume=True, steps=16384)
@@ -135,6 +136,7 @@ def test_ppo_learns_a_hydra_algorithm_and_resumes_with_its_pool(tmp_path, method
     assert found.cost < run.card["history"][0][1] - 0.3
 
 
+@pytest.mark.slow
 def test_ppo_learns_a_kserver_algorithm(tmp_path):
     card = train("kserver-algorithm", tmp_path, method="ppo", k=2, envs=32, steps=16384).card
     assert card["history"][0][1] == pytest.approx(3, abs=0.05)  # untrained, it is harmonic

@@ -7,6 +7,7 @@ from hydra_train import train
 from hydra_train.reports.summary import summarise
 
 
+@pytest.mark.slow
 def test_training_descends_to_near_the_optimum_and_comes_out_certified(tmp_path):
     run = train("kserver-algorithm", tmp_path, method="ratio", k=3, steps=300)
     found = competitive_ratio(tmp_path, 3)

@@ -59,6 +59,7 @@ def test_a_priority_rule_equals_its_definition(tree, seed):
         run.kill(FIRST, chosen)
 
 
+@pytest.mark.slow
 def test_a_large_tree_gets_the_trained_adversarys_attack_from_each_restart():
     found = worst_case("factorial:5", policies.even, effort=0.1)
     assert found.cost >= found.restarts[-1] >= 0.995 * 207.18

@@ -144,5 +144,6 @@ def test_bad_options():
         lift("HydraAdversary-v0", lambda shown, masks: masks, free_requests="auto")
 
 
+@pytest.mark.slow
 def test_an_attack_with_work_for_few_trials_says_so():
     assert "few attacks" in competitive_ratio("lazy-reduction", 6, effort=0.01).notes[-1]

@@ -72,6 +72,7 @@ def test_a_failure_scores_minus_one_and_leaves_no_process(program, text, limits,
     assert "candidate" not in sys.modules
 
 
+@pytest.mark.slow
 def test_the_child_ends_with_a_parent_that_is_killed(program):
     program(ORPHAN + "time.sleep(99)")
     command = ["-m", "hydra_train", "grade", "candidate:policy", "--task", TASK, "--timeout=99"]
@@ -84,7 +85,7 @@ def test_the_child_ends_with_a_parent_that_is_killed(program):
     assert (len(family), survivors()) == (2, [])
 
 
-@pytest.mark.recipes
+@pytest.mark.slow
 def test_a_model_goes_without_its_environment():
     from stable_baselines3.common.vec_env import VecNormalize
 
