@@ -116,6 +116,7 @@ def test_a_certificate_proves_what_it_did(release, name):
     assert holds(new, stored(release, "verdicts")[name])
 
 
+@pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot open what NumPy 2 pickled")
 @each(lambda release: stored(release, "models"))
 def test_a_saved_model_loads_and_plays_alike(release, name):
     kind = PPO if name == "HydraDistribution" else MaskablePPO
