@@ -9,14 +9,12 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from hydra_env.errors import InputError, unknown
-from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
+from hydra_env.files.storing import write_atomically
 from hydra_env.progress import progress
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import printable
-
-_FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
 
 Policies = Annotated[list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated.")]
 Texts = Annotated[list[str] | None, Option(help="May be repeated.")]
@@ -49,10 +47,7 @@ def compare(
         float | None, Option(help="Scales the work for k-server ratios. [default: 0.25]")
     ] = None,
     form: Annotated[str, Option("--format", help="text, markdown, csv or json.")] = "text",
-    out: Annotated[
-        list[Path] | None,
-        Option(help=f"Also write a file: {', '.join([*_FORMATS, *PLOT_SUFFIXES])}."),
-    ] = None,
+    out: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
     """Every algorithm against every adversary on one instance, yours beside ours.
@@ -63,11 +58,9 @@ def compare(
     from hydra_train.reports.leaderboard import compare_kserver
     from hydra_train.reports.traces import compare_trace
 
-    if form not in _FORMATS.values():
-        raise unknown("format", form, _FORMATS.values())
-    for path in out or ():
-        if path.suffix.lower() not in (*_FORMATS, *PLOT_SUFFIXES):
-            raise unknown("file type", path.suffix, (*_FORMATS, *PLOT_SUFFIXES))
+    if form not in o.FORMATS.values():
+        raise unknown("format", form, o.FORMATS.values())
+    o.check_outputs(out)
     if len(k or ()) > 1 and requests is None:
         raise InputError("several --k need --requests; sweep runs any grid")
     match = o.kserver_options(k[0] if k else None, n, start, opt_budget, max_requests)
@@ -87,11 +80,7 @@ def compare(
         else:
             found = compare_kserver(seed=seed, only=only, **match)
     with o.printing_last(getattr(found, "json" if as_json else form)()):
-        for path in out or ():
-            if path.suffix.lower() in PLOT_SUFFIXES:
-                found.plot(path)
-            else:
-                write_atomically(path, getattr(found, _FORMATS[path.suffix.lower()])().encode())
+        o.write_outputs(out, lambda name: getattr(found, name)(), found.plot)
 
 
 def reproduce(
@@ -154,7 +143,6 @@ def sweep(
 ) -> None:
     """Every combination of the flags, as one CSV. A second call runs only what is missing."""
     from hydra_agents.suite.frozen import matching_tasks
-    from hydra_train.reports.baselines import baseline_table, plot_curves
     from hydra_train.sweep import grid
 
     tasks = {"evaluate": ("hydra", "kserver"), "train": ROLES}
@@ -187,6 +175,8 @@ def sweep(
         given = {name: values for name, values in axes.items() if values}
         rows = grid.sweep(task, given, out, jobs, ray, show)
     if action == "grade":
+        from hydra_train.reports.baselines import baseline_table, plot_curves
+
         with o.printing_last(baseline_table(rows).text()):
             if any(row.get("curve") for row in rows):
                 plot_curves(rows, out.with_name(f"{out.stem}-curves.png"))

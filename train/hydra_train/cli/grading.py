@@ -1,17 +1,12 @@
 """The commands of the graded suite: tasks and grade."""
 
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
-from hydra_env.errors import unknown
-from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
 from hydra_train.cli import options as o
 from hydra_train.cli.printing import json_text, print_json
-
-_SUFFIXES = ".txt", ".md", ".csv", ".json", *PLOT_SUFFIXES
 
 
 def tasks(as_json: o.Json = False) -> None:
@@ -36,9 +31,7 @@ def grade(
         Option(help="Seconds for each task, in a child process. A failure then scores -1."),
     ] = None,
     memory: Annotated[float | None, Option(help="Gigabytes for that process. [default: 4]")] = None,
-    out: Annotated[
-        list[Path] | None, Option(help=f"Also write a file: {', '.join(_SUFFIXES)}.")
-    ] = None,
+    out: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
     """How far a policy is from the best: 0 at a task's floor, and 1 at its best.
@@ -49,19 +42,13 @@ def grade(
     from hydra_train.reports.grades import grade_fields, grade_table, plot_grades
 
     chosen, spec = frozen.matching_tasks(task), o.policy(policy)
-    for path in out or ():
-        if path.suffix.lower() not in _SUFFIXES:
-            raise unknown("file type", path.suffix, _SUFFIXES)
+    o.check_outputs(out)
     with o.working("grading"):
         for one in chosen if timeout is None else ():  # else even its import is the child's
             grading.check_policy(spec, one)
         grades = [grading.grade(spec, one, timeout=timeout, memory=memory) for one in chosen]
     table = grade_table(policy, chosen, grades)
-    texts = {".txt": table.text(), ".md": table.markdown(), ".csv": table.csv()}
-    texts[".json"] = json_text(grade_fields(chosen, grades))
-    with o.printing_last(texts[".json" if as_json else ".txt"]):
-        for path in out or ():
-            if path.suffix.lower() in PLOT_SUFFIXES:
-                plot_grades(policy, grades, path)
-            else:
-                write_atomically(path, texts[path.suffix.lower()].encode())
+    texts = {"text": table.text(), "markdown": table.markdown(), "csv": table.csv()}
+    texts["json"] = json_text(grade_fields(chosen, grades))
+    with o.printing_last(texts["json" if as_json else "text"]):
+        o.write_outputs(out, lambda name: texts[name], lambda to: plot_grades(policy, grades, to))

@@ -3,17 +3,21 @@
 import json
 import re
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout, suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from hydra_env.errors import InputError, unknown
 from hydra_env.files.cells import shown
+from hydra_env.files.storing import PLOT_SUFFIXES, write_atomically
 from hydra_env.progress import progress
 
 _MOST_DIGITS = 300
+FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
+_SUFFIXES = *FORMATS, *PLOT_SUFFIXES
 
 TREE_HELP = "factorial:K, complete:B,H, layered:3,2,2, random:NODES,SEED, parents -1,0,0 or a file."
 POLICY_HELP = (
@@ -34,6 +38,7 @@ MaxRequests = Annotated[int | None, Option(help="Or after this many requests. [d
 Algorithm = Annotated[str, Option(help=POLICY_HELP)]
 Seed = Annotated[int, Option(help="Seeds whatever is random.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Outputs = Annotated[list[Path] | None, Option(help=f"Also write a file: {', '.join(_SUFFIXES)}.")]
 
 
 def check_digits(arguments: Iterable[str]) -> None:
@@ -109,3 +114,20 @@ def printing_last(text: str | Iterable[str]) -> Iterator[None]:
         yield
     finally:
         sys.stdout.writelines([text] if isinstance(text, str) else text)
+
+
+def check_outputs(paths: list[Path] | None) -> None:
+    for path in paths or ():
+        if path.suffix.lower() not in _SUFFIXES:
+            raise unknown("file type", path.suffix, _SUFFIXES)
+
+
+def write_outputs(
+    paths: list[Path] | None, text: Callable[[str], str], plot: Callable[[Path], object]
+) -> None:
+    """Each as its suffix says. `text` takes the name of one of the `FORMATS`."""
+    for path in paths or ():
+        if path.suffix.lower() in PLOT_SUFFIXES:
+            plot(path)
+        else:
+            write_atomically(path, text(FORMATS[path.suffix.lower()]).encode())

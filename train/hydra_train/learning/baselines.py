@@ -29,7 +29,7 @@ def learn(task: Task, method: str, steps: int, seed: int) -> tuple[Grade, list[f
     curve = _Curve(lambda: graded(model, task, _QUICK).score, steps / _CHECKPOINTS)
     model.learn(steps, [*callbacks, curve])
     grade = graded(model, task)
-    return grade, [*curve.scores[:_CHECKPOINTS], grade.score]
+    return grade, [*curve.scores, grade.score]
 
 
 def _stock(task: Task, method: str, seed: int) -> Any:

@@ -15,7 +15,6 @@ from hydra_env.errors import InputError, TooLargeError
 from hydra_env.files.text import MAX_FILE_BYTES
 from hydra_train.learning.settings import ROLES
 from hydra_train.sources import module_files, named_in, opponent_role, stored_files
-from hydra_train.sweep.suite import run_graded
 
 Files = dict[str, bytes]
 GAMES = "hydra", "kserver"
@@ -106,9 +105,9 @@ def run_cell(cell: Cell) -> Outcome:
             Path(name).write_bytes(data)
         sys.path.append(folder)
         try:
-            if cell.task in (*GAMES, *ROLES):
-                return _evaluate(cell) if cell.task in GAMES else _train(cell)
-            return Outcome({"status": "done", **run_graded(cell.task, cell.sent)}, {})
+            if cell.task in GAMES:
+                return _evaluate(cell)
+            return _train(cell) if cell.task in ROLES else _grade(cell)
         except Exception as error:
             return failure(error)
         finally:
@@ -147,3 +146,9 @@ def _train(cell: Cell) -> Outcome:
     results = {"score": score["value"], "exact": score["exact"], "notes": score["meaning"]}
     files = {str(path.relative_to(run.folder)): path.read_bytes() for path in paths}
     return Outcome({"status": "done", **results}, files)
+
+
+def _grade(cell: Cell) -> Outcome:
+    from hydra_train.sweep.suite import run_graded
+
+    return Outcome({"status": "done", **run_graded(cell.task, cell.sent)}, {})

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
+from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import check_policy, graded
 from hydra_agents.suite.task import Task
@@ -17,7 +18,7 @@ STEPS = 50_000
 """About a minute for Stable-Baselines3's defaults."""
 COLUMNS = "kind", "curve"
 """Beside those of every sweep."""
-_VARIANTS = {"kserver-algorithm": ["work-function:ties=random"]}
+_VARIANTS = {"kserver-algorithm": [RANDOM_TIES]}
 
 
 def graded_options(task: Task, axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
