@@ -23,10 +23,15 @@ Named: TypeAlias = str | os.PathLike[str] | type | Model
 
 
 _PRETRAINED = "pretrained"
-_ENVIRONMENTS = (
-    *("HydraAdversary", "HydraAlgorithm", "HydraDistribution"),
-    *("HydraAdversaryGraph", "HydraAlgorithmGraph", "KServerAdversary", "KServerAlgorithm"),
-)
+_AGENT_ROLES = {
+    "HydraAdversary": "hydra-adversary",
+    "HydraAlgorithm": "hydra-algorithm",
+    "HydraDistribution": "hydra-algorithm",
+    "HydraAdversaryGraph": "hydra-adversary",
+    "HydraAlgorithmGraph": "hydra-algorithm",
+    "KServerAdversary": "kserver-adversary",
+    "KServerAlgorithm": "kserver-algorithm",
+}
 
 
 def _entries(role: str) -> dict[str, Entry]:
@@ -82,9 +87,14 @@ def is_model(spec: object) -> bool:
 def environment_name(env_id: str) -> str:
     """The bare name in an environment's id, such as "HydraAdversary"."""
     name = str(env_id).rpartition("/")[2].removesuffix("-v0")
-    if name not in _ENVIRONMENTS:
-        raise unknown("environment", str(env_id), (f"hydra_env/{n}-v0" for n in _ENVIRONMENTS))
+    if name not in _AGENT_ROLES:
+        raise unknown("environment", str(env_id), (f"hydra_env/{n}-v0" for n in _AGENT_ROLES))
     return name
+
+
+def agent_role(env_id: str) -> str:
+    """The role that an environment's agent plays."""
+    return _AGENT_ROLES[environment_name(env_id)]
 
 
 def find(role: str, spec: Any, instance: Any) -> Any:

@@ -155,7 +155,10 @@ class _Play(NamedTuple):
 
 
 def _matches(policy: Any, task: Task, instance: Tree | Instance) -> Callable[[int], _Play]:
-    """The adversary's match of each seed, under the rules of the task's environment."""
+    """The adversary's match of each seed, under the rules of the task's environment.
+
+    Each match makes the adversary afresh, so that a class carries nothing from one to the next.
+    """
     if isinstance(instance, Tree):
         opponent = hydra.make_algorithm(task.kwargs.get("algorithm", "herc"), instance)
 

@@ -47,13 +47,12 @@ class Task:
     @property
     def is_adversary(self) -> bool:
         """Whether the agent is the adversary."""
-        return "Adversary" in self.env_id
+        return self.role.endswith("adversary")
 
     @property
     def role(self) -> str:
         """The agent's game and side, such as "hydra-algorithm"."""
-        game = "kserver" if "KServer" in self.env_id else "hydra"
-        return f"{game}-{'adversary' if self.is_adversary else 'algorithm'}"
+        return registry.agent_role(self.env_id)
 
     @property
     def floor_command(self) -> str:

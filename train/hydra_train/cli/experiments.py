@@ -142,16 +142,8 @@ def sweep(
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
 ) -> None:
     """Every combination of the flags, as one CSV. A second call runs only what is missing."""
-    from hydra_agents.suite.frozen import matching_tasks
     from hydra_train.sweep import grid
 
-    tasks = {"evaluate": ("hydra", "kserver"), "train": ROLES}
-    if action == "grade":
-        matching_tasks([task])
-    elif action not in tasks:
-        raise unknown("action", action, [*tasks, "grade"])
-    elif task not in tasks[action]:
-        raise unknown(f"thing to {action}", task, tasks[action])
     axes: dict[str, Any] = {
         "tree": tree,
         "k": k,
@@ -173,7 +165,7 @@ def sweep(
                 print(line, file=sys.stderr)
 
         given = {name: values for name, values in axes.items() if values}
-        rows = grid.sweep(task, given, out, jobs, ray, show)
+        rows = grid.sweep(action, task, given, out, jobs, ray, show)
     if action == "grade":
         from hydra_train.reports.baselines import baseline_table, plot_curves
 

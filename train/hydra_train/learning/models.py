@@ -11,13 +11,6 @@ from hydra_train.learning.settings import method_of
 if TYPE_CHECKING:
     from sb3_contrib import MaskablePPO
 
-_METHODS = {
-    "HydraAdversary": ("hydra-adversary", "ppo"),
-    "HydraAlgorithm": ("hydra-algorithm", "ppo"),
-    "HydraDistribution": ("hydra-algorithm", "ppo-distribution"),
-    "KServerAdversary": ("kserver-adversary", "ppo"),
-    "KServerAlgorithm": ("kserver-algorithm", "ppo"),
-}
 _LEAST_ROLLOUT = 2048
 """Steps in an update. Fewer are too noisy to learn from."""
 _POLICY_OPTIONS = "optimizer_class", "optimizer_kwargs"
@@ -35,7 +28,8 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
     _check_options(ppo_options)
     vector, setting = tools.own_vector(env)
-    role, method = _METHODS[setting.name.removesuffix("Graph")]
+    role = registry.agent_role(setting.name)
+    method = "ppo-distribution" if setting.name == "HydraDistribution" else "ppo"
     learner, defaults = method_of(role, method)
     hidden = whole("hidden", ppo_options.pop("hidden", defaults.hidden), 1)
     options = tools.options(defaults) | {

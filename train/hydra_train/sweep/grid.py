@@ -12,7 +12,7 @@ from typing import Any
 
 from hydra_agents.runs import CARD
 from hydra_agents.suite.frozen import matching_tasks
-from hydra_env.errors import InputError, TooLargeError, whole
+from hydra_env.errors import InputError, TooLargeError, unknown, whole
 from hydra_env.files.storing import BusyFileError, check_version, spare_path, write_atomically
 from hydra_env.files.text import read_text
 from hydra_env.kserver.policy import is_request_file
@@ -24,6 +24,7 @@ from hydra_train.sweep.workers import on_processes, on_ray
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
+_TASKS = {"evaluate": GAMES, "train": ROLES}
 _EVALUATION, _TRAINING = ("algorithm", "adversary"), ("against", "method", "steps")
 COLUMNS = (
     *("task", *INSTANCE["hydra"], *INSTANCE["kserver"], *_EVALUATION, *_TRAINING, "seed"),
@@ -35,6 +36,7 @@ Row = dict[str, str]
 
 
 def sweep(
+    action: str,
     task: str,
     axes: Mapping[str, Sequence[Any]],
     out: Path,
@@ -44,12 +46,12 @@ def sweep(
 ) -> list[Row]:
     """Run the cells that `out` lacks or has as failed, and give the grid's rows.
 
-    `task` is a game to evaluate, a role to train, or a pattern for tasks of the suite.
+    `task` is a game to "evaluate", a role to "train", or a pattern for the tasks to "grade".
     """
     jobs = whole("jobs", (os.cpu_count() or 1) if jobs is None else jobs, 1)
-    spare = spare_path(out)
-    graded = task not in (*GAMES, *ROLES)
-    cells, rows = (_graded_cells if graded else _cells)(task, axes), _read(out) | _read(spare)
+    spare, graded = spare_path(out), action == "grade"
+    cells = _graded_cells(task, axes) if graded else _cells(action, task, axes)
+    rows = _read(out) | _read(spare)
     pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
     # Once an input file is mended its cell has a new key, and the old failure should go.
     again = {_identity(_row(cell, {})) for cell in pending}
@@ -83,7 +85,11 @@ def sweep(
     return [rows[cell.key] for cell in cells]
 
 
-def _cells(task: str, axes: Mapping[str, Sequence[Any]]) -> list[Cell]:
+def _cells(action: str, task: str, axes: Mapping[str, Sequence[Any]]) -> list[Cell]:
+    if action not in _TASKS:
+        raise unknown("action", action, [*_TASKS, "grade"])
+    if task not in _TASKS[action]:
+        raise unknown(f"thing to {action}", task, _TASKS[action])
     axes = _with_defaults(task, axes)
     known = (
         *INSTANCE[task.partition("-")[0]],
