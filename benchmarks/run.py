@@ -1,6 +1,7 @@
 """Speed and memory against their targets. Each ratio is measured within this one run.
 
 The two sides of a ratio take turns, and each keeps its best round. Exits with 1 on a miss.
+Name parts to run only those: throughput, opponents, scaling, paging, worst_cases, memory, training.
 """
 
 import os

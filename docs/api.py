@@ -16,8 +16,9 @@ import hydra_env
 PAGE = Path(__file__).with_name("api.md")
 HEAD = """# API
 
-This page is generated from the docstrings by `make docs`. It lists every public name.
-[The two games](games.md) defines the terms."""
+This page is generated from the docstrings by `make docs`. It lists every public name, but
+leaves hooks that are only for speed to the source. [The two games](games.md) defines the terms."""
+FOR_SPEED = "Override it only"
 
 
 def prose(text):
@@ -57,7 +58,7 @@ def assignments(body):
 def of_class(kind, name):
     bodies = [definition(c).body for c in kind.__mro__ if c.__module__.startswith("hydra_")]
     methods = [node for node in bodies[0] if isinstance(node, ast.FunctionDef)]
-    if kind.__name__.endswith("Comparison"):
+    if kind.__name__ == "Comparison":
         methods += [node for node in bodies[1] if isinstance(node, ast.FunctionDef)]
     parts = [f"```py\n{signature(m, name)}\n```" for m in methods if m.name == "__init__"]
     members = []
@@ -66,7 +67,8 @@ def of_class(kind, name):
             typed = f": {ast.unparse(node.annotation)}" if isinstance(node, ast.AnnAssign) else ""
             members.append((field + typed, text))
     for method in methods:
-        if not method.name.startswith("_") and (text := ast.get_docstring(method)):
+        text = ast.get_docstring(method)
+        if text and not method.name.startswith("_") and FOR_SPEED not in text:
             called = not any("property" in ast.unparse(d) for d in method.decorator_list)
             names = [a.arg for a in method.args.args + method.args.kwonlyargs if a.arg != "self"]
             members.append((method.name + f"({', '.join(names)})" * called, text))
@@ -104,7 +106,9 @@ def page():
     parts.append("## Environments\n\n`gymnasium.make` passes its arguments to these classes.")
     for env_id in *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS:
         kind = load_env_creator(gymnasium.spec(env_id).entry_point)
-        parts += entry(hydra_env, kind.__name__, kind)
+        heading, call, text = entry(hydra_env, kind.__name__, kind)
+        name = kind.__name__.removesuffix("Env")
+        parts += [heading, call, f"{text.splitlines()[0]} See [{name}-v0](environments/{name}.md)."]
     return "\n\n".join(parts) + "\n"
 
 

@@ -2,7 +2,17 @@
 
     python docs/upper_bound.py [ALGORITHM [K]]
 
-The algorithm must declare `claims` and `symmetric`. mathematics.md has the argument and its words.
+The algorithm must declare `claims` and `symmetric`. factorial:5 has about 10¹² sets of leaves up to
+symmetry. But one subtree of the root has 715, and the root's mass is shared out by each subtree's
+*kind*: its rank, and how many of its children have leaves left. There are 55 kinds.
+
+Let subtree i have the mass pᵢ and the state sᵢ, with T leaves left in all. For any function φ, add
+to each kill's cost the change in Σᵢ pᵢ·φ(sᵢ, T). That changes every order's total by the same
+amount, and the new cost is a sum over subtrees. Bound each term by its greatest value over the
+states of the kinds before and after. What is left depends on kinds alone, and its longest path
+bounds every order. A term is convex and homogeneous in the masses before and after, so
+interpolating it on a grid errs upwards. For φ we take the subtree's cost to come, for each unit of
+mass, when it is hit in proportion to its rank. On factorial:4 kinds are states, and it is exact.
 """
 
 import itertools
