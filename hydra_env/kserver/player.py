@@ -1,5 +1,6 @@
 """K-server algorithms with memory and coins, played exactly on copies, or by tossing."""
 
+from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import partial
 from operator import eq, ne
@@ -169,11 +170,13 @@ class PlayerRun(KServerRun):
         for j, row in enumerate(rows.tolist()):
             asked = self.instance.configuration(requests[j]), self.games.state(row)
             self.crowds[row], costs[j] = _serve(self.copies, self.crowds[row], *asked)
-            mass = self.distribution[row]
+            masses = defaultdict[Points, float](float)
             for one, chance in self.crowds[row].items():
-                if one.position not in self._index:
-                    self._index[one.position] = int(self.instance.index(one.position))
-                mass[self._index[one.position]] += chance
+                masses[one.position] += chance
+            for position, mass in masses.items():
+                if position not in self._index:
+                    self._index[position] = int(self.instance.index(position))
+                self.distribution[row, self._index[position]] = mass
         return costs
 
     def memory(self, row: int) -> Hashable:

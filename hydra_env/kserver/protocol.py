@@ -75,6 +75,10 @@ class KServerAlgorithm:
         """What plays in its place on an instance, if that is another algorithm."""
         return self
 
+    def for_attack(self, instance: Instance) -> "KServerAlgorithm":
+        """What one attack asks in its place. Override it only for speed, as by keeping answers."""
+        return self
+
     def exact_costs(
         self, instance: Instance, requests: np.ndarray, insist: bool
     ) -> np.ndarray | None:

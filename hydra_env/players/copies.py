@@ -1,7 +1,7 @@
 """A player's exact play: every outcome of its coins on a copy, and copies that agree merged."""
 
 from collections.abc import Callable, Hashable
-from typing import Any
+from typing import Any, Self
 
 from hydra_env.players.coins import MAX_COPIES, Coins, ScriptedCoins, TooManyCopiesError
 from hydra_env.players.copying import Player, clone
@@ -11,22 +11,22 @@ _MOST_REMEMBERED = 50_000
 """Copies and outcomes. More save calls into the player, and take memory."""
 
 
-class Copy:
-    """A player on a position. It never changes, and equals any other with its key."""
+class Copy(frozenset[Hashable]):
+    """A player on a position. It never changes, and equals any other with its key.
 
-    __slots__ = "_hash", "key", "player", "position"
+    It is the set of that key alone, since a set hashes and compares without a call into Python.
+    """
+
+    __slots__ = "key", "player", "position"
+
+    def __new__(cls, position: Any, player: Any, key: Hashable) -> Self:
+        return super().__new__(cls, [key])
 
     def __init__(self, position: Any, player: Any, key: Hashable) -> None:
-        self.position, self.player, self.key, self._hash = position, player, key, hash(key)
+        self.position, self.player, self.key = position, player, key
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Copy, (self.position, self.player, self.key)
-
-    def __hash__(self) -> int:
-        return self._hash
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Copy) and self.key == other.key
 
 
 Crowd = dict[Copy, float]

@@ -8,11 +8,12 @@ from sb3_contrib import MaskablePPO, RecurrentPPO
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
-from hydra_agents import lift, worst_case
+from hydra_agents import competitive_ratio, lift, worst_case
 from hydra_env import (
     ENV_IDS,
     ActionMaskObservation,
     InputError,
+    Instance,
     evaluate_hydra,
     evaluate_kserver,
     make_actor,
@@ -216,3 +217,24 @@ def test_a_recurrent_adversary_keeps_its_memory(env_id, evaluate):
 def test_a_recurrent_algorithm_is_refused():
     with pytest.raises(InputError, match="HydraPlayer"):
         evaluate_hydra(algorithm=RecurrentPPO("MlpLstmPolicy", gym.make(ALGORITHM, **TREE)), **TREE)
+
+
+def test_an_attack_keeps_a_networks_answers_and_later_play_sees_what_it_has_learned_since():
+    chances, asked = np.array([1.0, 0.0]), []
+
+    def policy(shown, masks):
+        asked.append(len(shown))
+        return np.tile(chances, (len(shown), 1))
+
+    def cost_and_questions(algorithm):
+        asked.clear()
+        return evaluate_kserver(2, 2, algorithm, [(1, 1), (0, 0)] * 200).cost, sum(asked)
+
+    algorithm = lift("hydra_env/KServerAlgorithm-v0", policy)
+    assert competitive_ratio(algorithm, 2).lower == np.inf
+    chances[:] = 0.5
+    cost, questions = cost_and_questions(algorithm)
+    assert cost == pytest.approx(cost_and_questions("harmonic")[0])
+    kept_cost, fewer = cost_and_questions(algorithm.for_attack(Instance(2)))
+    assert kept_cost == pytest.approx(cost)
+    assert fewer < questions / 2

@@ -334,7 +334,7 @@ def test_ppo_plays_with_free_requests_as_its_model_does(tmp_path):
 @pytest.mark.parametrize("phases", [False, True])
 @pytest.mark.parametrize("slots", [3, 2**16])
 def test_kept_answers_are_the_networks_own(phases, slots, monkeypatch):
-    monkeypatch.setattr("hydra_agents.kserver.learned.policies._SLOTS", slots)
+    monkeypatch.setattr("hydra_agents.kserver.learned.kept_answers._SLOTS", slots)
     torch.manual_seed(0)
     instance = Instance(n=[2, 3, 2])
     weights = linear_weights(mlp(server_feature_count(3, phases), 8, 1, last_scale=3))

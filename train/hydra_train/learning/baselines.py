@@ -16,7 +16,8 @@ from hydra_env import make_sb3_vec_env
 from hydra_train.learning.callbacks import AttackCallback
 from hydra_train.learning.models import make_model
 
-_CHECKPOINTS = 5
+_CHECKPOINTS, _FEW_CHECKPOINTS = 5, 3
+"""A k-server algorithm gets few, since even a quick attack on a poor one takes long."""
 _QUICK = 0.02
 """The effort of the attacks along the curve. At full effort they would outlast the training."""
 _COPIES = 32
@@ -26,7 +27,8 @@ def learn(task: Task, method: str, steps: int, seed: int) -> tuple[Grade, list[f
     """The grade of the last model, and its scores at even intervals, from step 0 on."""
     torch.set_num_threads(1)
     model, callbacks = _ours(task, seed) if method == "ours" else (_stock(task, method, seed), [])
-    curve = _Curve(lambda: graded(model, task, _QUICK).score, steps / _CHECKPOINTS)
+    count = _FEW_CHECKPOINTS if task.role == "kserver-algorithm" else _CHECKPOINTS
+    curve = _Curve(lambda: graded(model, task, _QUICK).score, steps, count)
     model.learn(steps, [*callbacks, curve])
     grade = graded(model, task)
     return grade, [*curve.scores, grade.score]
@@ -53,13 +55,13 @@ def _ours(task: Task, seed: int) -> tuple[Any, list[BaseCallback]]:
 
 
 class _Curve(BaseCallback):
-    def __init__(self, score: Callable[[], float], interval: float) -> None:
+    def __init__(self, score: Callable[[], float], steps: int, count: int) -> None:
         super().__init__()
-        self.score, self.interval, self.scores = score, interval, list[float]()
+        self.score, self.scores = score, list[float]()
+        self.due = [steps * place / count for place in range(count)]
 
     def _on_step(self) -> bool:
-        while len(self.scores) < _CHECKPOINTS and (
-            self.num_timesteps >= len(self.scores) * self.interval
-        ):
+        while self.due and self.num_timesteps >= self.due[0]:
             self.scores.append(self.score())
+            del self.due[0]
         return True

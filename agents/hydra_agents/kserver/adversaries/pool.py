@@ -53,7 +53,8 @@ class CyclePool(AttackPool, KServerAdversary):
 
     def _attack(self, policy: Any) -> float:
         instance, rng = self.instance, self._rng
-        algorithm, self._turn = make_algorithm(policy, instance), self._turn + 1
+        algorithm = make_algorithm(policy, instance).for_attack(instance)
+        self._turn += 1
         if instance.size > MAX_STATES:
             requests = Spread().plan(instance, algorithm, Budget(None, _HORIZON), rng)
             return self.add(algorithm, [np.append(0, instance.index(requests))])

@@ -14,6 +14,7 @@ from hydra_agents.kserver.learned.features import (
     server_feature_count,
     server_features,
 )
+from hydra_agents.kserver.learned.kept_answers import KeptAnswers
 from hydra_agents.kserver.learned.ratio_network import RatioNetwork
 from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent
@@ -26,9 +27,6 @@ from hydra_env.kserver.envs.observations import (
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
-
-_SLOTS = 2**16
-"""Answers that a `ServerScorer` keeps. More are found more often, and take memory."""
 
 
 class LearnedAdversary(KServerAdversary):
@@ -85,8 +83,12 @@ class LiftedAlgorithm(OneServerAlgorithm):
 
     depends_on = ("work function", "phase")
 
-    def __init__(self, agent: Agent) -> None:
-        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
+    def __init__(self, agent: Agent, kept: KeptAnswers | None = None) -> None:
+        self.agent, self.trusted, self.kept = agent, not isinstance(agent, FunctionAgent), kept
+
+    def for_attack(self, instance: Instance) -> "LiftedAlgorithm":
+        """Only this copy keeps answers, since a user's network may go on learning."""
+        return LiftedAlgorithm(self.agent, KeptAnswers(instance, phases=True))
 
     def server_chances(
         self,
@@ -94,26 +96,26 @@ class LiftedAlgorithm(OneServerAlgorithm):
         rows: np.ndarray,
         configurations: np.ndarray,
         requests: np.ndarray,
+    ) -> np.ndarray:
+        asked = games, rows, configurations, requests
+        return self.kept.get(self._afresh, *asked) if self.kept else self._afresh(*asked)
+
+    def _afresh(
+        self, games: KServerGames, rows: np.ndarray, configurations: np.ndarray, _: np.ndarray
     ) -> np.ndarray:
         masks = np.ones((len(rows), games.instance.k), bool)
         return 1.0 * self.agent.chances(algorithm_view(games, rows, configurations), masks)
 
 
 class ServerScorer(OneServerAlgorithm):
-    """One small network gives each server's move its logit. At zero it is `harmonic`.
-
-    An attack asks the same questions again and again, so recent answers are kept. One hash of a
-    question picks its slot, and another, of 64 bits, tells whether the slot holds its answer.
-    """
+    """One small network gives each server's move its logit. At zero it is `harmonic`."""
 
     trusted = True
 
     def __init__(self, weights: dict[str, np.ndarray], instance: Instance, phases: bool) -> None:
         self.network = Mlp(weights, server_feature_count(instance.k, phases), 1)
         self.depends_on = ("work function", "phase") if phases else ("work function",)
-        self.phases = phases
-        self._salt = np.random.default_rng(0).integers(2**63, size=(instance.size + 2, 2))
-        self._keys, self._answers = np.zeros(_SLOTS, np.int64), np.zeros((_SLOTS, instance.k))
+        self.phases, self.kept = phases, KeptAnswers(instance, phases)
 
     def server_chances(
         self,
@@ -122,17 +124,14 @@ class ServerScorer(OneServerAlgorithm):
         configurations: np.ndarray,
         requests: np.ndarray,
     ) -> np.ndarray:
-        excess, feasible = games.work_above_minimum(rows), games.feasible[rows]
-        question = np.column_stack([2 * excess + self.phases * feasible, configurations, requests])
-        slots, keys = ((question + 1) @ self._salt).T
-        slots = (slots >> 32) % _SLOTS
-        chances, new = self._answers[slots], self._keys[slots] != keys
-        if new.any():
-            tables = excess[new], feasible[new] if self.phases else None
-            features = server_features(games.instance, *tables, configurations[new], requests[new])
-            chances[new] = softmax(self.network(features)[..., 0])
-            self._keys[slots[new]], self._answers[slots[new]] = keys[new], chances[new]
-        return chances
+        return self.kept.get(self._afresh, games, rows, configurations, requests)
+
+    def _afresh(
+        self, games: KServerGames, rows: np.ndarray, positions: np.ndarray, requests: np.ndarray
+    ) -> np.ndarray:
+        tables = games.work_above_minimum(rows), games.feasible[rows] if self.phases else None
+        features = server_features(games.instance, *tables, positions, requests)
+        return softmax(self.network(features)[..., 0])
 
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {

@@ -145,7 +145,7 @@ def ratio_of(
     system = system_of(instance, paging)
     if paging and isinstance(algorithm, TableAlgorithm):
         algorithm = algorithm.for_paging()
-    subject, reads = Subject(algorithm, instance, system), Reads(algorithm)
+    subject, reads = Subject(algorithm.for_attack(instance), instance, system), Reads(algorithm)
     fresh = None if algorithm.trusted is True else subject._replace(algorithm=stand_in(algorithm))
     attack = None
     try:
