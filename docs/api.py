@@ -70,7 +70,10 @@ def of_class(kind, name):
         text = ast.get_docstring(method)
         if text and not method.name.startswith("_") and FOR_SPEED not in text:
             called = not any("property" in ast.unparse(d) for d in method.decorator_list)
-            names = [a.arg for a in method.args.args + method.args.kwonlyargs if a.arg != "self"]
+            given = [*method.args.args, method.args.vararg, *method.args.kwonlyargs]
+            names = [
+                "*" * (a is method.args.vararg) + a.arg for a in given if a and a.arg != "self"
+            ]
             members.append((method.name + f"({', '.join(names)})" * called, text))
     listed = (
         f"- `{member}`{': ' * bool(text)}{' '.join(text.split())}" for member, text in members

@@ -166,13 +166,13 @@ def sweep(
 
         given = {name: values for name, values in axes.items() if values}
         rows = grid.sweep(action, task, given, out, jobs, ray, show)
-    if action == "grade":
+    failed = sum(row["status"] != "done" for row in rows)
+    if action == "grade" and failed < len(rows):
         from hydra_train.reports.baselines import baseline_table, plot_curves
 
         with o.printing_last(baseline_table(rows).text()):
             if any(row.get("curve") for row in rows):
                 plot_curves(rows, out.with_name(f"{out.stem}-curves.png"))
-    failed = sum(row["status"] != "done" for row in rows)
     print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
     if failed:
         raise Exit(1)
