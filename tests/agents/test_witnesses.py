@@ -203,6 +203,7 @@ def test_lfu_gets_a_bound_that_is_said_to_grow():
     assert replay.ratio > 0.9 * found.lower
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chance", [1e-6, 1e-13, 1e-40])
 def test_a_tiny_chance_is_not_zero(chance):
     def stubborn(configuration, request, state):
@@ -225,6 +226,7 @@ class Repentant(KServerPlayer):
         return repairs(configuration, request)[self.turn or 0]
 
 
+@pytest.mark.slow
 def test_a_lower_bound_holds_in_the_limit():
     found, true = (competitive_ratio(one, 2, effort=QUICK) for one in (Repentant, "fifo"))
     assert found.lower <= true.upper + 1e-9 or found.measured

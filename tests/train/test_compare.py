@@ -31,6 +31,7 @@ def test_a_users_policy_stands_beside_ours(cli):
     assert all(Path(name).stat().st_size for name in ("t.csv", "t.png"))
 
 
+@pytest.mark.slow
 def test_a_match_that_cannot_be_played_is_explained():
     found = compare_kserver(
         2, 3, ["marking", "repair"], ["confine", "likeliest"], only=True, effort=0.02

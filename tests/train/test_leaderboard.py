@@ -29,6 +29,7 @@ def test_rows_are_ranked_by_ratio_and_not_by_short_scores():
     assert "Infinity" not in table.json()
 
 
+@pytest.mark.slow
 def test_large_instances_are_ranked_by_ratio_too():
     table = compare_kserver(6, 2, [TIES, "repair"], "likeliest", only=True, effort=0.02)
     rows = by_algorithm(table)

@@ -256,6 +256,7 @@ def test_it_trains_on_every_tree_against_every_opponent(cli):
     assert cli("train", "hydra-algorithm", *flags.split()[:4], "--method", "ppo")[0] == 2
 
 
+@pytest.mark.slow
 def test_a_run_that_ends_below_random_says_so_and_no_row_passes_the_worst_case(cli):
     flags = (
         "--tree factorial:3 --steps 1 --envs 1 --learning-rate 0 --discount 0.9 --gae-lambda 0.5"
@@ -269,6 +270,7 @@ def test_a_run_that_ends_below_random_says_so_and_no_row_passes_the_worst_case(c
     assert max(float(word[:-1]) for word in out.split() if word[-1] == "%") == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [gym.make, lambda *a, **kw: make_sb3_vec_env(*a, 32, **kw)])
 def test_make_model_learns_in_a_users_loop_and_is_saved(make, tmp_path):
     model = make_model(make("hydra_env/HydraAdversary-v0", tree="factorial:3"), seed=0).learn(4096)

@@ -60,6 +60,7 @@ def test_a_pool_is_no_algorithm():
         AttackPool(ENV_IDS[0])
 
 
+@pytest.mark.slow
 def test_the_callback_reaches_environments_in_other_processes():
     pool = AttackPool(POSITION, tree="factorial:3")
     make = partial(gym.make, f"hydra_env:{POSITION}", tree="factorial:3", adversary=pool)

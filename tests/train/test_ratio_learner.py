@@ -20,6 +20,7 @@ def test_training_descends_to_near_the_optimum_and_comes_out_certified(tmp_path)
     assert summarise(run).rows[0][1:] == [found.upper, "exact, and its certificate is verified"]
 
 
+@pytest.mark.slow
 def test_a_resumed_run_is_the_run_that_was_never_stopped(tmp_path):
     def stop(run):
         if run.card["steps"]:
@@ -45,6 +46,7 @@ def test_refusals_leave_no_folder(tmp_path, options, cause):
     assert not (tmp_path / "run").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("k", "most"), [(4, 4.05), (5, 5.3)])
 def test_the_shipped_networks_are_certified(k, most):
     found = competitive_ratio("pretrained", k)

@@ -112,6 +112,7 @@ def test_a_signal_leaves_a_usable_run(tmp_path, number):
     assert train(ROLE, tmp_path, resume=True).card["status"] == "finished"
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes(tmp_path):
     flags = ["--tree", "factorial:3", "--envs", "2", "--out", str(tmp_path / "run")]
     process = subprocess.Popen([sys.executable, "-m", "hydra_train", "train", ROLE, *flags])

@@ -30,12 +30,14 @@ def test_failures_lose_nothing_and_a_second_call_does_what_is_missing(cli):
     assert len(table()) == 4
 
 
+@pytest.mark.slow
 def test_a_worker_that_dies_fails_only_its_cell(cli):
     names = "herc", "support.policies:Crashing", "dfs"
     cli("sweep", "evaluate", "hydra", "--jobs", 1, *(f"--algorithm={name}" for name in names))
     assert [row["error"] for row in table()] == ["", "the worker process died", ""]
 
 
+@pytest.mark.slow
 def test_training_cells_bring_their_runs_back(cli):
     flags = "sweep train hydra-algorithm --tree complete:2,2 --steps 100 --seeds 0,1 --jobs 1"
     assert cli(*flags.split())[0] == 0

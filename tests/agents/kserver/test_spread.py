@@ -72,6 +72,7 @@ def test_a_leg_ends_in_a_cone_and_a_round_on_the_start(case, rises, seed):
     assert legs.drained
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "effort"), [(TIES, 1), (random_ties, 0.02)])
 def test_the_cycle_replays_above_the_known_attack(algorithm, effort):
     found = ratio.ratio_of(
@@ -90,6 +91,7 @@ def test_spread_attacks_in_a_match_at_any_size():
     assert (len(large.requests), large.cut_short, large.cost > 1) == (50, True, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "k", "lower"), [("lru", 7, np.inf), ("work-function", 5, 31)]
 )

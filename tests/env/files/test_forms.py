@@ -65,6 +65,7 @@ def test_content_tells_the_packing_and_the_form(write, packing):
         read_requests(write(pack(b"0,1\n" * 99)[:-5]))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="caps the address space as Linux does")
 def test_an_archive_that_unpacks_past_the_limit_is_refused_under_a_cap(write):
     piece = b"1" * 2**20

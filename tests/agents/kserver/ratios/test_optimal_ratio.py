@@ -44,6 +44,7 @@ def test_distances_may_be_whole_values_of_any_type(kind):
     assert found.fraction == verify_certificate(found.certificate()).lower == Fraction(3, 2)
 
 
+@pytest.mark.slow
 def test_four_servers_are_bracketed_within_two_percent():
     found = optimal_ratio(4, effort=0.1)
     verdict = verify_certificate(found.certificate())
