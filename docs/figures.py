@@ -1,6 +1,7 @@
 """Draws the pictures in docs/images."""
 
 import contextlib
+import csv
 import re
 import shutil
 import tempfile
@@ -13,6 +14,7 @@ import hydra_agents
 import hydra_env
 from hydra_env.envs import canvas
 from hydra_train.cli import main
+from hydra_train.reports.baselines import plot_curves
 
 IMAGES = Path(__file__).resolve().parent / "images"
 SCENES = {
@@ -53,6 +55,8 @@ def leaderboard() -> None:
 
 if __name__ == "__main__":
     leaderboard()
+    with (IMAGES.parent / "baselines.csv").open(encoding="utf-8") as rows:
+        plot_curves(csv.DictReader(rows), IMAGES / "baselines.png")
     for name, (policy, steps) in SCENES.items():
         env = gym.make(f"hydra_env/{name}-v0", render_mode="rgb_array")
         actor = hydra_env.make_actor(env, policy, seed=0)

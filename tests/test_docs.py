@@ -1,5 +1,6 @@
 """The manual's code runs, and prints what it says."""
 
+import csv
 import os
 import re
 import runpy
@@ -14,6 +15,7 @@ import typer
 from hydra_agents import worst_case
 from hydra_agents.runs import SHIPPED
 from hydra_train.cli import app
+from hydra_train.reports.baselines import baseline_table
 from support.manual import PAGES, ROOT, blocks, programs
 
 SLOW = "pipelines", "tutorial"
@@ -78,6 +80,13 @@ def test_the_api_page_is_current_and_every_public_name_is_explained():
         assert re.search(
             r"^[A-Z`][^`\n]{2}", re.sub(r"(?s)```.*?```", "", section.partition("\n")[2]), re.M
         ), section
+
+
+def test_the_table_of_baselines_is_that_of_the_data_file():
+    rows = list(csv.DictReader((ROOT / "docs/baselines.csv").read_text("utf-8").splitlines()))
+    grid = baseline_table(rows).markdown().split("\n\n")[1]
+    assert {row["status"] for row in rows} == {"done"}
+    assert grid in (ROOT / "docs/suite.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

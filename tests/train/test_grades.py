@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from hydra_agents import tasks
+from hydra_train.sweep.suite import graded_options
 from support.manual import ROOT, blocks
 
 K2, SMALL = "kserver-algorithm-k2-v0", "hydra-algorithm-factorial3-v0"
@@ -67,6 +69,12 @@ def test_grading_needs_no_torch():
         f"main('grade pretrained --task {SMALL} --json'.split())"
     )
     assert json.loads(subprocess.check_output([sys.executable, "-c", code]))["score"] > 0.99
+
+
+def test_a_graded_sweep_leaves_out_a_reference_policy_that_is_too_large_to_solve():
+    cells = graded_options(tasks()["kserver-algorithm-k6-v0"], {"method": ["reference"]})
+    names = [options["algorithm"] for options in cells]
+    assert ("reduction" in names, "minimax" in names) == (True, False)
 
 
 @pytest.mark.slow

@@ -8,7 +8,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.kserver.ratios.graph import work_graph
+from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.ratio import ratio_of
+from hydra_agents.kserver.ratios.system import system_of
 from hydra_agents.suite.child import ChildError, checked_limits, in_child
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.task import Task
@@ -122,8 +125,8 @@ def check_policy(policy: Any, task: Task) -> None:
             (hydra.make_adversary if task.is_adversary else hydra.make_algorithm)(policy, instance)
         elif task.is_adversary:
             kserver.instance_and_adversary(instance.k, instance.n, instance.start, policy)
-        else:
-            kserver.make_algorithm(policy, instance)
+        elif isinstance(kserver.make_algorithm(policy, instance), TableAlgorithm):
+            work_graph(system_of(instance, False))  # the table itself may take minutes
 
 
 def _instances(task: Task) -> list[Any]:
