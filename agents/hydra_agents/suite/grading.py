@@ -126,7 +126,7 @@ def check_policy(policy: Any, task: Task) -> None:
         elif task.is_adversary:
             kserver.instance_and_adversary(instance.k, instance.n, instance.start, policy)
         elif isinstance(kserver.make_algorithm(policy, instance), TableAlgorithm):
-            work_graph(system_of(instance, False))  # the table itself may take minutes
+            work_graph(system_of(instance, False), 0)  # the table itself may take minutes
 
 
 def _instances(task: Task) -> list[Any]:
