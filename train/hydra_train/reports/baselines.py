@@ -68,9 +68,9 @@ def _learners(tasks: Mapping[str, Mapping[str, Any]]) -> list[str]:
 
 
 def _seeds(rows: list[Row]) -> str:
-    return f"{_marked(rows)} ({min(float(row['score']) for row in rows):.2f})"
+    return f"{_marked(rows)} ({min(float(row['score']) for row in rows):z.2f})"
 
 
 def _marked(rows: list[Row]) -> str:
     attacked = any(row.get("kind") == "attacked" for row in rows)
-    return f"{fmean(float(row['score']) for row in rows):.2f}{'†' * attacked}"
+    return f"{fmean(float(row['score']) for row in rows):z.2f}{'†' * attacked}"
