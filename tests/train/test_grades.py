@@ -53,6 +53,7 @@ def test_the_table_and_the_files_keep_the_kinds_apart(cli):
         ("grade herc --task nothing*", "unknown task"),
         (f"grade herc --task {SMALL} --task {K2}", "unknown kserver algorithm"),
         (f"grade herc --task {SMALL} --out grades.doc", "file type"),
+        (f"grade herc --task {SMALL} --attacks 0", "attacks must be"),
         (f"sweep grade {K2} --method sac", "unknown method"),
         (f"sweep grade {K2} --k 4", "does not apply"),
         ("sweep grade hydra", "unknown task"),

@@ -16,7 +16,7 @@ from hydra_agents.suite.child import ChildError, checked_limits, in_child
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.task import Task
 from hydra_env import registry
-from hydra_env.errors import InputError, entry_point
+from hydra_env.errors import InputError, entry_point, whole
 from hydra_env.hydra import policy as hydra
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.specs import make_tree
@@ -62,19 +62,27 @@ class _Value(NamedTuple):
 
 @entry_point
 def grade(
-    policy: Any, task: Task | str, *, timeout: float | None = None, memory: float | None = None
+    policy: Any,
+    task: Task | str,
+    *,
+    attacks: int = 1,
+    timeout: float | None = None,
+    memory: float | None = None,
 ) -> Grade:
     """Grade a policy in any form on a task, or on the task of that name. Grades repeat.
+
+    An algorithm whose value is not proved meets so many `attacks`, and the strongest counts.
 
     With `timeout`, in seconds, that happens in a child process, which may take `memory` gigabytes
     (4). A policy that crashes, hangs or breaks the rules there gets the score −1, and its cause in
     `notes`. This is no sandbox: the policy can do all that you can.
     """
     task, limits = find_task(task), checked_limits(timeout, memory)
+    options = task, 1.0, whole("attacks", attacks, 1)
     if limits is None:
-        return graded(policy, task)
+        return graded(policy, *options)
     try:
-        fields = in_child(graded, (_portable(policy), task), limits)
+        fields = in_child(graded, (_portable(policy), *options), limits)
     except ChildError as cause:
         return Grade(task.name, -1.0, None, "failed", notes=[str(cause)])
     return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
@@ -89,23 +97,38 @@ def _portable(policy: Any) -> Any:
     return policy
 
 
-def graded(policy: Any, task: Task, effort: float = 1.0) -> Grade:
-    """`effort` scales the attack on an algorithm."""
-    instances = _instances(task)
+def graded(policy: Any, task: Task, effort: float = 1.0, attacks: int = 1) -> Grade:
+    """`effort` scales each attack on an algorithm."""
     if task.is_adversary:
-        found = _adversary_value(policy, task, instances)
-    elif isinstance(instance := instances[0], Instance):
-        algorithm = kserver.make_algorithm(policy, instance)
-        ratio = ratio_of(algorithm, instance, False, effort, upper=False)
-        found = _Value(ratio.lower, "exact" if ratio.exact else "attacked", None, (*ratio.notes,))
+        found = _adversary_value(policy, task, _instances(task))
     else:
-        cases = [worst_case(tree, policy, effort=effort) for tree in instances]
-        kind: Kind = "exact" if all(case.exact for case in cases) else "attacked"
-        notes = (note for case in cases for note in case.notes)
-        found = _Value(float(np.mean([case.cost for case in cases])), kind, None, (*notes,))
-    if not task.is_adversary and task.best_is != "record":
-        found = _not_below(found, task.best)
+        found = _algorithm_value(policy, task, effort, attacks)
     return Grade(task.name, task.score(found.value), *found[:3], list(dict.fromkeys(found.notes)))
+
+
+def _algorithm_value(policy: Any, task: Task, effort: float, attacks: int) -> _Value:
+    cases = [_strongest(policy, instance, effort, attacks) for instance in _instances(task)]
+    kind: Kind = "exact" if all(case.kind == "exact" for case in cases) else "attacked"
+    notes = (note for case in cases for note in case.notes)
+    found = _Value(float(np.mean([case.value for case in cases])), kind, None, (*notes,))
+    return found if task.best_is == "record" else _not_below(found, task.best)
+
+
+def _strongest(policy: Any, instance: Tree | Instance, effort: float, attacks: int) -> _Value:
+    """The costliest of the attacks with the seeds 0, 1, …, or the first that is a proof."""
+    found = []
+    for seed in range(attacks):
+        if isinstance(instance, Tree):
+            case = worst_case(instance, policy, effort=effort, seed=seed)
+            value, exact, notes = case.cost, case.exact, case.notes
+        else:
+            algorithm = kserver.make_algorithm(policy, instance)
+            ratio = ratio_of(algorithm, instance, False, effort, upper=False, seed=seed)
+            value, exact, notes = ratio.lower, ratio.exact, ratio.notes
+        if exact:
+            return _Value(value, "exact", None, (*notes,))
+        found.append(_Value(value, "attacked", None, (*notes,)))
+    return max(found, key=lambda attack: attack.value)
 
 
 def _not_below(found: _Value, least: float) -> _Value:

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import hydra_env
 from hydra_agents import Task, game_value, grade, lift, optimal_ratio, tasks, worst_case
+from hydra_agents.suite.grading import graded
 from hydra_env import InputError
 
 TASKS = tasks()
@@ -82,6 +83,19 @@ def test_an_attacked_grade_says_so_and_repeats():
     assert found.value == worst_case("complete:2,3", policy).cost
 
 
+def test_the_strongest_attack_on_each_tree_counts():
+    task = replace(TASKS["hydra-algorithm-graph-v0"], trees=("factorial:4", "random:40,1"))
+    costs = np.array(
+        [[worst_case(t, "uniform", effort=0.02, seed=s).cost for s in range(3)] for t in task.trees]
+    )
+    found = graded("uniform", task, effort=0.02, attacks=3)
+    assert costs[:, 0].mean() < found.value == pytest.approx(costs.max(axis=1).mean())
+
+
+def test_a_proof_ends_the_attacks():
+    assert grade("marking", "kserver-algorithm-k2-v0", attacks=10**9).kind == "exact"
+
+
 def test_an_attack_that_ends_below_a_bound_has_failed():
     task = Task("mine", "hydra_env/HydraAlgorithm-v0", {"tree": "complete:2,3"}, 99, 90, "bound")
     found = grade("uniform", task)
@@ -141,6 +155,7 @@ def test_free_requests_do_not_stretch_the_budget():
         (lambda: grade("herc", "hydra-algorithm-factorial3"), "did you mean"),
         (lambda: grade("herc", None), "unknown task"),
         (lambda: grade("herc", "kserver-algorithm-k2-v0"), "unknown kserver algorithm"),
+        (lambda: grade("herc", SOLVED[0], attacks=0), "attacks must be"),
         (lambda: grade("herc", SOLVED[0], timeout=0), "timeout must be"),
         (lambda: grade("herc", SOLVED[0], timeout=math.nan), "timeout must be"),
         (lambda: grade("herc", SOLVED[0], memory=1), "needs a timeout"),

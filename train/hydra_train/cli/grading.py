@@ -26,6 +26,9 @@ def grade(
     task: Annotated[
         list[str], Option(help="A name (see tasks), or a pattern with *. May be repeated.")
     ],
+    attacks: Annotated[
+        int, Option(help="Attack an algorithm so often, with fresh seeds. The strongest counts.")
+    ] = 1,
     timeout: Annotated[
         float | None,
         Option(help="Seconds for each task, in a child process. A failure then scores -1."),
@@ -46,7 +49,10 @@ def grade(
     with o.working("grading"):
         for one in chosen if timeout is None else ():  # else even its import is the child's
             grading.check_policy(spec, one)
-        grades = [grading.grade(spec, one, timeout=timeout, memory=memory) for one in chosen]
+        grades = [
+            grading.grade(spec, one, attacks=attacks, timeout=timeout, memory=memory)
+            for one in chosen
+        ]
     table = grade_table(policy, chosen, grades)
     texts = {"text": table.text(), "markdown": table.markdown(), "csv": table.csv()}
     texts["json"] = json_text(grade_fields(chosen, grades))

@@ -20,7 +20,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
     "sample mean": {"facecolor": canvas.SKY, "hatch": ".."},
     "failed": {"facecolor": canvas.PALE, "hatch": "xx"},
 }
-_ATTACKED = "An attacked score may be too high: a stronger attack would lower it."
+_ATTACKED = "An attacked score may be too high. More --attacks may lower it."
 
 
 def task_table(tasks: Sequence[Task]) -> Table:
