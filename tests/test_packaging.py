@@ -63,3 +63,13 @@ def test_strict_mypy_takes_what_exists_and_rejects_the_rest(tmp_path):
     env = {**os.environ, "MYPYPATH": str(ROOT)}
     out = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True).stdout
     assert [line.split(":")[1] for line in out.splitlines() if ": error" in line] == ["5", "6", "7"]
+
+
+def test_no_pattern_meets_the_possessive_fault_of_early_python_3_11():
+    sources = [
+        path for top in ("hydra_env", "agents", "train") for path in (ROOT / top).rglob("*.py")
+    ]
+    lines = [line for path in sources for line in path.read_text("utf-8").splitlines()]
+    repeats = [line for line in lines if re.search(r"(?<!\\)\)[*+?]\+", line)]
+    assert repeats
+    assert [line for line in repeats if re.search(r"(?<![\\|])\)[*+?]\+", line)] == []

@@ -16,14 +16,14 @@ Form: TypeAlias = Literal["table", "JSON", "Newick", "GraphML", "GML"]
 _OPENING = 4096
 _MOST_PROSE = 6
 _FENCE = re.compile(r"^ {0,3}```[\w-]* *$", re.M)
-_PREAMBLE = re.compile(r"(?:\s++|(?:#|// ).*+)*+")
+_PREAMBLE = re.compile(r"(?:\s++|(?:#|// ).*+|)*+")
 _JSON = re.compile(
     r'\[\s*([\[\]{"]|(-?\d+(\.\d+)?([eE][+-]?\d+)?|null|NaN|true|false)\s*([,\]]|\Z))|\{\s*["}]'
 )
-_NEWICK = re.compile(r"(?:\[[^\]]*+\]\s*+)*+\(")
-_NEWICK_END = re.compile(r";\s*+(?:\[[^\]]*+\]\s*+|#.*+\s*+)*+\Z")
+_NEWICK = re.compile(r"(?:\[[^\]]*+\]\s*+|)*+\(")
+_NEWICK_END = re.compile(r";\s*+(?:\[[^\]]*+\]\s*+|#.*+\s*+|)*+\Z")
 _LONE_NODE = re.compile(r"""('[^']*'|[^\s(),;'"]+);\s*\Z""")
-_GML = re.compile(r'(?:\w++\s++(?:"[^"]*+"|[\d.]++)\s++)*+graph\s*\[')
+_GML = re.compile(r'(?:\w++\s++(?:"[^"]*+"|[\d.]++)\s++|)*+graph\s*\[')
 _FOREIGN = (
     (r"(?s)(<.*)?<gexf\b", "GEXF"),
     (r"(?s)(<.*)?<(phyloxml|nex:nexml|nexml)\b", "phyloXML or NeXML"),
@@ -34,7 +34,7 @@ _FOREIGN = (
     (r">>(graph|sparse)6<<", "graph6 or sparse6"),
     (r"%%MatrixMarket", "Matrix Market"),
     (r"%YAML|(---\n)?(\w+:\n)? *- \S.*\n *- ", "YAML"),
-    (r"(?i)(--.*\s+)*+(PRAGMA \w+=|BEGIN TRANSACTION;|CREATE TABLE |INSERT INTO )", "SQL"),
+    (r"(?i)(?:--.*\s+|)*+(PRAGMA \w+=|BEGIN TRANSACTION;|CREATE TABLE |INSERT INTO )", "SQL"),
     (r"\[\s*[(']|\{\s*('|\d+\s*:)", "a Python literal, not JSON"),
     (r"\(-?\d+,[^;\n]*\)[^;\n,]*\n\(", "a list of Python tuples"),
     (r"[┌┏╭╔][─━═]", "a table drawn with boxes"),

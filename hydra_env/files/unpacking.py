@@ -37,7 +37,7 @@ _MOST_LAYERS = 3
 _WINDOW = zstd.DecompressionParameter.window_log_max
 _PACKINGS = {
     "gzip": _Packing(rb"\x1f\x8b", partial(zlib.decompressobj, 16 + zlib.MAX_WBITS)),
-    "xz": _Packing(rb"\xfd7zXZ\0", lzma.LZMADecompressor, rb"(?:\0{4})*+"),
+    "xz": _Packing(rb"\xfd7zXZ\0", lzma.LZMADecompressor, rb"(?:\0{4}|)*+"),
     "lzma": _Packing(rb"\x5d\0\0.\0\xff{8}", lzma.LZMADecompressor),
     "bz2": _Packing(rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2Decompressor),
     "zstd": _Packing(

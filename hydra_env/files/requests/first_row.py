@@ -11,7 +11,7 @@ from hydra_env.files.tables import words
 from hydra_env.files.tables.headers import Top
 from hydra_env.files.text import fault
 
-_NAME = re.compile(r"[^\W\d]+(?:[ _.-]+[^\W\d]+)*+[ _.-]?\d{0,3}")
+_NAME = re.compile(r"[^\W\d]+(?:[ _.-]+[^\W\d]+|)*+[ _.-]?\d{0,3}")
 _SERVER = re.compile(r"[srm]_?\d+", re.I)
 _MARKS = "./:_-"
 _ENOUGH_ROWS = 6

@@ -12,7 +12,7 @@ from hydra_env.files.tables.frames import read_past
 
 FORMAT_VERSION = 1
 _STAMP = "# hydra-env requests, version {}; n {}; start {}"
-_NUMBERS = r"(\d{1,19}(?: +\d{1,19})*+)"
+_NUMBERS = r"(\d{1,19}(?: +\d{1,19}|)*+)"
 # A spreadsheet may have split the stamp into cells, and quoted them.
 _STAMPED = re.compile(
     rf"hydra.env.requests\W++version.(\d{{1,9}})(?:\W++n {_NUMBERS}\W++start {_NUMBERS})?", re.I

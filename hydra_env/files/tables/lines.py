@@ -29,7 +29,7 @@ _NOT_DATA = re.compile(
     # A spreadsheet's error value starts like a comment, but stands where a number should.
     r"(?P<comment>#(?!N/A|(DIV/0|NULL|NUM|REF|VALUE)!|NAME\?)|// |%(?:[ %]|$)|sep=.\W*$"
     r"|==\d+==|--\d+--(?:\s|$))"  # Valgrind's own lines
-    r'|(?P<empty_row>(?:[\s;,|]|"")++$)'
+    r'|(?P<empty_row>(?:[\s;,|]|""|)*+$)'
     r"|(?P<rule>(?=.*?(?:---|===|-- +--|-\|-))[-=+|:\s]++$)"
     r"|(?P<row_count>\(\d+ rows?(?: affected)?\)$|\d+ rows? in set\b)"
 )
@@ -80,7 +80,7 @@ class Lines:
             line = cell + rf"(?:{mark}{cell}){{{width - 1}}}" * (width > 1)
         line = rf'(?=[ ]*+["/-]?\w)(?!sep=|\d++ rows? in){line}\n'
         bare_id = r"[0-9A-Za-z_]++\n|" * (width == 1)  # the commonest line, matched at less cost
-        return re.compile(rf"(?:{bare_id}{line})*+")
+        return re.compile(rf"(?:{bare_id}{line}|)*+")
 
     def plain_run(self, pattern: re.Pattern[str]) -> list[str]:
         """The cells of the plain lines that come next, row by row; none if the next is not."""

@@ -12,7 +12,7 @@ from hydra_env.files.trees.links import Direction, Links
 from hydra_env.progress import progress
 
 _ITEM = re.compile(
-    r"(?:\s++|#.*+)*+(?:"
+    r"(?:\s++|#.*+|)*+(?:"
     r'(?P<key>[A-Za-z_]\w*+)\s*+(?:(?P<open>\[)|"(?P<text>[^"]*+)"|(?P<number>[\w.+-]++))'
     r"|(?P<close>\])|(?P<stray>\S)|\Z)"
 )

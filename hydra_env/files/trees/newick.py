@@ -16,8 +16,8 @@ from hydra_env.progress import progress
 _TOKEN = re.compile(
     r"\s*+(?:(?P<open>\()|(?P<comma>,)|(?P<close>\))|(?P<end>;)"
     r"|(?P<length>:\s*+(?P<remark>\[[^\]]*+\])?\s*+[+-]?(?:[\d.]++(?:[eE][+-]?\d++)?|nan|NaN|inf)?)"
-    r"|(?P<comment>\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\])"
-    r"|'(?P<quoted>(?:[^']++|'')*+)'|\"(?P<double>[^\"]*+)\""
+    r"|(?P<comment>\[(?:[^\[\]]++|\[[^\[\]]*+\]|)*+\])"
+    r"|'(?P<quoted>(?:[^']++|''|)*+)'|\"(?P<double>[^\"]*+)\""
     r"|(?P<bare>[^\s()\[\]'\",:;][^\n()\[\],:;]*+)|(?P<stray>\S)|\Z)"
 )
 _HYBRID = re.compile(r"#(H|LGT|R)\d+$")
