@@ -73,16 +73,16 @@ def grade(
 
     An algorithm whose value is not proved meets so many `attacks`, and the strongest counts.
 
-    With `timeout`, in seconds, that happens in a child process, which may take `memory` gigabytes
+    With `timeout`, in seconds, it is graded in a child process, which may take `memory` gigabytes
     (4). A policy that crashes, hangs or breaks the rules there gets the score −1, and its cause in
     `notes`. This is no sandbox: the policy can do all that you can.
     """
     task, limits = find_task(task), checked_limits(timeout, memory)
-    options = task, 1.0, whole("attacks", attacks, 1)
+    attacks = whole("attacks", attacks, 1)
     if limits is None:
-        return graded(policy, *options)
+        return graded(policy, task, attacks)
     try:
-        fields = in_child(graded, (_portable(policy), *options), limits)
+        fields = in_child(graded, (_portable(policy), task, attacks), limits)
     except ChildError as cause:
         return Grade(task.name, -1.0, None, "failed", notes=[str(cause)])
     return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
@@ -97,10 +97,10 @@ def _portable(policy: Any) -> Any:
     return policy
 
 
-def graded(policy: Any, task: Task, effort: float = 1.0, attacks: int = 1) -> Grade:
+def graded(policy: Any, task: Task, attacks: int = 1, *, effort: float = 1.0) -> Grade:
     """`effort` scales each attack on an algorithm."""
     if task.is_adversary:
-        found = _adversary_value(policy, task, _instances(task))
+        found = _adversary_value(policy, task)
     else:
         found = _algorithm_value(policy, task, effort, attacks)
     return Grade(task.name, task.score(found.value), *found[:3], list(dict.fromkeys(found.notes)))
@@ -158,8 +158,8 @@ def _instances(task: Task) -> list[Any]:
     return list(map(make_tree, task.trees or [task.kwargs.get("tree", "factorial:4")]))
 
 
-def _adversary_value(policy: Any, task: Task, instances: list[Any]) -> _Value:
-    matches = [_matches(policy, task, instance) for instance in instances]
+def _adversary_value(policy: Any, task: Task) -> _Value:
+    matches = [_matches(policy, task, instance) for instance in _instances(task)]
     costs, moves, notes = [], [], dict[str, None]()
     for seed in range(_PLAYS):
         plays = [match(seed) for match in matches]

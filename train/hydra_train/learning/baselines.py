@@ -28,7 +28,7 @@ def learn(task: Task, method: str, steps: int, seed: int) -> tuple[Grade, list[f
     torch.set_num_threads(1)
     model, callbacks = _ours(task, seed) if method == "ours" else (_stock(task, method, seed), [])
     count = _FEW_CHECKPOINTS if task.role == "kserver-algorithm" else _CHECKPOINTS
-    curve = _Curve(lambda: graded(model, task, _QUICK).score, steps, count)
+    curve = _Curve(lambda: graded(model, task, effort=_QUICK).score, steps, count)
     model.learn(steps, [*callbacks, curve])
     grade = graded(model, task)
     return grade, [*curve.scores, grade.score]
