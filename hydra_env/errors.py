@@ -18,6 +18,8 @@ _LIBRARIES = (
 )
 """What we call ourselves."""
 
+_COPY = "a policy cannot change the arrays of a tree, an instance or a state, so use a .copy()"
+
 MAX_CELLS = 2**27
 """The most numbers that one table may hold: 1 GiB of doubles."""
 
@@ -88,6 +90,12 @@ def users_frames(error: BaseException) -> TracebackType | None:
     return None
 
 
+def advise_copy(error: ValueError) -> None:
+    """If NumPy refused a write to a read-only array, add the remedy to its message."""
+    if "read-only" in str(error) and _COPY not in str(error):
+        error.args = (f"{error}: {_COPY}",)
+
+
 def entry_point(function: Callable[P, T]) -> Callable[P, T]:
     """For what users call: a misspelt keyword gets the right word, and an exception in their own
     policy shows their frames without ours between."""
@@ -103,6 +111,8 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
         try:
             return function(*args, **kwargs)
         except Exception as error:
+            if isinstance(error, ValueError):
+                advise_copy(error)
             error.__traceback__ = users_frames(error) or error.__traceback__
             raise
 
