@@ -18,7 +18,7 @@ from hydra_agents import load_run
 from hydra_train import train
 from support import recording
 
-RELEASES = [Path(__file__).parent / commit for commit in ("5ef67f1", "c9f2ddc")]
+RELEASES = [Path(__file__).parent / commit for commit in ("5ef67f1", "c9f2ddc", "1a704bb")]
 POSITIONAL = {
     "HydraAdversary": ["factorial:2", "dfs"],
     "HydraAlgorithm": ["factorial:2", "random"],
@@ -108,6 +108,13 @@ def test_results_keep_their_fields_and_values(release, name):
     new, old = recording.printed(recording.COMMANDS[name]), dict(stored(release, "results")[name])
     assert set(old.pop("notes", ())) <= set(new.get("notes", ()))
     assert holds(new, old)
+
+
+@each(lambda release: stored(release, "tasks"))
+def test_a_task_never_changes(release, name):
+    now = {task["name"]: task for task in recording.printed("tasks --json")["tasks"]}
+    old = stored(release, "tasks")[name]
+    assert {field: now[name][field] for field in old} == old
 
 
 @each(lambda release: stored(release, "verdicts"))

@@ -32,6 +32,9 @@ RUNS = {
     "kserver-algorithm.alternating": {**GAME, "steps": 40},
     "kserver-algorithm.ppo": {**GAME, "steps": 128},
     "kserver-algorithm.ratio": {"k": 2, "steps": 20},
+    "kserver-adversary.evolution": {**GAME, "steps": 64, "envs": 4},
+    "hydra-adversary.ppo.graph": {"tree": "random:6-9", "steps": 128},
+    "hydra-algorithm.ppo.graph": {"tree": "random:6-9", "steps": 128},
 }
 MODELS = {
     **dict.fromkeys(("HydraAdversary", "HydraAlgorithm", "HydraDistribution"), TREE),
@@ -47,6 +50,10 @@ COMMANDS = {
     "compare": "compare --tree factorial:2 --algorithm dfs --adversary balanced --only --json",
     "ratio": "solve kserver --k 2 --algorithm work-function --json",
     "optimum": "solve kserver --k 2 --json",
+    "grade": "grade marking --task kserver-algorithm-k2-v0 --json",
+    "grade-unbounded": "grade fifo --task kserver-algorithm-k3-v0 --json",
+    "grade-adversary": "grade likeliest --task hydra-adversary-*-v0 --json",
+    "grade-sampled": "grade random --task kserver-adversary-k3-v0 --json",
 }
 CERTIFICATES = {
     "optimum": "--k 3",
@@ -82,7 +89,19 @@ _OPPONENTS = {
         {"adversary": "planted:change=0.5", "symmetry": False},
     ],
 }
+_GRAPH_OPPONENTS = {
+    "HydraAdversaryGraph": [{"algorithm": a} for a in ("herc", "uniform", ["herc", "dfs"])],
+    "HydraAlgorithmGraph": _OPPONENTS["HydraAlgorithm"],
+}
 EPISODES = [
+    *((name, {}) for name in _GRAPH_OPPONENTS),
+    *(
+        (name, {"trees": trees} | opponent)
+        for name, opponents in _GRAPH_OPPONENTS.items()
+        for opponent in opponents
+        for trees in ("random:6-12", ["factorial:2", "random:14,2"])
+    ),
+    ("KServerAdversary", {"free_requests": "auto", "algorithm": "harmonic", "opt_budget": 3}),
     *((name, {}) for name in _OPPONENTS),
     ("KServerAlgorithm", {"adversary": "confine"}),
     ("KServerAlgorithm", {"adversary": "squeeze"}),
@@ -99,12 +118,13 @@ def episodes(name, kwargs):
     """Two copies under seeded actions, across several ends. Observations are kept as a checksum."""
     env, rng = gym.make_vec(f"hydra_env/{name}-v0", 2, **kwargs), np.random.default_rng(0)
     space, steps = env.single_action_space, []
-    mixer = rng.random(env.single_observation_space.shape)
+    mixer = rng.random(gym.spaces.flatdim(env.single_observation_space))
     shown, _ = env.reset(seed=11)
     for _ in range(45 if kwargs else 140):
         draws = rng.random((2, *space.shape))
         actions = 2 * draws - 1 if space.shape else (draws * space.n).astype(int)
-        seen = shown @ mixer
+        tables = [shown[key] for key in sorted(shown)] if isinstance(shown, dict) else [shown]
+        seen = np.hstack(tables) @ mixer
         shown, rewards, ended, _, infos = env.step(actions)
         steps.append([seen, rewards, ended, infos["total_cost"], infos["illegal_action"]])
     return np.array(steps)
@@ -115,6 +135,7 @@ def play(folder):
     card = hydra_agents.load_run(folder).card
     game, side = card["role"].split("-")
     match = {"adversary": "random", side: folder, **card["instance"]}
+    match |= TREE if card["network"] == "tree-net" else {}
     return getattr(hydra_env, f"evaluate_{game}")(**match).step_costs
 
 
@@ -161,8 +182,9 @@ def interface():
 
 def specs():
     """Specs as datasets hold them, with the entry points of environments and of the wrapper."""
+    ids = hydra_env.ENV_IDS + hydra_env.GRAPH_ENV_IDS
     made = (hydra_env.ActionMaskObservation(gym.make(env_id)) for env_id in hydra_env.ENV_IDS[::3])
-    return [env.spec.to_json() for env in made] + [gym.spec(i).to_json() for i in hydra_env.ENV_IDS]
+    return [env.spec.to_json() for env in made] + [gym.spec(i).to_json() for i in ids]
 
 
 def certificates():
@@ -200,8 +222,8 @@ def models():
 def record():
     played = {}
     for name, options in RUNS.items():
-        role, method = name.split(".")
-        hydra_train.train(role, name, method=method, **SMALL, **options)
+        role, method = name.split(".")[:2]
+        hydra_train.train(role, name, method=method, **SMALL | options)
         shutil.rmtree(Path(name, "tensorboard"))
         Path(name, ".lock").unlink(missing_ok=True)
         played[name] = play(name)
@@ -211,6 +233,7 @@ def record():
     np.savez_compressed("episodes.npz", **{str(case): episodes(*case) for case in EPISODES})
     results = {name: printed(command) for name, command in COMMANDS.items()}
     facts = {"interface": interface(), "specs": specs(), "played": played, "results": results}
+    facts["tasks"] = {task["name"]: task for task in printed("tasks --json")["tasks"]}
     for name, value in (facts | {"verdicts": certificates(), "models": models()}).items():
         Path(f"{name}.json").write_text(json.dumps(value) + "\n")
 
