@@ -1,0 +1,97 @@
+"""The algorithms that the attacks' benchmark is run on: good, weak and learned ones."""
+
+from pathlib import Path
+
+import numpy as np
+
+import hydra_agents
+import hydra_env
+from hydra_env.hydra.policy import make_algorithm
+from hydra_env.kserver.protocol import repairs
+
+RUNS = Path(__file__).parent / "runs"
+"""Networks that PPO trained for a short while. Each card has its command."""
+
+
+def even(state, mass):
+    return state.alive / state.alive.sum()
+
+
+def root_rank(state, mass):
+    weights = state.alive * np.sqrt(state.rank)
+    return weights / weights.sum()
+
+
+def half_lazy(state, mass):
+    """Remembers: it keeps half of the mass that is still on alive nodes where it is."""
+    kept = mass * state.alive / 2
+    shares = state.alive * state.rank
+    return kept + (1 - kept.sum()) * shares / shares.sum()
+
+
+class Undeclared(hydra_env.HydraAlgorithm):
+    """The shipped network as a user would bring it, with no declaration and no kernel."""
+
+    def check(self, tree):
+        self.network = make_algorithm("pretrained", tree)
+
+    def distributions(self, games, rows, mass):
+        return self.network.distributions(games, rows, mass)
+
+
+def untrained(env_id, inputs, outputs):
+    rng = np.random.default_rng(0)
+    first, second = rng.normal(size=(inputs, 24)), 0.5 * rng.normal(size=(24, outputs))
+
+    def policy(observations, masks):
+        weights = np.exp(np.tanh(observations @ first) @ second) * masks
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    return hydra_agents.lift(env_id, policy)
+
+
+def soft_work(configuration, request, state):
+    moves = repairs(configuration, request)
+    weights = np.array([4.0 ** (state.opt - state.work_function[move]) for move in moves])
+    return dict(zip(moves, weights / weights.sum(), strict=True))
+
+
+class NotTwice(hydra_env.KServerPlayer):
+    last = None
+
+    def move(self, configuration, request, state, coins):
+        if any(own == point for own, point in zip(configuration, request, strict=True)):
+            return configuration
+        self.last = coins.choice([s for s in range(len(request)) if s != self.last])
+        return repairs(configuration, request)[self.last]
+
+
+HYDRA = {
+    "even, factorial:5": (even, "factorial:5"),
+    "root of rank, factorial:4": (root_rank, "factorial:4"),
+    "half lazy, random:40,1": (half_lazy, "random:40,1"),
+    "uniform, factorial:4": ("uniform", "factorial:4"),
+    "highest, random:60,2": ("highest", "random:60,2"),
+    "nearest, random:100,1": ("nearest", "random:100,1"),
+    "untrained network, random:22,1": (untrained("HydraAlgorithm", 44, 22), "random:22,1"),
+    "untrained network, factorial:4": (untrained("HydraAlgorithm", 130, 65), "factorial:4"),
+    "PPO, random:60,2": (RUNS / "hydra-algorithm", "random:60,2"),
+    "pretrained, random:80,2": ("pretrained", "random:80,2"),
+    "pretrained, factorial:5": ("pretrained", "factorial:5"),
+    "the same undeclared, factorial:5": (Undeclared, "factorial:5"),
+}
+
+_TIES = "work-function:ties=random"
+KSERVER = {
+    "random ties, k = 4": (_TIES, 4, 2),
+    "random ties, k = 6": (_TIES, 6, 2),
+    "random ties, k = 3, n = 3": (_TIES, 3, 3),
+    "repair, k = 5": ("repair", 5, 2),
+    "reduction, k = 4": ("reduction", 4, 2),
+    "harmonic, k = 5": ("harmonic", 5, 2),
+    "nearest, k = 6": ("nearest", 6, 2),
+    "random-mark, k = 4": ("random-mark", 4, 2),
+    "soft work, a function, k = 4": (soft_work, 4, 2),
+    "not twice, a player, k = 3": (NotTwice, 3, 2),
+    "PPO, k = 4": (RUNS / "kserver-algorithm", 4, 2),
+}
