@@ -1,11 +1,19 @@
 """Declarations, theorems and kernels that hold for one class's behaviour, and not a subclass's."""
 
-from typing import Any, Self, TypeVar, cast
+from functools import cached_property
+from typing import Any, NoReturn, Self, TypeVar, cast
+
+import numpy as np
+
+from hydra_env.rows import frozen
 
 T = TypeVar("T")
 
-_MOVES = "distribution", "distributions", "answer", "server_chances", "lazy"
-"""Where an algorithm says what it does."""
+_MOVES = (
+    *("distribution", "distributions", "answer", "server_chances", "lazy"),
+    *("choose", "choices", "opening", "plan"),
+)
+"""Where an algorithm or an adversary says what it does."""
 _KERNELS = "start", "start_coins", "for_instance"
 """Where it says how to play that. An override here can change its behaviour too."""
 
@@ -15,6 +23,46 @@ class Constant:
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
+
+
+class ReadOnly(Constant):
+    """A constant that policies are handed. Once `seal` is called, its attributes cannot be set
+    again, and its arrays refuse writes."""
+
+    _sealed: frozenset[str] = frozenset()
+
+    def seal(self) -> None:
+        vars(self).update({name: _locked(value) for name, value in vars(self).items()})
+        self._sealed = frozenset(vars(self)) - {"name", "notes"}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self._sealed or isinstance(getattr(type(self), name, 0), cached_property):
+            kind = type(self).__name__.lower()
+            raise AttributeError(f"{kind}.{name} is read-only: change a copy of your own")
+        super().__setattr__(name, value)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.seal()  # unpickled arrays are writable
+
+
+class _LockedList(list[Any]):
+    def _refuse(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise ValueError("the list is read-only")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
+
+    append = extend = insert = pop = remove = clear = sort = reverse = _refuse
+    __setitem__ = __delitem__ = __iadd__ = __imul__ = _refuse
+
+
+def _locked(value: Any) -> Any:
+    if isinstance(value, tuple) and hasattr(value, "_make"):  # the arrays that a kernel takes
+        return value._make(map(_locked, value))
+    if isinstance(value, list):
+        return _LockedList(value)
+    return frozen(value) if isinstance(value, np.ndarray) else value
 
 
 def adopt(adapter: object, policy: object, *names: str) -> None:
@@ -40,7 +88,7 @@ def is_changed(policy: object, kind: type) -> bool:
 def lapses(member: T) -> T:
     """Mark a class's declaration, theorem or kernel as true of its own behaviour alone.
 
-    In a subclass that overrides how the algorithm moves, the member has its base's value again.
+    In a subclass that overrides how the policy moves, the member has its base's value again.
     Write `depends_on = lapses("leaves")`, or `@lapses` above a method.
     """
     return cast(T, _Lapsing(member))

@@ -29,6 +29,14 @@ class Rows:
             setattr(picked, name, getattr(self, name)[rows])
         return picked
 
+    def read_only(self) -> Self:
+        """The same batch as a policy sees it: it follows this one, and cannot change it."""
+        shown = copy.copy(self)
+        vars(shown).pop("_arrays", None)
+        for name in self.per_row:
+            setattr(shown, name, frozen(getattr(self, name)))
+        return shown
+
     def snapshot(self, row: int, *left_out: str) -> Hashable:
         """One row's state as a value. Numbers that agree to 12 decimals count as equal."""
         parts = (getattr(self, name) for name in self.per_row if name not in left_out)

@@ -19,7 +19,7 @@ from hydra_env.rows import frozen
 Rngs = Generators | Sequence[np.random.Generator] | Mapping[int, np.random.Generator]
 """A generator for each row of a batch."""
 
-Dependence = Literal["history", "state", "leaf order", "leaves"]
+Dependence = Literal["history", "position", "state", "leaf order", "leaves"]
 MOST_BRANCHES = 4
 """`HydraAlgorithm.claims` counts no further, which keeps a table of them small."""
 
@@ -32,6 +32,14 @@ class Proved(NamedTuple):
     upper: float | None
     """No order costs more. None if `kills` is itself the worst case."""
     source: str
+
+
+def _copied(answer: Any) -> np.ndarray:
+    """Taken at once, since a policy may refill one array. What is not numbers becomes empty."""
+    try:
+        return np.asarray(answer).astype(np.float64)
+    except (TypeError, ValueError):
+        return np.empty(0)
 
 
 @base_of("hydra-algorithm")
@@ -47,7 +55,8 @@ class HydraAlgorithm:
 
     "state": which nodes are alive. "leaves", "leaf order": the algorithm has a distribution on
     the leaves left, fixed by their set or by the order in which the others died, and an alive
-    node holds the mass of the leaves under it.
+    node holds the mass of the leaves under it. "position": only the killed node's mass moves, in
+    shares that are fixed by that node and by which nodes are alive.
     """
 
     symmetric = False
@@ -64,7 +73,7 @@ class HydraAlgorithm:
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> Any:
         """The same for many games. Override it only for speed."""
-        return list(map(self.distribution, games.states(rows), mass))
+        return list(map(_copied, map(self.distribution, games.states(rows), mass)))
 
     def proved_worst_case(self, tree: Tree) -> Proved | None:
         """What a theorem says of its worst case on this tree, if anything."""
@@ -107,7 +116,7 @@ class HydraAdversary:
     """
 
     deterministic = False
-    """Whether it never uses `rng`, so that an environment may plan once for all episodes."""
+    """Whether it draws no random numbers, so that an environment may plan once for all episodes."""
 
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator

@@ -89,6 +89,11 @@ class HydraRun(Rows):
             raise self._fault(rows[done], _flaw(self.games.state(rows[done]), after[done]))
         return costs
 
+    def kill_under(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """`kill`, as if all mass had stood on the killed nodes."""
+        self._mass[rows] = point_mass(self.games.tree, nodes)
+        return self.kill(rows, nodes)
+
     def act(self, rows: np.ndarray, actions: np.ndarray, replaced: np.ndarray) -> np.ndarray:
         """`kill` for an agent's actions, which may be masked."""
         return self.kill(rows, next_alive(self.games.status, rows, actions, replaced))

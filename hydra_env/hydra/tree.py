@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydra_env._jit import inline, kernel
-from hydra_env.declarations import Constant
+from hydra_env.declarations import ReadOnly
 from hydra_env.errors import InputError, TooLargeError
+from hydra_env.rows import frozen
 
 MAX_NODES = 10_000_000
 
@@ -31,8 +32,8 @@ class TreeArrays(NamedTuple):
     leaves: np.ndarray
 
 
-class Tree(Constant):
-    """Nodes are 0 .. size − 1. Each attribute below has an entry a node; do not write to them.
+class Tree(ReadOnly):
+    """Nodes are 0 .. size − 1. Each attribute below is a read-only array with an entry a node.
 
     parent      −1 for the root
     depth       edges up to the root
@@ -64,6 +65,7 @@ class Tree(Constant):
             raise self._cycle(int(np.setdiff1d(np.arange(self.size), self.order)[0]))
         self.height = int(self.level[self.root])
         self.leaves = np.flatnonzero(self.level == 0)
+        self.seal()
 
     def _checked(self, parents: Any) -> np.ndarray:
         if self.size == 0:
@@ -124,12 +126,12 @@ class Tree(Constant):
     @cached_property
     def internal(self) -> np.ndarray:
         """The nodes that have children, parents first: a legal start to any game."""
-        return self.order[self.level[self.order] > 0].astype(np.int64)
+        return frozen(self.order[self.level[self.order] > 0].astype(np.int64))
 
     @cached_property
     def first_leaf(self) -> np.ndarray:
         """How many leaves a depth-first walk meets before it enters each node."""
-        return first_leaves(self.order, self.child_start, self.child_list, self.leaf_count)
+        return frozen(first_leaves(self.order, self.child_start, self.child_list, self.leaf_count))
 
     @property
     def is_even(self) -> bool:

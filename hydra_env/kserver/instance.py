@@ -10,8 +10,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hydra_env.declarations import Constant
+from hydra_env.declarations import ReadOnly
 from hydra_env.errors import InputError, TooLargeError, whole
+from hydra_env.rows import frozen
 
 MAX_CONFIGURATIONS = 2**20
 MAX_SERVERS = 100_000
@@ -35,7 +36,7 @@ class InstanceArrays(NamedTuple):
     points: np.ndarray
 
 
-class Instance(Constant):
+class Instance(ReadOnly):
     """`k` servers; server i has the points 0 .. n[i] − 1 and begins on start[i].
 
     A request or configuration is a k-tuple. Its index is row-major, and below `size`.
@@ -57,6 +58,7 @@ class Instance(Constant):
         if max(self.n) > MAX_POINTS:
             raise TooLargeError("a metric may have at most 2^62 points")
         self.start = (0,) * self.k if start is None else self.checked(start, "start")
+        self.seal()
 
     def __repr__(self) -> str:
         n = self.n[0] if len(set(self.n)) == 1 else ",".join(map(str, self.n))
@@ -105,16 +107,16 @@ class Instance(Constant):
     def points(self) -> np.ndarray:
         """`points[index]` is the configuration with that index."""
         self.check_small("this")
-        return np.ascontiguousarray(np.indices(self.n, np.int32).reshape(self.k, -1).T)
+        return frozen(np.ascontiguousarray(np.indices(self.n, np.int32).reshape(self.k, -1).T))
 
     @cached_property
     def strides(self) -> np.ndarray:
         self.check_small("this")
-        return self.size // np.cumprod(self.n)
+        return frozen(self.size // np.cumprod(self.n))
 
     @cached_property
     def arrays(self) -> InstanceArrays:
-        return InstanceArrays(np.array(self.n, np.int64), self.strides, self.points)
+        return InstanceArrays(frozen(np.array(self.n, np.int64)), self.strides, self.points)
 
     def index(self, points: Any) -> Any:
         """The index of a k-tuple, or of each one along the last axis."""

@@ -72,10 +72,9 @@ class _Watched(KServerState):
         self.read = True
         return self.number
 
-    @property
-    def games(self) -> KServerGames:
+    def _games(self) -> KServerGames:  # type: ignore[override]
         self.read = True
-        return self._state.games
+        return self._state._games()
 
 
 def _serve(

@@ -187,7 +187,7 @@ def checked_requests(instance: Instance, requests: Any) -> np.ndarray:
     if numbers and requests.shape[1:] == (instance.k,):
         own = requests[:, :1] if is_broadcast(requests) else requests
         if own.min(initial=0) >= 0 and (own.max(0, initial=0) < instance.n).all():
-            own = own.astype(np.int64, copy=False)
+            own = own.astype(np.int64)  # a copy, since a policy may refill its own
             return own if own.shape == requests.shape else np.broadcast_to(own, requests.shape)
     check_cells(len(requests) * instance.k, f"{len(requests):,} requests for {instance.k} servers")
     rows = [checked_request(instance, row, step) for step, row in enumerate(requests, 1)]

@@ -132,7 +132,7 @@ class KServerAdversary:
     """Whether it stops by itself, and so needs no budget."""
 
     deterministic = False
-    """Whether it never uses `rng`, so that an environment may plan once for all episodes."""
+    """Whether it draws no random numbers, so that an environment may plan once for all episodes."""
 
     free_requests = "manual"
     """With "auto", the free requests are played for it after each that it chooses."""

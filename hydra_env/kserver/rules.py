@@ -50,7 +50,7 @@ class KServerGames(Rows):
         instance.check_small("the work function")
         check_cells(size * instance.size, f"{size:,} games at {instance}")
         self.instance, self.budget = instance, budget
-        self._first_work = (instance.points != instance.start).sum(axis=1)
+        self._first_work = frozen((instance.points != instance.start).sum(axis=1))
         self._missed_count = instance.missed_count
         self.work = np.empty((size, instance.size), np.int32)
         self.feasible = np.empty((size, instance.size), bool)
@@ -118,27 +118,28 @@ class KServerState:
 
     @property
     def games(self) -> KServerGames:
-        return self._games()
+        """The read-only batch of games, of which this is the one in `row`."""
+        return self._games().read_only()
 
     @property
     def work_function(self) -> np.ndarray:
-        return frozen(self.games.work[self.row].reshape(self.instance.n))
+        return frozen(self._games().work[self.row].reshape(self.instance.n))
 
     @property
     def feasible(self) -> np.ndarray:
-        return frozen(self.games.feasible[self.row].reshape(self.instance.n))
+        return frozen(self._games().feasible[self.row].reshape(self.instance.n))
 
     @property
     def opt(self) -> int:
-        return int(self.games.opt[self.row])
+        return int(self._games().opt[self.row])
 
     @property
     def phases(self) -> int:
-        return int(self.games.phases[self.row])
+        return int(self._games().phases[self.row])
 
     @property
     def phase_ended(self) -> bool:
-        return bool(self.games.phase_ended[self.row])
+        return bool(self._games().phase_ended[self.row])
 
 
 def miss_probabilities(instance: Instance, distribution: np.ndarray) -> np.ndarray:

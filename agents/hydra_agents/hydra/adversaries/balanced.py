@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.declarations import overrides
+from hydra_env.declarations import lapses, overrides
 from hydra_env.errors import TooLargeError
 from hydra_env.generators import Generators
 from hydra_env.hydra.graph.games import GraphArrays, GraphGames, tree_of
@@ -16,7 +16,7 @@ MAX_UNEVEN_WORK = 10**10
 class Balanced(HydraAdversary):
     """Internal nodes first, then the leaves, so that the survivors stay evenly spread."""
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydra_agents.hydra.adversaries.simple import Likeliest
+from hydra_env.declarations import lapses
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.tree import Tree
 from hydra_env.numerics import harmonic_numbers
@@ -10,6 +11,8 @@ from hydra_env.numerics import harmonic_numbers
 
 class Confine(Likeliest):
     """Kills all but the set Q of `kept_leaves`, and then always the likeliest."""
+
+    deterministic = lapses(True)
 
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_env.declarations import lapses
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.tree import Tree
 
@@ -10,7 +11,7 @@ from hydra_env.hydra.tree import Tree
 class Search(HydraAdversary):
     """The best response where that can be computed, else the best order found."""
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def __init__(self, width: int | None = None, effort: float = 1.0) -> None:
         self.width, self.effort = width, effort

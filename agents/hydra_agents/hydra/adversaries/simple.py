@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hydra_env._jit import kernel
-from hydra_env.declarations import overrides
+from hydra_env.declarations import lapses, overrides
 from hydra_env.generators import Generators
 from hydra_env.hydra.graph.games import GraphArrays, GraphGames
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
@@ -39,7 +39,7 @@ class Random(HydraAdversary):
 class Likeliest(HydraAdversary):
     """Kills the node with the most mass."""
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int:
         return int(likeliest(mass))

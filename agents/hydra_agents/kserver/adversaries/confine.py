@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hydra_env._jit import kernel
+from hydra_env.declarations import lapses
 from hydra_env.errors import InputError, TooLargeError, whole
 from hydra_env.kserver.instance import Instance, Points
 from hydra_env.kserver.protocol import KServerAdversary
@@ -53,7 +54,7 @@ def lower_bound(k: int, distance: int) -> float:
 class Confine(KServerAdversary):
     """`distance` is the code's; after `phases` it stops; `patience` bounds one CONFINE routine."""
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def __init__(
         self, distance: int | None = None, phases: int | None = None, patience: int | None = None

@@ -10,6 +10,7 @@ from hydra_agents.kserver.ratios.attack.climbing import MAX_STATE_CELLS, Climb
 from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
 from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.kserver.ratios.system import MAX_STATES
+from hydra_env.declarations import lapses
 from hydra_env.errors import check_cells, checked_effort
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import start_run
@@ -20,7 +21,7 @@ from hydra_env.rows import FIRST
 class Cycle(KServerAdversary):
     """`paging` and `effort` are those of `competitive_ratio`. Its ratio shows in a long match."""
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def __init__(self, paging: bool = False, effort: float = 1.0) -> None:
         self.paging, self.effort = paging, checked_effort(effort)
@@ -54,7 +55,7 @@ class Spread(KServerAdversary):
     Up to the size limit of ratios it climbs to the best way to do so, with that `effort`.
     """
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def __init__(self, effort: float = 1.0) -> None:
         self.effort = checked_effort(effort)

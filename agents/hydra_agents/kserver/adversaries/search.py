@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydra_env.declarations import lapses
 from hydra_env.errors import whole
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import start_run
@@ -37,7 +38,7 @@ _RANKINGS = _Ranking(1, 1), _Ranking(1, 2), _Ranking(0, 3)
 
 
 class Search(KServerAdversary):
-    deterministic = True
+    deterministic = lapses(True)
 
     def __init__(self, width: int | None = None) -> None:
         self.width = None if width is None else whole("width", width, 1)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from hydra_env._jit import inline, kernel
+from hydra_env.declarations import lapses
 from hydra_env.errors import MAX_CELLS, InputError, check_cells
 from hydra_env.generators import Generators
 from hydra_env.kserver.instance import Budget, Instance
@@ -72,7 +73,7 @@ class Planted(Random):
 class Likeliest(KServerAdversary):
     """The request most likely to be missed: against a deterministic algorithm, the warm-up."""
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def choose(
         self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator

@@ -6,6 +6,7 @@ OPT nothing, and drive nearly all of the mass onto the last one. Then it request
 
 import numpy as np
 
+from hydra_env.declarations import lapses
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.protocol import KServerAdversary
@@ -19,7 +20,7 @@ class Squeeze(KServerAdversary):
     With `paging` it makes only requests (r, …, r).
     """
 
-    deterministic = True
+    deterministic = lapses(True)
 
     def __init__(self, paging: bool = False, tolerance: float = 0.01) -> None:
         if not isinstance(tolerance, int | float) or not 0 < tolerance < 1:

@@ -106,6 +106,9 @@ class WatchedGames:
     def __getitem__(self, rows: np.ndarray) -> "WatchedGames":
         return WatchedGames(self.games[rows], self.reads)
 
+    def read_only(self) -> "WatchedGames":
+        return WatchedGames(self.games.read_only(), self.reads)
+
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
@@ -131,4 +134,4 @@ class WatchedGames:
 class _WatchedState(KServerState):
     @property
     def opt(self) -> int:
-        return self.games.opt[self.row]
+        return self._games().opt[self.row]
