@@ -29,7 +29,14 @@ POLICIES = {
         ("likeliest", "simple:Likeliest", "the node with the most mass"),
         ("confine", "confine:Confine", "the paper's final remarks"),
         ("balanced", "balanced:Balanced", "keeps the survivors evenly spread"),
-        ("search", "search:Search", "the best response, or the best order found (width, effort)"),
+    )
+    | _built_in(
+        "hydra",
+        (
+            "search",
+            "best_response:Search",
+            "the best response, or the best order found (width, effort)",
+        ),
     ),
     "kserver-algorithm": _built_in(
         "kserver.algorithms",

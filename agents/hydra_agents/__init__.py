@@ -7,7 +7,7 @@ from hydra_env._lazy import lazy_exports
 if TYPE_CHECKING:
     from hydra_agents.hydra.algorithms.herc import Herc
     from hydra_agents.hydra.solvers.game_value import GameValue, game_value
-    from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
+    from hydra_agents.hydra.worst_case import WorstCase, worst_case
     from hydra_agents.kserver.adversaries.confine import greedy_code
     from hydra_agents.kserver.algorithms.reduction.algorithm import Reduction
     from hydra_agents.kserver.algorithms.reduction.lazy import LazyReduction

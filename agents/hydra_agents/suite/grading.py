@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.worst_case import worst_case
 from hydra_agents.kserver.ratios.graph import work_graph
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.ratio import ratio_of

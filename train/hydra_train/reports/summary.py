@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.hydra.adversaries.simple import Random
-from hydra_agents.hydra.solvers.annealing import play_all
+from hydra_agents.hydra.solvers.attack import affordable_kills, play_all
 from hydra_agents.hydra.solvers.game_value import game_value
-from hydra_agents.hydra.solvers.search import search_kills
-from hydra_agents.hydra.solvers.worst_case import WorstCase, worst_case
+from hydra_agents.hydra.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
 from hydra_env.errors import InputError
 from hydra_env.hydra.evaluate import evaluate_hydra
@@ -152,7 +151,7 @@ def _affordable_effort(tree: Tree, algorithm: HydraAlgorithm) -> float:
     orders = np.array([Random().opening(tree, algorithm, rng) for _ in range(_TIMED_ORDERS)])
     run, began = algorithm.start(tree, len(orders)), time.perf_counter()
     play_all(run, orders)
-    seconds = (time.perf_counter() - began) / orders.size * 2 * search_kills(tree, algorithm, None)
+    seconds = (time.perf_counter() - began) / orders.size * 3 * affordable_kills(tree, algorithm)
     return min(_SEARCH_SECONDS / seconds, 1)
 
 

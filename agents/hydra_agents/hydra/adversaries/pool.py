@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.hydra.adversaries.simple import Random
-from hydra_agents.hydra.solvers.annealing import mutants, play_all
+from hydra_agents.hydra.solvers.annealing import mutants
+from hydra_agents.hydra.solvers.attack import opened, play_all
 from hydra_agents.hydra.solvers.beam import beam
-from hydra_agents.hydra.solvers.search import opened
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
@@ -40,7 +40,7 @@ class OrderPool(AttackPool, HydraAdversary):
         run = opened(tree, algorithm, leaves_only=self._turn % 3 > 0)
         found = [
             self.attacks,
-            beam(run, States(tree, False), lambda work: None, _WIDTH, 2 * rng.random()),
+            beam(run, States(tree, False), _WIDTH, 2 * rng.random()),
         ]
         found.append(np.array([Random().opening(tree, algorithm, rng) for _ in range(_RANDOM)]))
         if self.attacks.size:

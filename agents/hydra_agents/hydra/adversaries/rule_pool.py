@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.annealing import play_all
+from hydra_agents.hydra.solvers.attack import play_all
 from hydra_agents.hydra.solvers.priorities import mutated_rules, play_rules, random_rules
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import entry_point

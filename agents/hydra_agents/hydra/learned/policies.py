@@ -13,6 +13,7 @@ from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
 from hydra_agents.hydra.learned.tree_net import TreeNet
 from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
+from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
 from hydra_env.hydra.envs.graph import GRAPH_DTYPES, graph_space
@@ -112,6 +113,8 @@ class MoveScorer:
 
 class LiftedAlgorithm(NetworkAlgorithm):
     """A policy of HydraAlgorithm-v0: the killed node's mass follows the action probabilities."""
+
+    depends_on = lapses("position")
 
     def __init__(self, agent: Agent, view: View = flat_view) -> None:
         self.agent, self.view, self.trusted = agent, view, not isinstance(agent, FunctionAgent)

@@ -1,18 +1,44 @@
 """Kill orders against an algorithm that may remember anything: a beam of them, or all."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import product
 
 import numpy as np
 
+from hydra_agents.hydra.solvers.attack import NODES_PER_CALL, Round, opened
 from hydra_agents.hydra.solvers.remaining_cost import remaining_cost
 from hydra_agents.hydra.solvers.states import States
+from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import DEAD
 from hydra_env.hydra.run import HydraRun
 from hydra_env.hydra.tree import Tree
 
+_WORK, _MOST_WIDTH = 250_000, 128
+"""The work of the beams at effort 1, in calls into Python on a small tree."""
+_SKEWS = 0.0, 0.5, 1.2
+"""A beam for each. No one value suits all algorithms."""
 _CHUNK = 2048
 """Games in one batch. More share the overhead of a call, and take memory."""
+
+
+def default_width(tree: Tree, algorithm: HydraAlgorithm) -> int:
+    """At effort 1. It is 0 where even one beam is too much work."""
+    widest = tree.size * len(tree.leaves)
+    slowness = algorithm.start(tree).effort + 2 * tree.size / NODES_PER_CALL
+    return min(int(_WORK / (slowness * widest)), _MOST_WIDTH, widest)
+
+
+def width_of(given: Round) -> int:
+    usual = given.width or default_width(given.tree, given.algorithm)
+    return int(min(given.effort, 4) * usual)
+
+
+def attack(given: Round) -> Iterator[np.ndarray]:
+    tree, width = given.tree, width_of(given) // 4
+    for leaves_only, skew in product((False, True), _SKEWS if width else ()):
+        run = opened(tree, given.algorithm, leaves_only)
+        yield beam(run, States(tree, given.symmetric), width, skew)[0]
 
 
 def best_rows(
@@ -42,16 +68,13 @@ def best_rows(
     return order[np.lexsort((-estimate[order], place))[:width]]
 
 
-def beam(
-    run: HydraRun, states: States, advance: Callable[[float], None], width: int, skew: float
-) -> np.ndarray:
+def beam(run: HydraRun, states: States, width: int, skew: float) -> np.ndarray:
     """The orders that a beam ends with, a row each, from the one game of `run`."""
     costs = np.zeros(1)
     while not run.games.over[0]:
         parents, nodes, _ = states.moves(run.games)
         run = run[parents]
         costs = costs[parents] + run.kill(np.arange(len(nodes)), nodes)
-        advance(len(nodes))
         rows = best_rows(run, costs, width, skew)
         run, costs = run[rows], costs[rows]
     return run.games.kills[np.argsort(-costs), : states.tree.size - 1].astype(np.int64)

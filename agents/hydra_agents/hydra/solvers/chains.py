@@ -4,11 +4,11 @@ A swap or a shift between two places of an order changes only the states between
 place is drawn log-uniformly from the end, where kills cost most, and so is the distance.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from hydra_agents.hydra.solvers.attack import RESTARTS, Round
 from hydra_env._jit import inline, kernel
 from hydra_env.hydra.protocol import MOST_BRANCHES, HydraAlgorithm
 from hydra_env.hydra.symmetry import Symmetry
@@ -16,9 +16,13 @@ from hydra_env.hydra.tree import Tree, TreeArrays
 
 MOST_CLAIMS = 2**23
 """A larger table takes longer to fill than the chains save."""
+_WORK, _MOST_WORK = 25_000, 1.5e9
+"""Of a chain at effort 1: visits to nodes for each pair of leaves, and in all."""
+_LEAVES_IN_ALL = 400
+"""A small tree gets more chains, since they cost little there."""
 _CHUNK = 2**14
-_FIRST_HEAT, _LAST_HEAT, _STAGES = 0.15, 0.005, 40
-"""Like a kill's cost, heat is divided by the leaves left. Outside these, work is wasted."""
+_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _STAGES = 0.15, 0.005, 40
+"""Like a kill's cost, it is divided by the leaves left. Outside these, work is wasted."""
 
 
 class _Table(NamedTuple):
@@ -66,20 +70,37 @@ class Chains:
         self._table = _Table(first, ways, claims)
         _price_all(tree.arrays, self._table, self.orders, self.costs)
 
-    def move(self, heat: float, moves: int) -> int:
+    def move(self, temperature: float, moves: int) -> int:
         """Try so many in each chain, and give the nodes visited."""
-        return _move(self.tree.arrays, self._table, self.orders, self.costs, heat, moves, self.rng)
-
-    def anneal(self, work: float, advance: Callable[[float], None]) -> None:
-        """Cool, over about `work` visits to nodes."""
-        for heat in np.geomspace(_FIRST_HEAT, _LAST_HEAT, _STAGES):
-            done = 0
-            while done < work / _STAGES and len(self.tree.leaves) > 1:
-                done += self.move(heat, len(self.tree.leaves))
-            advance(1 / _STAGES)
+        return _move(
+            self.tree.arrays, self._table, self.orders, self.costs, temperature, moves, self.rng
+        )
 
 
-class _Room(NamedTuple):
+def suits(tree: Tree, algorithm: HydraAlgorithm) -> bool:
+    """Whether it has `claims`, and few enough to list."""
+    if algorithm.claims(tree, *np.ones((4, 0), np.int64)) is None:
+        return False
+    return Chains(tree, algorithm.symmetric, 0, np.random.default_rng(0)).claim_count <= MOST_CLAIMS
+
+
+def attack(given: Round) -> list[np.ndarray]:
+    """One chain goes on from the costliest order so far, and the others start afresh."""
+    tree, leaves = given.tree, len(given.tree.leaves)
+    count = int(np.clip(_LEAVES_IN_ALL / leaves, RESTARTS, 3 * RESTARTS))
+    chains, best = Chains(tree, given.symmetric, count, given.rng), given.costliest(1)[0]
+    chains.orders[0, :-1] = best[tree.level[best] == 0]
+    chains.orders[0, -1] = np.setdiff1d(tree.leaves, best)[0]
+    chains.face(given.algorithm)
+    work = given.effort * count * min(_WORK * leaves**2, _MOST_WORK)
+    for temperature in np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _STAGES):
+        done = 0
+        while done < work / _STAGES and leaves > 1:
+            done += chains.move(temperature, leaves)
+    return [np.append(tree.internal, order[:-1]) for order in chains.orders]
+
+
+class _Scratch(NamedTuple):
     """By node, but for `live`, which lists those with leaves left."""
 
     rank: np.ndarray
@@ -91,9 +112,9 @@ class _Room(NamedTuple):
 
 
 @inline
-def _new_room(size: int) -> _Room:
+def _new_scratch(size: int) -> _Scratch:
     whole, real = np.zeros((3, size), np.int64), np.ones((3, size))
-    return _Room(whole[0], whole[1], whole[2], real[0], real[1], real[2])
+    return _Scratch(whole[0], whole[1], whole[2], real[0], real[1], real[2])
 
 
 @inline
@@ -103,11 +124,11 @@ def _price(
     order: np.ndarray,
     first: int,
     last: int,
-    room: _Room,
+    scratch: _Scratch,
     out: np.ndarray,
 ) -> int:
     """Write to `out` what the kills from `first` to `last` cost, and give the nodes visited."""
-    parent, rank, branches, count = tree.parent, room.rank, room.branches, 0
+    parent, rank, branches, count = tree.parent, scratch.rank, scratch.branches, 0
     rank[:], branches[:] = 0, 0
     for node in order[first:]:
         rank[node] = 1
@@ -115,16 +136,16 @@ def _price(
         rank[parent[node]] += rank[node]
         branches[parent[node]] += rank[node] > 0
     for node in tree.order[1:]:
-        room.live[count], count = node, count + (rank[node] > 0)
+        scratch.live[count], count = node, count + (rank[node] > 0)
     for step in range(first - 1, last + 1):
         node = order[step] if step >= first else tree.order[0]
         while parent[node] >= 0:
             rank[node] -= 1
             branches[parent[node]] -= rank[node] == 0
             node = parent[node]
-        for node in room.live[:count]:
-            room.claimed[parent[node]] = 1e-300
-        for node in room.live[:count]:
+        for node in scratch.live[:count]:
+            scratch.claimed[parent[node]] = 1e-300
+        for node in scratch.live[:count]:
             claim = 1.0 * (rank[node] > 0)
             if (rank[node] > 0) & (table.first[node] >= 0):
                 ways = table.ways[node]
@@ -135,12 +156,12 @@ def _price(
                     - 1
                 )
                 claim = table.claims[(row + 1) * len(order) - step - 2]
-            room.claim[node] = claim
-            room.claimed[parent[node]] += claim
+            scratch.claim[node] = claim
+            scratch.claimed[parent[node]] += claim
         cost = 0.0
-        for node in room.live[:count]:
-            mass = room.below[parent[node]] * room.claim[node] / room.claimed[parent[node]]
-            cost, room.below[node] = cost + abs(mass - room.below[node]), mass
+        for node in scratch.live[:count]:
+            mass = scratch.below[parent[node]] * scratch.claim[node] / scratch.claimed[parent[node]]
+            cost, scratch.below[node] = cost + abs(mass - scratch.below[node]), mass
         if step >= first:
             out[step] = cost
     return count * (last - first + 2) + len(parent) // 2
@@ -148,9 +169,9 @@ def _price(
 
 @kernel
 def _price_all(tree: TreeArrays, table: _Table, orders: np.ndarray, costs: np.ndarray) -> None:
-    room = _new_room(len(tree.parent))
+    scratch = _new_scratch(len(tree.parent))
     for chain, order in enumerate(orders):
-        _price(tree, table, order, 0, len(order) - 2, room, costs[chain])
+        _price(tree, table, order, 0, len(order) - 2, scratch, costs[chain])
 
 
 @kernel
@@ -159,12 +180,12 @@ def _move(
     table: _Table,
     orders: np.ndarray,
     costs: np.ndarray,
-    heat: float,
+    temperature: float,
     moves: int,
     rng: np.random.Generator,
 ) -> int:
     """`costs` stays the cost of each kill of `orders`."""
-    room, leaves, work = _new_room(len(tree.parent)), orders.shape[1], 0
+    scratch, leaves, work = _new_scratch(len(tree.parent)), orders.shape[1], 0
     tried = np.zeros(leaves)
     for chain, order in enumerate(orders):
         trial = order.copy()
@@ -178,10 +199,10 @@ def _move(
             else:
                 trial[i + 1 : j + 1], trial[i] = order[i:j], order[j]
             end = min(j + 1, leaves - 1)
-            work += _price(tree, table, trial, i, end - 1, room, tried)
-            if tried[i:end].sum() - costs[chain, i:end].sum() >= -heat * rng.exponential() / (
-                leaves - i
-            ):
+            work += _price(tree, table, trial, i, end - 1, scratch, tried)
+            if tried[i:end].sum() - costs[
+                chain, i:end
+            ].sum() >= -temperature * rng.exponential() / (leaves - i):
                 order[i : j + 1], costs[chain, i:end] = trial[i : j + 1], tried[i:end]
             else:
                 trial[i : j + 1] = order[i : j + 1]

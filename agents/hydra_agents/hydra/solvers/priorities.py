@@ -4,10 +4,9 @@ A rule does the same in every subtree. So on a large tree, where a few hundred w
 that a search can afford, it finds what no change of single kills would reach.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from hydra_agents.hydra.solvers.attack import RESTARTS, Round
 from hydra_env._jit import kernel
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import ALIVE, ASLEEP, HydraArrays
@@ -15,26 +14,23 @@ from hydra_env.hydra.tree import Tree, TreeArrays
 
 _SLOPES, _KINDS = 4, 6
 """A rule's weights: for four measures of a node, and then three tables with so many entries."""
+_MOST_GAMES = 200
+"""For each climb, at effort 1."""
 _MOST_CHILDREN = 10
 """For each climb. A larger generation shares each step's overhead, and learns less from a game."""
 
 
-def climbed_orders(
-    tree: Tree,
-    algorithm: HydraAlgorithm,
-    climbs: int,
-    games: int,
-    rng: np.random.Generator,
-    advance: Callable[[float], None],
-) -> np.ndarray:
-    """The costliest order of each of some independent climbs, which play `games` each."""
+def attack(given: Round) -> np.ndarray:
+    """The costliest order of each of some independent climbs."""
+    tree, algorithm, rng, climbs = given.tree, given.algorithm, given.rng, RESTARTS
+    games = max(int(min(given.kills / (4 * climbs * tree.size), given.effort * _MOST_GAMES)), 1)
     children = min(games, _MOST_CHILDREN)
     trials = random_rules((climbs, children), rng)
     rules, best = trials[:, 0].copy(), np.full(climbs, -1.0)
     orders = np.zeros((climbs, tree.size - 1), np.int64)
     for _ in range(games // children):
         flat = trials.reshape(climbs * children, -1)
-        kills, costs = play_rules(tree, algorithm, flat, advance)
+        kills, costs = play_rules(tree, algorithm, flat)
         top = np.arange(climbs) * children + costs.reshape(climbs, -1).argmax(axis=1)
         top = top[gained := costs[top] >= best]
         best[gained], orders[gained], rules[gained] = costs[top], kills[top], flat[top]
@@ -53,21 +49,14 @@ def mutated_rules(rules: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def play_rules(
-    tree: Tree,
-    algorithm: HydraAlgorithm,
-    rules: np.ndarray,
-    advance: Callable[[float], None] = lambda work: None,
+    tree: Tree, algorithm: HydraAlgorithm, rules: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The order that each rule plays against the algorithm, and its cost."""
-    run, costs, rows = (
-        algorithm.start(tree, len(rules)),
-        np.zeros(len(rules)),
-        np.arange(len(rules)),
-    )
+    run, rows = algorithm.start(tree, len(rules)), np.arange(len(rules))
+    costs = np.zeros(len(rules))
     while not run.games.over[0]:
         asked = run.games.arrays(), run.mass(rows), rules
         costs += run.kill(rows, _first_in_priority(tree.arrays, *asked))
-        advance(len(rows))
     return run.games.kills[:, :-1].astype(np.int64), costs
 
 

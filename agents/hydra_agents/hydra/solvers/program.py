@@ -3,12 +3,13 @@
 The algorithm is asked once for each state. A kernel then prices every move into that state.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.beam import best_rows
+from hydra_agents.hydra.solvers.attack import Round, opened
+from hydra_agents.hydra.solvers.beam import best_rows, width_of
 from hydra_agents.hydra.solvers.states import Moves, Shape, States, rekey
 from hydra_env._jit import kernel
 from hydra_env.hydra.run import HydraRun
@@ -34,6 +35,13 @@ class _Layer(NamedTuple):
     """The mass in each subtree."""
     value: np.ndarray
     """The cost of the costliest way there."""
+
+
+def attack(given: Round) -> Iterator[np.ndarray]:
+    """The same program, where only the most promising states of each layer go on."""
+    if width := width_of(given) * (1 + 3 * given.symmetric):
+        run = opened(given.tree, given.algorithm, given.depends_on == "leaves")
+        yield costliest_path(run, States(given.tree, given.symmetric), lambda _: None, width).kills
 
 
 def costliest_path(

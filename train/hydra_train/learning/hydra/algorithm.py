@@ -11,7 +11,7 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
-from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.worst_case import worst_case
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError

@@ -18,7 +18,7 @@ from hydra_agents.hydra.learned.splitter import (
 )
 from hydra_agents.hydra.solvers.chains import MOST_CLAIMS, Chains
 from hydra_agents.hydra.solvers.states import States
-from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.worst_case import worst_case
 from hydra_env.errors import InputError, TooLargeError, check_cells
 from hydra_env.hydra.graph.trees import RandomTrees, stand_ins
 from hydra_env.hydra.tree import Tree

@@ -6,7 +6,7 @@ import numpy as np
 
 from hydra_agents.hydra.learned.retired.top_down import FAMILY_FEATURES, family_features
 from hydra_agents.hydra.solvers.states import States
-from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.worst_case import worst_case
 from hydra_env.hydra.tree import Tree
 from hydra_train.learning.hydra.kill_graph import (
     KillGraph,

@@ -14,7 +14,7 @@ from operator import eq
 import numpy as np
 
 from hydra_agents.hydra.algorithms.herc import Herc
-from hydra_agents.hydra.solvers.worst_case import worst_case
+from hydra_agents.hydra.worst_case import worst_case
 from hydra_agents.kserver.algorithms.reduction.over_herc import MergedCoins, MergedRun
 from hydra_agents.kserver.algorithms.reduction.over_tree import TreeCoins, TreeRun
 from hydra_agents.kserver.algorithms.reduction.spaces import FREE, enter, translate
