@@ -22,7 +22,8 @@ _KINDS = {
 class AttackPool:
     """An adversary for an algorithm's environment. Against a fixed one, an agent learns to be
     exploitable. This one draws each episode from many attacks, the costliest most often, and
-    `attack` renews them.
+    `attack` renews them. Environments replay its attacks as they were found, whatever their
+    `symmetry`: a learned policy is seldom symmetric, so a mirror image would be a weaker attack.
 
     Args:
         env_id: an environment whose agent is the algorithm.
@@ -34,6 +35,7 @@ class AttackPool:
     costs: np.ndarray
     """What each cost the policy that was attacked last."""
 
+    replayed_as_found = True
     most: ClassVar[int] = 96
     softness: ClassVar[float]
     """An attack that is weaker by this share of the strongest is drawn e times less often."""

@@ -83,6 +83,11 @@ class Episodes:
         return {}
 
 
+def may_relabel(adversary: Any) -> bool:
+    """Whether a symmetry may be applied to its moves. An attack pool's suit one labelling only."""
+    return not getattr(adversary, "replayed_as_found", False)
+
+
 def row_of(observations: Any, row: Any) -> Any:
     """One copy's observation, of a batch that is an array or a dict of them."""
     if isinstance(observations, dict):

@@ -11,12 +11,19 @@ from hypothesis import given
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from hydra_agents import AttackPool, competitive_ratio, worst_case
+from hydra_agents import AttackPool, competitive_ratio, lift, worst_case
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
 from hydra_agents.kserver.learned.features import observed_server_features, server_features
 from hydra_agents.networks import LogitAgent
-from hydra_env import ENV_IDS, InputError, evaluate_hydra, make_sb3_vec_env, make_tree
+from hydra_env import (
+    ENV_IDS,
+    GRAPH_ENV_IDS,
+    InputError,
+    evaluate_hydra,
+    make_sb3_vec_env,
+    make_tree,
+)
 from hydra_train import AttackCallback, make_model, train
 from hydra_train.learning.learner import linear_weights
 from support import literal
@@ -53,6 +60,41 @@ def test_a_batch_draws_from_a_pool_as_single_environments_do(env_id):
         assert np.array_equal(native.step(actions)[0], sync.step(actions)[0])
     with pytest.raises(InputError, match="this pool was made for"):
         gym.make(env_id, adversary=pool).reset()
+
+
+def lowest(observations, masks):
+    """Takes the alive node with the lowest number, so it is not symmetric."""
+    return np.eye(masks.shape[1])[masks.argmax(axis=1)]
+
+
+def test_an_episode_costs_what_the_pools_attack_did():
+    pool = AttackPool(POSITION, tree="factorial:3")
+    cost = pool.attack(lift(POSITION, lowest))
+    pool.keep(pool.attacks[:1], pool.costs[:1])
+    env = gym.make(POSITION, tree="factorial:3", adversary=pool)
+    for seed in range(5):
+        info, ended = env.reset(seed=seed)[1], False
+        while not ended:
+            _, _, ended, _, info = env.step(info["action_mask"].argmax())
+        assert info["total_cost"] == cost
+
+
+@pytest.mark.parametrize("later", [False, True])
+@pytest.mark.parametrize("env_id", [POSITION, DISTRIBUTION, GRAPH_ENV_IDS[1], SERVERS])
+def test_a_symmetry_leaves_a_pools_attacks_as_they_were_found(env_id, later):
+    tree = {"trees" if "Graph" in env_id else "tree": "factorial:3"}
+    game = {"k": 2} if env_id == SERVERS else tree
+    pool = AttackPool(env_id, **game)
+    plain = gym.make_vec(env_id, 8, adversary=pool, symmetry=False, **game)
+    env = gym.make_vec(env_id, 8, adversary="random" if later else pool, symmetry=True, **game)
+    if later:
+        env.set_adversary(pool)
+    env.reset(seed=0), plain.reset(seed=0)
+    assert np.array_equal(env.episodes.plans, plain.episodes.plans)
+    for one in env, plain:
+        one.set_adversary("random")
+        one.reset(seed=0)
+    assert not np.array_equal(env.episodes.plans, plain.episodes.plans)
 
 
 def test_a_pool_is_no_algorithm():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from hydra_env.envs.episodes import Episodes, Setting
+from hydra_env.envs.episodes import Episodes, Setting, may_relabel
 from hydra_env.hydra.envs import actors, kernels, render
 from hydra_env.hydra.envs.planned import planned_kills
 from hydra_env.hydra.graph.games import GraphGames
@@ -189,7 +189,7 @@ class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
 
     def start(self, rows: np.ndarray, tree: Any = None) -> None:
         super().start(rows, tree)
-        if self.symmetry:
+        if self.symmetry and may_relabel(self.adversary):
             plans = self._new_plans(rows)
             kernels.relabel_each(self.games.arrays, plans, rows, self.rngs.compiled(), self.plans)
         else:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from hydra_env.envs.episodes import box_weights
+from hydra_env.envs.episodes import box_weights, may_relabel
 from hydra_env.errors import InputError
 from hydra_env.hydra.envs import actors, kernels
 from hydra_env.hydra.envs.episodes import HydraEpisodes
@@ -67,7 +67,7 @@ class _PlannedEpisodes(HydraEpisodes):
 
     def start(self, rows: np.ndarray) -> None:
         self.games.reset(rows)
-        if self.symmetry:
+        if self.symmetry and may_relabel(self.adversary):
             self.symmetry.relabel(self._new_plans(rows), rows, self.rngs, self.plans)
         else:
             self.plans[rows, :-1] = self._new_plans(rows)

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_env._jit import kernel
-from hydra_env.envs.episodes import Episodes, Setting
+from hydra_env.envs.episodes import Episodes, Setting, may_relabel
 from hydra_env.errors import check_cells
 from hydra_env.kserver.envs import actors, render
 from hydra_env.kserver.envs.observations import (
@@ -164,7 +164,7 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         self._make_room(count)
         if self.adaptive:
             self.plans[rows] = -1
-        if self.symmetry:
+        if self.symmetry and may_relabel(self.adversary):
             requests = np.ascontiguousarray(requests, np.int32)
             relabel(instance.arrays, self._start, requests, rows, self.rngs.compiled(), self.plans)
         else:
