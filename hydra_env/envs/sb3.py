@@ -64,16 +64,27 @@ class NativeVecEnv(VecEnv):
     ) -> list[Any]:
         if method_name == "action_masks" and indices is None:  # asked at every step
             return list(self.vector.action_masks())
+        if method_name == "set_adversary":
+            self._check_all(indices, "set the adversary")
+            return list(self.vector.call(method_name, *args, **kwargs))
         return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        rows = range(self.num_envs)
-        return [self.vector.attribute(attr_name, rows[i]) for i in self._get_indices(indices)]
+        return [self.vector.attribute(attr_name, row) for row in self._rows(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        if len(set(self._get_indices(indices))) < self.num_envs:
-            raise InputError("the copies share one batch: set an attribute on all or none")
-        self.vector.set_attr(attr_name, [value] * self.num_envs)
+        if attr_name == "np_random":
+            self.vector.set_generators(rows := self._rows(indices), [value] * len(rows))
+        else:
+            self._check_all(indices, "set an attribute")
+            self.vector.set_attr(attr_name, [value] * self.num_envs)
+
+    def _rows(self, indices: VecEnvIndices) -> list[int]:
+        return [range(self.num_envs)[index] for index in self._get_indices(indices)]
+
+    def _check_all(self, indices: VecEnvIndices, what: str) -> None:
+        if len(set(self._rows(indices))) < self.num_envs:
+            raise InputError(f"the copies share one batch: {what} on all or none")
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         # Evaluation asks this to learn whether infos carry episode statistics.

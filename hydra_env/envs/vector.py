@@ -57,6 +57,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         self._limit = _NO_LIMIT if endless else whole("max_episode_steps", max_episode_steps, 1)
         self._books = _Books(np.zeros(size), np.zeros(size, np.int64), np.zeros(size, bool))
         self._seeds: list[int | None] = [None] * size
+        self._own_rng = np.random.default_rng()
         self._everyone = np.ones(size, bool)
         self._started = self._all_going = False
 
@@ -81,7 +82,7 @@ class NativeVectorEnv(Shell, VectorEnv):
                 own = int(own) if isinstance(own, np.integer) else own
                 episodes.rngs[row], self._seeds[row] = seeding.np_random(own)
         if picked[0] and seed[0] is not None:
-            super().reset(seed=self._seeds[0])
+            self._own_rng = np.random.default_rng(self._seeds[0])
         self._restart(rows, options)
         self._started = bool(episodes.episode.all())
         return self._report(np.zeros(self.num_envs), picked)
@@ -168,11 +169,37 @@ class NativeVectorEnv(Shell, VectorEnv):
     def _mask(self, row: int) -> np.ndarray:
         return self.episodes.masks()[row]
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """A generator that no copy draws from, unless it was set: then all of them do."""
+        return self._own_rng
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        self.set_generators(range(self.num_envs), [rng] * self.num_envs)
+        self._own_rng = rng
+
+    @property
+    def np_random_seed(self) -> Any:
+        """The seed of each copy, or −1 for one that was given a generator."""
+        return self.get_attr("np_random_seed")
+
+    def set_generators(self, rows: Sequence[int], rngs: Sequence[Any]) -> None:
+        if len(rngs) != len(rows) or not all(isinstance(rng, np.random.Generator) for rng in rngs):
+            raise InputError(
+                "np_random is a numpy.random.Generator, or a list of one for each copy"
+            )
+        for row, rng in zip(rows, rngs, strict=True):
+            self.episodes.rngs[row], self._seeds[row] = rng, -1
+
     def attribute(self, name: str, row: int) -> Any:
         """An attribute or a method of one copy, as a single environment would have it."""
+        if name in ("np_random", "np_random_seed") and self.episodes.rngs[row] is None:
+            self.episodes.rngs[row], self._seeds[row] = seeding.np_random()
         own = {
             "action_masks": partial(self._mask, row),
             "render": partial(self._frame, row),
+            "set_adversary": self.set_adversary,
             "observation_space": self.single_observation_space,
             "action_space": self.single_action_space,
             "np_random": self.episodes.rngs[row],
@@ -188,6 +215,9 @@ class NativeVectorEnv(Shell, VectorEnv):
         """For each copy, an attribute, or the result of a method."""
         if name == "action_masks":
             return tuple(self.action_masks())
+        if name == "set_adversary":  # the copies share their opponent, so it is made once
+            self.set_adversary(*args, **kwargs)
+            return (None,) * self.num_envs
         found = (self.attribute(name, row) for row in range(self.num_envs))
         return tuple(value(*args, **kwargs) if callable(value) else value for value in found)
 
@@ -195,14 +225,17 @@ class NativeVectorEnv(Shell, VectorEnv):
         return self.call(name)
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Set an attribute on all copies. A list holds a value for each, and they must agree."""
+        """Set an attribute on all copies. Only `np_random` may be a list of differing values."""
         listed = values if isinstance(values, list | tuple) else [values] * self.num_envs
+        if name == "np_random":
+            self.set_generators(range(self.num_envs), listed)
+            return
         if len(listed) != self.num_envs or not all(np.array_equal(v, listed[0]) for v in listed):
             raise InputError(
                 f"the {self.num_envs} copies share one batch: give each the same value"
             )
         fixed = inspect.signature(type(self)).parameters.keys() - {"strict", "render_mode"}
-        if name in fixed:
+        if name in fixed | {"observation_space", "action_space"}:
             raise InputError(f"{name} is fixed when the environment is made")
         setattr(self, name, listed[0])
 

@@ -62,7 +62,7 @@ def test_a_native_vector_answers_for_its_copies():
         env.step([0, 0, 0])
         env.step([1, 2, 3])
         env.set_attr("strict", True)
-    assert native.np_random_seed == 5
+    assert native.np_random_seed == sync.np_random_seed == (5, 6, 7)
     for name in "np_random_seed", "action_space", "strict":
         assert native.get_attr(name) == sync.get_attr(name)
     assert same(native.call("action_masks"), sync.call("action_masks"))
