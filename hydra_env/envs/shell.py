@@ -1,5 +1,6 @@
 """What the single and the vector environment share."""
 
+import copy
 import dataclasses
 import enum
 import os
@@ -11,6 +12,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from hydra_env.envs.episodes import Episodes, Setting
+from hydra_env.registry import is_model
 
 
 class Shell:
@@ -44,8 +46,26 @@ class Shell:
     def spec(self, spec: EnvSpec | None) -> None:
         if spec is not None:
             kwargs = {name: _plain(value) for name, value in spec.kwargs.items()}
-            spec = dataclasses.replace(spec, kwargs=kwargs)
+            spec = dataclasses.replace(
+                spec, kwargs=Arguments(kwargs) if _models(kwargs) else kwargs
+            )
         self._spec = spec
+
+
+class Arguments(dict[str, Any]):
+    """Arguments whose deep copies share any Stable-Baselines3 model among them.
+
+    An environment only reads a model, and torch cannot copy one that has just trained.
+    """
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Arguments":
+        memo.update({id(model): model for model in _models(self)})
+        return Arguments(copy.deepcopy(dict(self), memo))
+
+
+def _models(arguments: Mapping[str, Any]) -> list[Any]:
+    lists = (value if isinstance(value, list | tuple) else [value] for value in arguments.values())
+    return [item for items in lists for item in items if is_model(item)]
 
 
 def _plain(value: Any) -> Any:

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_env.envs.episodes import Episodes, Setting, may_relabel
+from hydra_env.envs.shell import Arguments
 from hydra_env.hydra.envs import actors, kernels, render
 from hydra_env.hydra.envs.planned import planned_kills
 from hydra_env.hydra.graph.games import GraphGames
@@ -53,11 +54,12 @@ class _AlgorithmOn:
     """An algorithm for each tree. A trained one is loaded for it; a user's is spot-checked once."""
 
     def __init__(self, spec: Any, example: Tree, alone: bool = False) -> None:
-        self.spec, self.first, self._made = spec, make_algorithm(spec, example, alone), _ByTree()
+        self.first = make_algorithm(spec, example, alone)
+        self._given, self._made = Arguments(spec=spec), _ByTree()
 
     def __call__(self, tree: Tree) -> Any:
         if self.first.trusted is True:
-            return self._made.recall(tree, partial(make_algorithm, self.spec))
+            return self._made.recall(tree, partial(make_algorithm, self._given["spec"]))
         if not isinstance(self.first, PlayerAdapter):
             self.first.check(tree)
         return self.first
@@ -169,11 +171,12 @@ class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
 
     def set_adversary(self, adversary: Any) -> None:
         self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        self._spec, self._fixed = [] if self.adaptive else adversary, _ByTree()
-        self.adversary = make_adversary(self._spec, self.example)
+        self._given, self._fixed = Arguments(spec=[] if self.adaptive else adversary), _ByTree()
+        self.adversary = make_adversary(self._given["spec"], self.example)
 
     def _new_plan(self, tree: Tree, rng: np.random.Generator) -> np.ndarray:
-        return planned_kills(tree, self._reference(tree), make_adversary(self._spec, tree), rng)
+        adversary = make_adversary(self._given["spec"], tree)
+        return planned_kills(tree, self._reference(tree), adversary, rng)
 
     def _new_plans(self, rows: np.ndarray) -> np.ndarray:
         if self.adaptive:

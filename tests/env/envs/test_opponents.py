@@ -1,8 +1,12 @@
 """Changing an environment's opponent or generators, and copying it with its opponent."""
 
+import copy
+from functools import cache
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from stable_baselines3 import PPO
 
 from hydra_env import ENV_IDS, GRAPH_ENV_IDS, InputError, make_sb3_vec_env
 from support.alike import same
@@ -72,3 +76,50 @@ def test_an_attribute_that_cannot_take_effect_is_refused(name, value, cause):
     with pytest.raises(InputError, match=cause):
         env.set_attr(name, value)
     assert env.np_random_seed == (5, 6)
+
+
+def small(env_id):
+    if "KServer" in env_id:
+        return {"k": 2, "opt_budget": 2}
+    return {"trees": "random:4-7"} if "Graph" in env_id else {"tree": "factorial:2"}
+
+
+@cache
+def trained(env_id):
+    kind = "MultiInputPolicy" if "Graph" in env_id else "MlpPolicy"
+    env = make_sb3_vec_env(env_id, 1, **small(env_id))
+    return PPO(kind, env, n_steps=4, batch_size=4, n_epochs=1, seed=0).learn(4)
+
+
+def trained_opponents(env_id):
+    """The arguments that give each of the environment's opponents as a model."""
+    algorithm = trained(env_id.replace("Adversary", "Algorithm"))
+    if env_id not in ALGORITHMS:
+        return {"algorithm": [algorithm, "herc"] if "Graph" in env_id else algorithm}
+    other = env_id.replace("Algorithm", "Adversary").replace("Distribution", "Adversary")
+    return {"adversary": trained(other), "reference": algorithm}
+
+
+@pytest.mark.parametrize("mode", ["single", "vector_entry_point", "sync", "sb3"])
+@pytest.mark.parametrize("env_id", IDS)
+def test_an_environment_is_copied_with_a_model_that_has_just_trained(env_id, mode):
+    given = trained_opponents(env_id) | small(env_id)
+    if mode == "sb3":
+        made = make_sb3_vec_env(env_id, 2, **given)
+    else:
+        made = (
+            gym.make(env_id, **given)
+            if mode == "single"
+            else gym.make_vec(env_id, 2, mode, **given)
+        )
+    getattr(made, "vector", made).reset(seed=0)
+    env, twin = (getattr(one, "vector", one) for one in (made, copy.deepcopy(made)))
+    assert same((steps(env, 8), env.reset()), (steps(twin, 8), twin.reset()))
+    for spec in env.spec, twin.spec:
+        assert {name: spec.kwargs[name] for name in given} == given
+
+
+def test_a_spec_that_holds_a_model_makes_its_environment_again():
+    env = gym.make(ENV_IDS[0], **trained_opponents(ENV_IDS[0]), **small(ENV_IDS[0]))
+    again = gym.make(env.spec)
+    assert same((env.reset(seed=0), steps(env, 4)), (again.reset(seed=0), steps(again, 4)))
