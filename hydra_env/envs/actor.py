@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 
 from hydra_env.envs.episodes import Episodes
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, advise_copy, entry_point
 
 
 class Actor:
@@ -17,6 +17,7 @@ class Actor:
     thought, and catches up when asked. That never costs more than the algorithm itself.
     """
 
+    @entry_point
     def __init__(self, env: Any, policy: Any, seed: int | None = None) -> None:
         self._single = isinstance(env, gymnasium.Env)
         self._copies: list[tuple[Episodes, int, Any]] = []
@@ -28,7 +29,11 @@ class Actor:
 
     def act(self) -> Any:
         """The next action; for a vector environment, one for each copy."""
-        actions = [self._act(place) for place in range(len(self._copies))]
+        try:
+            actions = [self._act(place) for place in range(len(self._copies))]
+        except ValueError as error:
+            advise_copy(error)
+            raise
         return actions[0] if self._single else np.array(actions)
 
     def predict(self, observation: Any = None, *args: Any, **kwargs: Any) -> tuple[Any, None]:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_env._jit import kernel
-from hydra_env.errors import InputError, check_cells, whole
+from hydra_env.errors import InputError, advise_copy, check_cells, whole
 from hydra_env.generators import Generators
 from hydra_env.numerics import normalised
 
@@ -49,9 +49,12 @@ class Episodes:
     def reset(self, rows: np.ndarray, options: Mapping[str, Any] | None = None) -> None:
         self.illegal[rows] = False
         self.episode[rows] += 1
-        self.start(
-            rows, **{key: options[key] for key in self.options if options and key in options}
-        )
+        taken = {key: options[key] for key in self.options if options and key in options}
+        try:
+            self.start(rows, **taken)
+        except ValueError as error:
+            advise_copy(error)
+            raise
 
     def setting(self) -> Setting:
         raise NotImplementedError

@@ -8,6 +8,7 @@ import numpy as np
 from hydra_env.envs.episodes import Episodes, checked_actions, row_of
 from hydra_env.envs.shell import Shell, warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
+from hydra_env.errors import advise_copy
 from hydra_env.rows import FIRST
 
 
@@ -45,7 +46,11 @@ class SingleEnv(Shell, gymnasium.Env[Any, Any]):
             actions[0] = action
         else:
             actions = checked_actions(episodes.action_space, [action], 1)
-        cost = 0.0 if episodes.over.item() else episodes.step(FIRST, actions).item()
+        try:
+            cost = 0.0 if episodes.over.item() else episodes.step(FIRST, actions).item()
+        except ValueError as error:
+            advise_copy(error)
+            raise
         self._total += cost
         observation, info = self._report(cost)
         return observation, episodes.sign * cost, episodes.over.item(), False, info

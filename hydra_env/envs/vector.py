@@ -15,7 +15,7 @@ from hydra_env._jit import kernel
 from hydra_env.envs.episodes import Episodes, checked_actions, row_of
 from hydra_env.envs.shell import Shell, warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
-from hydra_env.errors import InputError, unknown, whole
+from hydra_env.errors import InputError, advise_copy, unknown, whole
 
 _MODES = {
     "next-step": AutoresetMode.NEXT_STEP,
@@ -96,14 +96,11 @@ class NativeVectorEnv(Shell, VectorEnv):
         actions = checked_actions(episodes.action_space, actions, size)
         # Cleared first: if an opponent raises, the next step must look again at who is over.
         all_going, self._all_going = self._all_going, False
-        if all_going:
-            costs = episodes.step(episodes.all, actions)
-        else:
-            if self.autoreset_mode is AutoresetMode.DISABLED and books.waiting.any():
-                raise ResetNeeded(f"copy {books.waiting.argmax()} has ended: pass a reset_mask")
-            costs, rows = np.zeros(size), np.flatnonzero(~(episodes.over | books.waiting))
-            if len(rows):
-                costs[rows] = episodes.step(rows, actions[rows])
+        try:
+            costs = episodes.step(episodes.all, actions) if all_going else self._step_some(actions)
+        except ValueError as error:
+            advise_copy(error)
+            raise
         rewards, terminated, truncated = np.empty(size), np.empty(size, bool), np.empty(size, bool)
         self._all_going = _settle(
             books, costs, episodes.sign, episodes.over, self._limit, rewards, terminated, truncated
@@ -120,6 +117,16 @@ class NativeVectorEnv(Shell, VectorEnv):
         observations, infos = self._report(costs, self._everyone)
         infos |= final
         return observations, rewards, terminated, truncated, infos
+
+    def _step_some(self, actions: np.ndarray) -> np.ndarray:
+        """The costs of a step in which some copies have ended."""
+        waiting = self._books.waiting
+        if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
+            raise ResetNeeded(f"copy {waiting.argmax()} has ended: pass a reset_mask")
+        costs, rows = np.zeros(self.num_envs), np.flatnonzero(~(self.episodes.over | waiting))
+        if len(rows):
+            costs[rows] = self.episodes.step(rows, actions[rows])
+        return costs
 
     def _restart(self, rows: np.ndarray, options: dict[str, Any] | None = None) -> None:
         if len(rows):

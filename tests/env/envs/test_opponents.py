@@ -1,4 +1,4 @@
-"""Changing an environment's opponent or generators, and copying it with its opponent."""
+"""An environment's opponent and generators: changing them, copying them, and their errors."""
 
 import copy
 from functools import cache
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from stable_baselines3 import PPO
 
-from hydra_env import ENV_IDS, GRAPH_ENV_IDS, InputError, make_sb3_vec_env
+from hydra_env import ENV_IDS, GRAPH_ENV_IDS, InputError, make_actor, make_sb3_vec_env
 from support.alike import same
 
 IDS = ENV_IDS + GRAPH_ENV_IDS
@@ -123,3 +123,44 @@ def test_a_spec_that_holds_a_model_makes_its_environment_again():
     env = gym.make(ENV_IDS[0], **trained_opponents(ENV_IDS[0]), **small(ENV_IDS[0]))
     again = gym.make(env.spec)
     assert same((env.reset(seed=0), steps(env, 4)), (again.reset(seed=0), steps(again, 4)))
+
+
+class Writer:
+    """A policy of any role that writes to its state. The spot check at `make` is skipped."""
+
+    trusted = True
+
+    def distribution(self, state, mass):
+        state.status[0] = 0
+
+    def answer(self, configuration, request, state):
+        state.feasible[...] = False
+
+    def choose(self, state, mass, rng):
+        (state.status if hasattr(state, "status") else state.feasible)[...] = 0
+
+
+ADVICE = r"read-only.*\.copy\(\)"
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec, make_sb3_vec_env])
+@pytest.mark.parametrize("env_id", IDS)
+def test_an_opponent_that_writes_to_its_state_is_told_to_copy(env_id, make):
+    env = make(env_id, **{"adversary" if env_id in ALGORITHMS else "algorithm": Writer()})
+
+    def play():
+        env.reset()
+        env.step(7 if isinstance(env, gym.Env) else np.array([7]))  # no server covers request 7
+
+    with pytest.raises(ValueError, match=ADVICE):
+        play()
+
+
+@pytest.mark.parametrize("trusted", [True, False])
+@pytest.mark.parametrize("env_id", IDS)
+def test_an_actor_that_writes_to_its_state_is_told_to_copy(env_id, trusted):
+    env, policy = gym.make(env_id), Writer()
+    policy.trusted = trusted
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=ADVICE):
+        make_actor(env, policy).act()
