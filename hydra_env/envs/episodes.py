@@ -86,9 +86,31 @@ class Episodes:
         return {}
 
 
-def may_relabel(adversary: Any) -> bool:
-    """Whether a symmetry may be applied to its moves. An attack pool's suit one labelling only."""
-    return not getattr(adversary, "replayed_as_found", False)
+class AlgorithmEpisodes(Episodes):
+    """The agent is the algorithm. Its opponent's moves are fixed at the start, unless adaptive."""
+
+    sign = -1
+    symmetry: bool
+
+    def make_adversary(self, spec: Any) -> Any:
+        raise NotImplementedError
+
+    def set_adversary(self, adversary: Any) -> None:
+        spec, adaptive = parse_adversary(adversary)
+        self.use_adversary(self.make_adversary(spec), adaptive)
+
+    def use_adversary(self, adversary: Any, adaptive: bool) -> None:
+        self.adversary, self.next_adaptive = adversary, adaptive
+        # The attacks of a pool were found on one labelling, and are weaker on any other.
+        self.relabels = self.symmetry and not getattr(adversary, "replayed_as_found", False)
+        self.fixed_plan: np.ndarray | None = None
+        """The moves of a deterministic adversary, once they are known."""
+
+
+def parse_adversary(adversary: Any) -> tuple[Any, bool]:
+    """What to plan with, and whether the opponent is "adaptive", which plans no moves."""
+    adaptive = isinstance(adversary, str) and adversary == "adaptive"
+    return [] if adaptive else adversary, adaptive
 
 
 def row_of(observations: Any, row: Any) -> Any:

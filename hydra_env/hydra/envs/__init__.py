@@ -12,8 +12,9 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from hydra_env.envs.single import SingleEnv
 from hydra_env.envs.vector import NativeVectorEnv
 from hydra_env.errors import entry_point
+from hydra_env.hydra.envs.distribution import HydraDistributionEpisodes
 from hydra_env.hydra.envs.episodes import HydraAdversaryEpisodes
-from hydra_env.hydra.envs.planned import HydraAlgorithmEpisodes, HydraDistributionEpisodes
+from hydra_env.hydra.envs.planned import HydraAlgorithmEpisodes
 from hydra_env.hydra.policy import HydraAdversaryLike, HydraAlgorithmLike
 from hydra_env.hydra.specs import TreeLike
 

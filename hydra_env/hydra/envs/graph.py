@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from hydra_env.envs.episodes import Episodes, Setting, may_relabel
+from hydra_env._jit import kernel
+from hydra_env.envs.episodes import Episodes, Setting
 from hydra_env.envs.shell import Arguments
-from hydra_env.hydra.envs import actors, kernels, render
-from hydra_env.hydra.envs.planned import planned_kills
-from hydra_env.hydra.graph.games import GraphGames
+from hydra_env.hydra.envs import actors, render
+from hydra_env.hydra.envs.planned import PositionEpisodes, planned_kills
+from hydra_env.hydra.graph.games import GraphArrays, GraphGames, tree_of
 from hydra_env.hydra.graph.run import GraphRun
 from hydra_env.hydra.graph.trees import Trees
 from hydra_env.hydra.policy import make_adversary, make_algorithm
+from hydra_env.hydra.protocol import HydraAdversary
 from hydra_env.hydra.rules import ALIVE
 from hydra_env.hydra.run import HydraRun, point_mass
 from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.symmetry import hashed_shapes, relabel, siblings_of
 from hydra_env.hydra.tree import Tree
 from hydra_env.players.adapters import PlayerAdapter, Unsteady
 
@@ -148,10 +151,10 @@ class HydraAdversaryGraphEpisodes(_GraphEpisodes):
         return begin
 
 
-class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
+class HydraAlgorithmGraphEpisodes(PositionEpisodes, _GraphEpisodes):
     """The agent stands on one node. `plans[row, step]` is the kill fixed for that step, or −1."""
 
-    name, held, sign = "HydraAlgorithmGraph", "position", -1
+    name, held = "HydraAlgorithmGraph", "position"
 
     def __init__(
         self,
@@ -164,55 +167,36 @@ class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
         strict: bool,
     ) -> None:
         super().__init__(size, trees, max_nodes, strict)
+        self.symmetry, arrays = symmetry, self.games.arrays
         self.set_adversary(adversary)
-        self._reference, self.symmetry = _AlgorithmOn(reference, self.example), symmetry
+        self._reference = _AlgorithmOn(reference, self.example)
         self.plans = np.full(self.games.status.shape, -1)
-        self.positions = self.games.arrays.roots.copy()
+        self._place_agents(arrays, arrays.depth, arrays.roots)
 
-    def set_adversary(self, adversary: Any) -> None:
-        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        self._given, self._fixed = Arguments(spec=[] if self.adaptive else adversary), _ByTree()
-        self.adversary = make_adversary(self._given["spec"], self.example)
-
-    def _new_plan(self, tree: Tree, rng: np.random.Generator) -> np.ndarray:
-        adversary = make_adversary(self._given["spec"], tree)
-        return planned_kills(tree, self._reference(tree), adversary, rng)
+    def make_adversary(self, spec: Any) -> HydraAdversary:
+        adversary = make_adversary(spec, self.example)
+        self._given, self._fixed_plans = Arguments(spec=spec), _ByTree()
+        return adversary
 
     def _new_plans(self, rows: np.ndarray) -> np.ndarray:
-        if self.adaptive:
+        if self.next_adaptive:  # it needs no `Tree`, and building one for each row is slow
             return np.full((len(rows), self.trees.width), -1)
-        if (plans := self.adversary.graph_openings(self.games, rows, self.rngs)) is not None:
-            return plans
-        plans, fixed = np.full((len(rows), self.trees.width), -1), self.adversary.deterministic
-        for plan, row in zip(plans, rows, strict=True):
-            tree, make = self.games.tree(row), partial(self._new_plan, rng=self.rngs[row])
-            kills = self._fixed.recall(tree, make) if fixed else make(tree)
-            plan[: len(kills)] = kills
-        return plans
+        plans = self.adversary.graph_openings(self.games, rows, self.rngs)
+        return super()._new_plans(rows) if plans is None else plans
 
-    def start(self, rows: np.ndarray, tree: Any = None) -> None:
-        super().start(rows, tree)
-        if self.symmetry and may_relabel(self.adversary):
-            plans = self._new_plans(rows)
-            kernels.relabel_each(self.games.arrays, plans, rows, self.rngs.compiled(), self.plans)
-        else:
-            self.plans[rows] = self._new_plans(rows)
-        self.positions[rows] = self.games.arrays.roots[rows]
-        self._advance(rows)
+    def _new_plan(self, row: int) -> np.ndarray:
+        def plan(tree: Tree) -> np.ndarray:
+            adversary = make_adversary(self._given["spec"], tree)
+            return planned_kills(tree, self._reference(tree), adversary, self.rngs[row])
 
-    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        if self.strict:
-            self.games.check_alive(rows, actions)
-        costs = np.empty(len(rows))
-        kernels.move_each(self.games.arrays, self.positions, rows, actions, self.illegal, costs)
-        self._advance(rows)
-        return costs
+        tree = self.games.tree(row)
+        return self._fixed_plans.recall(tree, plan) if self.adversary.deterministic else plan(tree)
 
-    def _advance(self, rows: np.ndarray) -> None:
-        if self.adaptive:
-            going = rows[~self.games.over[rows]]
-            self.plans[going, self.games.steps[going]] = self.positions[going]
-        kernels.kill_each_until_hit(self.games.arrays, self.plans, self.positions, rows, self.over)
+    def _relabel(self, kills: np.ndarray, rows: np.ndarray) -> None:
+        _relabel_each(self.games.arrays, kills, rows, self.rngs.compiled(), self.plans)
+
+    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
+        self.games.check_alive(rows, nodes)
 
     def observe(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         position = np.zeros(self.games.status.shape, np.float32)
@@ -231,5 +215,14 @@ class HydraAlgorithmGraphEpisodes(_GraphEpisodes):
 
         return begin
 
-    def details(self) -> dict[str, np.ndarray]:
-        return {"adaptive": np.full(self.size, self.adaptive)}
+
+@kernel
+def _relabel_each(
+    games: GraphArrays, kills: np.ndarray, rows: np.ndarray, rngs: Any, out: np.ndarray
+) -> None:
+    """Write to `out[rows]` each row of `kills`, under a drawn symmetry of that row's tree."""
+    for j, row in enumerate(rows):
+        tree = tree_of(games, row)
+        relabel(
+            siblings_of(tree, hashed_shapes(tree)), kills[j : j + 1], rows[j : j + 1], rngs, out
+        )

@@ -1,80 +1,144 @@
-"""The dynamics of the two Hydra environments whose agent is the algorithm, for a batch."""
+"""Hydra episodes whose kills are planned before the agent moves, and HydraAlgorithm-v0.
+
+The kernels allocate nothing, which lets Numba drop its reference counting from their loops.
+"""
 
 from functools import partial
 from typing import Any
 
 import numpy as np
-from gymnasium import spaces
 
-from hydra_env.envs.episodes import box_weights, may_relabel
-from hydra_env.errors import InputError
-from hydra_env.hydra.envs import actors, kernels
+from hydra_env._jit import inline, kernel
+from hydra_env.envs.episodes import AlgorithmEpisodes
+from hydra_env.hydra.envs import actors
 from hydra_env.hydra.envs.episodes import HydraEpisodes
 from hydra_env.hydra.evaluate import play, reacts
+from hydra_env.hydra.graph.games import on_tree
 from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
-from hydra_env.hydra.rules import HydraGames, check_alive
-from hydra_env.hydra.run import observe, point_mass
+from hydra_env.hydra.rules import (
+    HydraArrays,
+    HydraGames,
+    check_alive,
+    fill_masks,
+    first_alive,
+    kill_node,
+)
+from hydra_env.hydra.run import point_mass
 from hydra_env.hydra.symmetry import Symmetry
-from hydra_env.hydra.tree import Tree
+from hydra_env.hydra.tree import Tree, steps_between
 
 
 def planned_kills(
     tree: Tree, reference: HydraAlgorithm, adversary: HydraAdversary, rng: np.random.Generator
 ) -> np.ndarray:
     """All that the adversary kills in a match against the reference."""
-    if not reacts(adversary):
-        return checked_opening(adversary, tree, reference, rng)
-    return play(tree, reference, adversary, rng)[0]
+    opening = checked_opening(adversary, tree, reference, rng)
+    if len(opening) == tree.size - 1 or not reacts(adversary):
+        return opening
+    return play(tree, reference, adversary, rng, opening)[0]
 
 
-class _PlannedEpisodes(HydraEpisodes):
-    """The agent is the algorithm. `plans[row, step]` is the kill fixed for that step, or −1."""
+class PlannedEpisodes(AlgorithmEpisodes):
+    """`plans[row, step]` is the kill fixed for that step, or −1."""
 
-    sign = -1
+    plans: np.ndarray
+
+    def plan(self, rows: np.ndarray) -> None:
+        kills = self._new_plans(rows)
+        if self.relabels:
+            self._relabel(kills, rows)
+        else:
+            self.plans[rows, : kills.shape[1]] = kills
+
+    def _new_plans(self, rows: np.ndarray) -> np.ndarray:
+        """A row of kills for each, or one for all, padded with −1. By default, planned in turn."""
+        plans = np.full((len(rows), self.plans.shape[1]), -1)
+        for plan, row in zip(plans, rows, strict=True):
+            kills = self._new_plan(row)
+            plan[: len(kills)] = kills
+        return plans
+
+    def _new_plan(self, row: int) -> np.ndarray:
+        raise NotImplementedError
+
+    def _relabel(self, kills: np.ndarray, rows: np.ndarray) -> None:
+        """Make these kills the plans of `rows`, each under a drawn symmetry."""
+        raise NotImplementedError
+
+
+class PositionEpisodes(PlannedEpisodes):
+    """The agent stands on one node and moves when that dies, on one tree or on one for each row."""
+
+    def _place_agents(self, games: Any, depth: np.ndarray, roots: np.ndarray) -> None:
+        """Take the games' arrays for kernels, the depths of their nodes, and each row's root."""
+        self._arrays, self._depth, self._roots = games, depth, roots
+        self.positions = roots.copy()
+        self.adaptive = np.zeros(self.size, bool)
+        """Whether the opponent of each copy's present episode sees the agent."""
+
+    def start(self, rows: np.ndarray, *tree: Any, **options: Any) -> None:
+        super().start(rows, *tree, **options)
+        self.plan(rows)
+        self.positions[rows], self.adaptive[rows] = self._roots[rows], self.next_adaptive
+        self._advance(rows)
+
+    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
+        if self.strict:
+            self._check_alive(rows, actions)
+        games, costs = self._arrays, np.empty(len(rows))
+        tree = games.parent, self._depth
+        _move(games.status, *tree, self.positions, rows, actions, self.illegal, costs)
+        self._advance(rows)
+        return costs
+
+    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _advance(self, rows: np.ndarray) -> None:
+        games = self._arrays
+        _kill_until_hit(
+            games, games.parent, self.plans, self.positions, self.adaptive, rows, self.over
+        )
+
+    def details(self) -> dict[str, np.ndarray]:
+        return {"adaptive": self.adaptive.copy()}
+
+
+class OneTreeEpisodes(PlannedEpisodes, HydraEpisodes):
+    """Plans for a batch whose games are all on one tree."""
 
     def __init__(
         self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
     ) -> None:
         super().__init__(size, tree, strict)
-        self.games = HydraGames(self.tree, size)
+        self.games, self.symmetry = HydraGames(self.tree, size), symmetry
         self.set_adversary(adversary)
         self.reference = make_algorithm(reference, self.tree)
-        self.symmetry = Symmetry(self.tree) if symmetry else None
+        self._symmetries: Any = Symmetry(self.tree) if symmetry else None
         self.plans = np.full_like(self.games.kills, -1)
 
-    def set_adversary(self, adversary: Any) -> None:
-        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        self.adversary = make_adversary([] if self.adaptive else adversary, self.tree)
-        self._fixed: np.ndarray | None = None
-
-    def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
-        raise NotImplementedError
-
-    def _new_plans(self, rows: np.ndarray) -> np.ndarray:
-        """A row of kills for each, padded with −1; for a deterministic adversary, one for all."""
-        if self._fixed is not None:
-            return self._fixed
-        plans = self.adversary.openings(self.tree, rows, self.rngs)
-        if plans is None:
-            rows = rows[:1] if self.adversary.deterministic else rows
-            plans = np.full((len(rows), self.tree.size - 1), -1)
-            for plan, row in zip(plans, rows, strict=True):
-                kills = self._new_plan(self.rngs[row])
-                plan[: len(kills)] = kills
-            self._fixed = plans if self.adversary.deterministic else None
-        return plans
+    def make_adversary(self, spec: Any) -> HydraAdversary:
+        return make_adversary(spec, self.tree)
 
     def start(self, rows: np.ndarray) -> None:
         self.games.reset(rows)
-        if self.symmetry and may_relabel(self.adversary):
-            self.symmetry.relabel(self._new_plans(rows), rows, self.rngs, self.plans)
-        else:
-            self.plans[rows, :-1] = self._new_plans(rows)
+
+    def _new_plans(self, rows: np.ndarray) -> np.ndarray:
+        if self.fixed_plan is None:
+            if (plans := self.adversary.openings(self.tree, rows, self.rngs)) is not None:
+                return plans
+            if not self.adversary.deterministic:
+                return super()._new_plans(rows)
+            self.fixed_plan = super()._new_plans(rows[:1])
+        return self.fixed_plan
+
+    def _relabel(self, kills: np.ndarray, rows: np.ndarray) -> None:
+        self._symmetries.relabel(kills, rows, self.rngs, self.plans)
 
 
-class HydraAlgorithmEpisodes(_PlannedEpisodes):
-    """The agent stands on one node. The kills are fixed before it moves, unless `adaptive`."""
+class HydraAlgorithmEpisodes(PositionEpisodes, OneTreeEpisodes):
+    """The agent stands on one node."""
 
     name = "HydraAlgorithm"
 
@@ -82,98 +146,95 @@ class HydraAlgorithmEpisodes(_PlannedEpisodes):
         self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
     ) -> None:
         super().__init__(size, tree, adversary, reference, symmetry, strict)
-        self.positions = np.full(size, self.tree.root)
+        self._place_agents(self.games.arrays(), self.tree.depth, np.full(size, self.tree.root))
 
-    def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
-        return planned_kills(self.tree, self.reference, self.adversary, rng)
+    def _new_plan(self, row: int) -> np.ndarray:
+        return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
 
-    def start(self, rows: np.ndarray) -> None:
-        super().start(rows)
-        self.positions[rows] = self.tree.root
-        self._advance(rows)
-
-    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        if self.strict:
-            check_alive(self.games, rows, actions)
-        games, depth = self.games.arrays(), self.tree.depth
-        kernels.move(
-            games, depth, self.positions, rows, actions, self.illegal, costs := np.empty(len(rows))
-        )
-        self._advance(rows)
-        return costs
-
-    def _advance(self, rows: np.ndarray) -> None:
-        if self.adaptive:
-            going = rows[~self.games.over[rows]]
-            self.plans[going, self.games.steps[going]] = self.positions[going]
-        kernels.kill_until_hit(self.games.arrays(), self.plans, self.positions, rows, self.over)
+    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
+        check_alive(self.games, rows, nodes)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         status = self.games.status
         shown = np.empty((self.size, 2 * self.tree.size), np.float32)
-        kernels.show_positions(status, self.positions, shown, masks := np.empty_like(status))
+        _show_positions(status, self.positions, shown, masks := np.empty_like(status))
         return shown, masks
 
     def mass(self, rows: np.ndarray) -> np.ndarray:
         return point_mass(self.tree, self.positions[rows])
 
     def actor(self, policy: Any) -> Any:
-        return partial(
-            actors.positions, self.games, make_algorithm(policy, self.tree, self.size == 1)
-        )
-
-    def details(self) -> dict[str, np.ndarray]:
-        return {"adaptive": np.full(self.size, self.adaptive)}
+        algorithm = make_algorithm(policy, self.tree, self.size == 1)
+        return partial(actors.positions, self.games, algorithm)
 
 
-class HydraDistributionEpisodes(_PlannedEpisodes):
-    """The agent states its whole distribution. It has no coins, so the adversary may see it."""
+@kernel
+def _move(
+    status: np.ndarray,
+    parent: np.ndarray,
+    depth: np.ndarray,
+    positions: np.ndarray,
+    rows: np.ndarray,
+    actions: np.ndarray,
+    replaced: np.ndarray,
+    costs: np.ndarray,
+) -> None:
+    """Take each position to its action, or to the next alive node, at the cost of the distance.
 
-    name = "HydraDistribution"
+    `parent` and `depth` hold one tree, or one for each row. Numba compiles only that branch.
+    """
+    for j in range(len(rows)):
+        row = rows[j]
+        node = first_alive(status, row, actions[j])
+        if parent.ndim == 1:
+            costs[j] = steps_between(parent, depth, positions[row], node)
+        else:
+            costs[j] = steps_between(parent[row], depth[row], positions[row], node)
+        positions[row], replaced[row] = node, node != actions[j]
 
-    def __init__(
-        self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
-    ) -> None:
-        super().__init__(size, tree, adversary, reference, symmetry, strict)
-        if self.adaptive:
-            raise InputError("a distribution has no position for adaptive to see: use likeliest")
-        self.action_space = spaces.Box(-1, 1, (self.tree.size,), np.float32)
-        self._mass = point_mass(self.tree, np.full(size, self.tree.root))
 
-    def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
-        return checked_opening(self.adversary, self.tree, self.reference, rng)
+@kernel
+def _kill_until_hit(
+    games: Any,
+    parent: np.ndarray,
+    plans: np.ndarray,
+    positions: np.ndarray,
+    adaptive: np.ndarray,
+    rows: np.ndarray,
+    over: np.ndarray,
+) -> None:
+    """Follow each plan until it kills the position. If it runs out first, the episode is over.
 
-    def start(self, rows: np.ndarray) -> None:
-        super().start(rows)
-        self._mass[rows] = point_mass(self.tree, np.array([self.tree.root]))
-        self._advance(rows)
+    An adaptive opponent's next kill is the position itself. `parent` is as in `_move`.
+    """
+    for row in rows:
+        if adaptive[row] and not games.over[row]:
+            plans[row, games.steps[row]] = positions[row]
+        if parent.ndim == 1:
+            over[row] = _runs_out(games, np.uint64(row), plans, positions)
+        else:
+            over[row] = _runs_out(on_tree(games, row), np.uint64(row), plans, positions)
 
-    def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
-        if self.strict:
-            box_weights(actions, self.masks()[rows], strict=True)
-        games, order = self.games.arrays(), self.tree.order
-        change, costs = np.empty(len(order)), np.empty(len(rows))
-        kernels.restate(games, order, self._mass, change, rows, actions, self.illegal, costs)
-        self._advance(rows)
-        return costs
 
-    def _advance(self, rows: np.ndarray) -> None:
-        games = self.games
-        free = kernels.kill_as_planned(games.arrays(), self.plans, rows, self.over)
-        if len(free):
-            nodes = self.adversary.choices(games, free, self._mass[free], self.rngs)
-            self.over[free] = nodes < 0
-            free, nodes = free[nodes >= 0], nodes[nodes >= 0]
-            check_alive(games, free, nodes)
-            games.kill(free, nodes)
+@inline
+def _runs_out(games: HydraArrays, row: np.uint64, plans: np.ndarray, positions: np.ndarray) -> bool:
+    node = np.int64(-1)
+    while node != positions[row]:
+        node = np.int64(plans[row, np.uint64(games.steps[row])])
+        if node < 0:
+            break
+        kill_node(games, row, np.uint64(node))
+    return bool(node < 0)
 
-    def observe(self) -> tuple[np.ndarray, np.ndarray]:
-        return observe(self.games.status, self._mass)
 
-    def mass(self, rows: np.ndarray) -> np.ndarray:
-        return self._mass[rows]
-
-    def actor(self, policy: Any) -> Any:
-        return partial(
-            actors.weights, self.games, make_algorithm(policy, self.tree, self.size == 1)
-        )
+@kernel
+def _show_positions(
+    status: np.ndarray, positions: np.ndarray, shown: np.ndarray, masks: np.ndarray
+) -> None:
+    """Each node's status, and then the position, one-hot."""
+    count = np.uint64(status.shape[1])
+    for row in range(len(status)):
+        for node in range(count):
+            shown[row, node], shown[row, count + node] = status[row, node], 0
+        shown[row, count + np.uint64(positions[row])] = 1
+    fill_masks(status, masks)

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_env._jit import kernel
-from hydra_env.envs.episodes import Episodes, Setting, may_relabel
+from hydra_env.envs.episodes import AlgorithmEpisodes, Episodes, Setting, parse_adversary
 from hydra_env.errors import check_cells
 from hydra_env.kserver.envs import actors, render
 from hydra_env.kserver.envs.observations import (
@@ -22,6 +22,7 @@ from hydra_env.kserver.free import is_auto, play_free_requests
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_env.kserver.match import planned_requests, play
 from hydra_env.kserver.policy import instance_and_adversary, make_algorithm, start_run
+from hydra_env.kserver.protocol import KServerAdversary
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
 from hydra_env.players.adapters import Unsteady
 
@@ -108,11 +109,10 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         return partial(actors.requests, self.run, self.algorithm, adversary)
 
 
-class KServerAlgorithmEpisodes(KServerEpisodes):
+class KServerAlgorithmEpisodes(AlgorithmEpisodes, KServerEpisodes):
     """The agent moves a server. The requests are fixed before it moves, unless `adaptive`."""
 
     name = "KServerAlgorithm"
-    sign = -1
 
     def __init__(
         self,
@@ -127,30 +127,30 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         symmetry: bool,
         strict: bool,
     ) -> None:
-        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        instance, self.adversary = instance_and_adversary(
-            k, n, start, [] if self.adaptive else adversary
-        )
+        spec, adaptive = parse_adversary(adversary)
+        instance, opponent = instance_and_adversary(k, n, start, spec)
         instance.check_small("the environment")
         super().__init__(size, strict, algorithm_size(instance), instance.k)
         self.instance, self.symmetry = instance, symmetry
+        self.use_adversary(opponent, adaptive)
+        self.adaptive = np.zeros(size, bool)
+        """Whether the opponent of each copy's present episode sees the agent."""
         self.reference = make_algorithm(reference, instance)
-        has_end = self.adversary.has_end and not self.adaptive
+        has_end = opponent.has_end and not adaptive
         self.games = KServerGames(instance, make_budget(opt_budget, max_requests, has_end), size)
         self.positions = np.full(size, instance.index(instance.start))
         self.plans = np.full((size, 1), -1, np.int32)
         """The requests of each episode, by index, and then −1."""
-        self._fixed: np.ndarray | None = None
         self._start = np.array(instance.start)
 
     def start(self, rows: np.ndarray) -> None:
         self.games.reset(rows)
         self.positions[rows] = self._start @ self.instance.strides
-        requests = self._fixed
+        self.adaptive[rows], requests = self.next_adaptive, self.fixed_plan
         if requests is None:
             requests = self.adversary.plans(self.instance, self.games.budget, rows, self.rngs)
         if requests is None and self.adversary.deterministic:
-            requests = self._fixed = self._new_plan(self.rngs[rows[0]])[None]
+            requests = self.fixed_plan = self._new_plan(self.rngs[rows[0]])[None]
         if requests is None:
             for row in rows:
                 self._adopt(np.array([row]), self._new_plan(self.rngs[row])[None])
@@ -162,21 +162,18 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         """Make a list of requests for each row, or one for all, their plans."""
         instance, count = self.instance, requests.shape[1]
         self._make_room(count)
-        if self.adaptive:
+        if self.next_adaptive:
             self.plans[rows] = -1
-        if self.symmetry and may_relabel(self.adversary):
+        if self.relabels:
             requests = np.ascontiguousarray(requests, np.int32)
             relabel(instance.arrays, self._start, requests, rows, self.rngs.compiled(), self.plans)
         else:
             self.plans[rows, :count], self.plans[rows, count] = instance.index(requests), -1
 
-    def set_adversary(self, adversary: Any) -> None:
-        self.adaptive = isinstance(adversary, str) and adversary == "adaptive"
-        game = self.instance.k, self.instance.n, self.instance.start
-        self.adversary, self._fixed = (
-            instance_and_adversary(*game, [] if self.adaptive else adversary)[1],
-            None,
-        )
+    def make_adversary(self, spec: Any) -> KServerAdversary:
+        return instance_and_adversary(self.instance.k, self.instance.n, self.instance.start, spec)[
+            1
+        ]
 
     def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
         instance, budget = self.instance, self.games.budget
@@ -201,8 +198,8 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
     def _advance(self, rows: np.ndarray) -> None:
         """Issue requests until one is not covered, or there are no more."""
         games, points = self.games, self.instance.points
-        if self.adaptive:
-            going = rows[~games.over[rows]]
+        if np.count_nonzero(self.adaptive):
+            going = rows[self.adaptive[rows] & ~games.over[rows]]
             self._make_room(int(games.steps.max()) + 1)
             missing = self.instance.index(points[self.positions[going]] == 0)
             self.plans[going, games.steps[going]] = missing
@@ -219,7 +216,7 @@ class KServerAlgorithmEpisodes(KServerEpisodes):
         return partial(actors.servers, self.games, lambda: self.plans, algorithm)
 
     def details(self) -> dict[str, np.ndarray]:
-        return {**super().details(), "adaptive": np.full(self.size, self.adaptive)}
+        return {**super().details(), "adaptive": self.adaptive.copy()}
 
 
 @kernel

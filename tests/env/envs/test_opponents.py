@@ -32,6 +32,42 @@ def test_call_and_env_method_set_the_adversary(env_id):
     assert same((sb3.reset(), steps(sb3.vector)), (made.reset(), steps(made.vector)))
 
 
+@pytest.mark.parametrize(
+    ("env_id", "first", "second"),
+    [
+        (env_id, *pair)
+        for env_id in ALGORITHMS
+        for other in ["likeliest" if "Distribution" in env_id else "adaptive"]
+        for pair in [(other, "random"), ("random", other)]
+    ],
+)
+def test_an_episode_keeps_the_opponent_that_it_began_with(env_id, first, second):
+    env, kept, other = (gym.make_vec(env_id, 2, adversary=name) for name in (first, first, second))
+    env.reset(seed=0), kept.reset(seed=0)
+    env.call("set_adversary", second)
+    assert same(steps(env, 4), steps(kept, 4))
+    env.reset(seed=1, options={"reset_mask": np.array([True, False])}), other.reset(seed=1)
+    for ours, old, new in zip(steps(env, 4), steps(kept, 4), steps(other, 4), strict=True):
+        assert ours[1].tolist() == [new[1][0], old[1][1]]
+        assert same(
+            ours[4]["action_mask"], np.array([new[4]["action_mask"][0], old[4]["action_mask"][1]])
+        )
+
+
+@pytest.mark.parametrize(
+    ("env_id", "first", "refused"),
+    [
+        (i, "likeliest", "adaptive") if "Distribution" in i else (i, "adaptive", "nobody")
+        for i in ALGORITHMS
+    ],
+)
+def test_a_refused_adversary_changes_nothing(env_id, first, refused):
+    env, twin = (gym.make_vec(env_id, 2, adversary=first) for _ in range(2))
+    with pytest.raises(InputError, match=refused):
+        env.call("set_adversary", refused)
+    assert same((env.reset(seed=0), steps(env)), (twin.reset(seed=0), steps(twin)))
+
+
 @pytest.mark.parametrize("env_id", [env_id for env_id in IDS if env_id not in ALGORITHMS])
 def test_an_adversarys_environment_has_no_adversary_to_set(env_id):
     for call in gym.make_vec(env_id, 2).call, make_sb3_vec_env(env_id, 2).env_method:
