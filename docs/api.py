@@ -12,6 +12,7 @@ import gymnasium
 from gymnasium.envs.registration import load_env_creator
 
 import hydra_env
+from hydra_env.envs.single import SingleEnv
 
 PAGE = Path(__file__).with_name("api.md")
 HEAD = """# API
@@ -109,9 +110,14 @@ def page():
     parts.append("## Environments\n\n`gymnasium.make` passes its arguments to these classes.")
     for env_id in *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS:
         kind = load_env_creator(gymnasium.spec(env_id).entry_point)
-        heading, call, text = entry(hydra_env, kind.__name__, kind)
-        name = kind.__name__.removesuffix("Env")
-        parts += [heading, call, f"{text.splitlines()[0]} See [{name}-v0](environments/{name}.md)."]
+        name, summary = kind.episodes_class.name, kind.__doc__.splitlines()[0]
+        node = definition(kind.episodes_class.__init__)
+        del node.args.args[1]  # the size of the batch
+        adapter = definition(SingleEnv.__init__).args
+        node.args.kwonlyargs += adapter.kwonlyargs
+        node.args.kw_defaults += adapter.kw_defaults
+        parts += [f"### `{kind.__name__}`", f"```py\n{signature(node, kind.__name__)}\n```"]
+        parts.append(f"{summary} See [{name}-v0](environments/{name}.md).")
     return "\n\n".join(parts) + "\n"
 
 

@@ -13,8 +13,8 @@ from hydra_env.errors import InputError, advise_copy, entry_point
 class Actor:
     """Reads the game from the environment that it was made for, and ignores observations.
 
-    An algorithm is asked only when it must move, so it plays lazily: it follows its coins in
-    thought, and catches up when asked. That never costs more than the algorithm itself.
+    An algorithm is asked only when it must move, so it plays lazily: its own moves are simulated,
+    and the agent goes to where they have led. That never costs more than the algorithm itself.
     """
 
     @entry_point

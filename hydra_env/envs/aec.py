@@ -12,8 +12,8 @@ import numpy as np
 from gymnasium import spaces
 from pettingzoo import AECEnv
 
+from hydra_env.envs.adapter import warn_of_options
 from hydra_env.envs.episodes import checked_actions
-from hydra_env.envs.shell import warn_of_options
 from hydra_env.envs.viewer import METADATA, Viewer
 
 ADVERSARY, ALGORITHM = "adversary", "algorithm"

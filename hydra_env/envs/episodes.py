@@ -1,5 +1,6 @@
-"""What an environment's dynamics provide. Single and vector environments are shells around it."""
+"""What an environment's dynamics provide. The Gymnasium adapters are built on it."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from types import ModuleType
 from typing import Any, ClassVar, NamedTuple
@@ -24,7 +25,11 @@ class Setting(NamedTuple):
 
 
 class Episodes:
-    """A batch of copies of one environment. Methods act on the `rows` that they are given."""
+    """A batch of copies of one environment. Methods act on the `rows` that they are given.
+
+    An environment's subclass takes `size` and then the environment's arguments. Their defaults and
+    its docstring become those of the Gymnasium classes.
+    """
 
     name: ClassVar[str]
     art: ModuleType
@@ -45,6 +50,10 @@ class Episodes:
         self.illegal = np.zeros(size, bool)
         self.episode = np.zeros(size, np.int64)
         self.rngs = Generators([None] * size)
+
+    @classmethod
+    def arguments(cls) -> list[inspect.Parameter]:
+        return list(inspect.signature(cls).parameters.values())[1:]
 
     def reset(self, rows: np.ndarray, options: Mapping[str, Any] | None = None) -> None:
         self.illegal[rows] = False

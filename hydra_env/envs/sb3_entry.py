@@ -16,13 +16,13 @@ def make_sb3_vec_env(
     env_id: str, num_envs: int = 1, seed: int | None = None, **kwargs: Any
 ) -> "NativeVecEnv":
     """`num_envs` copies as a Stable-Baselines3 `VecEnv`. Other arguments go to the environment."""
-    shell = import_extra("hydra_env.envs.sb3", "train", "make_sb3_vec_env").NativeVecEnv
+    adapter = import_extra("hydra_env.envs.sb3", "train", "make_sb3_vec_env").NativeVecEnv
     vector = gymnasium.make_vec(
         env_id, num_envs, "vector_entry_point", autoreset_mode="same-step", **kwargs
     )
     if not isinstance(vector, NativeVectorEnv):
         raise InputError(f"{env_id} is not an environment of hydra_env")
-    env = shell(vector)
+    env = adapter(vector)
     if seed is not None:
         env.seed(seed)
     return env

@@ -1,26 +1,38 @@
 """One copy of an environment, as a Gymnasium `Env`."""
 
-from typing import Any
+import inspect
+from typing import Any, ClassVar
 
 import gymnasium
 import numpy as np
 
+from hydra_env.envs.adapter import Adapter, declare_arguments, warn_of_options
 from hydra_env.envs.episodes import Episodes, checked_actions, row_of
-from hydra_env.envs.shell import Shell, warn_of_options
-from hydra_env.envs.viewer import METADATA, Viewer
+from hydra_env.envs.viewer import METADATA
 from hydra_env.errors import advise_copy
 from hydra_env.rows import FIRST
 
 
-class SingleEnv(Shell, gymnasium.Env[Any, Any]):
-    """Plays a batch of one."""
+class SingleEnv(Adapter, gymnasium.Env[Any, Any]):
+    """Plays a batch of one. A subclass sets `episodes_class`, and gets its arguments and docstring.
 
+    It must also name `gymnasium.Env` as a base, since skrl looks no further than direct bases.
+    """
+
+    episodes_class: ClassVar[type[Episodes]]
     metadata = METADATA
 
-    def __init__(self, episodes: Episodes, render_mode: str | None) -> None:
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if "episodes_class" in vars(cls):
+            declare_arguments(cls, SingleEnv, cls.episodes_class.arguments())
+            render_mode = 'render_mode: "ansi", "rgb_array" or "human".'
+            cls.__doc__ = f"{inspect.getdoc(cls.episodes_class)}\n    {render_mode}"
+
+    def __init__(self, *args: Any, render_mode: str | None = None, **kwargs: Any) -> None:
+        self._adapt(self.episodes_class(1, *args, **kwargs), render_mode)
         # Vector environments write their autoreset mode into the metadata of the first copy.
         self.metadata = dict(METADATA)
-        self.episodes, self.render_mode, self._viewer = episodes, render_mode, Viewer(render_mode)
         self.observation_space = self.episodes.observation_space
         self.action_space = self.episodes.action_space
         self._choices = int(getattr(self.action_space, "n", 0))
@@ -75,7 +87,7 @@ class SingleEnv(Shell, gymnasium.Env[Any, Any]):
         return self.episodes.masks()[0]
 
     def render(self) -> Any:
-        return self._viewer.show(self.render_mode, self.episodes, 0, self._total)
+        return self._show(0, self._total)
 
     def close(self) -> None:
-        self._viewer.close()
+        self._close_window()

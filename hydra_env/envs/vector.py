@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from gymnasium.error import ResetNeeded
@@ -12,9 +12,10 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from hydra_env._jit import kernel
-from hydra_env.envs.episodes import Episodes, checked_actions, row_of
-from hydra_env.envs.shell import Shell, warn_of_options
-from hydra_env.envs.viewer import METADATA, Viewer
+from hydra_env.envs.adapter import Adapter, declare_arguments, warn_of_options
+from hydra_env.envs.episodes import checked_actions, row_of
+from hydra_env.envs.single import SingleEnv
+from hydra_env.envs.viewer import METADATA
 from hydra_env.errors import InputError, advise_copy, unknown, whole
 
 _MODES = {
@@ -25,7 +26,7 @@ _MODES = {
 _NO_LIMIT = 2**62
 
 
-class _Books(NamedTuple):
+class _Progress(NamedTuple):
     """For each copy: its episode's cost and steps so far, and whether it waits for a reset."""
 
     totals: np.ndarray
@@ -33,21 +34,34 @@ class _Books(NamedTuple):
     waiting: np.ndarray
 
 
-class NativeVectorEnv(Shell, VectorEnv):
-    """Gives what `SyncVectorEnv` gives."""
+class NativeVectorEnv(Adapter, VectorEnv):
+    """Gives what `SyncVectorEnv` gives. A subclass sets `single_class`, and gets its arguments.
 
+    It must also name `VectorEnv` as a base, since skrl looks no further than direct bases.
+    """
+
+    single_class: ClassVar[type[SingleEnv]]
     metadata = {**METADATA, "autoreset_mode": AutoresetMode.NEXT_STEP}  # noqa: RUF012
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        if single := vars(cls).get("single_class"):
+            named = (p.replace(kind=p.KEYWORD_ONLY) for p in single.episodes_class.arguments())
+            declare_arguments(cls, NativeVectorEnv, named)
+            cls.__doc__ = f"`num_envs` copies of `{single.__name__}`, which step in one call."
 
     def __init__(
         self,
-        episodes: Episodes,
-        autoreset_mode: AutoresetMode | str,
-        max_episode_steps: int | None,
-        render_mode: str | None,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = "next-step",
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **kwargs: Any,
     ) -> None:
+        self._adapt(episodes := self.single_class.episodes_class(num_envs, **kwargs), render_mode)
         self.autoreset_mode = _mode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": self.autoreset_mode}
-        self.episodes, self.render_mode, self._viewer = episodes, render_mode, Viewer(render_mode)
         self.num_envs = size = episodes.size
         self.single_observation_space = episodes.observation_space
         self.single_action_space = episodes.action_space
@@ -55,7 +69,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         self.action_space = batch_space(self.single_action_space, size)
         endless = max_episode_steps in (None, -1)
         self._limit = _NO_LIMIT if endless else whole("max_episode_steps", max_episode_steps, 1)
-        self._books = _Books(np.zeros(size), np.zeros(size, np.int64), np.zeros(size, bool))
+        self._progress = _Progress(np.zeros(size), np.zeros(size, np.int64), np.zeros(size, bool))
         self._seeds: list[int | None] = [None] * size
         self._own_rng = np.random.default_rng()
         self._everyone = np.ones(size, bool)
@@ -92,7 +106,7 @@ class NativeVectorEnv(Shell, VectorEnv):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         if not self._started:
             raise ResetNeeded("call reset before step")
-        episodes, books, size = self.episodes, self._books, self.num_envs
+        episodes, progress, size = self.episodes, self._progress, self.num_envs
         actions = checked_actions(episodes.action_space, actions, size)
         # Cleared first: if an opponent raises, the next step must look again at who is over.
         all_going, self._all_going = self._all_going, False
@@ -102,8 +116,15 @@ class NativeVectorEnv(Shell, VectorEnv):
             advise_copy(error)
             raise
         rewards, terminated, truncated = np.empty(size), np.empty(size, bool), np.empty(size, bool)
-        self._all_going = _settle(
-            books, costs, episodes.sign, episodes.over, self._limit, rewards, terminated, truncated
+        self._all_going = _record_step(
+            progress,
+            costs,
+            episodes.sign,
+            episodes.over,
+            self._limit,
+            rewards,
+            terminated,
+            truncated,
         )
         final = {}
         if not self._all_going:
@@ -112,7 +133,7 @@ class NativeVectorEnv(Shell, VectorEnv):
                 final = self._finish(costs, ended)
                 costs = np.where(ended, 0, costs)
             else:
-                waited, books.waiting[ended] = np.flatnonzero(books.waiting), True
+                waited, progress.waiting[ended] = np.flatnonzero(progress.waiting), True
                 self._restart(waited)
         observations, infos = self._report(costs, self._everyone)
         infos |= final
@@ -120,7 +141,7 @@ class NativeVectorEnv(Shell, VectorEnv):
 
     def _step_some(self, actions: np.ndarray) -> np.ndarray:
         """The costs of a step in which some copies have ended."""
-        waiting = self._books.waiting
+        waiting = self._progress.waiting
         if self.autoreset_mode is AutoresetMode.DISABLED and waiting.any():
             raise ResetNeeded(f"copy {waiting.argmax()} has ended: pass a reset_mask")
         costs, rows = np.zeros(self.num_envs), np.flatnonzero(~(self.episodes.over | waiting))
@@ -131,9 +152,9 @@ class NativeVectorEnv(Shell, VectorEnv):
     def _restart(self, rows: np.ndarray, options: dict[str, Any] | None = None) -> None:
         if len(rows):
             self.episodes.reset(rows, options)
-            for column in self._books:
+            for column in self._progress:
                 column[rows] = 0
-        self._all_going = not (self.episodes.over | self._books.waiting).any()
+        self._all_going = not (self.episodes.over | self._progress.waiting).any()
 
     def _finish(self, costs: np.ndarray, ended: np.ndarray) -> dict[str, Any]:
         """Restart the copies that ended, and give the infos that hold their last step."""
@@ -153,7 +174,7 @@ class NativeVectorEnv(Shell, VectorEnv):
             "action_mask": masks,
             "illegal_action": self.episodes.illegal.copy(),
             "cost": costs,
-            "total_cost": self._books.totals.copy(),
+            "total_cost": self._progress.totals.copy(),
             **self.episodes.details(),
         }
         if self.render_mode == "human":
@@ -171,7 +192,7 @@ class NativeVectorEnv(Shell, VectorEnv):
         return tuple(map(self._frame, range(1 if self.render_mode == "human" else self.num_envs)))
 
     def _frame(self, row: int) -> Any:
-        return self._viewer.show(self.render_mode, self.episodes, row, self._books.totals[row])
+        return self._show(row, self._progress.totals[row])
 
     def _mask(self, row: int) -> np.ndarray:
         return self.episodes.masks()[row]
@@ -247,13 +268,12 @@ class NativeVectorEnv(Shell, VectorEnv):
         setattr(self, name, listed[0])
 
     def close_extras(self, **kwargs: Any) -> None:
-        if hasattr(self, "_viewer"):
-            self._viewer.close()
+        self._close_window()
 
 
 @kernel
-def _settle(
-    books: _Books,
+def _record_step(
+    progress: _Progress,
     costs: np.ndarray,
     sign: int,
     over: np.ndarray,
@@ -262,15 +282,15 @@ def _settle(
     terminated: np.ndarray,
     truncated: np.ndarray,
 ) -> bool:
-    """Book a step, and say whether all copies go on. One that is waiting has told its end already.
+    """Record a step, and say whether all copies go on. A waiting copy has reported its end.
 
-    One call, because each NumPy call after the observations have flushed the cache is slow.
+    It is one kernel since observations push the processor's cache out, which slows each NumPy call.
     """
     going = True
     for row in range(len(costs)):
-        books.totals[row] += costs[row]
-        books.lengths[row] += 1
-        cut, playing = books.lengths[row] >= limit, not books.waiting[row]
+        progress.totals[row] += costs[row]
+        progress.lengths[row] += 1
+        cut, playing = progress.lengths[row] >= limit, not progress.waiting[row]
         rewards[row] = sign * costs[row]
         terminated[row], truncated[row] = over[row] & playing, cut & playing
         going &= not (over[row] | cut)

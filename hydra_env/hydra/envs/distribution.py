@@ -11,20 +11,41 @@ from hydra_env.envs.episodes import box_weights
 from hydra_env.errors import InputError
 from hydra_env.hydra.envs import actors
 from hydra_env.hydra.envs.planned import OneTreeEpisodes
-from hydra_env.hydra.policy import checked_opening, make_algorithm
+from hydra_env.hydra.policy import (
+    HydraAdversaryLike,
+    HydraAlgorithmLike,
+    checked_opening,
+    make_algorithm,
+)
 from hydra_env.hydra.protocol import HydraAdversary
 from hydra_env.hydra.rules import ALIVE, HydraArrays, check_alive, kill_node
 from hydra_env.hydra.run import observe, point_mass
+from hydra_env.hydra.specs import TreeLike
 from hydra_env.hydra.transport import flow_cost
 
 
 class HydraDistributionEpisodes(OneTreeEpisodes):
-    """The agent states its whole distribution. It has no coins, so the adversary may see it."""
+    """The agent states a distribution over the alive nodes after each kill, and pays exactly.
+
+    Args:
+        tree: the tree, as `make_tree` takes it.
+        adversary: the opponent.
+        reference: the algorithm that the adversary plans against.
+        symmetry: relabel the planned moves at random in each episode.
+        strict: raise if no alive node gets any weight.
+    """
 
     name = "HydraDistribution"
 
     def __init__(
-        self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
+        self,
+        size: int,
+        tree: TreeLike = "factorial:4",
+        adversary: HydraAdversaryLike = "likeliest",
+        *,
+        reference: HydraAlgorithmLike = "herc",
+        symmetry: bool = False,
+        strict: bool = False,
     ) -> None:
         self._earlier: dict[int, HydraAdversary] = {}
         """The opponents of the episodes that began before the last change of opponent."""

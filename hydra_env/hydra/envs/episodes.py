@@ -9,9 +9,13 @@ from gymnasium import spaces
 
 from hydra_env.envs.episodes import Episodes, Setting
 from hydra_env.hydra.envs import actors, render
-from hydra_env.hydra.policy import make_adversary, make_algorithm
+from hydra_env.hydra.policy import (
+    HydraAlgorithmLike,
+    make_adversary,
+    make_algorithm,
+)
 from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive
-from hydra_env.hydra.specs import make_tree
+from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.players.adapters import Unsteady
 
@@ -42,12 +46,25 @@ class HydraEpisodes(Episodes):
 
 
 class HydraAdversaryEpisodes(HydraEpisodes):
-    """The agent kills, and is paid the algorithm's exact expected cost."""
+    """The agent kills a node in each step, and earns the algorithm's exact expected cost.
+
+    Args:
+        tree: the tree, as `make_tree` takes it.
+        algorithm: the opponent.
+        strict: raise on a masked action, and do not replace it.
+    """
 
     name = "HydraAdversary"
     sign = 1
 
-    def __init__(self, size: int, tree: Any, algorithm: Any, strict: bool) -> None:
+    def __init__(
+        self,
+        size: int,
+        tree: TreeLike = "factorial:4",
+        algorithm: HydraAlgorithmLike = "herc",
+        *,
+        strict: bool = False,
+    ) -> None:
         super().__init__(size, tree, strict)
         self.algorithm = make_algorithm(algorithm, self.tree, alone=size == 1)
         if isinstance(self.algorithm, Unsteady):

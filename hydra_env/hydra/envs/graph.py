@@ -9,14 +9,19 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_env._jit import kernel
+from hydra_env.envs.adapter import Arguments
 from hydra_env.envs.episodes import Episodes, Setting
-from hydra_env.envs.shell import Arguments
 from hydra_env.hydra.envs import actors, render
 from hydra_env.hydra.envs.planned import PositionEpisodes, planned_kills
 from hydra_env.hydra.graph.games import GraphArrays, GraphGames, tree_of
 from hydra_env.hydra.graph.run import GraphRun
-from hydra_env.hydra.graph.trees import Trees
-from hydra_env.hydra.policy import make_adversary, make_algorithm
+from hydra_env.hydra.graph.trees import DEFAULT_TREES, Trees, TreesLike
+from hydra_env.hydra.policy import (
+    HydraAdversaryLike,
+    HydraAlgorithmLike,
+    make_adversary,
+    make_algorithm,
+)
 from hydra_env.hydra.protocol import HydraAdversary
 from hydra_env.hydra.rules import ALIVE
 from hydra_env.hydra.run import HydraRun, point_mass
@@ -101,12 +106,25 @@ class _GraphEpisodes(Episodes):
 
 
 class HydraAdversaryGraphEpisodes(_GraphEpisodes):
-    """The agent kills. Of a list of algorithms, one is drawn for each episode."""
+    """`HydraAdversaryEnv` with a new tree in each episode, which the observation shows.
+
+    Args:
+        trees: a range of sizes, a list of trees, or `function(rng)` that gives a tree.
+        algorithm: the opponent, or a list of them to draw from.
+        max_nodes: the size that observations are padded to. A function needs it.
+        strict: raise on a masked action, and do not replace it.
+    """
 
     name, held, sign = "HydraAdversaryGraph", "mass", 1
 
     def __init__(
-        self, size: int, trees: Any, algorithm: Any, max_nodes: int | None, strict: bool
+        self,
+        size: int,
+        trees: TreesLike = DEFAULT_TREES,
+        algorithm: HydraAlgorithmLike | list[HydraAlgorithmLike] = "herc",
+        *,
+        max_nodes: int | None = None,
+        strict: bool = False,
     ) -> None:
         super().__init__(size, trees, max_nodes, strict)
         listed = algorithm if isinstance(algorithm, list | tuple) and algorithm else [algorithm]
@@ -152,19 +170,29 @@ class HydraAdversaryGraphEpisodes(_GraphEpisodes):
 
 
 class HydraAlgorithmGraphEpisodes(PositionEpisodes, _GraphEpisodes):
-    """The agent stands on one node. `plans[row, step]` is the kill fixed for that step, or −1."""
+    """`HydraAlgorithmEnv` with a new tree in each episode, which the observation shows.
+
+    Args:
+        trees: a range of sizes, a list of trees, or `function(rng)` that gives a tree.
+        adversary: the opponent; "adaptive" sees the agent and always hits it.
+        max_nodes: the size that observations are padded to. A function needs it.
+        reference: the algorithm that the adversary plans against.
+        symmetry: relabel the planned moves at random in each episode.
+        strict: raise on a masked action, and do not replace it.
+    """
 
     name, held = "HydraAlgorithmGraph", "position"
 
     def __init__(
         self,
         size: int,
-        trees: Any,
-        adversary: Any,
-        max_nodes: int | None,
-        reference: Any,
-        symmetry: bool,
-        strict: bool,
+        trees: TreesLike = DEFAULT_TREES,
+        adversary: HydraAdversaryLike = "balanced",
+        *,
+        max_nodes: int | None = None,
+        reference: HydraAlgorithmLike = "herc",
+        symmetry: bool = True,
+        strict: bool = False,
     ) -> None:
         super().__init__(size, trees, max_nodes, strict)
         self.symmetry, arrays = symmetry, self.games.arrays

@@ -14,7 +14,13 @@ from hydra_env.hydra.envs import actors
 from hydra_env.hydra.envs.episodes import HydraEpisodes
 from hydra_env.hydra.evaluate import play, reacts
 from hydra_env.hydra.graph.games import on_tree
-from hydra_env.hydra.policy import checked_opening, make_adversary, make_algorithm
+from hydra_env.hydra.policy import (
+    HydraAdversaryLike,
+    HydraAlgorithmLike,
+    checked_opening,
+    make_adversary,
+    make_algorithm,
+)
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import (
     HydraArrays,
@@ -25,6 +31,7 @@ from hydra_env.hydra.rules import (
     kill_node,
 )
 from hydra_env.hydra.run import point_mass
+from hydra_env.hydra.specs import TreeLike
 from hydra_env.hydra.symmetry import Symmetry
 from hydra_env.hydra.tree import Tree, steps_between
 
@@ -138,12 +145,27 @@ class OneTreeEpisodes(PlannedEpisodes, HydraEpisodes):
 
 
 class HydraAlgorithmEpisodes(PositionEpisodes, OneTreeEpisodes):
-    """The agent stands on one node."""
+    """The agent stands on a node. When that dies it picks an alive one, and pays the distance.
+
+    Args:
+        tree: the tree, as `make_tree` takes it.
+        adversary: the opponent; "adaptive" sees the agent and always hits it.
+        reference: the algorithm that the adversary plans against.
+        symmetry: relabel the planned moves at random in each episode.
+        strict: raise on a masked action, and do not replace it.
+    """
 
     name = "HydraAlgorithm"
 
     def __init__(
-        self, size: int, tree: Any, adversary: Any, reference: Any, symmetry: bool, strict: bool
+        self,
+        size: int,
+        tree: TreeLike = "factorial:4",
+        adversary: HydraAdversaryLike = "balanced",
+        *,
+        reference: HydraAlgorithmLike = "herc",
+        symmetry: bool = True,
+        strict: bool = False,
     ) -> None:
         super().__init__(size, tree, adversary, reference, symmetry, strict)
         self._place_agents(self.games.arrays(), self.tree.depth, np.full(size, self.tree.root))

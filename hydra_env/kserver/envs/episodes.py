@@ -2,7 +2,7 @@
 
 import warnings
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from gymnasium import spaces
@@ -19,9 +19,15 @@ from hydra_env.kserver.envs.observations import (
 )
 from hydra_env.kserver.envs.symmetry import relabel
 from hydra_env.kserver.free import is_auto, play_free_requests
-from hydra_env.kserver.instance import Instance, make_budget
+from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget
 from hydra_env.kserver.match import planned_requests, play
-from hydra_env.kserver.policy import instance_and_adversary, make_algorithm, start_run
+from hydra_env.kserver.policy import (
+    KServerAdversaryLike,
+    KServerAlgorithmLike,
+    instance_and_adversary,
+    make_algorithm,
+    start_run,
+)
 from hydra_env.kserver.protocol import KServerAdversary
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
 from hydra_env.players.adapters import Unsteady
@@ -55,7 +61,19 @@ class KServerEpisodes(Episodes):
 
 
 class KServerAdversaryEpisodes(KServerEpisodes):
-    """The agent issues requests, and is paid the algorithm's exact expected cost."""
+    """The agent issues a request in each step, and earns the algorithm's exact expected cost.
+
+    Args:
+        k: the number of servers; by default 3, or what `n` or the requests say.
+        n: the points of each metric, as one number or a list; by default 2.
+        algorithm: the opponent.
+        opt_budget: an episode ends when OPT reaches this; by default 8.
+        max_requests: or after this many requests; by default 128.
+        start: the first configuration; by default all 0.
+        free_requests: with "auto", each action is followed by the requests that cost OPT nothing.
+            They add to its reward, and `max_requests`, by default ample, does not count them.
+        strict: has no effect, since every action is legal.
+    """
 
     name = "KServerAdversary"
     sign = 1
@@ -63,14 +81,15 @@ class KServerAdversaryEpisodes(KServerEpisodes):
     def __init__(
         self,
         size: int,
-        k: int | None,
-        n: Any,
-        algorithm: Any,
-        opt_budget: int | None,
-        max_requests: int | None,
-        start: Any,
-        free_requests: str,
-        strict: bool,
+        k: int | None = None,
+        n: PointCounts = 2,
+        algorithm: KServerAlgorithmLike = "reduction",
+        opt_budget: int | None = None,
+        max_requests: int | None = None,
+        *,
+        start: PointsLike | None = None,
+        free_requests: Literal["manual", "auto"] = "manual",
+        strict: bool = False,
     ) -> None:
         self.free_requests, self.auto = free_requests, is_auto(free_requests)
         self.instance = instance = Instance(k, n, start)
@@ -110,22 +129,35 @@ class KServerAdversaryEpisodes(KServerEpisodes):
 
 
 class KServerAlgorithmEpisodes(AlgorithmEpisodes, KServerEpisodes):
-    """The agent moves a server. The requests are fixed before it moves, unless `adaptive`."""
+    """When no server covers a request, the agent moves one there, and pays 1.
+
+    Args:
+        k: the number of servers; by default 3, or what `n` or the requests say.
+        n: the points of each metric, as one number or a list; by default 2.
+        adversary: the opponent; "adaptive" sees the agent and always hits it.
+        opt_budget: an episode ends when OPT reaches this; by default 8.
+        max_requests: or after this many requests; by default 128.
+        start: the first configuration; by default all 0.
+        reference: the algorithm that the adversary plans against.
+        symmetry: relabel the planned moves at random in each episode.
+        strict: has no effect, since every action is legal.
+    """
 
     name = "KServerAlgorithm"
 
     def __init__(
         self,
         size: int,
-        k: int | None,
-        n: Any,
-        adversary: Any,
-        opt_budget: int | None,
-        max_requests: int | None,
-        start: Any,
-        reference: Any,
-        symmetry: bool,
-        strict: bool,
+        k: int | None = None,
+        n: PointCounts | None = None,
+        adversary: KServerAdversaryLike = "planted",
+        opt_budget: int | None = None,
+        max_requests: int | None = None,
+        *,
+        start: PointsLike | None = None,
+        reference: KServerAlgorithmLike = "reduction",
+        symmetry: bool = True,
+        strict: bool = False,
     ) -> None:
         spec, adaptive = parse_adversary(adversary)
         instance, opponent = instance_and_adversary(k, n, start, spec)

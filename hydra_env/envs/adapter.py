@@ -1,23 +1,41 @@
-"""What the single and the vector environment share."""
+"""What the Gymnasium adapters, single and vector, share."""
 
 import copy
 import dataclasses
 import enum
+import inspect
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from hydra_env.envs.episodes import Episodes, Setting
+from hydra_env.envs.viewer import Viewer
+from hydra_env.errors import entry_point
 from hydra_env.registry import is_model
 
 
-class Shell:
+class Adapter:
     episodes: Episodes
+    render_mode: str | None
     _spec: EnvSpec | None = None
+    _viewer: Viewer | None = None
+
+    def _adapt(self, episodes: Episodes, render_mode: str | None) -> None:
+        self.episodes, self.render_mode = episodes, render_mode
+        if render_mode is not None:
+            self._viewer = Viewer(render_mode)
+
+    def _show(self, row: int, cost: float) -> Any:
+        self._viewer = self._viewer or Viewer(self.render_mode)
+        return self._viewer.show(self.render_mode, self.episodes, row, cost)
+
+    def _close_window(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
 
     @property
     def strict(self) -> bool:
@@ -50,6 +68,22 @@ class Shell:
                 spec, kwargs=Arguments(kwargs) if _models(kwargs) else kwargs
             )
         self._spec = spec
+
+
+def declare_arguments(kind: Any, base: Any, arguments: Iterable[inspect.Parameter]) -> None:
+    """Give `kind` the constructor of `base`, with `arguments` in place of *args and **kwargs."""
+
+    def construct(self: Any, *args: Any, **kwargs: Any) -> None:
+        base.__init__(self, *args, **kwargs)
+
+    signature = inspect.signature(base.__init__)
+    own = signature.parameters.values()
+    parameters = [p for p in own if p.kind is p.POSITIONAL_OR_KEYWORD]
+    parameters += [*arguments, *(p for p in own if p.kind is p.KEYWORD_ONLY)]
+    construct.__name__, construct.__qualname__ = "__init__", f"{kind.__name__}.__init__"
+    construct.__annotations__ = {p.name: p.annotation for p in parameters[1:]}
+    vars(construct)["__signature__"] = signature.replace(parameters=parameters)
+    kind.__init__ = entry_point(construct)
 
 
 class Arguments(dict[str, Any]):
