@@ -84,8 +84,8 @@ class PositionEpisodes(PlannedEpisodes):
         self.adaptive = np.zeros(self.size, bool)
         """Whether the opponent of each copy's present episode sees the agent."""
 
-    def start(self, rows: np.ndarray, *tree: Any, **options: Any) -> None:
-        super().start(rows, *tree, **options)
+    def start(self, rows: np.ndarray, *args: Any, **options: Any) -> None:
+        super().start(rows, *args, **options)
         self.plan(rows)
         self.positions[rows], self.adaptive[rows] = self._roots[rows], self.next_adaptive
         self._advance(rows)

@@ -1,6 +1,7 @@
 """What Gymnasium, Stable-Baselines3, PettingZoo and skrl expect beyond the basic API."""
 
 import inspect
+import re
 from functools import partial
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import hydra_env
 from hydra_env import ENV_IDS, InputError, make_actor, make_sb3_vec_env
+from hydra_env.hydra.envs import HydraAlgorithmEnv, HydraAlgorithmVectorEnv
 from support.alike import same
 
 HYDRA = ENV_IDS[0]
@@ -157,3 +159,34 @@ def test_an_unknown_argument_is_refused_in_pythons_words_which_torchrl_reads(env
     ):
         with pytest.raises(TypeError, match="got an unexpected keyword argument 'frameskip'"):
             make(frameskip=1, from_pixels=False)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS + hydra_env.GRAPH_ENV_IDS)
+def test_the_vector_class_takes_the_single_ones_arguments_by_name(env_id):
+    single, vector = type(gym.make(env_id).unwrapped), type(gym.make_vec(env_id))
+    *game, render_mode = inspect.signature(single).parameters.values()
+    size, *named, mode, limit, last = inspect.signature(vector).parameters.values()
+    assert [*named, last] == [p.replace(kind=p.KEYWORD_ONLY) for p in (*game, render_mode)]
+    assert (size.name, mode.name, limit.name) == ("num_envs", "autoreset_mode", "max_episode_steps")
+    assert all(re.search(rf"^    {p.name}: ", single.__doc__, re.M) for p in (*game, render_mode))
+    assert not issubclass(vector, gym.Env)
+
+
+def test_a_users_subclass_keeps_its_own_constructor():
+    class Small(HydraAlgorithmEnv):
+        def __init__(self, height=2):
+            super().__init__(f"complete:2,{height}", "random", strict=True)
+
+    class Few(HydraAlgorithmVectorEnv):
+        def __init__(self):
+            super().__init__(3, tree="complete:2,1")
+
+    assert (Small().action_space.n, Small().strict, Few().action_space.shape) == (7, True, (3,))
+    assert list(inspect.signature(Small).parameters) == ["height"]
+
+
+def test_a_render_mode_may_be_set_later():
+    env = gym.make_vec(HYDRA, 2)
+    env.reset()
+    env.set_attr("render_mode", "ansi")
+    assert ["cost" in frame for frame in env.render()] == [True, True]
