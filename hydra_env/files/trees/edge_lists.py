@@ -9,7 +9,7 @@ from hydra_env.files.cells import NOTHING, as_whole, shown
 from hydra_env.files.tables import words
 from hydra_env.files.tables.sheet import Cells, Choice, Sheet
 from hydra_env.files.trees.layout import Layout, find_layout
-from hydra_env.files.trees.links import Direction, Links, weights_remark
+from hydra_env.files.trees.links import Direction, Links, two_roots, weights_remark
 
 _EXPECTED = "a parent and a child"
 # SciPy's searches give the root the predecessor −9999.
@@ -137,7 +137,7 @@ class _Edges:
         mark, root = (shown(self.labels[code]) for code in self.codes[rows[0]])
         below = self.codes[:, 1]
         for row in rows[below[rows] != below[rows[0]]][:1]:
-            cause = f"two roots, {shown(self.labels[below[row]])} and {root}"
+            cause = two_roots(shown(self.labels[below[row]]), root)
             fix = "" if mark in (root, "''") else f"; if {mark} is a node, give it as --root"
             raise self._fault(int(row), cause + fix)
         where = f"{self.sheet.unit} {self.cells.number(int(rows[0]))}"

@@ -62,6 +62,10 @@ def find_root(labels: Sequence[Hashable], root: Hashable) -> int:
     raise InputError(f"the root {shown(root)} is not a node; the first are {shown(labels[:3])}")
 
 
+def two_roots(one: str, other: str) -> str:
+    return f"two roots, {one} and {other}: for a common root, add a node as the parent of both"
+
+
 def weights_remark(what: str) -> str:
     return f"read past {what}, because every edge counts 1"
 
@@ -137,7 +141,7 @@ class _Hanger:
     def _with_one_root(self, parents: np.ndarray, edges: int) -> np.ndarray:
         roots, stated = np.flatnonzero(parents < 0), self.links.root
         if len(roots) > 1:
-            cause = f"two roots, {self._name(roots[1])} and {self._name(roots[0])}"
+            cause = two_roots(self._name(roots[1]), self._name(roots[0]))
             if self.links.direction is Direction.UNSAID:
                 cause += "; if the first row is a header, put # before it"
             raise self._fault(self._edge_at(roots[1]), cause)

@@ -1,4 +1,4 @@
-"""Trees as one path on each line, such as `app.core.io` or what `find` prints."""
+"""Trees as one path on each line, such as `app.core.io`, `Shop > Music` or what `find` prints."""
 
 import itertools
 import re
@@ -19,12 +19,16 @@ from hydra_env.files.text import MAX_FILE_BYTES, fault
 from hydra_env.files.trees.links import Direction, Links
 
 _SLASHES = "/", "\\"
+_CLEAR_MARKS = *_SLASHES, ">", ">>", "->", "=>", "»", "›", "→", "::"  # noqa: RUF001
+"""These seldom stand within a name, so paths need not list their parents."""
 _MARK = re.compile(r"[^\w\s]{1,3}|_{1,3}|\t| ")
 _MOST_MARKS = 6
 _WEAK_MARKS = "_- \t,;|"
 """These also join the words of a name or the cells of a row, so they need more evidence."""
 _VALUE = re.compile(r"^[^#\n,;\t]++([,;\t]) *+\d[\d.]*+$", re.M)
-_HEADER = re.compile(r"(?i)(full|file)?[ _]?(path|name|file|folder|director(y|ie)|id|node)s?")
+_HEADER = re.compile(
+    r"(?i)(full|file)?[ _]?(path|name|file|folder|(director|categor)(y|ie)|breadcrumb|id|node)s?"
+)
 
 
 class _Plan(NamedTuple):
@@ -117,11 +121,13 @@ def _best_mark(cells: list[str]) -> str | None:
     marks = [slash for slash in _SLASHES if any(slash in cell for cell in cells)]
     marks += [mark for mark, _ in found.most_common(_MOST_MARKS)]
 
-    def merit(mark: str) -> tuple[bool, bool, int]:
+    def merit(mark: str) -> tuple[int, ...]:
         paths = cells[_titles(cells, mark) :]
         is_slash, nested = mark in _SLASHES, _nested(paths, mark)
         is_tree = _has_one_top(paths, mark) and (nested > 0 or mark not in _WEAK_MARKS)
-        return is_tree, is_slash, nested
+        is_clear = mark in _CLEAR_MARKS
+        is_spaced = is_clear and 2 * sum(f" {mark} " in path for path in paths) >= len(paths)
+        return is_spaced, is_tree, is_slash, nested, is_clear
 
     best = max(marks, key=merit, default=None)
     return best if best and any(merit(best)) else None
@@ -143,15 +149,25 @@ def _titles(cells: list[str], mark: str) -> int:
 
 
 def _are_whole_paths(paths: list[str], mark: str, rows: list[list[str]], separator: str) -> bool:
-    """Lines that split into cells are paths if their widths vary, and their parents are listed."""
+    """Lines that split into cells may be paths if their widths vary, or the mark stands alone."""
     first, second = ([_cell(row, column, separator) for row in rows] for column in (0, 1))
-    if len(set(map(filled, rows))) == 1 or (mark != separator and _are_ends(first, second, mark)):
+    if separator == " " and any(mark in row[1:-1] for row in rows):
+        if _are_arrows(paths, mark):
+            return False
+    elif len(set(map(filled, rows))) == 1 or (mark != separator and _are_ends(first, second, mark)):
         return False
     nested = _nested(paths, mark)
     if nested and nested >= sum(mark in path.strip(mark) for path in paths) - 1:
         is_deep = any(path.count(mark) > 1 for path in paths)
         return mark not in _WEAK_MARKS or (is_deep and _has_one_top(paths, mark))
-    return mark in _SLASHES and all(mark in path for path in paths)
+    tops = {_top(path, mark) for path in paths if mark in path}
+    return mark in _CLEAR_MARKS and all(mark in path or path in tops for path in paths)
+
+
+def _are_arrows(paths: list[str], mark: str) -> bool:
+    """Whether lines are edges such as `a -> b`, of which one starts where another ends."""
+    ends = {path.partition(mark)[2].strip() for path in paths}
+    return not _has_one_top(paths, mark) and any(_top(path, mark) in ends for path in paths)
 
 
 def _is_path_column(
@@ -168,11 +184,11 @@ def _is_path_column(
         return False
     values = {cell for cells in others for cell in cells} - NOTHING
     numeric = all(map(is_number, values))
-    if separator == " " and not numeric:  # the spaces are within names
-        return False
+    if not numeric and (separator == " " or any(f" {mark} " in value for value in values)):
+        return False  # the separator stands within names
     if all(others[0]) and len(set(others[0])) == 1:  # a star's edges all have one end in common
         return column == 0 and nested > 0 and one_top
-    return 2 * nested >= len(paths) or (one_top and (nested > 0 or numeric or mark in _SLASHES))
+    return 2 * nested >= len(paths) or (one_top and (nested > 0 or numeric or mark in _CLEAR_MARKS))
 
 
 def _are_ends(paths: list[str], cells: list[str], mark: str) -> bool:
@@ -205,7 +221,8 @@ def _links(paths: Iterator[tuple[int, str]], mark: str, account: Account, most: 
             if (node, name) not in place:
                 if node == 0 and place and mark not in _SLASHES:
                     cause = f"two roots, {shown(name)} and {shown(labels[1])}"
-                    raise fault(account.path, number, cause)
+                    fix = f"for a common root, start every path with {shown(f'all{mark}')}"
+                    raise fault(account.path, number, f"{cause}: {fix}")
                 place[node, name] = len(labels)
                 labels.append(path[:end].rstrip() or mark)
                 parents.append(node)

@@ -44,6 +44,56 @@ def test_listings_as_tools_print_them(write, text):
     assert make_tree(write(text)).parent.tolist() == PARENTS
 
 
+SHOP = ["Library/Music/Jazz", "Library/Music/Folk Songs", "Library/Film/Short Films"]
+SHELVES = ["Music", "Music/Jazz", "Music/Folk Songs", "Film", "Film/Short Films"]
+
+
+@pytest.mark.parametrize("mark", [" > ", ">", " / ", " » ", " -> ", "::"])
+@pytest.mark.parametrize(
+    "paths",
+    [
+        SHOP,
+        ["category", *SHOP],
+        ["Library", *SHOP],
+        ["r/a/x", "r/a/y", "r/b/z"],
+        ["Home & Garden/Pots, Pans/Woks", "Home & Garden/Pots, Pans/Lids", "Home & Garden/Lawn/X"],
+    ],
+)
+def test_breadcrumbs_need_not_list_their_parents(write, mark, paths):
+    tree = make_tree(write("\n".join(paths).replace("/", mark)))
+    assert tree.parent.tolist() == [-1, 0, 1, 1, 0, 4]
+    assert tree.label(5) == paths[-1].replace("/", mark)
+
+
+@pytest.mark.parametrize(
+    "text", ["r > a/b > x\nr > a/c > y", "r > Food, Drink > Tea\nr > Lawn, Garden > Tools\nr"]
+)
+def test_a_slash_or_a_comma_may_stand_within_a_breadcrumb(write, text):
+    assert make_tree(write(text)).parent.tolist() == [-1, 0, 1, 0, 3]
+
+
+@pytest.mark.parametrize("paths", [SHELVES, [path.partition("/")[2] for path in SHOP]])
+@pytest.mark.parametrize("mark", [" > ", ">"])
+def test_several_roots_get_a_fix_that_works(write, paths, mark):
+    lines = [path.replace("/", mark) for path in paths]
+    with pytest.raises(InputError, match=r"'Film' and 'Music': .* start every path with 'all>'"):
+        make_tree(write("\n".join(lines)))
+    tree = make_tree(write("\n".join(f"all>{line}" for line in lines)))
+    assert tree.parent.tolist() == [-1, 0, 1, 1, 0, 4]
+
+
+@pytest.mark.parametrize("text", ["a,b\nc,d", "id,parent\na,\nc,", '{"a": ["b"], "c": ["d"]}'])
+def test_several_roots_get_a_fix_in_other_forms(write, text):
+    with pytest.raises(InputError, match="add a node as the parent of both"):
+        make_tree(write(text))
+
+
+@pytest.mark.parametrize("mark", [" -> ", " / "])
+def test_arrows_between_nodes_are_no_paths(write, mark):
+    with pytest.raises(InputError, match="names parent and child"):
+        make_tree(write(f"a{mark}b\nb{mark}c"))
+
+
 def test_the_note_counts_what_has_no_line_or_two(write):
     [note] = make_tree(write("r/a/x\nr/b\nr/b/\n")).notes
     assert "added 2 ancestors without a line; read past 1 repeated path; the root is 'r'" in note
@@ -59,6 +109,10 @@ def test_the_note_counts_what_has_no_line_or_two(write):
         ("id,parent\na.b,r\na.b.c,r", [-1, 0, 0]),
         ("10.0.0.1 10.0.0.2\n10.0.0.2 10.0.0.3", [-1, 0, 1]),
         ("r,x/1,2\nr,x/2,3", [-1, 0, 0]),
+        ("x > 1,y > 2\nx > 1,y > 3", [-1, 0, 0]),
+        ('"a > b" "a > b > c"\n"a > b" "a > d"', [-1, 0, 0]),
+        ("e2->e4 e7->e5\ne2->e4 c7->c5", [-1, 0, 0]),
+        ("std::a std::b\nstd::a std::c", [-1, 0, 0]),
         ("0 1 0.5\n1 2 0.25", [-1, 0, 1]),
         ("-1.0\n0.0\n1.0", [-1, 0, 1]),
     ],
