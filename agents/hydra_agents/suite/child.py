@@ -1,44 +1,44 @@
 """Work in a child process, under limits on time and memory. It is no sandbox.
 
-Parent and child share a temporary folder: the work goes in, and its result comes back as JSON.
-The clock stops while the file `paused` is there: the child is starting, or compiling our kernels.
+The work goes in by one pipe, and lines of JSON come back by another, so no disk is needed. The
+clock stops while the child is starting, or compiling our kernels.
 """
 
+import errno
 import json
 import math
 import os
+import pickle
+import secrets
 import signal
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
-import cloudpickle
-import psutil
 from numba.core import event
 
-from hydra_env.catalogue import POLICIES
+from hydra_agents.suite import processes
+from hydra_agents.suite.sending import Parcel, Surroundings, was_not_sent
 from hydra_env.errors import InputError, users_frames
 
 DEFAULT_MEMORY = 4.0
 _POLL_SECONDS = 0.05
-_MARK = "HYDRA_ENV_CHILD"
-"""In the environment of the child and of all that it starts, so that orphans can be found."""
+_DISK_FAULTS = errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO
 _START = (
     "import json, sys; sys.path[:] = json.loads(sys.argv[1]); "
-    f"from {__name__} import serve; serve(sys.argv[2])"
+    f"from {__name__} import serve; serve()"
 )
 
 
 class ChildError(Exception):
-    """Why the child gave no result."""
+    """The policy's own failure. A fault of ours or of the machine is never one."""
 
 
 class Limits(NamedTuple):
@@ -64,81 +64,93 @@ def checked_limits(timeout: Any, memory: Any) -> Limits | None:
 
 def in_child(function: Callable[..., Any], arguments: tuple[Any, ...], limits: Limits) -> Any:
     """The fields of the dataclass that `function(*arguments)` gives."""
-    names = {
-        (role, name): entry
-        for role, entries in POLICIES.items()
-        for name, entry in entries.items()
-        if any(isinstance(text, str) and text.partition(":")[0] == name for text in arguments)
-    }
+    parcels = Parcel(function), Parcel(arguments)
+    for parcel in parcels:
+        if parcel.failure:
+            raise _not_sent(parcel.failure)
+    work, mark = pickle.dumps((Surroundings(), *parcels)), secrets.token_hex(8)
+    child: Any = subprocess.Popen(
+        [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path)))],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=os.environ | {processes.MARK: mark},
+        start_new_session=True,
+    )
+    family: set[Any] = set()
     try:
-        work = cloudpickle.dumps(function) + cloudpickle.dumps((arguments, names))
-    except Exception as error:
-        raise InputError(
-            f"the policy cannot be sent to a child process ({error}): give it by name, as in "
-            "my_policies:Even"
-        ) from None
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        folder = Path(name)
-        (folder / "work").write_bytes(work)
-        (folder / "paused").touch()
-        command = [sys.executable, "-P", "-c", _START, json.dumps(list(map(str, sys.path))), name]
-        quiet: Any = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        environment = os.environ | {_MARK: name}
-        with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment, **quiet) as child:
-            family = {psutil.Process(child.pid)}
-            try:
-                _watch(child, family, folder / "paused", limits)
-            finally:
-                _end(family, name)
-        if not (folder / "result").exists():
-            raise ChildError(f"the process ended with {_ending(child.returncode)}")
-        result = json.loads((folder / "result").read_text())
-    if isinstance(result, str):
-        raise ChildError(result)
-    return result
+        inbox = _Inbox(child.stdout, mark)
+        with suppress(OSError):  # a child that cannot start says why
+            child.stdin.write(work)
+            child.stdin.flush()
+        _wait(child, family, inbox, limits)
+    finally:
+        child.kill()
+        processes.end_group(child.pid)
+        processes.end(family, mark)
+        child.wait()
+        with suppress(OSError):
+            child.stdin.close()
+    match inbox.outcome:
+        case ["result", fields]:
+            return fields
+        case ["failed", cause]:
+            raise ChildError(cause)
+        case ["not sent", cause]:
+            raise _not_sent(cause)
+        case ["fault", cause]:
+            raise OSError(cause)
+    if inbox.started:
+        raise ChildError(f"the process ended with {_ending(child.returncode)}")
+    inbox.join(1)
+    raise OSError(f"the child process did not start: {inbox.printed or _ending(child.returncode)}")
 
 
-def _watch(
-    child: subprocess.Popen[bytes], family: set[psutil.Process], paused: Path, limits: Limits
-) -> None:
-    """Waits for the child to end, and adds to `family` each process that it starts."""
-    (head,), seconds, before = family, 0.0, time.monotonic()
-    while child.poll() is None:
-        time.sleep(_POLL_SECONDS)
-        now, used = time.monotonic(), 0
-        seconds, before = seconds + (0 if paused.exists() else now - before), now
-        with suppress(psutil.Error):
-            family.update(head.children(recursive=True))
-        for process in family:
-            with suppress(psutil.Error):
-                used += process.memory_info().rss
-        if used > limits.gigabytes * 1e9:
+def _not_sent(cause: str) -> InputError:
+    return InputError(
+        f"the policy cannot be sent to a child process ({cause}): put it in a module and give it "
+        "by name, as in my_policies:Even"
+    )
+
+
+class _Inbox(threading.Thread):
+    """What the child has said so far. Its messages follow the mark, and other lines are output."""
+
+    def __init__(self, pipe: IO[bytes], mark: str) -> None:
+        super().__init__(daemon=True)
+        self.pipe, self.mark = pipe, mark
+        self.started, self.paused, self.printed = False, True, ""
+        self.outcome: list[Any] | None = None
+        self.start()
+
+    def run(self) -> None:
+        with self.pipe:
+            for line in self.pipe:
+                printed, _, message = line.decode(errors="replace").partition(self.mark)
+                self.printed = printed.strip() or self.printed
+                match json.loads(message) if message.endswith("\n") else None:
+                    case ["paused", paused]:
+                        self.started, self.paused = True, paused
+                    case [_, _] as outcome:
+                        self.outcome = outcome
+
+
+def _wait(child: subprocess.Popen[bytes], family: set[Any], inbox: _Inbox, limits: Limits) -> None:
+    """Waits for an outcome or the child's end, and adds to `family` each process that it starts."""
+    seconds, before = 0.0, time.monotonic()
+    while inbox.outcome is None and child.poll() is None:
+        if processes.takes_more_than(family, limits.gigabytes * 1e9):
+            if not inbox.started:
+                raise InputError(f"memory={limits.gigabytes:g} is too little to start grading")
             raise ChildError(f"it took more than {limits.gigabytes:g} GB of memory")
-        if seconds > limits.seconds and child.poll() is None:
+        if seconds > limits.seconds:
             raise ChildError(f"it timed out after {limits.seconds:g} seconds")
-
-
-def _end(family: set[psutil.Process], mark: str) -> None:
-    """Kills these and all with the mark, again and again, since they may be starting others."""
-    while family := {process for process in family | _marked(mark) if _runs(process)}:
-        for process in list(family):
-            try:
-                process.kill()
-            except psutil.Error:
-                family.remove(process)
-        time.sleep(_POLL_SECONDS / 10)
-
-
-def _marked(mark: str) -> set[psutil.Process]:
-    found = psutil.process_iter(["environ"])
-    marked = {process for process in found if (process.info["environ"] or {}).get(_MARK) == mark}
-    return marked - {psutil.Process()}
-
-
-def _runs(process: psutil.Process) -> bool:
-    with suppress(psutil.Error):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
+        time.sleep(_POLL_SECONDS)
+        family |= processes.family_of(child.pid)
+        now = time.monotonic()
+        seconds, before = seconds + (0 if inbox.paused else now - before), now
+    if inbox.outcome is None:
+        inbox.join(1)  # for its last lines; a process that it started may keep the pipe open
 
 
 def _ending(code: int) -> str:
@@ -150,8 +162,8 @@ def _ending(code: int) -> str:
 class _Compiling(event.Listener):
     """Stops the clock while one of our kernels compiles. Compilations nest."""
 
-    def __init__(self, paused: Path) -> None:
-        self.paused, self.depth = paused, 0
+    def __init__(self, send: Callable[[str, Any], None]) -> None:
+        self.send, self.depth = send, 0
 
     def on_start(self, compiling: Any) -> None:
         self._count(compiling, 1)
@@ -162,39 +174,69 @@ class _Compiling(event.Listener):
     def _count(self, compiling: Any, change: int) -> None:
         module = compiling.data["dispatcher"].py_func.__module__ or ""
         self.depth += change * module.startswith(("hydra_env.", "hydra_agents."))
-        if self.depth:
-            self.paused.touch()
-        else:
-            self.paused.unlink(missing_ok=True)
+        self.send("paused", self.depth > 0)
 
 
-def serve(name: str) -> None:
-    """The child's life."""
-    folder, own = Path(name), os.getpid()
-    threading.Thread(target=_follow_parent, args=[os.dup(0), name], daemon=True).start()
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    event.register("numba:compile", _Compiling(folder / "paused"))
+def serve() -> None:
+    """The child's life. The parent ends it, so it waits for none of the policy's threads."""
+    mark, own = os.environ[processes.MARK], os.getpid()
+    surroundings, function, arguments = pickle.load(sys.stdin.buffer)
+    surroundings.restore()
+    work, inward, outward = function.value, os.dup(0), os.fdopen(os.dup(1), "wb")
+    for stream in 0, 1, 2:
+        os.dup2(os.open(os.devnull, os.O_RDWR), stream)
+
+    def send(kind: str, value: Any) -> None:
+        if os.getpid() == own:  # and not a fork of the policy's
+            outward.write(f"{mark}{json.dumps([kind, value])}\n".encode())
+            outward.flush()
+
+    follower = threading.Thread(target=_follow_parent, args=[inward, mark], daemon=True)
+    follower.start()
+    event.register("numba:compile", _Compiling(send))
+    send("paused", False)
     try:
-        with (folder / "work").open("rb") as work:
-            function = cloudpickle.load(work)
-            (folder / "paused").unlink()
-            arguments, names = cloudpickle.load(work)
-        for (role, policy), entry in names.items():
-            POLICIES[role][policy] = entry
-        result: Any = asdict(function(*arguments))
+        result = work(*arguments.value)
     except BaseException as error:
-        result = _cause(error)
-    if os.getpid() == own:  # and not a fork of the policy's
-        (folder / "partial").write_text(json.dumps(result))
-        (folder / "partial").replace(folder / "result")
-    os._exit(0)  # waits for none of the policy's threads
+        send(*_blame(error))
+    else:
+        try:
+            send("result", asdict(result))
+        except Exception as error:
+            send("fault", f"the result cannot leave the child process: {error}")
+    if os.getpid() == own:
+        follower.join()
+    os._exit(0)
 
 
 def _follow_parent(pipe: int, mark: str) -> None:
     """The pipe closes when the parent dies, however it does."""
     os.read(pipe, 1)
-    _end(set(psutil.Process().children(recursive=True)), mark)
+    processes.end(processes.family_of(os.getpid()), mark)
+    processes.end_group(os.getpid())
     os._exit(1)
+
+
+def _blame(error: BaseException) -> tuple[str, str]:
+    """Whose fault an error is, and its cause in words."""
+    for link in _chain(error):
+        if isinstance(link, OSError) and (
+            link.errno in _DISK_FAULTS or "No usable temporary directory" in str(link)
+        ):
+            return "fault", f"the disk is full or failing, so there is no grade: {_cause(link)}"
+    for link in _chain(error):
+        if was_not_sent(link):
+            return "not sent", str(link)[:500]
+    return "failed", _cause(error)
+
+
+def _chain(error: BaseException | None) -> Iterator[BaseException]:
+    """An error, and those that led to it."""
+    seen = set()
+    while error is not None and id(error) not in seen:
+        seen.add(id(error))
+        yield error
+        error = error.__cause__ or error.__context__
 
 
 def _cause(error: BaseException) -> str:
