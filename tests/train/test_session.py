@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import signal
@@ -149,3 +150,12 @@ def test_bad_settings_leave_nothing_behind(tmp_path, role, options, cause):
     with pytest.raises(InputError, match=cause):
         train(role, tmp_path / "run", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_training_goes_on_where_the_file_system_has_no_locks(tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with pytest.warns(UserWarning, match="let no other process train in it"):
+        assert train(ROLE, tmp_path, **TINY).card["status"] == "finished"

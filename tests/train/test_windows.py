@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from hydra_agents import load_run
+from hydra_env import InputError
 from hydra_env.files import storing
 from hydra_train import train
 
@@ -103,3 +104,23 @@ def test_a_sweep_outlasts_an_open_spreadsheet(cli, held):
     held.clear()
     assert cli(*command.split())[::2] == (0, "")
     assert Path("sweep.csv").read_text().count(",done,") == 2
+
+
+def test_a_sweep_outlasts_a_spreadsheet_that_holds_the_spare_too(cli, held):
+    command = "sweep evaluate hydra --tree factorial:2 --seeds 0,1 --jobs 1"
+    Path("sweep.pending.csv").touch()
+    held["sweep.csv"] = held["sweep.pending.csv"] = 999
+    code, _, err = cli(*command.split())
+    assert (code, "2/2 done" in err, "saved sweep.pending.pending.csv" in err) == (2, True, True)
+    del held["sweep.csv"]
+    assert cli(*command.split())[::2] == (0, "")
+    assert Path("sweep.csv").read_text().count(",done,") == 2
+    held.clear()
+    assert cli(*command.split())[::2] == (0, "")
+    assert [path.name for path in Path().iterdir()] == ["sweep.csv"]
+
+
+def test_a_file_and_its_spare_that_are_both_busy_are_named_with_the_fix(tmp_path, held):
+    held["a.txt"] = held["a.pending.txt"] = 999
+    with pytest.raises(InputError, match=r"a\.txt or .*a\.pending\.txt: close the program"):
+        storing.write_atomically(tmp_path / "a.txt", b"data")

@@ -1,11 +1,13 @@
 """A training run from start to end: its folder, checkpoints, interruption and resumption."""
 
+import errno
 import os
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from importlib.metadata import version
 from importlib.util import find_spec
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
 
 _PACKAGES = "hydra-env", "gymnasium", "numpy", "numba", "torch", "stable-baselines3", "sb3-contrib"
 _LOCK = ".lock"
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP
 _SETTLED = 10
 _ATTACKS = 5
 """In a run whose score is a search. Each takes as long as a user's, so more would slow it."""
@@ -59,8 +62,6 @@ def train(
     earlier = load_run(folder) if resume else None
     settings, instance = resolve(role, dict(options), earlier)
     _check_extra()
-    from filelock import FileLock, Timeout
-
     name = method_of(role, settings.method, earlier.card["network"] if earlier else "")[0]
     with _own_torch(settings.seed):
         began = time.monotonic()
@@ -69,16 +70,31 @@ def train(
         # The first match comes before the folder, so that a faulty opponent leaves none behind.
         first = None if resume else session.learner.score()
         folder.mkdir(parents=True, exist_ok=True)
+        with _locked(folder):
+            if first is None:
+                session.resume(load_run(folder))
+            else:
+                _check_unused(folder)
+                session.checkpoint(0, first)
+            return session.run(minutes, on_checkpoint or (lambda run: None))
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Keeps other processes out. Some network file systems have no locks, and training goes on."""
+    from filelock import FileLock, Timeout
+
+    with ExitStack() as held:
         try:
-            with FileLock(folder / _LOCK, timeout=0):
-                if first is None:
-                    session.resume(load_run(folder))
-                else:
-                    _check_unused(folder)
-                    session.checkpoint(0, first)
-                return session.run(minutes, on_checkpoint or (lambda run: None))
+            held.enter_context(FileLock(folder / _LOCK, timeout=0))
         except Timeout:
             raise InputError(f"another process is training in {folder}") from None
+        except (OSError, NotImplementedError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise InputError(f"cannot write {folder / _LOCK}: {error.strerror}") from None
+            warning = f"cannot lock {folder} ({error}): let no other process train in it"
+            warnings.warn(warning, stacklevel=1)
+        yield
 
 
 @contextmanager

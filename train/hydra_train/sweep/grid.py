@@ -13,7 +13,13 @@ from typing import Any
 from hydra_agents.runs import CARD
 from hydra_agents.suite.frozen import matching_tasks
 from hydra_env.errors import InputError, TooLargeError, unknown, whole
-from hydra_env.files.storing import BusyFileError, check_version, spare_path, write_atomically
+from hydra_env.files.storing import (
+    BusyFileError,
+    BusySpareError,
+    check_version,
+    spare_path,
+    write_atomically,
+)
 from hydra_env.files.text import read_text
 from hydra_env.kserver.policy import is_request_file
 from hydra_train.learning.settings import INSTANCE, ROLES, method_of
@@ -49,9 +55,9 @@ def sweep(
     `task` is a game to "evaluate", a role to "train", or a pattern for the tasks to "grade".
     """
     jobs = whole("jobs", (os.cpu_count() or 1) if jobs is None else jobs, 1)
-    spare, graded = spare_path(out), action == "grade"
+    graded = action == "grade"
     cells = _graded_cells(task, axes) if graded else _cells(action, task, axes)
-    rows = _read(out) | _read(spare)
+    rows = {key: row for path in (out, *_spares(out)) for key, row in _read(path).items()}
     pending = [cell for cell in cells if not _is_done(rows.get(cell.key), out)]
     # Once an input file is mended its cell has a new key, and the old failure should go.
     again = {_identity(_row(cell, {})) for cell in pending}
@@ -63,8 +69,7 @@ def sweep(
 
     def write() -> None:
         body = ([rows[key].get(column, "") for column in columns] for key in places if key in rows)
-        write_atomically(out, csv_text([columns, *body]).encode())
-        spare.unlink(missing_ok=True)
+        _write(out, csv_text([columns, *body]).encode())
 
     # Columns that the user added stay.
     columns = list(
@@ -80,7 +85,7 @@ def sweep(
             with suppress(BusyFileError):
                 write()
             on_row(rows[cell.key], len(pending))
-    if spare.exists():
+    if any(spare.exists() for spare in _spares(out)):
         write()
     return [rows[cell.key] for cell in cells]
 
@@ -132,6 +137,22 @@ def _with_defaults(task: str, axes: Mapping[str, Sequence[Any]]) -> dict[str, Se
     elif "method" not in axes:
         defaults |= {name: getattr(method_of(task, None)[1], name) for name in _TRAINING}
     return {**{name: [value] for name, value in defaults.items()}, **axes}
+
+
+def _spares(out: Path) -> tuple[Path, Path]:
+    """Where rows wait while a spreadsheet holds the table open, or the first spare too."""
+    return spare_path(out), spare_path(spare_path(out))
+
+
+def _write(out: Path, table: bytes) -> None:
+    try:
+        write_atomically(out, table)
+    except BusySpareError:
+        write_atomically(spare_path(out), table)
+        raise BusyFileError(out, spare_path(out)) from None  # it was closed just now
+    for spare in _spares(out):
+        with suppress(PermissionError):  # it is open; the next write tries again
+            spare.unlink(missing_ok=True)
 
 
 def _read(out: Path) -> dict[str, Row]:
