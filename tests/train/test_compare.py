@@ -9,6 +9,7 @@ from markdown_it import MarkdownIt
 
 from hydra_env import InputError, evaluate_kserver
 from hydra_train import compare_hydra, compare_kserver
+from hydra_train.reports import plots
 from support.policies import Even
 
 NAMES = ["=1+1", "a|b", "[red]", "$x$", "_hidden", "<b>", "$\\frac$", "@sum"]
@@ -107,3 +108,12 @@ def test_a_ranking_without_the_search_says_what_it_leaves_out():
     )
     assert "add the adversary search" in weak.text()
     assert "add the adversary search" not in strong.text()
+
+
+@pytest.mark.parametrize("results", [[[4.0], [4.0]], [[4.0, 3.0], [None, None]]])
+def test_the_plot_labels_every_algorithm(results):
+    adversaries = ["likeliest", "random"][: len(results[0])]
+    [axes] = plots.matches("title", ["herc", "mine"], adversaries, results, 4.0, None).axes
+    bottom, top = axes.get_ylim()
+    labels = axes.get_yticklabels()
+    assert [t.get_text() for t in labels if top < t.get_position()[1] < bottom] == ["herc", "mine"]

@@ -46,11 +46,11 @@ def matches(
     with canvas.drawing(height=height, layout="constrained") as figure:
         axes = figure.add_subplot(title=printable(title))
         axes.set_yticks(rows, map(printable, algorithms))
-        axes.invert_yaxis()
+        axes.set_ylim(len(algorithms) - 0.5, -0.5)
         axes.grid(axis="y", color=canvas.PALE)
         marks, names = [], list(map(printable, adversaries))
         for place, column in enumerate(values.T):
-            shift = 0.5 * (place / len(adversaries) - 0.5)  # equal results stay apart
+            shift = 0.5 * ((place + 0.5) / len(adversaries) - 0.5)  # equal results stay apart
             marks += axes.plot(column, rows + shift, linestyle="", **_look(place))
         if optimum is not None:
             marks.append(axes.axvline(optimum, color="black", linestyle=":"))
