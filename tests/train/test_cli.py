@@ -1,5 +1,6 @@
 import io
 import json
+import os
 import sys
 import time
 from pathlib import Path
@@ -10,6 +11,7 @@ from PIL import Image
 import hydra_env
 from hydra_agents import worst_case
 from hydra_env import progress
+from hydra_train.cli import main
 from hydra_train.reports import reproduce
 from support.policies import faulty
 
@@ -172,3 +174,66 @@ def test_progress_shows_on_a_terminal_and_not_in_a_pipe(terminal, monkeypatch):
                 break
             time.sleep(0.05)
     assert ("[red]outer" in stream.getvalue(), bool(stream.getvalue())) == (terminal, terminal)
+
+
+WITH_A_POLICY = [
+    "evaluate hydra --tree factorial:2 --algorithm {}:hydra --json",
+    "evaluate kserver --k 2 --algorithm {}:server --json",
+    "grade {}:hydra --task hydra-algorithm-factorial3-v0 --json",
+    "solve --tree factorial:2 --algorithm {}:hydra --json",
+    "solve kserver --k 2 --algorithm {}:server --effort 0.05 --json",
+    "compare --tree factorial:2 --algorithm {}:hydra --adversary likeliest --only --json",
+    "train hydra-adversary --tree factorial:2 --against {}:hydra --envs 2 --steps 1 --json",
+    "render --tree factorial:2 --algorithm {}:hydra --out a.png",
+]
+POLICIES = """
+import ctypes, os, sys
+def hydra(state, mass):
+    {0}
+    return state.alive / state.alive.sum()
+def server(configuration, request, state):
+    {0}
+    return (request[0], *configuration[1:])
+"""
+
+
+@pytest.mark.parametrize("command", WITH_A_POLICY)
+def test_a_policy_that_exits_is_an_error(cli, command):
+    Path("exiting.py").write_text(POLICIES.format("sys.exit(0)"))
+    code, out, err = cli(*command.format("exiting").split())
+    assert (code, out) == (1, "")
+    assert "sys.exit(0)" in err
+    assert err.endswith("error: the policy called exit, so there is no result\n")
+
+
+def test_a_policy_that_exits_fails_its_cell_of_a_sweep(cli):
+    Path("leaving.py").write_text("raise SystemExit(0)")
+    assert cli("sweep", "evaluate", "hydra", "--algorithm", "leaving:hydra", "--jobs", 1)[0] == 1
+    assert "SystemExit: 0" in Path("sweep.csv").read_text()
+
+
+@pytest.mark.parametrize("command", WITH_A_POLICY)
+def test_what_a_policy_writes_past_python_stays_out_of_the_result(
+    command, capfd, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    noise = "os.write(1, b'raw '); ctypes.CDLL(None).printf(b'buffered ')"
+    Path("writing.py").write_text(POLICIES.format(noise))
+    assert main(command.format("writing").split()) == 0
+    os.write(1, b"\n")
+    out, err = capfd.readouterr()
+    assert ("raw" in err, "buffered" in err, out.endswith("\n\n")) == (True, True, True)
+    assert json.loads(out) if "--json" in command else out == "wrote a.png\n\n"
+
+
+def test_render_says_that_the_budget_cut_the_match(cli):
+    command = "render kserver --k 3 --algorithm harmonic --adversary cycle --out c.png"
+    assert "max_requests ended play with OPT at 1 of 8" in cli(*command.split())[1]
+
+
+def test_render_says_how_it_read_a_file(cli):
+    Path("tree.csv").write_text("a,b\na,c\n")
+    Path("pages.txt").write_text("a\nb\nc\n")
+    for flags in "--tree tree.csv", "--requests pages.txt --k 2":
+        assert cli("render", *flags.split(), "--out", "a.png")[1].count(" read ") == 1

@@ -51,7 +51,7 @@ app.command("list")(matches.list_names)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Bad input gives the exit code 2, and one line. An exception in a user's policy gives 1."""
+    """Bad input gives the exit code 2, and one line. A policy that raises or exits gives 1."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     for stream in sys.stdout, sys.stderr:  # a name that the encoding lacks is spelled out
         if isinstance(stream, io.TextIOWrapper):
@@ -62,6 +62,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         options.check_digits(arguments)
         return app(arguments or ["--help"], "hydra-env", standalone_mode=False) or 0
+    except SystemExit as error:
+        if not (frames := users_frames(error)):
+            raise
+        traceback.print_exception(type(error), error, frames)
+        print("error: the policy called exit, so there is no result", file=sys.stderr)
+        return 1
     except Exception as error:
         if not isinstance(error, InputError) and (frames := users_frames(error)):
             traceback.print_exception(type(error), error, frames)

@@ -149,13 +149,13 @@ def render(
     trace = reading.trace(requests, match, column, header, names)
     if trace or adversary:
         match["adversary"] = trace or o.policy(adversary or "")
-    if game == "hydra":
-        found = reading.tree(tree, root)
-        say(*reading.note_lines(found.notes))
-        movies.render_hydra(out, step, found, algorithm or "herc", seed=seed, **match)
-    else:
-        say(*reading.note_lines(trace.notes if trace else ()))
-        movies.render_kserver(out, step, algorithm or "reduction", seed=seed, **match)
+    with o.working("playing"):
+        if game == "hydra":
+            found = reading.tree(tree, root)
+            notes = movies.render_hydra(out, step, found, algorithm or "herc", seed=seed, **match)
+        else:
+            notes = movies.render_kserver(out, step, algorithm or "reduction", seed=seed, **match)
+    say(*reading.note_lines(notes))
     print(f"wrote {printable(str(out))}")
 
 

@@ -1,10 +1,12 @@
 """Flags that several commands share."""
 
+import ctypes
 import json
+import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout, suppress
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -103,8 +105,30 @@ def policy(text: str) -> Any:
 @contextmanager
 def working(what: str) -> Iterator[None]:
     """Shows progress if this takes long. What a user's policy prints stays out of the result."""
-    with redirect_stdout(sys.stderr), progress(what):
+    with _descriptor_redirected(), redirect_stdout(sys.stderr), progress(what):
         yield
+
+
+@contextmanager
+def _descriptor_redirected() -> Iterator[None]:
+    """Compiled code, `os.write` and other programs write past `sys.stdout`."""
+    with ExitStack() as undo:
+        _flush()
+        with suppress(OSError):  # one of the streams is closed
+            os.fstat(2)
+            undo.callback(os.close, kept := os.dup(1))
+            undo.callback(os.dup2, kept, 1)
+            undo.callback(_flush)
+            os.dup2(2, 1)
+        yield
+
+
+def _flush() -> None:
+    """Python's buffer, and the C library's."""
+    if sys.__stdout__:
+        sys.__stdout__.flush()
+    if os.name == "posix":
+        ctypes.CDLL(None).fflush(None)
 
 
 @contextmanager

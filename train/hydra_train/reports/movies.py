@@ -25,7 +25,8 @@ MOST_FRAMES = 200
 _FRAME_MS, _LAST_FRAME_MS = 250, 2000
 
 
-def render_hydra(out: Path, step: int | None, tree: Any, algorithm: Any, **match: Any) -> None:
+def render_hydra(out: Path, step: int | None, tree: Any, algorithm: Any, **match: Any) -> list[str]:
+    """Gives the notes of the match."""
     _check(out, step)
     tree = make_tree(tree)
     run = hydra_policy.make_algorithm(algorithm, tree).start(tree)
@@ -34,11 +35,13 @@ def render_hydra(out: Path, step: int | None, tree: Any, algorithm: Any, **match
         return hydra_render.picture(run.games, 0, run.mass()[0], cost)
 
     hydra_render.check_drawable(tree)
-    kills = [tree.node(label) for label in evaluate_hydra(tree, algorithm, **match).kills]
-    _write(out, step, np.array(kills, np.int64), run.kill, draw)
+    result = evaluate_hydra(tree, algorithm, **match)
+    _write(out, step, np.array(list(map(tree.node, result.kills)), np.int64), run.kill, draw)
+    return result.notes
 
 
-def render_kserver(out: Path, step: int | None, algorithm: Any, **match: Any) -> None:
+def render_kserver(out: Path, step: int | None, algorithm: Any, **match: Any) -> list[str]:
+    """Gives the notes of the match, such as that max_requests cut it short."""
     _check(out, step)
     result = evaluate_kserver(algorithm=algorithm, exact=True, **match)
     instance = Instance(result.k, result.n, result.start)
@@ -50,6 +53,7 @@ def render_kserver(out: Path, step: int | None, algorithm: Any, **match: Any) ->
 
     requests = instance.index(np.array(result.requests, np.int64).reshape(-1, instance.k))
     _write(out, step, requests, run.serve, draw)
+    return result.notes
 
 
 def _check(out: Path, step: int | None) -> None:

@@ -108,7 +108,7 @@ def run_cell(cell: Cell) -> Outcome:
             if cell.task in GAMES:
                 return _evaluate(cell)
             return _train(cell) if cell.task in ROLES else _grade(cell)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             return failure(error)
         finally:
             _forget_modules(Path(folder))
