@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.hydra.learned import policies as hydra
-from hydra_agents.hydra.learned.retired import networks as retired
+from hydra_agents.hydra.learned import retired
 from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
 from hydra_env.envs.episodes import Setting

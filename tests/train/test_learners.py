@@ -12,7 +12,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.learned.kill_features import kill_features
-from hydra_agents.hydra.learned.retired.networks import node_features
+from hydra_agents.hydra.learned.node_features import node_features
 from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter, boldness
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.kserver.learned.features import (

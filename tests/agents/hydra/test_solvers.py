@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hydra_agents import game_value, worst_case
 from hydra_agents.hydra.algorithms import herc_bracket
 from hydra_agents.hydra.algorithms.baselines import Nearest, Uniform
-from hydra_agents.hydra.learned.retired.top_down import TopDown
+from hydra_agents.hydra.learned.top_down import TopDown
 from hydra_agents.hydra.solvers.annealing import anneal
 from hydra_agents.hydra.solvers.beam import count_orders
 from hydra_agents.hydra.solvers.states import States

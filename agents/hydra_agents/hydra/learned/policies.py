@@ -9,7 +9,9 @@ import numpy as np
 
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
+from hydra_agents.hydra.learned.node_features import NODE_FEATURES, node_features
 from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
+from hydra_agents.hydra.learned.top_down import TopDown
 from hydra_agents.hydra.learned.tree_net import TreeNet
 from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
@@ -151,7 +153,9 @@ def scoring_adversary(
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "kill-scorer"): partial(scoring_adversary, kill_features, KILL_FEATURES),
+    ("hydra-adversary", "node-scorer"): partial(scoring_adversary, node_features, NODE_FEATURES),
     ("hydra-algorithm", "splitter"): Splitter,
+    ("hydra-algorithm", "top-down"): TopDown,
     ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(LogitAgent(MoveScorer(w, t))),
     ("hydra-adversary", "tree-net"): lambda w, t: LearnedAdversary(
         LogitAgent(TreeNet(w)), view=GraphView("mass")

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import torch
 
-from hydra_agents.hydra.learned.retired.networks import NODE_FEATURES, node_features
+from hydra_agents.hydra.learned.node_features import NODE_FEATURES, node_features
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.tree import Tree

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from hydra_agents.hydra.learned.retired.top_down import FAMILY_FEATURES, family_features
+from hydra_agents.hydra.learned.top_down import FAMILY_FEATURES, family_features
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.hydra.worst_case import worst_case
 from hydra_env.hydra.tree import Tree

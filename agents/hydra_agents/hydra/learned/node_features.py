@@ -1,14 +1,7 @@
-"""The networks "node-scorer", "mlp" and "mlp-weights". Their stored weights depend on this code."""
-
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+"""What the network "node-scorer" sees of each alive node. Stored weights depend on this code."""
 
 import numpy as np
 
-from hydra_agents.hydra.learned.policies import LiftedAlgorithm, StatedAlgorithm, scoring_adversary
-from hydra_agents.hydra.learned.retired.top_down import TopDown
-from hydra_agents.networks import LogitAgent, Mlp
 from hydra_env._jit import kernel
 from hydra_env.hydra.rules import ALIVE, DEAD
 from hydra_env.hydra.run import split_observation
@@ -35,24 +28,24 @@ def node_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.
 def _fill_nodes(
     shape: TreeArrays, statuses: np.ndarray, masses: np.ndarray, features: np.ndarray
 ) -> None:
-    """`crowd` and `load` first hold sums over the subtree, and then over the root path."""
+    """`rank` and `load` first hold sums over the subtree, and then over the root path."""
     parent, order, level, depth = shape.parent, shape.order, shape.level, shape.depth
     size, height, filled = len(order), max(level[order[0]], 1), 0
-    crowd, load = np.empty(size), np.empty(size)
+    rank, load = np.empty(size), np.empty(size)
     for row, status in enumerate(statuses):
         for node in range(size):
-            crowd[node], load[node] = level[node] == 0 and status[node] != DEAD, masses[row, node]
+            rank[node], load[node] = level[node] == 0 and status[node] != DEAD, masses[row, node]
         for node in order[:0:-1]:
-            crowd[parent[node]] += crowd[node]
+            rank[parent[node]] += rank[node]
             load[parent[node]] += load[node]
         for node in order[1:]:
-            crowd[node] += crowd[parent[node]]
+            rank[node] += rank[parent[node]]
             load[node] += load[parent[node]]
-        low_crowd = low_load = np.inf
-        top_crowd = top_load = top_mass = top_level = 0.0
+        low_rank = low_load = np.inf
+        top_rank = top_load = top_mass = top_level = 0.0
         for node in range(size):
             if status[node] == ALIVE:
-                low_crowd, top_crowd = min(low_crowd, crowd[node]), max(top_crowd, crowd[node])
+                low_rank, top_rank = min(low_rank, rank[node]), max(top_rank, rank[node])
                 low_load, top_load = min(low_load, load[node]), max(top_load, load[node])
                 top_mass, top_level = max(top_mass, masses[row, node]), max(top_level, level[node])
         for node in range(size):
@@ -62,7 +55,7 @@ def _fill_nodes(
                     level[node] / height,
                     depth[node] / height,
                     masses[row, node] / top_mass,
-                    (crowd[node] - top_crowd) / max(top_crowd - low_crowd, 1.0),
+                    (rank[node] - top_rank) / max(top_rank - low_rank, 1.0),
                     # The floor keeps the rounding of equal sums from being scaled up.
                     (load[node] - top_load) / max(top_load - low_load, 1e-4),
                     1.0 * (top_level > 0),
@@ -70,15 +63,3 @@ def _fill_nodes(
                 for column, value in enumerate(values):
                     features[filled, column] = value
                 filled += 1
-
-
-def _dense(weights: dict[str, np.ndarray], tree: Tree) -> Mlp:
-    return Mlp(weights, 2 * tree.size, tree.size)
-
-
-NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
-    ("hydra-adversary", "node-scorer"): partial(scoring_adversary, node_features, NODE_FEATURES),
-    ("hydra-algorithm", "top-down"): TopDown,
-    ("hydra-algorithm", "mlp"): lambda w, t: LiftedAlgorithm(LogitAgent(_dense(w, t))),
-    ("hydra-algorithm", "mlp-weights"): lambda w, t: StatedAlgorithm(_dense(w, t)),
-}

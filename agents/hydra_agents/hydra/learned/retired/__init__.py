@@ -1,1 +1,0 @@
-"""Networks that only old run folders use. A reader can skip them."""
