@@ -1,6 +1,8 @@
 """Each method learns, and its torch cost is the exact cost."""
 
 import json
+import shutil
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -21,6 +23,7 @@ from hydra_agents.kserver.learned.features import (
     server_features,
 )
 from hydra_agents.kserver.learned.policies import ServerScorer
+from hydra_agents.runs import part
 from hydra_agents.trained import build_policy
 from hydra_env import (
     InputError,
@@ -29,18 +32,21 @@ from hydra_env import (
     evaluate_kserver,
     make_sb3_vec_env,
     make_tree,
+    registry,
 )
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm, start_run
 from hydra_env.rows import FIRST
 from hydra_train import make_model, train
+from hydra_train.learning.hydra import kill_graph
 from hydra_train.learning.hydra.gradient import split_inputs
 from hydra_train.learning.hydra.kill_graph import KillGraph, all_orders, given_orders
 from hydra_train.learning.kserver.algorithm import Sequences
 from hydra_train.learning.learner import linear_weights, mlp
-from hydra_train.learning.retired.dense import DistributionLearner, PositionLearner
-from hydra_train.learning.settings import make_settings
+from hydra_train.learning.resolving import resolve
+from hydra_train.learning.retired import DenseDistributionLearner, DenseLearner, TopDownLearner
+from hydra_train.learning.settings import RETIRED, make_settings
 from hydra_train.learning.shaping import GainOverRandom
 from support import literal, policies
 from support.cases import SEEDS, inputs, trees
@@ -149,18 +155,47 @@ def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("method", "kind"), [("ppo", PositionLearner), ("ppo-distribution", DistributionLearner)]
+    ("method", "kind"), [("ppo", DenseLearner), ("ppo-distribution", DenseDistributionLearner)]
 )
 @pytest.mark.slow
 def test_the_dense_networks_of_earlier_runs_still_learn(method, kind):
     tree, options = make_tree("complete:2,2"), {"method": method, "envs": 8, "entropy": 0}
-    learner = kind(
-        make_settings("hydra-algorithm", options | {"against": "balanced"}, kind.network), tree
-    )
+    options |= {"against": "balanced", "learning_rate": 1e-3, "hidden": 64}
+    learner = kind(make_settings("hydra-algorithm", options), tree)
     before = evaluate_hydra(tree, learner.policy()).cost
-    for _ in range(10):
-        learner.advance(0)
+    steps = 0
+    while steps < 5120:
+        steps += learner.advance(0)
     assert evaluate_hydra(tree, learner.policy()).cost < before - 0.1
+
+
+@pytest.mark.slow
+def test_top_down_learns_from_a_pool_where_the_orders_are_too_many(monkeypatch):
+    monkeypatch.setattr(kill_graph, "is_listable", lambda states: False)
+    torch.manual_seed(0)
+    tree = make_tree("factorial:3")
+    learner = TopDownLearner(make_settings("hydra-algorithm", {}), tree)
+    for turn in range(4):
+        learner.advance(turn / 4)
+    assert worst_case(tree, learner.policy()).cost < worst_case(tree).cost - 0.2
+
+
+@pytest.mark.parametrize("name", ["adversary.ppo", "algorithm.gradient", "algorithm.ppo"])
+@pytest.mark.slow
+def test_an_old_run_goes_on_from_its_weights_and_again_after_that(name, tmp_path):
+    release = Path(__file__).parents[1] / "release" / "5ef67f1"
+    run = load_run(shutil.copytree(release / f"hydra-{name}", tmp_path / "run"))
+    role = run.card["role"]
+    for _ in range(2):
+        learner = registry.load(f"hydra_train.learning.{RETIRED[run.card['network']]}")(
+            *resolve(role, {}, run)
+        )
+        learner.restore(saved := part(run.tensors, "resume"))
+        actor = [key for key in saved if key.startswith("module.") and "value_net" not in key]
+        assert len(actor) >= 6
+        for key in actor:
+            np.testing.assert_array_equal(learner.state()[key], saved[key])
+        run = train(role, run.folder, resume=True, steps=run.card["steps"] + 1)
 
 
 @pytest.mark.slow

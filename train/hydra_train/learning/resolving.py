@@ -24,12 +24,11 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
     saved = dict(earlier.card["settings"]) if earlier else {}
     if earlier and saved.pop("role", None) != role:
         raise InputError(f"{earlier.folder} was trained as a {earlier.card['role']}, not a {role}")
-    network = earlier.card["network"] if earlier else ""
     if earlier:  # a card may be older than some settings
-        saved = record_of(make_settings(role, saved, network))
+        saved = record_of(make_settings(role, saved))
         del saved["role"]
     given = given if earlier or role != "kserver-adversary" else _adversary_defaults(given)
-    settings = _listed(make_settings(role, saved | given, network))
+    settings = _listed(make_settings(role, saved | given))
     instance: Any
     if is_several("tree", settings.tree):
         instance = list(map(tree_or_range, settings.tree))

@@ -18,12 +18,7 @@ from hydra_agents.runs import Run, load_run, part, save_run, under
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
 from hydra_train.learning.resolving import check_opponent, opponent_checksums, record_of, resolve
-from hydra_train.learning.settings import (
-    INSTANCE,
-    TrainOptions,
-    command,
-    method_of,
-)
+from hydra_train.learning.settings import INSTANCE, RETIRED, TrainOptions, command, method_of
 
 if TYPE_CHECKING:
     from hydra_train.learning.learner import Learner, Score
@@ -62,7 +57,8 @@ def train(
     earlier = load_run(folder) if resume else None
     settings, instance = resolve(role, dict(options), earlier)
     _check_extra()
-    name = method_of(role, settings.method, earlier.card["network"] if earlier else "")[0]
+    network = earlier.card["network"] if earlier else ""
+    name = RETIRED.get(network) or method_of(role, settings.method)[0]
     with _own_torch(settings.seed):
         began = time.monotonic()
         learner = registry.load(f"hydra_train.learning.{name}")

@@ -114,32 +114,18 @@ METHODS = {
 """Each learner in this package, with its defaults. A role's first method is its default."""
 
 RETIRED = {
-    "top-down": (
-        "retired.orders:TopDownLearner",
-        Settings("hydra-algorithm", "gradient", "search", 2000, 1e-2, 32),
-    ),
-    "mlp": (
-        "retired.dense:PositionLearner",
-        Settings("hydra-algorithm", "ppo", "search", 150_000, 1e-3, 64),
-    ),
-    "mlp-weights": (
-        "retired.dense:DistributionLearner",
-        Settings("hydra-algorithm", "ppo-distribution", "search", 150_000, 1e-3, 64),
-    ),
-    "node-scorer": (
-        "retired.node_scorer:NodeScorerLearner",
-        Settings("hydra-adversary", "ppo", "herc", 150_000, 3e-3, 32, gamma=0.95, gae_lambda=0.8),
-    ),
+    "node-scorer": "retired:NodeScorerLearner",
+    "top-down": "retired:TopDownLearner",
+    "mlp": "retired:DenseLearner",
+    "mlp-weights": "retired:DenseDistributionLearner",
 }
 """The learners of networks that new runs no longer get. Run folders that hold one go on with it."""
 
 ROLES = tuple(dict.fromkeys(defaults.role for defaults in METHODS.values()))
 
 
-def method_of(role: str, method: str | None, network: str = "") -> tuple[str, Settings]:
-    """The learner and its defaults; for a run that goes on, those of its `network`."""
-    if network in RETIRED:
-        return RETIRED[network]
+def method_of(role: str, method: str | None) -> tuple[str, Settings]:
+    """The learner and its defaults."""
     if role not in ROLES:
         raise unknown("role", role, ROLES)
     own = {d.method: (learner, d) for learner, d in METHODS.items() if d.role == role}
@@ -148,10 +134,10 @@ def method_of(role: str, method: str | None, network: str = "") -> tuple[str, Se
     return own[method or next(iter(own))]
 
 
-def make_settings(role: str, options: dict[str, Any], network: str = "") -> Settings:
+def make_settings(role: str, options: dict[str, Any]) -> Settings:
     """The defaults, overridden by the options that are not None."""
     given = {name: value for name, value in options.items() if value is not None}
-    defaults = method_of(role, given.get("method"), network)[1]
+    defaults = method_of(role, given.get("method"))[1]
     foreign = [name for game in INSTANCE if game != defaults.game for name in INSTANCE[game]]
     foreign += ["free_requests"] * (role != "kserver-adversary")
     known = [field.name for field in fields(Settings)[1:] if field.name not in foreign]

@@ -32,18 +32,13 @@ _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
 """For the two ends of the gap closed. More make it truer, and delay the first score."""
 
 
-def _networks(trees: list[Tree] | None, hidden: int) -> Callable[[], ActorCritic]:
-    """Features made by hand for these trees; for fresh ones, messages."""
-    if trees is None:
-        return partial(TreeNetworks, hidden)
-    return partial(NodeNetworks, kill_features, KILL_FEATURES, trees, hidden)
-
-
 class AdversaryLearner(PpoLearner):
     """Plays every opponent on every tree. With several, its score is the mean gap closed.
 
     On fresh trees it has the network that passes messages, and is scored on `stand_ins`.
     """
+
+    network, features = "kill-scorer", (kill_features, KILL_FEATURES)
 
     def __init__(self, settings: Settings, instance: Any) -> None:
         trees, kinds = stand_ins(instance), instance if isinstance(instance, list) else [instance]
@@ -58,15 +53,22 @@ class AdversaryLearner(PpoLearner):
         else:
             name, game = "HydraAdversaryGraph", {"trees": kinds, "algorithm": opponents}
         env = make_sb3_vec_env(f"hydra_env/{name}-v0", settings.envs, None, **game)
-        self.network = "kill-scorer" if kinds == trees else "tree-net"
-        networks = _networks(trees if kinds == trees else None, settings.hidden)
+        self.network = self.network if kinds == trees else "tree-net"
+        networks = self._networks(trees if kinds == trees else None, settings.hidden)
         model = ppo(GainOverRandom(env, trees[0]), networks, **options(settings))
         super().__init__(settings, trees[0], model)
 
-    @staticmethod
-    def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
+    @classmethod
+    def _networks(cls, trees: list[Tree] | None, hidden: int) -> Callable[[], ActorCritic]:
+        """Features made by hand for these trees; for fresh ones, messages."""
+        if trees is None:
+            return partial(TreeNetworks, hidden)
+        return partial(NodeNetworks, *cls.features, trees, hidden)
+
+    @classmethod
+    def make_model(cls, env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
         trees = [setting.instance] if isinstance(setting.instance, Tree) else None
-        return ppo(shaped(env, setting), _networks(trees, hidden), **given)
+        return ppo(shaped(env, setting), cls._networks(trees, hidden), **given)
 
     def score(self) -> Score:
         costs = self._costs(self.weights())
