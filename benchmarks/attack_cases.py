@@ -66,32 +66,37 @@ class NotTwice(hydra_env.KServerPlayer):
         return repairs(configuration, request)[self.last]
 
 
+# Each row ends with the figure that the default attack must reach.
 HYDRA = {
-    "even, factorial:5": (even, "factorial:5"),
-    "root of rank, factorial:4": (root_rank, "factorial:4"),
-    "half lazy, random:40,1": (half_lazy, "random:40,1"),
-    "uniform, factorial:4": ("uniform", "factorial:4"),
-    "highest, random:60,2": ("highest", "random:60,2"),
-    "nearest, random:100,1": ("nearest", "random:100,1"),
-    "untrained network, random:22,1": (untrained("HydraAlgorithm", 44, 22), "random:22,1"),
-    "untrained network, factorial:4": (untrained("HydraAlgorithm", 130, 65), "factorial:4"),
-    "PPO, random:60,2": (RUNS / "hydra-algorithm", "random:60,2"),
-    "pretrained, random:80,2": ("pretrained", "random:80,2"),
-    "pretrained, factorial:5": ("pretrained", "factorial:5"),
-    "the same undeclared, factorial:5": (Undeclared, "factorial:5"),
+    "even, factorial:5": (even, "factorial:5", 218.5482),
+    "root of rank, factorial:4": (root_rank, "factorial:4", 36.3046),
+    "half lazy, random:40,1": (half_lazy, "random:40,1", 42.7999),
+    "uniform, factorial:4": ("uniform", "factorial:4", 52.7670),
+    "highest, random:60,2": ("highest", "random:60,2", 96.5738),
+    "nearest, random:100,1": ("nearest", "random:100,1", 217.0),
+    "untrained network, random:22,1": (untrained("HydraAlgorithm", 44, 22), "random:22,1", 51.8737),
+    "untrained network, factorial:4": (
+        untrained("HydraAlgorithm", 130, 65),
+        "factorial:4",
+        141.4472,
+    ),
+    "PPO, random:60,2": (RUNS / "hydra-algorithm", "random:60,2", 30.0252),
+    "pretrained, random:80,2": ("pretrained", "random:80,2", 33.8358),
+    "pretrained, factorial:5": ("pretrained", "factorial:5", 45.2531),
+    "the same undeclared, factorial:5": (Undeclared, "factorial:5", 45.0536),
 }
 
 _TIES = "work-function:ties=random"
 KSERVER = {
-    "random ties, k = 4": (_TIES, 4, 2),
-    "random ties, k = 6": (_TIES, 6, 2),
-    "random ties, k = 3, n = 3": (_TIES, 3, 3),
-    "repair, k = 5": ("repair", 5, 2),
-    "reduction, k = 4": ("reduction", 4, 2),
-    "harmonic, k = 5": ("harmonic", 5, 2),
-    "nearest, k = 6": ("nearest", 6, 2),
-    "random-mark, k = 4": ("random-mark", 4, 2),
-    "soft work, a function, k = 4": (soft_work, 4, 2),
-    "not twice, a player, k = 3": (NotTwice, 3, 2),
-    "PPO, k = 4": (RUNS / "kserver-algorithm", 4, 2),
+    "random ties, k = 4": (_TIES, 4, 2, 4.2634),
+    "random ties, k = 6": (_TIES, 6, 2, 7.4651),
+    "random ties, k = 3, n = 3": (_TIES, 3, 3, 4.3683),
+    "repair, k = 5": ("repair", 5, 2, 7.0346),
+    "reduction, k = 4": ("reduction", 4, 2, 9.7020),
+    "harmonic, k = 5": ("harmonic", 5, 2, 30.9981),
+    "nearest, k = 6": ("nearest", 6, 2, 63.0),
+    "random-mark, k = 4": ("random-mark", 4, 2, 41.4139),
+    "soft work, a function, k = 4": (soft_work, 4, 2, 4.6378),
+    "not twice, a player, k = 3": (NotTwice, 3, 2, 5.3331),
+    "PPO, k = 4": (RUNS / "kserver-algorithm", 4, 2, 4.5907),
 }

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterable
 from numbers import Integral
 from types import TracebackType
-from typing import ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -20,6 +20,7 @@ _LIBRARIES = (
 
 _COPY = "a policy cannot change the arrays of a tree, an instance or a state, so use a .copy()"
 
+MOST_EFFORT = 1000
 MAX_CELLS = 2**27
 """The most numbers that one table may hold: 1 GiB of doubles."""
 
@@ -45,10 +46,11 @@ def whole(name: str, value: object, least: int = 0) -> int:
     return int(value)
 
 
-def checked_effort(effort: object) -> float:
+def checked_effort(effort: Any) -> float:
     """How much work a search may do, in multiples of its default."""
-    if isinstance(effort, bool) or not isinstance(effort, int | float) or not 0 < effort <= 1000:
-        raise InputError(f"effort must be a number above 0 and at most 1000, not {effort!r}")
+    number = isinstance(effort, int | float) and not isinstance(effort, bool)
+    if not (number and 0 < effort <= MOST_EFFORT):
+        raise InputError(f"effort must be a number above 0, up to {MOST_EFFORT}, not {effort!r}")
     return float(effort)
 
 

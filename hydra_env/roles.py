@@ -89,11 +89,19 @@ def method(role: str, policy: Any) -> Callable[..., Any]:
     if not accepts(found, len(arguments)):
         raise InputError(refusal)
     # A module may be written against our own arguments, so only a failure tells that it is not.
-    return partial(_call_module, found, refusal) if is_module(found) else found
+    return partial(_call_network, found, refusal) if _seems_a_network(found) else found
 
 
-def _call_module(module: Any, refusal: str, *arguments: Any) -> Any:
+def _seems_a_network(function: Any) -> bool:
+    """Whether it is a torch network, a method of one, or a function of observations and masks."""
+    code = getattr(function, "__code__", None)
+    names = code.co_varnames[: code.co_argcount] if code else ()
+    takes_masks = any("mask" in name or name.startswith("obs") for name in names)
+    return takes_masks or is_module(function) or is_module(getattr(function, "__self__", None))
+
+
+def _call_network(module: Any, refusal: str, *arguments: Any) -> Any:
     try:
         return module(*arguments)
-    except (TypeError, AttributeError, RuntimeError, KeyError, IndexError) as error:
-        raise InputError(refusal) from error
+    except (TypeError, AttributeError, RuntimeError, LookupError, ValueError) as error:
+        raise InputError(f"{refusal} ({type(error).__name__}: {error})") from error

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from hydra_agents.kserver.adversaries.confine import greedy_code
     from hydra_agents.kserver.algorithms.reduction.algorithm import Reduction
     from hydra_agents.kserver.algorithms.reduction.lazy import LazyReduction
-    from hydra_agents.kserver.ratios.ratio import Ratio, competitive_ratio, optimal_ratio
+    from hydra_agents.kserver.ratio import Ratio, competitive_ratio, optimal_ratio
     from hydra_agents.kserver.ratios.verify import save_certificate, verify_certificate
     from hydra_agents.lifting import lift
     from hydra_agents.pools import AttackPool

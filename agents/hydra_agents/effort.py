@@ -1,5 +1,7 @@
 """How an attack spends its effort, so that more effort never finds less."""
 
+CLEARLY_BELOW = 0.005
+"""An attack that ends below a proved bound by this share has failed. A good one ends closer."""
 _FIRST_ROUNDS = 1 / 64, 1 / 16, 1 / 4, 1.0
 
 

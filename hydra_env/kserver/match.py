@@ -29,10 +29,12 @@ def play(
     adversary: KServerAdversary,
     planned: np.ndarray | None,
     rng: np.random.Generator,
+    auto: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The requests of one match, a row each, and the exact cost of each."""
+    """The requests of one match, a row each, and the exact cost of each. With `auto`, the free
+    requests are played after each of the adversary's, whether it asks for that or not."""
     instance, games = run.instance, run.games
-    auto = planned is None and is_auto(adversary.free_requests)
+    auto |= planned is None and is_auto(adversary.free_requests)
     requests: list[int] = []
     costs: list[float] = []
     with progress("playing", None if planned is None else len(planned)) as advance:

@@ -72,7 +72,7 @@ class _Watched(KServerState):
         self.read = True
         return self.number
 
-    def _games(self) -> KServerGames:  # type: ignore[override]
+    def _games(self) -> KServerGames:
         self.read = True
         return self._state._games()
 

@@ -1,8 +1,10 @@
 """An object's contents as a value, so that copies which agree can merge."""
 
 import random
+import sys
 import types
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -31,6 +33,26 @@ def _takes_self(method: types.FunctionType) -> bool:
     return accepts(method, 1)
 
 
+def _is_generator(thing: object) -> bool:
+    kinds = np.random.Generator | np.random.RandomState | random.Random
+    return isinstance(thing, kinds) or type(thing).__name__ == "Generator"  # torch's too
+
+
+def global_generators() -> object:
+    """Their states, only to compare: another thread may be drawing from them."""
+    legacy: Any = np.random
+    torch_state = getattr(sys.modules.get("torch"), "get_rng_state", tuple)
+    return random.getstate(), Fingerprint((legacy.get_state(legacy=False), torch_state())).value
+
+
+def held_generators(policy: object, others: Iterable[object]) -> list[Hashable]:
+    """The states of the generators that a policy holds, and of those among `others`."""
+    states = Fingerprint(list(filter(_is_generator, others))).generators
+    with suppress(Exception):  # a policy may hold anything
+        states += Fingerprint(policy).generators
+    return states
+
+
 class Fingerprint:
     """`value` is equal for two objects only if all that they hold is. If in doubt, it differs.
 
@@ -57,8 +79,7 @@ class Fingerprint:
             return id, self._seen[id(thing)][0]
         self._seen[id(thing)] = len(self._seen), thing
         found = kind, self._contents(thing)
-        generator = np.random.Generator | np.random.RandomState | random.Random
-        if isinstance(thing, generator) or kind.__name__ == "Generator":  # torch's too
+        if _is_generator(thing):
             self.generators.append(found)
         return found
 

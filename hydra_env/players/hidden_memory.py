@@ -3,8 +3,6 @@
 One that changes itself, or draws random numbers, gets a longer check.
 """
 
-import random
-import sys
 import types
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -14,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hydra_env.players.copying import Copier
-from hydra_env.players.fingerprint import Fingerprint
+from hydra_env.players.fingerprint import Fingerprint, global_generators
 
 SHORT, LONG = 64, 1024
 """Questions in a spot check. Every match with a user's policy waits for at least the first."""
@@ -51,13 +49,6 @@ def _contents(policy: Any) -> object:
     with suppress(Exception):
         return Fingerprint(policy).value
     return object()
-
-
-def global_generators() -> object:
-    """Their states, only to compare: another thread may be drawing from them."""
-    legacy: Any = np.random
-    torch_state = getattr(sys.modules.get("torch"), "get_rng_state", tuple)
-    return random.getstate(), Fingerprint((legacy.get_state(legacy=False), torch_state())).value
 
 
 def stand_in(policy: Any) -> Any:

@@ -16,8 +16,8 @@ from hydra_env.errors import InputError
 from hydra_env.players.coins import Coins, TooManyCopiesError
 from hydra_env.players.copies import Copies, Copy, Crowd, Move
 from hydra_env.players.copying import Player, clone
-from hydra_env.players.fingerprint import Fingerprint, declares_memory
-from hydra_env.players.hidden_memory import LONG, SHORT, global_generators
+from hydra_env.players.fingerprint import Fingerprint, declares_memory, global_generators
+from hydra_env.players.hidden_memory import LONG, SHORT
 
 _MOST_ASKED = 40
 """Moves of copies for each real move. More follows a player with many outcomes for longer."""

@@ -76,7 +76,7 @@ def test_a_kserver_subclass_plays_its_own_answer_and_has_no_theorem(base):
 def test_a_false_declaration_leaves_a_lower_bound_and_its_cause(monkeypatch):
     boastful = declaring(Capped, depends_on="leaves", symmetric=True)
     # The challenge after the proof must catch what the spot check before it misses.
-    monkeypatch.setattr("hydra_agents.hydra.solvers.worst_case.seems_to_depend_on", lambda *_: True)
+    monkeypatch.setattr("hydra_agents.hydra.solvers.proofs.seems_to_depend_on", lambda *_: True)
     found = worst_case("complete:2,3", boastful, width=16)
     assert (found.exact, found.upper, found.cost) == (False, None, pytest.approx(12.1214, abs=1e-4))
     assert "depends_on='leaves'" in found.notes[0]

@@ -9,7 +9,7 @@ import pytest
 
 from hydra_agents import tasks
 from hydra_train.sweep.suite import graded_options
-from support.manual import ROOT, blocks
+from support.manual import blocks
 
 K2, SMALL = "kserver-algorithm-k2-v0", "hydra-algorithm-factorial3-v0"
 LEAST_WORK = """
@@ -43,7 +43,16 @@ def test_the_table_and_the_files_keep_the_kinds_apart(cli):
         "exact",
         "attacked",
     ]
+    assert "hydra-env explain nearest --task" in out
     assert Path("g.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_files_hold_the_effort_and_the_cause_of_a_failure(cli):
+    words = "--timeout", "60", "--effort", "0.5", "--out", "g.csv", "--json"
+    (task,) = json.loads(cli("grade", "herc", "--task", K2, *words)[1])["tasks"]
+    (row,) = csv.DictReader(Path("g.csv").read_text().splitlines())
+    assert (task["effort"], row["effort"], row["attacks"]) == (0.5, "0.5", "1")
+    assert "unknown kserver algorithm" in row["notes"]
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from fnmatch import fnmatchcase
 from importlib.resources import files
 
 from hydra_agents.suite.task import Task
-from hydra_env.errors import unknown
+from hydra_env.errors import InputError, unknown
 
 
 def tasks() -> dict[str, Task]:
@@ -21,6 +21,11 @@ def find_task(task: Task | str) -> Task:
     if isinstance(task, Task):
         return task
     known = tasks()
+    if isinstance(task, list | tuple) or (isinstance(task, str) and "*" in task):
+        raise InputError(
+            "grade takes one task: to grade several, loop over hydra_agents.tasks(), or give a "
+            "pattern to the command hydra-env grade --task"
+        )
     if not isinstance(task, str) or task not in known:
         raise unknown("task", str(task), known)
     return known[task]

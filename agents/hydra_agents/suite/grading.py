@@ -1,38 +1,38 @@
 """A policy's grade on a task."""
 
-from collections.abc import Callable
+import math
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from hydra_agents.effort import CLEARLY_BELOW
 from hydra_agents.hydra.worst_case import worst_case
+from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.kserver.ratios.graph import work_graph
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.ratio import ratio_of
 from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.child import ChildError, checked_limits, in_child
 from hydra_agents.suite.frozen import find_task
-from hydra_agents.suite.task import Task
+from hydra_agents.suite.task import Kind, Task, Value
 from hydra_env import registry
-from hydra_env.errors import InputError, entry_point, whole
+from hydra_env.errors import MOST_EFFORT, InputError, checked_effort, entry_point, whole
 from hydra_env.hydra import policy as hydra
-from hydra_env.hydra.evaluate import evaluate_hydra
-from hydra_env.hydra.specs import make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver import policy as kserver
-from hydra_env.kserver.evaluate import evaluate_kserver
-from hydra_env.kserver.instance import Instance, make_budget
-from hydra_env.numerics import sample_mean
+from hydra_env.kserver.instance import Instance
 
-Kind = Literal["exact", "attacked", "sample mean", "failed"]
-
-_PLAYS = 256
-"""Of an adversary that tosses coins. The floors are means over the same seeds."""
-_ALIKE = 16
-"""An adversary whose first plays all make the same moves is taken to toss none."""
 _ROUNDING = 1e-6
+_SECOND_EFFORT = 4
+"""A failed attack is tried again with so many times the effort."""
+_DOUBTS: list[Kind] = ["exact", "attacked", "measured", "attack failed"]
+"""A mean over trees has the last of its parts' kinds."""
+_MEASURED = (
+    "the value is only measured: the algorithm's state never repeated, so in a longer game its "
+    "ratio may be higher or lower"
+)
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,21 @@ class Grade:
     value: float | None
     """An adversary's cost, or an algorithm's worst case or competitive ratio. None if it failed."""
     kind: Kind
-    """"exact"; "attacked", where a stronger attack may lower the score; "sample mean", for an
-    adversary that tosses coins; or "failed"."""
+    """"exact"; "attacked", where a stronger attack may lower the score; "measured", for a ratio
+    that was seen in a long game and is no bound; "attack failed", which scores at most 0; "sample
+    mean", for an adversary that draws random numbers; or "failed"."""
     interval: tuple[float, float] | None = None
     """The 95% confidence interval of a sample mean's value."""
     notes: list[str] = field(default_factory=list)
     """In words: why it failed, and what else stood in the way."""
-
-
-class _Value(NamedTuple):
-    value: float
-    kind: Kind
-    interval: tuple[float, float] | None = None
-    notes: tuple[str, ...] = ()
+    effort: float = 1.0
+    """The `effort` that was asked for."""
+    attacks: int = 1
+    """The number of `attacks` that was asked for."""
+    attack: dict[str, Any] | None = field(default=None, repr=False)
+    """The moves behind the value: `tree` and `kills`, for the costliest of a task's trees; `prefix`
+    and `cycle`, for a ratio; or a k-server adversary's `requests`. For a sample mean they are
+    those of the first game. None if the grade failed."""
 
 
 @entry_point
@@ -66,25 +68,28 @@ def grade(
     task: Task | str,
     *,
     attacks: int = 1,
+    effort: float = 1.0,
     timeout: float | None = None,
     memory: float | None = None,
 ) -> Grade:
     """Grade a policy in any form on a task, or on the task of that name. Grades repeat.
 
-    An algorithm whose value is not proved meets so many `attacks`, and the strongest counts.
+    An algorithm whose value is not proved meets so many `attacks`, each with a seed of its own,
+    and the strongest counts. `effort` scales the work of each.
 
     With `timeout`, in seconds, it is graded in a child process, which may take `memory` gigabytes
     (4). A policy that crashes, hangs or breaks the rules there gets the score −1, and its cause in
     `notes`. This is no sandbox: the policy can do all that you can.
     """
     task, limits = find_task(task), checked_limits(timeout, memory)
-    attacks = whole("attacks", attacks, 1)
+    attacks, effort = whole("attacks", attacks, 1), checked_effort(effort)
     if limits is None:
-        return graded(policy, task, attacks)
+        return graded(policy, task, attacks, effort)
+    task.setting()  # a fault of the task is not the policy's
     try:
-        fields = in_child(graded, (_portable(policy), task, attacks), limits)
+        fields = in_child(graded, (_portable(policy), task, attacks, effort), limits)
     except ChildError as cause:
-        return Grade(task.name, -1.0, None, "failed", notes=[str(cause)])
+        return Grade(task.name, -1.0, None, "failed", None, [str(cause)], effort, attacks)
     return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
 
 
@@ -97,117 +102,82 @@ def _portable(policy: Any) -> Any:
     return policy
 
 
-def graded(policy: Any, task: Task, attacks: int = 1, *, effort: float = 1.0) -> Grade:
-    """`effort` scales each attack on an algorithm."""
+def graded(policy: Any, task: Task, attacks: int = 1, effort: float = 1.0) -> Grade:
+    """`grade` in this process."""
     if task.is_adversary:
-        found = _adversary_value(policy, task)
+        found = adversary_value(policy, task)
     else:
-        found = _algorithm_value(policy, task, effort, attacks)
-    return Grade(task.name, task.score(found.value), *found[:3], list(dict.fromkeys(found.notes)))
+        found = _algorithm_value(policy, task, attacks, effort)
+        if found.kind == "attack failed" and effort * _SECOND_EFFORT <= MOST_EFFORT:
+            found = _algorithm_value(policy, task, attacks, effort * _SECOND_EFFORT)
+    _check_possible(found, task)
+    score, notes = task.score(found.value), list(dict.fromkeys(found.notes))
+    score = min(score, 0.0) if found.kind == "attack failed" else score
+    return Grade(task.name, score, *found[:2], found.interval, notes, effort, attacks, found.attack)
 
 
-def _algorithm_value(policy: Any, task: Task, effort: float, attacks: int) -> _Value:
-    cases = [_strongest(policy, instance, effort, attacks) for instance in _instances(task)]
-    kind: Kind = "exact" if all(case.kind == "exact" for case in cases) else "attacked"
-    notes = (note for case in cases for note in case.notes)
-    found = _Value(float(np.mean([case.value for case in cases])), kind, None, (*notes,))
-    return found if task.best_is == "record" else _not_below(found, task.best)
+def _check_possible(found: Value, task: Task) -> None:
+    if not found.value >= 0:
+        raise InputError(f"the policy's cost came out as {found.value}, which is no cost")
+    beyond = found.value - task.best if task.is_adversary else task.best - found.value
+    if task.best_is != "record" and beyond > _ROUNDING:
+        raise InputError(
+            f"the value {found.value:.4f} lies beyond the proved {task.best_is} of {task.name}, "
+            f"{task.best:.4f}: what the policy declares is false, or the task's best is"
+        )
 
 
-def _strongest(policy: Any, instance: Tree | Instance, effort: float, attacks: int) -> _Value:
+def _algorithm_value(policy: Any, task: Task, attacks: int, effort: float) -> Value:
+    cases = [_strongest(policy, instance, attacks, effort) for instance in task.instances()]
+    found = Value(
+        float(np.mean([case.value for case in cases])),
+        max((case.kind for case in cases), key=_DOUBTS.index),
+        max(cases, key=lambda case: case.value).attack,
+        tuple(note for case in cases for note in case.notes),
+    )
+    shortfall = -math.inf if task.best_is == "record" else task.best - found.value
+    if shortfall > CLEARLY_BELOW * task.best and found.kind != "exact":
+        note = (
+            f"the attack failed: at effort {effort:g} it found {found.value:.4f}, and every "
+            f"algorithm can be made to pay {task.best:.4f}"
+        )
+        return found._replace(value=task.best, kind="attack failed", notes=(note, *found.notes))
+    is_close = shortfall > 0 and (found.kind != "exact" or shortfall <= _ROUNDING)
+    return found._replace(value=task.best) if is_close else found
+
+
+def _strongest(policy: Any, instance: Tree | Instance, attacks: int, effort: float) -> Value:
     """The costliest of the attacks with the seeds 0, 1, …, or the first that is a proof."""
     found = []
     for seed in range(attacks):
-        if isinstance(instance, Tree):
-            case = worst_case(instance, policy, effort=effort, seed=seed)
-            value, exact, notes = case.cost, case.exact, case.notes
-        else:
-            algorithm = kserver.make_algorithm(policy, instance)
-            ratio = ratio_of(algorithm, instance, False, effort, upper=False, seed=seed)
-            value, exact, notes = ratio.lower, ratio.exact, ratio.notes
-        if exact:
-            return _Value(value, "exact", None, (*notes,))
-        found.append(_Value(value, "attacked", None, (*notes,)))
-    return max(found, key=lambda attack: attack.value)
+        attack = _on_tree if isinstance(instance, Tree) else _on_servers
+        found.append(attack(policy, instance, effort, seed))
+        if found[-1].kind == "exact":
+            return found[-1]
+    return max(found, key=lambda attack: (attack.value, attack.kind != "attack failed"))
 
 
-def _not_below(found: _Value, least: float) -> _Value:
-    """Every algorithm can be made to pay `least`."""
-    if found.value >= least - _ROUNDING:
-        return found._replace(value=max(found.value, least))
-    cause = f"{found.value:.4f}, and every algorithm can be made to pay {least:.4f}"
-    if found.kind == "exact":
-        raise InputError(f"what the algorithm declares is false: that would give at most {cause}")
-    return found._replace(value=least, notes=(f"the attack failed: it found {cause}", *found.notes))
+def _on_tree(policy: Any, tree: Any, effort: float, seed: int) -> Value:
+    case = worst_case(tree, policy, effort=effort, seed=seed)
+    kills = {"tree": tree.name, "kills": case.kills}
+    return Value(case.cost, "exact" if case.exact else "attacked", kills, (*case.notes,))
+
+
+def _on_servers(policy: Any, instance: Any, effort: float, seed: int) -> Value:
+    algorithm = kserver.make_algorithm(policy, instance)
+    ratio = ratio_of(algorithm, instance, False, effort, upper=False, seed=seed)
+    kind: Kind = "exact" if ratio.exact else "measured" if ratio.measured else "attacked"
+    cycle = {"prefix": list(map(list, ratio.prefix)), "cycle": list(map(list, ratio.cycle))}
+    notes = *[_MEASURED] * ratio.measured, *ratio.notes
+    return Value(ratio.lower, "attack failed" if ratio.attack_failed else kind, cycle, notes)
 
 
 def check_policy(policy: Any, task: Task) -> None:
     """Refuses a policy that cannot play the task, before any work is done."""
-    for instance in _instances(task):
+    for instance in task.instances():
         if isinstance(instance, Tree):
             (hydra.make_adversary if task.is_adversary else hydra.make_algorithm)(policy, instance)
         elif task.is_adversary:
             kserver.instance_and_adversary(instance.k, instance.n, instance.start, policy)
         elif isinstance(kserver.make_algorithm(policy, instance), TableAlgorithm):
             work_graph(system_of(instance, False), 0)  # the table itself may take minutes
-
-
-def _instances(task: Task) -> list[Any]:
-    if task.role.startswith("kserver"):
-        return [Instance(task.kwargs.get("k"), task.kwargs.get("n", 2), task.kwargs.get("start"))]
-    return list(map(make_tree, task.trees or [task.kwargs.get("tree", "factorial:4")]))
-
-
-def _adversary_value(policy: Any, task: Task) -> _Value:
-    matches = [_matches(policy, task, instance) for instance in _instances(task)]
-    costs, moves, notes = [], [], dict[str, None]()
-    for seed in range(_PLAYS):
-        plays = [match(seed) for match in matches]
-        costs.append(float(np.mean([play.cost for play in plays])))
-        moves.append([play.moves for play in plays])
-        notes |= dict.fromkeys(note for play in plays for note in play.notes)
-        known = all(play.deterministic for play in plays)
-        if (known or len(moves) == _ALIKE) and moves.count(moves[0]) == len(moves):
-            return _Value(costs[0], "exact", None, (*notes,))
-    mean, interval = sample_mean(np.array(costs))
-    return _Value(mean, "sample mean", interval, (*notes,))
-
-
-class _Play(NamedTuple):
-    cost: float
-    moves: list[Any]
-    deterministic: bool
-    notes: tuple[str, ...] = ()
-
-
-def _matches(policy: Any, task: Task, instance: Tree | Instance) -> Callable[[int], _Play]:
-    """The adversary's match of each seed, under the rules of the task's environment.
-
-    Each match makes the adversary afresh, so that a class carries nothing from one to the next.
-    """
-    if isinstance(instance, Tree):
-        opponent = hydra.make_algorithm(task.kwargs.get("algorithm", "herc"), instance)
-
-        def on_tree(seed: int) -> _Play:
-            adversary = hydra.make_adversary(policy, instance)
-            result = evaluate_hydra(instance, opponent, adversary, seed)
-            return _Play(result.cost, result.kills, adversary.deterministic)
-
-        return on_tree
-
-    k, n, start = instance.k, instance.n, instance.start
-    algorithm = kserver.make_algorithm(task.kwargs.get("algorithm", "reduction"), instance)
-    opt, most = make_budget(task.kwargs.get("opt_budget"), task.kwargs.get("max_requests")).limits
-
-    def on_servers(seed: int) -> _Play:
-        adversary = kserver.instance_and_adversary(k, n, start, policy)[1]
-        result = evaluate_kserver(k, n, algorithm, adversary, opt, most, seed, start=start)
-        notes = [f"only the first {most} requests count, free ones included"]
-        return _Play(
-            sum(result.step_costs[:most]),
-            result.requests[:most],
-            adversary.deterministic,
-            (*notes,) if len(result.requests) > most else (),
-        )
-
-    return on_servers

@@ -1,19 +1,37 @@
 """What a task is, and its scale."""
 
+import inspect
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
+
+import gymnasium as gym
 
 from hydra_env import registry
-from hydra_env.errors import InputError, unknown
+from hydra_env.envs.episodes import Setting
+from hydra_env.errors import InputError, unknown, unknown_argument
+from hydra_env.hydra.specs import make_tree
 
 BestIs = Literal["optimum", "bound", "record"]
+Kind = Literal["exact", "attacked", "measured", "attack failed", "sample mean", "failed"]
+_GYMNASIUMS_ARGUMENTS = "max_episode_steps", "disable_env_checker"
 FLOOR_POLICIES = {
     "hydra-adversary": "random",
     "hydra-algorithm": "herc",
     "kserver-adversary": "random",
     "kserver-algorithm": "reduction",
 }
+
+
+class Value(NamedTuple):
+    """A policy's figure on a task, before it is put on the scale. `Grade` has the same fields."""
+
+    value: float
+    kind: Kind
+    attack: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    interval: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,37 @@ class Task:
         if not 0 < gain < math.inf:
             side = "above" if self.is_adversary else "below"
             raise InputError(f"the best of {self.name} must be a number {side} its floor")
+        if not isinstance(self.kwargs, Mapping):
+            raise InputError(f"kwargs is a dict of arguments for gym.make, not {self.kwargs!r}")
+        if isinstance(self.trees, str):
+            raise InputError(f"trees is a tuple of trees, such as ({self.trees!r},)")
+        for name in self.kwargs:
+            if name not in (*self._parameters, *_GYMNASIUMS_ARGUMENTS):
+                raise unknown_argument(self._spec.name, name, self._parameters)
+
+    @property
+    def _spec(self) -> Any:
+        return gym.spec(f"hydra_env/{registry.environment_name(self.env_id)}-v0")
+
+    @property
+    def _parameters(self) -> Mapping[str, inspect.Parameter]:
+        return inspect.signature(registry.load(self._spec.entry_point)).parameters
+
+    def argument(self, name: str) -> Any:
+        """An argument of the environment: as `kwargs` has it, or else its default."""
+        return self.kwargs.get(name, self._parameters[name].default)
+
+    def setting(self) -> Setting:
+        """The game that the environment plays. It is made for this, and so checks `kwargs`."""
+        env: Any = gym.make(self._spec, **self.kwargs).unwrapped
+        for tree in self.trees:
+            env.reset(seed=0, options={"tree": tree})
+        return env.setting
+
+    def instances(self) -> list[Any]:
+        """The trees that it is graded on, or its one k-server instance."""
+        instance = self.setting().instance
+        return list(map(make_tree, self.trees)) or [instance]
 
     @property
     def is_adversary(self) -> bool:

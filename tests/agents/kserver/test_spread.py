@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio, lift, optimal_ratio
 from hydra_agents.kserver.ratios import ratio
-from hydra_agents.kserver.ratios.algorithm.tracked import Attack
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
 from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
 from hydra_env import InputError, Instance, TooLargeError, evaluate_kserver
 from hydra_env.kserver.free import SWEEPS, TOLERANCE, play_free_requests
@@ -100,10 +100,10 @@ def test_deterministic_algorithms_past_the_listing_of_states(algorithm, k, lower
 
 
 def test_a_failed_attack_gives_the_optimums_bound_and_says_so(monkeypatch):
-    monkeypatch.setattr(ratio, "search_cycle", lambda *_: Attack([], [0, 7], 1.0, True))
+    monkeypatch.setattr(ratio, "attack", lambda *_: [Cycle([], [0, 7], 1.0, True)])
     found = competitive_ratio("repair", 3, effort=0.01)
     assert found.lower == optimal_ratio(3).lower
-    assert "the attack failed" in found.notes[0]
+    assert ("the attack failed" in found.notes[0], found.attack_failed) == (True, True)
 
 
 def test_sizes_past_the_limits_are_refused():

@@ -9,12 +9,16 @@ from hypothesis import strategies as st
 
 import hydra_env
 from hydra_agents import Task, game_value, grade, lift, optimal_ratio, tasks, worst_case
-from hydra_agents.suite.grading import graded
 from hydra_env import InputError
 
 TASKS = tasks()
 SOLVED = [name for name, task in TASKS.items() if task.best_is == "optimum"]
 CHEAP = [name for name in TASKS if name[-5:-3] not in ("k4", "k5", "k6")]
+
+
+def half_lazy(state, mass):
+    kept = mass * state.alive / 2
+    return kept + (1 - kept.sum()) * state.alive / state.alive.sum()
 
 
 def uniformly(shown, masks):
@@ -76,11 +80,14 @@ def test_an_unbounded_ratio_scores_minus_one():
 
 
 def test_an_attacked_grade_says_so_and_repeats():
-    task = Task("mine", "hydra_env/HydraAlgorithm-v0", {"tree": "complete:2,3"}, 12, 5, "record")
+    task = Task("mine", "hydra_env/HydraAlgorithm-v0", {"tree": "random:30,1"}, 30, 5, "record")
     policy = lift(task.env_id, uniformly)
-    found = grade(policy, task)
-    assert (found.kind, found) == ("attacked", grade(policy, task))
-    assert found.value == worst_case("complete:2,3", policy).cost
+    found = grade(policy, task, effort=0.1, attacks=2)
+    assert (found.kind, found.effort, found.attacks) == ("attacked", 0.1, 2)
+    assert found == grade(policy, task, effort=0.1, attacks=2)
+    assert found.value >= worst_case("random:30,1", policy, effort=0.1).cost
+    replayed = hydra_env.evaluate_hydra(found.attack["tree"], policy, found.attack["kills"])
+    assert replayed.cost == pytest.approx(found.value)
 
 
 def test_the_strongest_attack_on_each_tree_counts():
@@ -88,7 +95,7 @@ def test_the_strongest_attack_on_each_tree_counts():
     costs = np.array(
         [[worst_case(t, "uniform", effort=0.02, seed=s).cost for s in range(3)] for t in task.trees]
     )
-    found = graded("uniform", task, effort=0.02, attacks=3)
+    found = grade("uniform", task, effort=0.02, attacks=3)
     assert costs[:, 0].mean() < found.value == pytest.approx(costs.max(axis=1).mean())
 
 
@@ -98,10 +105,10 @@ def test_a_proof_ends_the_attacks():
 
 def test_an_attack_that_ends_below_a_bound_has_failed():
     task = Task("mine", "hydra_env/HydraAlgorithm-v0", {"tree": "complete:2,3"}, 99, 90, "bound")
-    found = grade("uniform", task)
-    assert (found.score, found.value) == (1, 90)
-    assert "the attack failed" in found.notes[0]
-    assert grade("uniform", replace(task, best_is="record")).score > 1
+    found = grade(half_lazy, task, effort=0.02)
+    assert (found.score, found.value, found.kind) == (0, 90, "attack failed")
+    assert "the attack failed: at effort 0.08" in found.notes[0]
+    assert grade(half_lazy, replace(task, best_is="record"), effort=0.02).score > 1
 
 
 def test_a_false_theorem_cannot_pass_the_optimum():

@@ -29,6 +29,7 @@ def grade(
     attacks: Annotated[
         int, Option(help="Attack an algorithm so often, with fresh seeds. The strongest counts.")
     ] = 1,
+    effort: Annotated[float, Option(help="Scales the work of each attack.")] = 1.0,
     timeout: Annotated[
         float | None,
         Option(help="Seconds for each task, in a child process. A failure then scores -1."),
@@ -42,7 +43,7 @@ def grade(
     --timeout is no sandbox: the policy can do all that you can.
     """
     from hydra_agents.suite import frozen, grading
-    from hydra_train.reports.grades import grade_fields, grade_table, plot_grades
+    from hydra_train.reports.grades import grade_csv, grade_fields, grade_table, plot_grades
 
     chosen, spec = frozen.matching_tasks(task), o.policy(policy)
     o.check_outputs(out)
@@ -50,11 +51,11 @@ def grade(
         for one in chosen if timeout is None else ():  # else even its import is the child's
             grading.check_policy(spec, one)
         grades = [
-            grading.grade(spec, one, attacks=attacks, timeout=timeout, memory=memory)
+            grading.grade(spec, one, attacks=attacks, effort=effort, timeout=timeout, memory=memory)
             for one in chosen
         ]
     table = grade_table(policy, chosen, grades)
-    texts = {"text": table.text(), "markdown": table.markdown(), "csv": table.csv()}
+    texts = {"text": table.text(), "markdown": table.markdown(), "csv": grade_csv(table, grades)}
     texts["json"] = json_text(grade_fields(chosen, grades))
     with o.printing_last(texts["json" if as_json else "text"]):
         o.write_outputs(out, lambda name: texts[name], lambda to: plot_grades(policy, grades, to))

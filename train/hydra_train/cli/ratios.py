@@ -66,11 +66,12 @@ def solve_kserver(
         fields = {"algorithm": algorithm, "k": instance.k, "n": instance.n, "paging": paging}
         fields |= {**_bounds(found.lower, found.upper), "exact": found.exact}
         fields["fraction"] = None if found.fraction is None else str(found.fraction)
-        for name in "measured", "method", "prefix", "cycle", "notes":
+        for name in "measured", "weak", "attack_failed", "method", "prefix", "cycle", "notes":
             fields[name] = getattr(found, name)
         text = json_text(fields)
     else:
         ratio = _bracket(found.fraction or found.lower, found.fraction or found.upper)
+        ratio += "; the attack was weak" * found.weak
         where = f"k = {instance.k}, with {instance.n[0]} pages" if paging else instance
         attack = {"prefix": found.prefix, "cycle": found.cycle} if found.cycle else {}
         text = lines(

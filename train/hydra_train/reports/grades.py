@@ -1,8 +1,9 @@
 """Tasks and grades as tables, and grades as a picture."""
 
 import math
+import shlex
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -17,10 +18,12 @@ from hydra_train.reports.tables import Table, printable
 _LOOKS: dict[str, dict[str, Any]] = {
     "exact": {"facecolor": canvas.BLUE},
     "attacked": {"facecolor": canvas.ORANGE, "hatch": "//"},
+    "measured": {"facecolor": canvas.ORANGE, "hatch": "oo"},
+    "attack failed": {"facecolor": canvas.PALE, "hatch": "//"},
     "sample mean": {"facecolor": canvas.SKY, "hatch": ".."},
     "failed": {"facecolor": canvas.PALE, "hatch": "xx"},
 }
-_ATTACKED = "An attacked score may be too high. More --attacks may lower it."
+_ATTACKED = "An attacked score may be too high. More --effort or --attacks may lower it."
 
 
 def task_table(tasks: Sequence[Task]) -> Table:
@@ -44,8 +47,18 @@ def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> 
             low, high = grade.interval
             notes.append(f"{grade.task}: the value is from {low:.4f} to {high:.4f}, at 95%")
         notes += [f"{grade.task}: {note}" for note in grade.notes]
+    if explained := [grade.task for grade in grades if grade.attack]:
+        command = shlex.join(["hydra-env", "explain", policy, "--task", explained[0]])
+        notes.append(f"To see the moves behind a value: {command}")
     columns = ["task", "score", "kind", "value", "floor", "best", "best is"]
     return Table(f"Grades of {policy}", columns, rows, notes)
+
+
+def grade_csv(table: Table, grades: Sequence[Grade]) -> str:
+    """A file has no room for notes below the table, so they get a column."""
+    more = ([grade.effort, grade.attacks, "; ".join(grade.notes)] for grade in grades)
+    rows = [row + cells for row, cells in zip(table.rows, more, strict=True)]
+    return replace(table, columns=[*table.columns, "effort", "attacks", "notes"], rows=rows).csv()
 
 
 def grade_fields(tasks: Sequence[Task], grades: Sequence[Grade]) -> dict[str, Any]:
@@ -54,6 +67,7 @@ def grade_fields(tasks: Sequence[Task], grades: Sequence[Grade]) -> dict[str, An
     for task, grade in zip(tasks, grades, strict=True):
         unbounded = grade.value == math.inf
         row = asdict(grade) | {"value": None if unbounded else grade.value, "unbounded": unbounded}
+        del row["attack"]
         rows.append(row | {"floor": task.floor, "best": task.best, "best_is": task.best_is})
     mean = fmean(grade.score for grade in grades)
     return {"score": mean, "score_by_kind": _means(grades), "tasks": rows}

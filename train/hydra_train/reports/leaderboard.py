@@ -6,10 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from hydra_agents.kserver.adversaries.cycle import unrolled
-from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
+from hydra_agents.kserver.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
 from hydra_agents.kserver.ratios.optimum.bounds import is_quick
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
 from hydra_agents.kserver.ratios.system import MAX_STATES, system_of
 from hydra_agents.kserver.ratios.verify import verify_certificate
 from hydra_agents.runs import Run
@@ -170,7 +170,7 @@ def _with_ratios(table: Comparison, ratios: dict[str, Ratio]) -> Comparison:
         if found.lower == math.inf:
             return [None, None, "unbounded" + ", measured" * found.measured]
         kind = "exact" if found.exact else "measured" if found.measured else "lower bound"
-        return [found.lower, found.upper, kind]
+        return [found.lower, found.upper, kind + ", weak attack" * found.weak]
 
     def rank(row: list[Any]) -> tuple[bool, float]:
         return row[0] not in ratios, round(ratios[row[0]].lower, 9) if row[0] in ratios else 0

@@ -11,7 +11,7 @@ from hydra_agents.hydra.adversaries import confine as hydra_confine
 from hydra_agents.hydra.algorithms.herc import Herc
 from hydra_agents.hydra.worst_case import worst_case
 from hydra_agents.kserver.adversaries import confine
-from hydra_agents.kserver.ratios.ratio import competitive_ratio, optimal_ratio
+from hydra_agents.kserver.ratio import competitive_ratio, optimal_ratio
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import make_tree

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import check_policy, graded
 from hydra_agents.suite.task import Task

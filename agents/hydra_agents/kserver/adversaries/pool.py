@@ -5,9 +5,10 @@ from typing import Any, cast
 import numpy as np
 
 from hydra_agents.kserver.adversaries.cycle import Spread
-from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES, Climb
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, WorkFunction
+from hydra_agents.kserver.ratio import Ratio, ratio_of
+from hydra_agents.kserver.ratios.attack.climbing import Climb
 from hydra_agents.kserver.ratios.attack.legs import Strategies
-from hydra_agents.kserver.ratios.ratio import Ratio, ratio_of
 from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
@@ -61,7 +62,8 @@ class CyclePool(AttackPool, KServerAdversary):
         climb = Climb(
             algorithm, instance, _EFFORT, self._turn, _LEG_PER_CONFIGURATION * instance.size
         )
-        self._strategies = climb.improve(self._strategies) if self._strategies else climb.search()
+        known = self._strategies
+        self._strategies = climb.improve(known) if known else climb.search(WorkFunction("random"))
         found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
         if self._turn % _SEARCH_EVERY == 2 and instance.size <= _MOST_SEARCHED:
             found.append(self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))

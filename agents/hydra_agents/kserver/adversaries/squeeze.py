@@ -6,12 +6,12 @@ OPT nothing, and drive nearly all of the mass onto the last one. Then it request
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.attack.greedy import squeezing_request
 from hydra_env.declarations import lapses
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.protocol import KServerAdversary
 from hydra_env.kserver.rules import KServerState, miss_probabilities
-from hydra_env.numerics import likeliest
 
 
 class Squeeze(KServerAdversary):
@@ -39,6 +39,4 @@ class Squeeze(KServerAdversary):
         tables = np.array([distribution.ravel(), optimal])
         miss, optima_missed = miss_probabilities(state.instance, tables)[:, self._requests]
         free = optima_missed < optimal.sum()
-        if not free.all() and miss[free].sum() <= self.tolerance:
-            free = ~free
-        return int(self._requests[likeliest(np.where(free, miss, -1))])
+        return int(self._requests[squeezing_request(miss, free, self.tolerance)])

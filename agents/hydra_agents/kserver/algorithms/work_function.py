@@ -9,6 +9,8 @@ from hydra_env.kserver.protocol import OneServerAlgorithm
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
 from hydra_env.kserver.run import KServerRun
 
+RANDOM_TIES = "work-function:ties=random"
+"""The baseline: the best simple algorithm known."""
 _TIES = "first", "random"
 
 

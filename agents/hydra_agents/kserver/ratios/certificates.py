@@ -7,7 +7,7 @@ import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.machine import Product
 from hydra_agents.kserver.ratios.algorithm.potential import VECTOR_UNIT, Potential, mixtures
-from hydra_agents.kserver.ratios.algorithm.tracked import Attack
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
 from hydra_agents.kserver.ratios.checker import FORMAT_VERSION, checksum
 from hydra_agents.kserver.ratios.optimum.chain import Chain
 from hydra_agents.kserver.ratios.optimum.table import MassTable
@@ -143,7 +143,7 @@ def of_machine(product: Product) -> Json:
     return draft.finish("algorithm", product.ratio, product.ratio, machine=proof, attack=attack)
 
 
-def of_potential(system: System, potential: Potential, attack: Attack) -> Json:
+def of_potential(system: System, potential: Potential, attack: Cycle) -> Json:
     draft, (model, vectors, ratio), nodes = _Draft(system), potential, []
     chances = np.floor(model.moves * _CHANCE_UNIT).astype(np.int64)
     largest = chances.argmax(axis=3)[..., None] == np.arange(system.size)
@@ -169,7 +169,7 @@ def of_potential(system: System, potential: Potential, attack: Attack) -> Json:
     return draft.finish("algorithm", lower, ratio, markov=markov, attack=cycle)
 
 
-def _markov_attack(system: System, potential: Potential, attack: Attack) -> tuple[Fraction, Json]:
+def _markov_attack(system: System, potential: Potential, attack: Cycle) -> tuple[Fraction, Json]:
     """The attack in each node's own labels, and values that no round of it fails to raise."""
     model, node, frame = potential.model, 0, np.arange(system.size)
     steps: list[tuple[int, int]] = []

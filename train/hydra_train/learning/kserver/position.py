@@ -7,10 +7,10 @@ import torch
 from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.kserver.adversaries.pool import CyclePool
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.kserver.learned.features import observed_server_features, server_feature_count
-from hydra_agents.kserver.ratios.attack.climbing import RANDOM_TIES
-from hydra_agents.kserver.ratios.attack.cycle_search import ALWAYS_BEAM
-from hydra_agents.kserver.ratios.ratio import Ratio, ratio_of
+from hydra_agents.kserver.ratio import Ratio, ratio_of
+from hydra_agents.kserver.ratios.attack.climbing import SMALL
 from hydra_agents.kserver.ratios.system import MAX_LISTED, system_of
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
@@ -37,7 +37,7 @@ class AgainstRandomTies(Learner):
     @property
     def final_effort(self) -> float:
         """Where no beam helps the climb, a network learns to evade a short one."""
-        return self.effort * (_FINAL_EFFORT if self.instance.size > ALWAYS_BEAM else 1)
+        return self.effort * (_FINAL_EFFORT if self.instance.size > SMALL else 1)
 
     def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
         policy = build_policy(self.settings.role, self.network, weights, self.instance)

@@ -91,10 +91,12 @@ class PlayerStates:
         for row in range(len(children)):
             self.members |= dict.fromkeys(children.run.mixture(row))
         if len(self) > _MOST_COPIES:
-            raise NoModelError(
-                f"one play has more than {_MOST_COPIES} states, and {_most_varied(self.members)}. "
-                "If its moves depend on less, such as the order of timestamps, define memory()"
+            advice = (
+                f", and {_most_varied(self.members)}. If its moves depend on less, such as the "
+                "order of timestamps, define memory()"
             )
+            ours = type(next(iter(self.members)).player).__module__.startswith("hydra_agents.")
+            raise NoModelError(f"one play has more than {_MOST_COPIES} states{advice * (not ours)}")
         rows = np.column_stack([self.masses(children), costs])
         return rows.reshape(len(plays), count, -1, len(self) + 1).transpose(0, 2, 1, 3)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.algorithm.cross_check import challenge
+from hydra_agents.kserver.ratios.algorithm.tracing import Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
-from hydra_agents.kserver.ratios.algorithm.watch import Reads
-from hydra_agents.kserver.ratios.algorithm.witness import challenge
 from hydra_agents.kserver.ratios.cycles import Arcs, BestCycle, best_cycle
 from hydra_agents.kserver.ratios.graph import Graph, build_graph
 from hydra_agents.kserver.ratios.optimum.table import common_denominator

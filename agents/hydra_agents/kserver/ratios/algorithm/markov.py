@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.basis import SAME, Basis, Positions, basis_of
+from hydra_agents.kserver.ratios.algorithm.cross_check import challenge
+from hydra_agents.kserver.ratios.algorithm.tracing import PHASE, Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import NoModelError, Subject, TrackedRun
-from hydra_agents.kserver.ratios.algorithm.watch import PHASE, Reads
-from hydra_agents.kserver.ratios.algorithm.witness import challenge
 from hydra_agents.kserver.ratios.graph import least_images
 from hydra_agents.kserver.ratios.system import MAX_LISTED, Symmetries, System
 from hydra_env.kserver.player import PlayerAlgorithm

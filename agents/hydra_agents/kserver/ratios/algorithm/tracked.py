@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.watch import LEVELS, PHASE, WORK, Reads, WatchedGames
+from hydra_agents.kserver.ratios.algorithm.tracing import LEVELS, PHASE, WORK, Reads, WatchedGames
 from hydra_agents.kserver.ratios.system import System, start_of, states_of
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAlgorithm
-from hydra_env.kserver.rules import KServerGames
+from hydra_env.kserver.rules import KServerGames, miss_probabilities
 from hydra_env.rows import Rows
 
 _NO_LIMIT = Budget(None, None)
@@ -25,7 +25,7 @@ class NoModelError(Exception):
     """No potential can be sought for an algorithm. The message says why, and what would help."""
 
 
-class Attack(NamedTuple):
+class Cycle(NamedTuple):
     """The prefix, and then the cycle for ever. Requests are the system's."""
 
     prefix: list[int]
@@ -33,10 +33,10 @@ class Attack(NamedTuple):
     ratio: float = 0.0
     settled: bool = False
     """Whether the algorithm's state repeated. If not, the ratio is that of the later rounds."""
-    growing: bool = False
-    """Whether a longer attack of its kind gave much more than a shorter one."""
-    hurried: bool = False
-    """Whether the algorithm was so slow that the search had work for only a few trials."""
+    doubt: str = ""
+    """Why the algorithm's ratio may be much higher than this, if the attack saw a reason."""
+    attack: str = ""
+    """The name of what found it."""
 
 
 class Subject(NamedTuple):
@@ -108,6 +108,16 @@ class TrackedRun(Rows):
         if self.system.metric is None:
             return self.run.distribution
         return self.run.distribution @ (self.state_of[:, None] == np.arange(self.system.size))
+
+    def miss_chances(self) -> np.ndarray:
+        """By request: the chance that the first row misses it."""
+        if self.system.metric is None:
+            return miss_probabilities(self.run.instance, self.run.distribution[:1])[0]
+        return self.system.misses @ self.masses()[0]
+
+    def free_requests(self) -> Any:
+        """By request: whether it spares an optimum of the first row, so that OPT does not rise."""
+        return (~self.system.misses[:, self.work[0] == 0]).any(axis=1)
 
     def visible(self) -> np.ndarray:
         """By row: all that the algorithm has been seen to read of the game."""

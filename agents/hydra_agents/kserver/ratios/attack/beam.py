@@ -1,8 +1,8 @@
-"""Long costly inputs, by beam search or by `squeeze`, in stages: one for each rise of OPT.
+"""Long costly inputs by beam search, in stages: one for each rise of OPT.
 
 A stage goes on for as long as requests that cost OPT nothing still gain. Plays that are alike up
 to symmetry and rounding compete, and only the costliest goes on. The beam tries every request, so
-it can put an algorithm's memory out of step, as legs cannot; but only among few configurations.
+it can put an algorithm's memory out of step, as climbing cannot; but only among few configurations.
 """
 
 from collections.abc import Iterator
@@ -10,17 +10,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracked import Subject, TrackedRun
-from hydra_env.kserver.policy import make_adversary
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject, TrackedRun
+from hydra_agents.kserver.ratios.attack import climbing
+from hydra_agents.kserver.ratios.attack.attack import Round
+from hydra_agents.kserver.ratios.attack.stages import (
+    STEPS_PER_STATE,
+    Stage,
+    cycles_in,
+    phases_matter,
+)
 
 _MOVES, _SLOWDOWN, _MOST_CELLS = 1500, 12, 2**22
 """At effort 1, the moves tried in one step, and how many times fewer in Python."""
-_WIDE_STEPS, _STEPS_PER_STATE = 4, 400
-"""For each configuration, a stage's steps: with a full beam, and in all. More drain more mass."""
-_LEAST_GAIN, _SQUEEZE_TOLERANCE = 2e-4, 2e-3
+_WIDE_STEPS = 4
+"""For each configuration, the steps of a stage that have a full beam."""
+_LEAST_GAIN = 2e-4
 """A smaller gain ends a stage. Less comes closer to the limit, in a longer input."""
 _LEAST_WIDTH, _LEVELS = 8, 24
 """Plays kept, and steps to which masses are rounded. Finer ones fill the beam with near twins."""
+_OVERRUN = 3
+"""Where the fewest stages take this many times too long, a beam is too slow to add much."""
+_MOST_CONFIGURATIONS = 32
 
 
 class Estimate(NamedTuple):
@@ -35,12 +45,16 @@ class Estimate(NamedTuple):
 ESTIMATES = Estimate(1, 2), Estimate(0, 1)
 
 
-class Stage(NamedTuple):
-    requests: list[int]
-    """The best input so far."""
-    endless: list[int] | None
-    """An input whose last free requests were still gaining when the stage was cut off."""
-    steps: int
+def attack(given: Round) -> Iterator[Cycle]:
+    """A narrow beam takes nearly as long as a wide one, so not every round has one."""
+    climb, size = climbing.climb_of(given), given.subject.system.size
+    most = _MOST_CONFIGURATIONS if climb and climb.start.batched else climbing.SMALL
+    if not climbing.needs_long_inputs(given) or (climb and size > most):
+        return
+    for estimate in ESTIMATES if given.effort >= 1 else ESTIMATES[:1] * (given.number == 0):
+        if given.kept.get("stages", 0) <= _OVERRUN * given.effort or given.number == 0:
+            stages = _stages(given.subject, estimate, phases_matter(given), given.effort)
+            yield from cycles_in(given, stages)
 
 
 class _Path(NamedTuple):
@@ -93,9 +107,7 @@ def _diverse_best(rows: np.ndarray, width: int, scores: tuple[np.ndarray, ...]) 
     return rows[np.argsort(place, kind="stable")[:width]]
 
 
-def beam_stages(
-    subject: Subject, estimate: Estimate, phases: bool, effort: float
-) -> Iterator[Stage]:
+def _stages(subject: Subject, estimate: Estimate, phases: bool, effort: float) -> Iterator[Stage]:
     """Without end. `phases` says whether plays in different phases count as different."""
     plays, scorer, size = (
         TrackedRun(subject),
@@ -109,7 +121,7 @@ def beam_stages(
     while True:
         # The first `going` rows are still in the stage. The rest have raised OPT, and wait.
         going, step, best = len(plays), 0, dict[float, float]()
-        while going and step < _STEPS_PER_STATE * size:
+        while going and step < STEPS_PER_STATE * size:
             step += 1
             parents = np.append(np.repeat(np.arange(going), count), np.arange(going, len(plays)))
             plays, costs, tried = plays[parents], costs[parents], going * count
@@ -132,19 +144,3 @@ def beam_stages(
         yield Stage(_listed(paths[min(going, len(paths) - 1)]), endless, step)
         if going < len(plays):
             plays, costs, paths = plays[np.arange(going, len(plays))], costs[going:], paths[going:]
-
-
-def squeeze_stages(subject: Subject, longest: float) -> Iterator[Stage]:
-    """Without end. No stage is longer than `longest`."""
-    plays, requests = TrackedRun(subject), list[int]()
-    options = f"paging={subject.system.metric is not None},tolerance={_SQUEEZE_TOLERANCE}"
-    adversary = make_adversary(f"squeeze:{options}", subject.instance)
-    adversary.reset(subject.instance)
-    rng, numbers = np.random.default_rng(0), {index: n for n, index in enumerate(plays.indices)}
-    while True:
-        step = risen = 0
-        while not risen and step < min(_STEPS_PER_STATE * subject.system.size, longest):
-            index = adversary.choose(plays.games.state(0), plays.run.distribution[0], rng)
-            requests.append(numbers[index])
-            step, risen = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
-        yield Stage(requests.copy(), None if risen else requests.copy(), step)

@@ -4,24 +4,24 @@ Work is counted in microseconds of a typical core, from each run's `effort`, and
 """
 
 import math
-from collections.abc import Hashable
-from functools import lru_cache
+from collections.abc import Hashable, Iterator
 from itertools import chain
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracked import Attack
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
+from hydra_agents.kserver.ratios.attack.attack import GROWS, Round
 from hydra_agents.kserver.ratios.attack.legs import Legs, Strategies, plain_strategies
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
-RANDOM_TIES = "work-function:ties=random"
-"""The baseline: the best simple algorithm known."""
+SMALL = 16
+"""Up to so many configurations, the attacks that try every request always run too."""
 MAX_STATE_CELLS = 2**22
 """With a larger state, even the shortest legs take many minutes."""
 _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
@@ -40,6 +40,54 @@ _RIVALS = 4
 """Values of `rises` that a climb begins with. They drop out, until one has half of the work."""
 _MOST_ROUNDS = 16
 """Played in the hope that the algorithm's state repeats. More make a longer cycle."""
+_FEW_TRIALS = 8
+"""Fewer do not even cover the plain strategies."""
+_ROUND_SHARE, _SPARRING_SHARE = 0.75, 1.4
+"""Of a round's effort, since it goes on from the earlier rounds; and of that, for sparring."""
+_HURRIED = "the algorithm is so slow that few attacks were tried: its ratio may be much higher"
+_UNSUITED = (
+    "our attacks are weak against an algorithm like this one, whose cost does not repeat from one "
+    "cycle to the next: its ratio may be much higher"
+)
+
+
+def attack(given: Round) -> Iterator[Cycle]:
+    """Each round climbs on from the last, and from what beats the sparring partner."""
+    if (climb := climb_of(given)) is None:
+        return
+    given.kept["climbed"] = reached = given.kept.get("climbed", 0) + _ROUND_SHARE * given.effort
+    if given.number and climb.spent > reached * climb.work:
+        return  # the first trials alone took that long
+    climb.allow(given.effort)
+    known = _sparring(given) if climb.start.algorithm is not given.sparring else None
+    known = _joined(climb.strategies, known) if known and given.number else known
+    climb.improve(known or climb.strategies, _ROUND_SHARE)
+    unsuited = not climb.suffices and (climb.period == 4 or not climb.drained)
+    doubt = _HURRIED if climb.tried < _FEW_TRIALS else _UNSUITED * unsuited
+    yield from (cycle._replace(doubt=cycle.doubt or doubt) for cycle in climb.cycles())
+
+
+def climb_of(given: Round) -> "Climb | None":
+    """The one climb of a search. Paging has none."""
+    algorithm, instance, system = given.subject
+    if system.metric is None and "climbing" not in given.kept:
+        given.kept["climbing"] = Climb(algorithm, instance, given.effort, given.seed)
+    return given.kept.get("climbing")
+
+
+def needs_long_inputs(given: Round) -> bool:
+    """Whether climbing alone may fall short, or other attacks take little time."""
+    climb = climb_of(given)
+    return climb is None or given.subject.system.size <= SMALL or not climb.suffices
+
+
+def _sparring(given: Round) -> Strategies:
+    """Other good algorithms resemble this one, and a trial against it takes the least time."""
+    if "sparring" not in given.kept:
+        given.kept["sparring"] = Climb(given.sparring, given.subject.instance, 1, given.seed)
+    climb, share = given.kept["sparring"], _ROUND_SHARE * _SPARRING_SHARE
+    climb.allow(given.effort)
+    return climb.improve(climb.strategies, share)
 
 
 class Climb:
@@ -59,32 +107,35 @@ class Climb:
                 f"an attack is limited to algorithms whose exact state has {MAX_STATE_CELLS:,} "
                 f"numbers, and this one's has more at {instance}"
             )
-        self.instance, self.effort, self.seed = instance, effort, seed
-        self.rng = np.random.default_rng(seed)
+        self.instance, self.rng = instance, np.random.default_rng(seed)
         self.start = start_run(algorithm, instance, Budget(None, None))
         run = self.start[FIRST]
         for request in self.rng.integers(instance.size, size=(4 * instance.k, 1)):
             run.serve(FIRST, request)  # a player's effort grows with its copies
         self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
         self.spent, self.tried = 0.0, 0
-        usual = max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work)
-        self.longest = int(
-            min(np.clip(_SHORT_LEG * instance.size, usual, _STRETCH * usual), longest)
-        )
-        """The most free requests in a leg."""
+        self.allow(effort, longest)
         affordable = min(
             _MOST_CELLS / algorithm.exact_cells(instance), 8 * _STEP_WORK / self.move_work
         )
         self.children = int(np.clip(affordable, 1, _MOST_CHILDREN))
         self.strategies = plain_strategies(instance, [2], [0], [max(instance.n)])
-        costs, _, drained = self._play(self.strategies, 4)
+        costs, _, self.drained = self._play(self.strategies, 4)
         self.period = next(
             n for n in (1, 2, 4) if np.allclose(costs, np.resize(costs[:n], costs.shape), 2e-3)
         )
         """The legs that judge a strategy: 1 if all cost the same, 2 if all rounds do, or else 4."""
-        self.suffices = self.period == 1 and drained and costs.max() < instance.size
+        self.suffices = self.period == 1 and self.drained and costs.max() < instance.size
         """Whether legs suit it: it seems symmetric and forgetful, and soon stops paying for free
         requests."""
+        self.work = _WORK * self.period if self.start.batched else _SLOW_WORK
+        """What a climb may take at effort 1."""
+
+    def allow(self, effort: float, longest: float = math.inf) -> None:
+        """Set the effort of the next climb, and with it the most free requests in a leg."""
+        usual = max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work)
+        self.effort, enough = effort, _SHORT_LEG * self.instance.size
+        self.longest = int(min(np.clip(enough, usual, _STRETCH * usual), longest))
 
     def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
         """The cost by leg and strategy, OPT by strategy, and whether all legs drained."""
@@ -96,19 +147,20 @@ class Climb:
                 self.spent += _STEP_WORK + self.move_work * len(step.rows)
         return costs, run.games.opt, legs.drained
 
-    def search(self) -> Strategies:
-        """The whole climb. It begins with what beats a good algorithm that is compiled."""
-        instance, effort = self.instance, max(self.effort, min(4 * self.effort, 1))
-        return self.improve(_sparring(instance.n, instance.start, effort, self.seed))
+    def search(self, sparring: KServerAlgorithm) -> Strategies:
+        """A whole climb in one go. It begins with what beats a good algorithm that is compiled."""
+        effort = max(self.effort, min(4 * self.effort, 1))
+        partner = Climb(sparring, self.instance, effort, int(self.rng.integers(2**31)))
+        return self.improve(partner.improve(None, _SPARRING_SHARE))
 
     def improve(self, known: Strategies | None, share: float = 1.0) -> Strategies:
         """Climb from plain strategies and the `known` ones, for a `share` of the usual work."""
         instance, effort = self.instance, self.effort * share
-        budget = self.spent + effort * (_WORK * self.period if self.start.batched else _SLOW_WORK)
+        before, budget = self.spent, effort * self.work
         widths = sorted({2, min(3, max(instance.n)), max(instance.n)})
         trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), _UPWARD, widths)
         trials = _joined(known, trials) if known else trials
-        too_slow = self.children == 1 and self.spent > budget / 2  # for more than the first
+        too_slow = self.children == 1 and before > budget  # for more than the first
         trials = trials.pick(
             np.arange(len(trials.rises))[: 1 if too_slow else _RIVALS * self.children]
         )
@@ -117,7 +169,7 @@ class Climb:
             while done < 1:
                 costs, opt, _ = self._play(trials, self.period)
                 kept, ratios = _joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
-                now = max(self.spent / budget, generation / (_MOST_GENERATIONS * effort))
+                now = max((self.spent - before) / budget, generation / (_MOST_GENERATIONS * effort))
                 advance(now - done)
                 generation, done, self.tried = generation + 1, now, self.tried + len(opt)
                 order = np.argsort(-ratios.round(9), kind="stable")
@@ -131,32 +183,23 @@ class Climb:
         self.strategies = kept
         return kept
 
-    def cycles(self) -> list[Attack]:
+    def cycles(self) -> list[Cycle]:
         """The best strategy's rounds, not yet priced. An algorithm with memory may need several."""
         run, rounds = self.start[FIRST], list[list[int]]()
         legs, seen = Legs(run, self.strategies.pick(FIRST), self.longest), dict[Hashable, int]()
         while len(rounds) < _MOST_ROUNDS:
             state = run.memory(0), run.games.feasible.tobytes()
             if (first := seen.setdefault(state, len(rounds))) < len(rounds):
-                return [Attack([*chain(*rounds[:first])], [*chain(*rounds[first:])])]
+                return [Cycle([*chain(*rounds[:first])], [*chain(*rounds[first:])])]
             rounds.append([int(step.requests[0]) for _ in range(2) for step in legs.play()])
             if self.period < 4 or sum(map(len, rounds)) > self.longest // 2:
                 break
+        doubt = GROWS * (not legs.drained)
         parts = {(0, min(2, len(rounds))), (len(rounds) // 2, len(rounds))}
         return [
-            Attack(
-                [*chain(*rounds[:first])], [*chain(*rounds[first:last])], growing=not legs.drained
-            )
+            Cycle([*chain(*rounds[:first])], [*chain(*rounds[first:last])], doubt=doubt)
             for first, last in sorted(parts)
         ]
-
-
-@lru_cache(maxsize=4)
-def _sparring(n: tuple[int, ...], start: tuple[int, ...], effort: float, seed: int) -> Strategies:
-    """Other good algorithms resemble this one, and a trial against it takes the least time."""
-    instance = Instance(n=n, start=start)
-    algorithm = make_algorithm(RANDOM_TIES, instance)
-    return Climb(algorithm, instance, effort, seed).improve(None, 1.4)
 
 
 def _joined(first: Strategies, second: Strategies) -> Strategies:

@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.algorithm.tracing import Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import (
-    Attack,
+    Cycle,
     NotFiniteError,
     Subject,
     TrackedRun,
 )
-from hydra_agents.kserver.ratios.algorithm.watch import Reads
 from hydra_env.numerics import normalised
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
@@ -30,18 +30,17 @@ _SQUARINGS = 1100
 """2¹¹⁰⁰ rounds outlast the smallest chance that a float can hold."""
 
 
-def price(subject: Subject, reads: Reads | None, attack: Attack) -> Attack:
+def price(subject: Subject, reads: Reads | None, attack: Cycle) -> Cycle:
     """Go round until the algorithm's state and the work function repeat. The rounds up to then
     join the prefix. Without `reads` the algorithm has no known state, and is only measured."""
     try:
         found = _go_round(TrackedRun(subject, reads), attack)
     except NotFiniteError:
         found = _go_round(TrackedRun(subject), attack)
-    found = found._replace(growing=attack.growing)
     return in_the_limit(subject, found) if found.ratio == math.inf else found
 
 
-def in_the_limit(subject: Subject, attack: Attack) -> Attack:
+def in_the_limit(subject: Subject, attack: Cycle) -> Cycle:
     """A settled attack as it ends up, since a tiny chance can go unseen for very many rounds."""
     if not attack.settled:
         return attack
@@ -60,7 +59,7 @@ def in_the_limit(subject: Subject, attack: Attack) -> Attack:
     return attack if same else attack._replace(ratio=ratio)
 
 
-def _go_round(plays: TrackedRun, attack: Attack) -> Attack:
+def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
     prefix, cycle = attack.prefix, attack.cycle
     for request in np.array(prefix, np.int64)[:, None]:
         plays.serve(request)
@@ -71,7 +70,7 @@ def _go_round(plays: TrackedRun, attack: Attack) -> Attack:
             key = plays.keys()[0], plays.work.tobytes()
             if (first := seen.setdefault(key, done)) < done:
                 ratio = _ratio(*totals[done] - totals[first])
-                return Attack(prefix + cycle * first, cycle * (done - first), ratio, True)
+                return Cycle(prefix + cycle * first, cycle * (done - first), ratio, True)
         if done < rounds:
             totals[done + 1] = totals[done]
             for request in np.array(cycle)[:, None]:
@@ -81,7 +80,7 @@ def _go_round(plays: TrackedRun, attack: Attack) -> Attack:
     # Free requests are unbounded only if their cost does not die away.
     earlier = (totals[half, 0] - totals[quarter, 0]) / (half - quarter)
     dying = rise == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
-    return Attack(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, rise))
+    return Cycle(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, rise))
 
 
 def _ratio(cost: float, rise: float) -> float:

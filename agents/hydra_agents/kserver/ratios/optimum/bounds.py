@@ -66,7 +66,8 @@ def optimum_above(ratio: float, instance: Instance, paging: bool) -> float | Non
     if paging:
         floor = float(harmonic_numbers(instance.k)[-1])  # Fiat et al.
     elif ratio < k + 1:  # no optimum that can be solved comes near that
-        for system in {system_of(size, False) for size in (instance, Instance(k))}:
+        smaller = instance, Instance(k), Instance(min(k, _MOST_SERVERS - 1))
+        for system in {system_of(size, False) for size in smaller}:
             if is_quick(system) and ratio < best_table(system, _ROUGH_EFFORT).ratio:
                 floor = max(floor, float(best_chain(system, 1.0).ratio))
     return floor if floor > ratio + 1e-9 else None

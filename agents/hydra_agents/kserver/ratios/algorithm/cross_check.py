@@ -1,13 +1,12 @@
-"""Second witnesses for a ratio: plain play, which is not watched and believes no declaration."""
+"""The cross-check of a ratio: plain play, which is not traced and believes no declaration."""
 
 from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.patience import patient_input
 from hydra_agents.kserver.ratios.algorithm.tracked import (
-    Attack,
+    Cycle,
     NotFiniteError,
     Subject,
     TrackedRun,
@@ -17,6 +16,7 @@ from hydra_env.errors import InputError
 from hydra_env.kserver.player import has_memory_method
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.run import KServerRun
+from hydra_env.numerics import likeliest
 
 _RANDOM_INPUTS, _SHORT, _LONG = 4, 200, 1000
 """Longer inputs catch a rarer fault, and each request of a user's is a call into Python."""
@@ -42,7 +42,7 @@ def challenge(subject: Subject, target: np.ndarray, costs: Costs) -> None:
         return
     favourites = rng.integers(count, size=(_LONG // _SPELL, 3))
     spells = np.take_along_axis(favourites, rng.integers(3, size=(len(favourites), _SPELL)), 1)
-    attack = np.resize(patient_input(subject, 4, 8), _LONG)
+    attack = np.resize(waiting_input(subject, 4, 8), _LONG)
     long = np.array([rng.integers(count, size=_LONG), spells.ravel(), attack])
     _compare(TrackedRun(subject), long, target, costs, 1e-9)
     old = TrackedRun(subject)
@@ -51,6 +51,33 @@ def challenge(subject: Subject, target: np.ndarray, costs: Costs) -> None:
     # Such numbers round worse, and may overflow in code that is right for any real input.
     with suppress(ArithmeticError, InputError, IndexError), np.errstate(all="ignore"):
         _compare(old, short, target, costs, 1e-4)
+
+
+def waiting_input(subject: Subject, repeats: int, rises: int) -> list[int]:
+    """Takes what is free for a fixed number of steps. Before each rise of OPT it then `repeats`
+    the requests that cost nobody anything, which feeds any counter."""
+    plays, requests = TrackedRun(subject), list[int]()
+    system = subject.system
+
+    def serve(request: int) -> None:
+        requests.append(request)
+        plays.serve(np.array([request]))
+
+    for _ in range(rises):
+        for _ in range(repeats * len(system.requests)):
+            missed, free = plays.miss_chances(), plays.free_requests()
+            if not (missed * free).any():
+                break
+            serve(int(likeliest(missed * free)))
+        for request in list(range(len(system.requests))) * repeats:
+            missed, free = plays.miss_chances(), plays.free_requests()
+            if free[request] and missed[request] == 0:
+                serve(request)
+        while plays.free_requests().all():  # until one request can miss all optima
+            serve(int(system.misses[:, plays.work[0].argmin()].argmax()))
+        missed, free = plays.miss_chances(), plays.free_requests()
+        serve(int(likeliest(np.where(free, -1, missed))))
+    return requests
 
 
 def _compare(
@@ -74,7 +101,7 @@ def _cause(algorithm: KServerAlgorithm) -> str:
     return "it answers one state in two ways, so it keeps a counter or a generator aside"
 
 
-def replay(fresh: Subject, attack: Attack) -> None:
+def replay(fresh: Subject, attack: Cycle) -> None:
     """Raise unless an algorithm that has not played yet pays what the attack claims, round after
     round: NotFiniteError if its state was misjudged, and InputError if its play was."""
     algorithm, instance, system = fresh
@@ -99,3 +126,14 @@ def replay(fresh: Subject, attack: Attack) -> None:
 def _is_defined_by_answer(algorithm: KServerAlgorithm) -> bool:
     own = [overrides(algorithm, KServerAlgorithm, name) for name in ("answer", "start_coins")]
     return own == [True, False]
+
+
+def seems_deterministic(subject: Subject, cycle: Cycle) -> bool:
+    """Whether it stays on one configuration through a cycle, and through a long random input."""
+    plays, rng = TrackedRun(subject), np.random.default_rng(0)
+    requests = *rng.integers(len(subject.system.requests), size=_LONG), *cycle.prefix, *cycle.cycle
+    for request in np.array(requests)[:, None]:
+        plays.serve(request)
+        if np.count_nonzero(plays.run.distribution) > 1:
+            return False
+    return True

@@ -10,20 +10,22 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from hydra_agents.effort import CLEARLY_BELOW, rounds
+from hydra_agents.kserver.algorithms.work_function import WorkFunction
 from hydra_agents.kserver.ratios import certificates
+from hydra_agents.kserver.ratios.algorithm.cross_check import replay, seems_deterministic
 from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
 from hydra_agents.kserver.ratios.algorithm.markov import markov_model
 from hydra_agents.kserver.ratios.algorithm.potential import potential_bound
+from hydra_agents.kserver.ratios.algorithm.tracing import Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import (
-    Attack,
+    Cycle,
     NoModelError,
     NotFiniteError,
     Subject,
 )
-from hydra_agents.kserver.ratios.algorithm.watch import Reads
-from hydra_agents.kserver.ratios.algorithm.witness import replay
-from hydra_agents.kserver.ratios.attack.cycle_search import search_cycle
 from hydra_agents.kserver.ratios.attack.pricing import in_the_limit, price
+from hydra_agents.kserver.ratios.attack.search import costliest, search
 from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table, optimum_above
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import (
@@ -44,8 +46,8 @@ _ROUNDING = 1e-9
 _CYCLE = "the costliest cycle found"
 _UNLISTED = "its states cannot be listed: "
 _NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
-_HURRIED = "the algorithm is so slow that few attacks were tried: its ratio may be much higher"
-_GROWS = "the lower bound still grows as the attack gets longer, so the ratio may be unbounded"
+_CLOSE = 1.1
+"""An upper bound within this factor shows that the attack was not weak."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,11 @@ class Ratio:
     never repeated. It is then a bound only if the algorithm goes on as it did."""
     notes: list[str] = field(default_factory=list)
     _certify: Callable[[], dict[str, Any]] | None = field(default=None, repr=False, compare=False)
+    weak: bool = False
+    """Whether the attack saw reason to think that the ratio is much higher than `lower`."""
+    attack_failed: bool = False
+    """Whether the cycle costs clearly less than is proved of every such algorithm. `lower` is then
+    that proved bound."""
 
     def certificate(self) -> dict[str, Any]:
         """The proof of both bounds, as JSON data for `verify_certificate`."""
@@ -147,34 +154,51 @@ def ratio_of(
         algorithm = algorithm.for_paging()
     subject, reads = Subject(algorithm.for_attack(instance), instance, system), Reads(algorithm)
     fresh = None if algorithm.trusted is True else subject._replace(algorithm=stand_in(algorithm))
-    attack = None
+    cycle = None
     try:
         if found := _exactly(subject, reads, effort, fresh):
             return found
-        attack = search_cycle(subject, reads, effort, seed)
+        cycle = costliest(attack(subject, reads, effort, seed))
         if fresh:
-            replay(fresh, attack)
-        attack = in_the_limit(subject, attack)
-        found = _from_below(system, attack)
+            replay(fresh, cycle)
+        cycle = in_the_limit(subject, cycle)
+        found = _from_below(system, cycle)
         if upper and not found.exact:
-            found = _from_above(subject, reads, attack, found, effort)
+            found = _from_above(subject, reads, cycle, found, effort)
     except NotFiniteError as reason:
-        attack = (
-            price(subject, None, attack) if attack else search_cycle(subject, None, effort, seed)
-        )
-        found = _from_below(system, attack)
-        found = replace(found, notes=[f"{_UNLISTED}{reason}", *found.notes])
-    if attack.hurried and not found.exact:
-        found = replace(found, notes=[*found.notes, _HURRIED])
-    if found.exact or (floor := optimum_above(found.lower, instance, paging)) is None:
+        cycle = cycle or costliest(attack(subject, None, effort, seed))
+        found = _from_below(system, price(subject, None, cycle) if cycle.settled else cycle)
+        found = replace(found, notes=[f"{_UNLISTED}{reason}"])
+    if cycle.doubt and (found.upper or math.inf) > _CLOSE * found.lower:
+        found = replace(found, weak=True, notes=[*found.notes, cycle.doubt])
+    return found if found.exact else _not_below_what_is_known(subject, cycle, found)
+
+
+def attack(subject: Subject, reads: Reads | None, effort: float, seed: int) -> list[Cycle]:
+    """What each attack finds."""
+    return search(subject, reads, rounds(effort), seed, sparring=WorkFunction("random"))
+
+
+def _not_below_what_is_known(subject: Subject, cycle: Cycle, found: Ratio) -> Ratio:
+    algorithm, instance, system = subject
+    paging = system.metric is not None
+    floor, whose = optimum_above(found.lower, instance, paging) or 0.0, "every algorithm"
+    deterministic = instance.k if paging else 2**instance.k - 1
+    if found.lower < deterministic - _ROUNDING and seems_deterministic(subject, cycle):
+        floor, whose = float(deterministic), "every deterministic algorithm"
+    if floor <= found.lower:
         return found
+    failed = found.lower < (1 - CLEARLY_BELOW) * floor
     note = (
-        f"the attack failed: its cycle costs {found.lower:.4f} for each unit of OPT, so the lower "
-        "bound is the one that is proved of every algorithm"
+        f"the attack {'failed' if failed else 'fell just short'}: its cycle costs "
+        f"{found.lower:.4f} for each unit of OPT, so the lower bound is the one proved of {whose}"
     )
-    upper_bound = found.upper if (found.upper or 0) >= floor else None
-    method = "the optimum's lower bound" + found.method.removeprefix(_CYCLE) * bool(upper_bound)
-    found = replace(found, lower=floor, upper=upper_bound, measured=False, method=method)
+    upper = found.upper if (found.upper or 0) >= floor else None
+    method = f"the lower bound for {whose}" + found.method.removeprefix(_CYCLE) * bool(upper)
+    # That a user's algorithm is deterministic was seen on some inputs, and is not proved.
+    measured = floor == deterministic and algorithm.trusted is not True
+    found = replace(found, lower=floor, upper=upper, measured=measured, method=method)
+    found = replace(found, attack_failed=failed, weak=found.weak or failed)
     return replace(found, notes=[note, *found.notes])
 
 
@@ -198,14 +222,14 @@ def _exactly(
             return None
         ratio, requests, size = product.ratio, product.attack(), len(product.state)
         certify = partial(certificates.of_machine, product) if product.unit else None
-    attack = Attack(*requests, float(ratio), settled=True)
+    cycle = Cycle(*requests, float(ratio), settled=True)
     if fresh:
-        replay(fresh, attack)
-    if in_the_limit(subject, attack) != attack:
+        replay(fresh, cycle)
+    if in_the_limit(subject, cycle) != cycle:
         return None
     return replace(
-        _from_below(system, attack),
-        upper=attack.ratio,
+        _from_below(system, cycle),
+        upper=cycle.ratio,
         exact=True,
         method=f"the costliest cycle among all {size:,} states",
         fraction=ratio if isinstance(ratio, Fraction) else None,
@@ -213,45 +237,42 @@ def _exactly(
     )
 
 
-def _from_below(system: System, attack: Attack) -> Ratio:
-    unbounded = attack.settled and attack.ratio == math.inf
+def _from_below(system: System, cycle: Cycle) -> Ratio:
+    unbounded = cycle.settled and cycle.ratio == math.inf
     return Ratio(
-        attack.ratio,
+        cycle.ratio,
         math.inf if unbounded else None,
         unbounded,
         _CYCLE,
-        _as_points(system, attack.prefix),
-        _as_points(system, attack.cycle),
-        measured=not attack.settled,
-        notes=[_GROWS] * attack.growing,
+        _as_points(system, cycle.prefix),
+        _as_points(system, cycle.cycle),
+        measured=not cycle.settled,
     )
 
 
-def _from_above(
-    subject: Subject, reads: Reads, attack: Attack, found: Ratio, effort: float
-) -> Ratio:
+def _from_above(subject: Subject, reads: Reads, cycle: Cycle, found: Ratio, effort: float) -> Ratio:
     """The least of the bounds that are declared and that can be computed."""
-    bounds, notes = _declared_bounds(subject, attack, effort)
+    bounds, notes = _declared_bounds(subject, cycle, effort)
     certify, cause = None, _NO_POTENTIAL
     try:
-        if min(bounds, default=(math.inf,))[0] - attack.ratio > _ROUNDING:
+        if min(bounds, default=(math.inf,))[0] - cycle.ratio > _ROUNDING:
             model = markov_model(subject, reads)
-            if potential := potential_bound(model, max(attack.ratio, 1), effort):
+            if potential := potential_bound(model, max(cycle.ratio, 1), effort):
                 bounds.append((float(potential.ratio), "a convex potential"))
                 if model.on_states:
-                    certify = partial(certificates.of_potential, subject.system, potential, attack)
+                    certify = partial(certificates.of_potential, subject.system, potential, cycle)
     except NoModelError as reason:
         cause = str(reason)
     if not bounds:
         return replace(found, notes=[f"no upper bound: {cause}", *notes, *found.notes])
     bound, source = min(bounds)
-    exact = attack.settled and abs(bound - attack.ratio) < _ROUNDING
+    exact = cycle.settled and abs(bound - cycle.ratio) < _ROUNDING
     found = replace(found, upper=bound, exact=exact, method=f"{found.method}, and {source}")
     return replace(found, lower=bound if exact else found.lower, notes=notes, _certify=certify)
 
 
 def _declared_bounds(
-    subject: Subject, attack: Attack, effort: float
+    subject: Subject, cycle: Cycle, effort: float
 ) -> tuple[list[tuple[float, str]], list[str]]:
     """The algorithm's theorem and the ratio of what it follows, unless the attack refutes them."""
     algorithm, instance, system = subject
@@ -263,7 +284,7 @@ def _declared_bounds(
                 claims.append((known.lower, "the ratio of the algorithm that it follows"))
     bounds, notes = [], []
     for bound, source in filter(None, claims):
-        if attack.ratio > bound + _ROUNDING:
+        if cycle.ratio > bound + _ROUNDING:
             notes.append(f"it declares at most {bound:g}, by {source}, but the cycle costs more")
         elif algorithm.trusted is True:
             bounds.append((bound, source))
