@@ -10,6 +10,7 @@ from gymnasium import spaces
 
 from hydra_agents.networks import Agent, softmax
 from hydra_env.declarations import Constant
+from hydra_env.envs.episodes import row_of
 from hydra_env.errors import InputError
 from hydra_env.numerics import draw, likeliest, normalised
 
@@ -17,6 +18,12 @@ _SINGLE_PRECISION = 1e-4
 _BOUNDS = "low", "high", "start"
 _WRAPPED = {"observations", "action_mask"}
 """The keys of an observation under `ActionMaskObservation`."""
+_ROWS_ASKED_AGAIN = 5
+"""Most of them must differ, since rounding may turn a near tie in one."""
+_NOT_BY_ROW = (
+    "the lifted policy's answer to an observation changes with the others in its batch, or from "
+    "call to call: if it is a network with BatchNorm or Dropout, call its eval()"
+)
 _UNSTEADY = (
     "the lifted adversary gave two answers to one question, so its moves will not repeat, though "
     "their costs are exact: if it is a network, call its eval()"
@@ -39,9 +46,22 @@ class FunctionAgent(UserAgent):
     """What `lift` is given."""
 
     def __init__(self, policy: Callable[[np.ndarray, np.ndarray], Any], continuous: bool) -> None:
-        self.policy, self.continuous = policy, continuous
+        self.policy, self.continuous, self._batches = policy, continuous, 0
 
-    def _asked(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
+    def _asked(self, observations: Any, masks: np.ndarray) -> np.ndarray:
+        """Now and then, some rows of a batch are asked again in other company."""
+        self._batches += len(masks) > 1
+        if len(masks) < 2 or self._batches.bit_count() > 1:
+            return self._answer(observations, masks)
+        count = min(len(masks), _ROWS_ASKED_AGAIN)
+        rows = np.append(np.arange(count), np.zeros(count, int))
+        again = self._answer(row_of(observations, rows), masks[rows])[:count]
+        values = self._answer(observations, masks)
+        if (np.abs(again - values[:count]).max(axis=1) > _SINGLE_PRECISION).mean() > 0.5:
+            raise InputError(_NOT_BY_ROW)
+        return values
+
+    def _answer(self, observations: Any, masks: np.ndarray) -> np.ndarray:
         answer = self.policy(observations, masks.copy())
         if hasattr(answer, "detach"):  # a torch tensor
             answer = answer.detach().cpu().double().numpy()

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hydra_env.files.account import Account
 from hydra_env.files.arrays import NPY_MARK, read_array
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.text import decode, fault, line_at
 from hydra_env.files.unpacking import foreign, read_bytes
 
@@ -49,20 +49,20 @@ class Text(NamedTuple):
     text: str
 
 
-def open_source(path: Path) -> tuple[Text | np.ndarray, Account]:
+def open_source(path: Path) -> tuple[Text | np.ndarray, ParseLog]:
     data, packings = read_bytes(path)
-    account = Account(path, packings)
+    log = ParseLog(path, packings)
     if data.startswith(NPY_MARK):
-        account.form = "a NumPy array"
-        return read_array(path, data), account
-    text = _inside_fences(decode(path, data), account)
+        log.form = "a NumPy array"
+        return read_array(path, data), log
+    text = _inside_fences(decode(path, data), log)
     preamble = _PREAMBLE.match(text)
     start = preamble.end() if preamble else 0
     form = _form(path, text, start)
     if form != "table":
-        account.form = form
-        text = _blanked(text[:start], 1, "comment", account) + text[start:]
-    return Text(form, text), account
+        log.form = form
+        text = _blanked(text[:start], 1, "comment", log) + text[start:]
+    return Text(form, text), log
 
 
 def _form(path: Path, text: str, start: int) -> Form:
@@ -96,7 +96,7 @@ def _is_newick(text: str, start: int) -> bool:
     return not rest.strip() or line.count("(") != line.count(")") or line.rstrip().endswith(";")
 
 
-def _inside_fences(text: str, account: Account) -> str:
+def _inside_fences(text: str, log: ParseLog) -> str:
     """Text that was pasted from Markdown is what lies between its code fences."""
     fences = list(_FENCE.finditer(text)) if "```" in text else []
     if not fences:
@@ -105,18 +105,18 @@ def _inside_fences(text: str, account: Account) -> str:
     before, after = text[: first.start()], text[last.end() :]
     if len(fences) != 2 or len(re.findall(r"\S.*", f"{before}\n{after}")) > _MOST_PROSE:
         cause = "a code fence that does not enclose the data: remove it"
-        raise fault(account.path, line_at(text, last.start()), cause)
+        raise fault(log.path, line_at(text, last.start()), cause)
     closing = line_at(text, last.start())
-    account.skip("code fence", line_at(text, first.start()))
-    account.skip("code fence", closing)
-    blank = _blanked(before, 1, "text outside the fences", account)
-    _blanked(after, closing, "text outside the fences", account)
+    log.skip("code fence", line_at(text, first.start()))
+    log.skip("code fence", closing)
+    blank = _blanked(before, 1, "text outside the fences", log)
+    _blanked(after, closing, "text outside the fences", log)
     return blank + text[first.end() : last.start()]
 
 
-def _blanked(text: str, first_line: int, kind: str, account: Account) -> str:
+def _blanked(text: str, first_line: int, kind: str, log: ParseLog) -> str:
     line, counted = first_line, 0
     for words in re.finditer(r"\S.*", text):
         line, counted = line + text.count("\n", counted, words.start()), words.start()
-        account.skip(kind, line)
+        log.skip(kind, line)
     return "\n" * text.count("\n")

@@ -60,7 +60,7 @@ class PlayerAlgorithm(PlayerAdapter, HydraAlgorithm):
             yield games.kills[0, games.steps[0] - 1]
 
     def check(self, tree: Tree) -> None:
-        self.spot_check(tree)
+        self.check_random_play(tree)
 
     def start(self, tree: Tree, size: int = 1) -> HydraRun:
         return PlayerRun(self, tree, size)
@@ -72,26 +72,26 @@ class PlayerAlgorithm(PlayerAdapter, HydraAlgorithm):
 class PlayerRun(HydraRun):
     """A player pays for the way that it really goes, which may be more than the earth mover's."""
 
-    per_row = (*HydraRun.per_row, "_crowds")
+    per_row = (*HydraRun.per_row, "_mixtures")
 
     def __init__(self, algorithm: PlayerAlgorithm, tree: Tree, size: int) -> None:
         super().__init__(algorithm, tree, size)
         self.effort = 2.0 + len(tree.leaves)
         self._copies = Copies()
         self._first = self._copies.begin(tree.root, begun(algorithm.player, tree))
-        self._crowds = np.full(size, self._first, object)
+        self._mixtures = np.full(size, self._first, object)
 
     def reset(self, rows: np.ndarray) -> None:
         super().reset(rows)
-        self._crowds[rows] = self._first
+        self._mixtures[rows] = self._first
 
     def kill(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         self.games.kill(rows, nodes)
         costs, self._mass[rows] = np.empty(len(rows)), 0
         for j, (row, state) in enumerate(zip(rows, self.games.states(rows), strict=True)):
-            crowd, costs[j] = self._copies.step(self._crowds[row], partial(checked_move, state))
-            self._crowds[row] = crowd
-            for one, chance in crowd.items():
+            mixture, costs[j] = self._copies.step(self._mixtures[row], partial(checked_move, state))
+            self._mixtures[row] = mixture
+            for one, chance in mixture.items():
                 self._mass[row, one.position] += chance
         return costs
 

@@ -1,6 +1,6 @@
 """From any way to give a policy of the Hydra game to one that plays."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, Protocol, TypeAlias, get_args
 
 import numpy as np
@@ -10,10 +10,11 @@ from hydra_env.declarations import adopt
 from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.player import HydraPlayer, PlayerAlgorithm
 from hydra_env.hydra.protocol import Dependence, HydraAdversary, HydraAlgorithm
-from hydra_env.hydra.rules import HydraGames, HydraState, check_kills
-from hydra_env.hydra.spot_check import questions
+from hydra_env.hydra.rules import HydraGames, HydraState, check_kills, random_games
+from hydra_env.hydra.run import point_mass
 from hydra_env.hydra.tree import Tree
 from hydra_env.players.adapters import Adapters, Unsteady
+from hydra_env.rows import FIRST
 
 
 class _Distributes(Protocol):
@@ -93,6 +94,13 @@ def _prepared(algorithm: HydraAlgorithm, tree: Tree) -> HydraAlgorithm:
     return algorithm
 
 
+def _random_play(tree: Tree, algorithm: HydraAlgorithm, seed: int) -> Iterator[np.ndarray]:
+    mass = root = point_mass(tree, np.array([tree.root]))
+    for games in random_games(tree, seed):
+        before = root if games.steps[0] == 1 else mass
+        yield (mass := np.array(algorithm.distributions(games, FIRST, before.copy()), np.float64))
+
+
 make_algorithm: Callable[..., HydraAlgorithm] = Adapters(
     "hydra-algorithm",
     HydraAlgorithm,
@@ -101,7 +109,7 @@ make_algorithm: Callable[..., HydraAlgorithm] = Adapters(
     _PlainAlgorithm,
     _Unsteady,
     _prepared,
-    questions,
+    _random_play,
 ).make_algorithm
 
 

@@ -62,7 +62,7 @@ class HydraAlgorithm:
     symmetric = False
     """Whether the algorithm treats subtrees that look alike in the same way."""
     trusted = False
-    """Whether to skip the spot checks and second witnesses, so that figures rest on its word."""
+    """Whether to skip the cross-checks, so that figures rest on its word."""
 
     def check(self, tree: Tree) -> None:
         """Raise InputError if the algorithm cannot play on this tree."""

@@ -26,13 +26,13 @@ from hydra_env.kserver.policy import (
     RequestList,
     instance_and_adversary,
     make_algorithm,
-    start_run,
 )
 from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.run import start_run
 from hydra_env.numerics import sample_mean
 from hydra_env.players.adapters import Unsteady
 from hydra_env.players.coins import TooManyCopiesError
-from hydra_env.players.hidden_memory import LONG
+from hydra_env.players.cross_check import LONG
 
 DEFAULT_SAMPLES = 64
 
@@ -93,8 +93,8 @@ def evaluate_kserver(
     instance, opponent = instance_and_adversary(k, n, start, adversary)
     coins = exact is False or samples is not None
     player = make_algorithm(algorithm, instance, alone=not (coins or exact))
-    per_rise = instance.size if is_auto(opponent.free_requests) else 0
-    budget = make_budget(opt_budget, max_requests, opponent.has_end, per_rise)
+    per_increase = instance.size if is_auto(opponent.free_requests) else 0
+    budget = make_budget(opt_budget, max_requests, opponent.has_end, per_increase)
     if exact and samples is not None:
         raise InputError("an exact evaluation takes no samples")
     samples = DEFAULT_SAMPLES if samples is None else whole("samples", samples, 2)

@@ -150,14 +150,14 @@ class Budget:
 
 
 def make_budget(
-    opt_budget: int | None, max_requests: int | None, has_end: bool = False, per_rise: int = 0
+    opt_budget: int | None, max_requests: int | None, has_end: bool = False, per_increase: int = 0
 ) -> Budget:
     """An adversary with an end of its own gets only the limits given; any other, the defaults.
 
-    The default allows at least `per_rise` requests for each rise of OPT.
+    The default allows at least `per_increase` requests for each increase of OPT.
     """
     if has_end:
         return Budget(opt_budget, max_requests)
     opt = DEFAULT_OPT_BUDGET if opt_budget is None else whole("opt_budget", opt_budget, 1)
-    enough = min(max(DEFAULT_MAX_REQUESTS, opt * per_rise), 2**31 - 1)
+    enough = min(max(DEFAULT_MAX_REQUESTS, opt * per_increase), 2**31 - 1)
     return Budget(opt, enough if max_requests is None else max_requests)

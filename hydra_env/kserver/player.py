@@ -17,10 +17,10 @@ from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun
 from hydra_env.players.adapters import PlayerAdapter
 from hydra_env.players.coins import Coins, TooManyCopiesError
-from hydra_env.players.copies import Copies, Copy, Crowd, Move
+from hydra_env.players.copies import Copies, Copy, Mixture, Move
 from hydra_env.players.copying import Player, begun
+from hydra_env.players.cross_check import LONG
 from hydra_env.players.fingerprint import declares_memory
-from hydra_env.players.hidden_memory import LONG
 from hydra_env.progress import progress
 from hydra_env.roles import base_of
 
@@ -49,7 +49,7 @@ class KServerPlayer(Player):
 
 
 def _checked_move(
-    request: Points, state: "_Watched", player: KServerPlayer, here: Points, coins: Coins
+    request: Points, state: "_Traced", player: KServerPlayer, here: Points, coins: Coins
 ) -> tuple[Points, float]:
     """The player's next configuration, and how many servers that moves."""
     there: Any = player.move(here, request, state, coins)
@@ -60,7 +60,7 @@ def _checked_move(
     return there, 0 if there is here else sum(map(ne, here, there))
 
 
-class _Watched(KServerState):
+class _Traced(KServerState):
     """Notes whether the player looks at the game. If it does not, its move can be remembered."""
 
     def __init__(self, state: KServerState) -> None:
@@ -78,11 +78,11 @@ class _Watched(KServerState):
 
 
 def _serve(
-    copies: Copies, crowd: Crowd, request: Points, state: KServerState
-) -> tuple[Crowd, float]:
-    watched = _Watched(state)
+    copies: Copies, mixture: Mixture, request: Points, state: KServerState
+) -> tuple[Mixture, float]:
+    traced = _Traced(state)
     return copies.step(
-        crowd, partial(_checked_move, request, watched), request, lambda: watched.read
+        mixture, partial(_checked_move, request, traced), request, lambda: traced.read
     )
 
 
@@ -105,7 +105,7 @@ class PlayerAlgorithm(PlayerAdapter, KServerAlgorithm):
         game = LazyGame(instance)
         for request in inputs:
             game.requests.append(request)
-            yield partial(_checked_move, tuple(request.tolist()), _Watched(game.state()))
+            yield partial(_checked_move, tuple(request.tolist()), _Traced(game.state()))
 
     def random_inputs(self, instance: Instance, seed: int) -> Iterator[np.ndarray]:
         """On an even seed they name one point to all, as paging does."""
@@ -114,7 +114,7 @@ class PlayerAlgorithm(PlayerAdapter, KServerAlgorithm):
             yield rng.integers(instance.n) if seed % 2 else np.full(instance.k, rng.integers(pages))
 
     def for_instance(self, instance: Instance) -> KServerAlgorithm:
-        self.spot_check(instance)
+        self.check_random_play(instance)
         return self
 
     def start(self, games: KServerGames) -> KServerRun:
@@ -138,11 +138,13 @@ class PlayerAlgorithm(PlayerAdapter, KServerAlgorithm):
             else:
                 return costs
         game, copies = LazyGame(instance), Copies()
-        crowd = copies.begin(instance.start, begun(self.player, instance))
+        mixture = copies.begin(instance.start, begun(self.player, instance))
         with progress("playing every outcome", len(requests)) as advance:
             for step, request in enumerate(requests):
                 game.requests.append(request)
-                crowd, costs[step] = _serve(copies, crowd, tuple(request.tolist()), game.state())
+                mixture, costs[step] = _serve(
+                    copies, mixture, tuple(request.tolist()), game.state()
+                )
                 if copies.asked > _LEAST_MOVES + _MOVES_PER_REQUEST * step and not insist:
                     raise TooManyCopiesError
                 advance(1)
@@ -151,26 +153,26 @@ class PlayerAlgorithm(PlayerAdapter, KServerAlgorithm):
 
 
 class PlayerRun(KServerRun):
-    per_row = (*KServerRun.per_row, "crowds")
+    per_row = (*KServerRun.per_row, "mixtures")
     is_mixture = True
 
     def __init__(self, algorithm: PlayerAlgorithm, games: KServerGames) -> None:
         super().__init__(algorithm, games)
         self.copies, self._index = Copies(), dict[Points, int]()
         self._first = self.copies.begin(self.instance.start, begun(algorithm.player, self.instance))
-        self.crowds = np.full(len(self.distribution), self._first, object)
+        self.mixtures = np.full(len(self.distribution), self._first, object)
 
     def reset(self, rows: np.ndarray) -> None:
         super().reset(rows)
-        self.crowds[rows] = self._first
+        self.mixtures[rows] = self._first
 
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         costs, self.distribution[rows] = np.empty(len(rows)), 0
         for j, row in enumerate(rows.tolist()):
             asked = self.instance.configuration(requests[j]), self.games.state(row)
-            self.crowds[row], costs[j] = _serve(self.copies, self.crowds[row], *asked)
+            self.mixtures[row], costs[j] = _serve(self.copies, self.mixtures[row], *asked)
             masses = defaultdict[Points, float](float)
-            for one, chance in self.crowds[row].items():
+            for one, chance in self.mixtures[row].items():
                 masses[one.position] += chance
             for position, mass in masses.items():
                 if position not in self._index:
@@ -179,17 +181,17 @@ class PlayerRun(KServerRun):
         return costs
 
     def memory(self, row: int) -> Hashable:
-        return frozenset((one.key, round(chance, 12)) for one, chance in self.crowds[row].items())
+        return frozenset((one.key, round(chance, 12)) for one, chance in self.mixtures[row].items())
 
-    def mixture(self, row: int) -> Crowd:
-        return self.crowds[row]
+    def mixture(self, row: int) -> Mixture:
+        return self.mixtures[row]
 
     def place(self, rows: np.ndarray, members: Sequence[Copy]) -> None:
-        self.crowds[rows] = {}
-        self.crowds[rows[: len(members)]] = [{one: 1.0} for one in members]
+        self.mixtures[rows] = {}
+        self.mixtures[rows[: len(members)]] = [{one: 1.0} for one in members]
 
     def chances(self) -> np.ndarray:
-        return np.array([chance for crowd in self.crowds for chance in crowd.values()])
+        return np.array([chance for mixture in self.mixtures for chance in mixture.values()])
 
 
 class PlayerCoins(KServerCoins):
@@ -201,7 +203,7 @@ class PlayerCoins(KServerCoins):
         self.places, self.coins = [instance.start] * samples, Coins(rng)
 
     def respond(self, request: np.ndarray, missed: np.ndarray) -> None:
-        asked = tuple(request.tolist()), _Watched(self.state())
+        asked = tuple(request.tolist()), _Traced(self.state())
         for play, player in enumerate(self.players):
             self.places[play], moved = _checked_move(*asked, player, self.places[play], self.coins)
             if moved:

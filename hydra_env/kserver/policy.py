@@ -1,6 +1,6 @@
 """From any way to give a policy of generalized k-server to one that plays."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
@@ -8,15 +8,15 @@ import numpy as np
 
 from hydra_env import registry, roles
 from hydra_env.declarations import adopt
-from hydra_env.errors import MAX_CELLS, InputError, TooLargeError, check_cells
+from hydra_env.errors import InputError, check_cells
+from hydra_env.kserver.coins import LazyGame
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.offline.paging import PagedRequests, is_broadcast
 from hydra_env.kserver.offline.traces import Trace, read_requests
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
 from hydra_env.kserver.protocol import DECLARATIONS, Answer, KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.rules import KServerGames, KServerState
-from hydra_env.kserver.run import KServerRun, checked_answer
-from hydra_env.kserver.spot_check import questions
+from hydra_env.kserver.rules import KServerState
+from hydra_env.kserver.run import checked_answer
 from hydra_env.numerics import draw
 from hydra_env.players.adapters import Adapters, Unsteady
 
@@ -105,6 +105,22 @@ def _prepared(algorithm: KServerAlgorithm, instance: Instance) -> KServerAlgorit
     return algorithm.for_instance(instance)
 
 
+def _random_play(
+    instance: Instance, algorithm: KServerAlgorithm, seed: int
+) -> Iterator[np.ndarray]:
+    """Requests that miss its likeliest configuration; past the size of tables they name one page,
+    if they can. An answer is each server's chance of moving, and a checksum of where to."""
+    game, here, rng = LazyGame(instance), instance.start, np.random.default_rng(seed)
+    while True:
+        request = np.full(instance.k, rng.integers(min(instance.n)))
+        if instance.is_small or (request == here).any():
+            request = (here + rng.integers(1, instance.n)) % instance.n
+        game.requests.append(request)
+        targets, chances = checked_answer(algorithm, here, tuple(request.tolist()), game.state())
+        yield np.append(chances @ (targets != here), chances @ np.cos(targets))
+        here = min(map(tuple, targets[chances >= chances.max() - 1e-4].tolist()))
+
+
 make_algorithm: Callable[..., KServerAlgorithm] = Adapters(
     "kserver-algorithm",
     KServerAlgorithm,
@@ -113,7 +129,7 @@ make_algorithm: Callable[..., KServerAlgorithm] = Adapters(
     _PlainAlgorithm,
     _Unsteady,
     _prepared,
-    questions,
+    _random_play,
 ).make_algorithm
 
 
@@ -154,20 +170,6 @@ def instance_and_adversary(
         k = len(adversary[0]) if hasattr(adversary[0], "__len__") else None
     instance = Instance(k, 2 if n is None else n, start)
     return instance, make_adversary(adversary, instance)
-
-
-def start_run(
-    algorithm: KServerAlgorithm, instance: Instance, budget: Budget, size: int = 1
-) -> KServerRun:
-    """A batch of exact games, if it fits."""
-    instance.check_small("the exact distribution")
-    if size * algorithm.exact_cells(instance) > MAX_CELLS:
-        copies = f" in {size:,} copies" if size > 1 else ""
-        raise TooLargeError(
-            f"this algorithm's exact state at {instance}{copies} has more than {MAX_CELLS:,} "
-            "numbers; harmonic, marking and repair need only one for each configuration"
-        )
-    return algorithm.start(KServerGames(instance, budget, size))
 
 
 def checked_request(instance: Instance, request: Any, step: int) -> Points:

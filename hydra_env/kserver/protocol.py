@@ -33,14 +33,14 @@ class KServerAlgorithm:
     needs_tables = False
     """Whether even its coins need tables of all configurations, so that it refuses early."""
     depends_on: tuple[Reading, ...] | None = None
-    """All that it reads of the game but the request. With None, solvers watch what it reads.
+    """All that it reads of the game but the request. With None, solvers trace what it reads.
 
-    A kernel must declare this, since it takes arrays that cannot be watched.
+    A kernel must declare this, since it takes arrays that cannot be traced.
     """
     ignores_opt = False
     """Whether adding a constant to the work function changes nothing that it does."""
     trusted = False
-    """Whether to skip the spot checks and second witnesses, so that figures rest on its word."""
+    """Whether to skip the cross-checks, so that figures rest on its word."""
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         """The next configuration, or {configuration: probability}."""

@@ -186,7 +186,7 @@ def list_missed(instance: InstanceArrays, request: int, out: np.ndarray, move: i
 
 @inline
 def _serve(games: KServerArrays, row: int, request: int, missed: np.ndarray, move: int) -> None:
-    """Only what misses the request changes. OPT rises, by 1, when no optimal one is left."""
+    """Only what misses the request changes. OPT increases, by 1, when no optimal one is left."""
     instance, work, opt, size = games.instance, games.work, games.opt, games.work.shape[1]
     list_missed(instance, request, missed, move)
     for place in range(missed.shape[1]):

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from hydra_env.declarations import overrides
-from hydra_env.errors import InputError
-from hydra_env.kserver.instance import Points
+from hydra_env.errors import MAX_CELLS, InputError, TooLargeError
+from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.rules import KServerGames, KServerState, move_one_server
 from hydra_env.numerics import SUM_TOLERANCE
 from hydra_env.rows import Rows
@@ -115,6 +115,18 @@ class OneServerRun(KServerRun):
             chances = self.algorithm.server_chances(self.games, *asked)
             move_one_server(self.instance.arrays, self.distribution, *asked, chances)
         return mass.sum(axis=1)
+
+
+def start_run(algorithm: Any, instance: Instance, budget: Budget, size: int = 1) -> KServerRun:
+    """A batch of exact games, if it fits."""
+    instance.check_small("the exact distribution")
+    if size * algorithm.exact_cells(instance) > MAX_CELLS:
+        copies = f" in {size:,} copies" if size > 1 else ""
+        raise TooLargeError(
+            f"this algorithm's exact state at {instance}{copies} has more than {MAX_CELLS:,} "
+            "numbers; harmonic, marking and repair need only one for each configuration"
+        )
+    return algorithm.start(KServerGames(instance, budget, size))
 
 
 def answers(

@@ -1,6 +1,6 @@
 """From any way to give an algorithm to one that plays, alike in both games."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -8,10 +8,9 @@ import numpy as np
 
 from hydra_env import registry, roles
 from hydra_env.errors import InputError
-from hydra_env.players import witness
+from hydra_env.players import cross_check
 from hydra_env.players.copies import Move
 from hydra_env.players.copying import Player, begun
-from hydra_env.players.hidden_memory import Questions, is_steady
 
 
 class PlayerAdapter:
@@ -32,20 +31,20 @@ class PlayerAdapter:
     def random_inputs(self, instance: Any, seed: int) -> Iterable[Any]:
         raise NotImplementedError
 
-    def spot_check(self, instance: Any) -> None:
+    def check_random_play(self, instance: Any) -> None:
         def game(seed: int) -> Iterable[Move]:
             return self.moves(instance, self.random_inputs(instance, seed))
 
         if self.trusted is not True and self._checked is not instance:
             fresh = partial(begun, self.player, instance, self.find)
-            witness.spot_check(fresh, self.first_position(instance), game)
+            cross_check.check_random_play(fresh, self.first_position(instance), game)
             self._checked = instance
 
     def check_play(self, instance: Any, inputs: np.ndarray, /) -> None:
         if self.trusted is not True:
             fresh = partial(begun, self.player, instance, self.find)
             moves = partial(self.moves, instance, inputs)
-            witness.check_play(fresh, self.first_position(instance), moves)
+            cross_check.check_play(fresh, self.first_position(instance), moves)
 
 
 class Unsteady:
@@ -85,8 +84,8 @@ class Adapters(NamedTuple):
     unsteady: type[Unsteady]
     prepared: Callable[[Any, Any], Any]
     """Checks an algorithm against an instance, and gives what plays in its place there."""
-    questions: Callable[[Any, Any], Questions]
-    """Given an instance and an algorithm, what the spot check asks."""
+    random_play: Callable[[Any, Any, int], Iterator[np.ndarray]]
+    """An algorithm's answers to random moves, given an instance, the algorithm and a seed."""
 
     def make_algorithm(self, spec: Any, instance: Any, alone: bool = False) -> Any:
         """With `alone` it will play one game at a time, and may be `Unsteady`."""
@@ -99,9 +98,8 @@ class Adapters(NamedTuple):
         found = self.prepared(found, instance)
         # A wrapper of ours was checked when it was made, and a player has a check of its own.
         checked = isinstance(spec, self.of_function) or isinstance(found, PlayerAdapter | Unsteady)
-        if not (
-            checked or found.trusted is True or is_steady(found, partial(self.questions, instance))
-        ):
+        play = partial(self.random_play, instance)
+        if not (checked or found.trusted is True or cross_check.is_steady(found, play)):
             found = self.unsteady(found, roles.describe(spec), self.player.__name__)
         if isinstance(found, Unsteady):
             found.check_alone(alone)

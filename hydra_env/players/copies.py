@@ -29,7 +29,7 @@ class Copy(frozenset[Hashable]):
         return Copy, (self.position, self.player, self.key)
 
 
-Crowd = dict[Copy, float]
+Mixture = dict[Copy, float]
 """The copies of one game, with their probabilities."""
 
 Move = Callable[[Any, Any, Coins], tuple[Any, float]]
@@ -37,16 +37,16 @@ Move = Callable[[Any, Any, Coins], tuple[Any, float]]
 
 
 class Copies:
-    """Moves crowds on. It remembers the outcomes of moves that do not depend on the game.
+    """Moves mixtures on. It remembers the outcomes of moves that do not depend on the game.
 
-    With `declared`, copies merge by their `memory()`, but only within one crowd and one move: a
+    With `declared`, copies merge by their `memory()`, but only within one mixture and one move: a
     timestamp that it leaves out would mean something else in another game.
     """
 
     def __init__(self, declared: bool = True) -> None:
         self.declared = declared
         self._known: dict[Copy, Copy] = {}
-        self._outcomes: dict[tuple[Copy, Hashable], tuple[Crowd, float]] = {}
+        self._outcomes: dict[tuple[Copy, Hashable], tuple[Mixture, float]] = {}
         self._forgets = False
         self.asked = 0
         """How many times a player has been asked to move."""
@@ -54,7 +54,7 @@ class Copies:
     def __reduce__(self) -> tuple[Any, ...]:
         return Copies, (self.declared,), {"_forgets": self._forgets}
 
-    def begin(self, position: Any, player: Player) -> Crowd:
+    def begin(self, position: Any, player: Player) -> Mixture:
         self._forgets = self.declared and declares_memory(type(player))
         return {self._copy(position, player): 1.0}
 
@@ -67,20 +67,20 @@ class Copies:
 
     def step(
         self,
-        crowd: Crowd,
+        mixture: Mixture,
         move: Move,
         question: Hashable = None,
         read_game: Callable[[], bool] = lambda: True,
-    ) -> tuple[Crowd, float]:
-        """The crowd after one move, and its expected cost.
+    ) -> tuple[Mixture, float]:
+        """The mixture after one move, and its expected cost.
 
         While `read_game()` is false, the players have seen nothing but `question`.
         """
         if self._forgets or len(self._known) + len(self._outcomes) > _MOST_REMEMBERED:
             self._known, self._outcomes = {}, {}
-        after: Crowd = {}
+        after: Mixture = {}
         total = 0.0
-        for one, chance in crowd.items():
+        for one, chance in mixture.items():
             found = self._outcomes.get((one, question))
             if found is None:
                 found = self._follow(one, move)
@@ -93,8 +93,8 @@ class Copies:
                 raise TooManyCopiesError
         return after, total
 
-    def _follow(self, one: Copy, move: Move) -> tuple[Crowd, float]:
-        outcomes: Crowd = {}
+    def _follow(self, one: Copy, move: Move) -> tuple[Mixture, float]:
+        outcomes: Mixture = {}
         scripts: list[tuple[int, ...]] = [()]
         total = 0.0
         for script in scripts:

@@ -172,3 +172,26 @@ class Copier:
     def _assign(self, twin: Any, values: dict[str, Any]) -> None:
         for name, value in values.items():
             object.__setattr__(twin, name, self.copy(value))
+
+
+def stand_in(policy: Any) -> Any:
+    """A copy to cross-check, so that the policy is left as it was. What resists is shared."""
+    return _StandIn({}).copy(policy)
+
+
+class _StandIn(Copier):
+    """The first function met is the policy's own, and may keep memory in the globals it names."""
+
+    _met_function = False
+
+    def copy(self, thing: Any) -> Any:
+        try:
+            if self._met_function or type(thing) is not types.FunctionType:
+                return super().copy(thing)
+            self._met_function, scope = True, dict(thing.__globals__)
+            twin = self.function(thing, scope)
+            for name in scope.keys() & thing.__code__.co_names:
+                scope[name] = twin if scope[name] is thing else self.copy(scope[name])
+            return twin
+        except Exception:
+            return thing

@@ -238,3 +238,31 @@ def test_an_attack_keeps_a_networks_answers_and_later_play_sees_what_it_has_lear
     kept_cost, fewer = cost_and_questions(algorithm.for_attack(Instance(2)))
     assert kept_cost == pytest.approx(cost)
     assert fewer < questions / 2
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "inputs", "outputs", "game"),
+    [
+        ("HydraAlgorithm", "HydraAdversary", 32, 16, {"tree": "factorial:3"}),
+        ("KServerAlgorithm", "KServerAdversary", None, 3, {"k": 3}),
+    ],
+)
+def test_batch_norm_in_training_mode_is_named(own, other, inputs, outputs, game):
+    import torch
+
+    torch.manual_seed(0)
+    inputs = inputs or gym.make(f"hydra_env/{own}-v0", **game).observation_space.shape[0]
+    net = torch.nn.Sequential(torch.nn.Linear(inputs, outputs), torch.nn.BatchNorm1d(outputs))
+
+    def play():
+        policy = lift(own, lambda shown, masks: net(torch.as_tensor(shown)).softmax(-1))
+        envs = gym.make_vec(f"hydra_env/{other}-v0", 8, algorithm=policy, **game)
+        envs.reset(seed=0)
+        envs.action_space.seed(0)
+        envs.step(np.full(8, envs.single_action_space.n - 1))
+        return [envs.step(envs.action_space.sample()) for _ in range(10)]
+
+    with pytest.raises(ValueError, match=r"BatchNorm.*eval|when training"):
+        play()
+    net.eval()
+    assert len(play()) == 10

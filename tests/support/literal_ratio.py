@@ -56,7 +56,7 @@ def machine_ratio(made):
     for source, (state, work) in enumerate(pairs):
         before = np.array(states[state]["masses"])
         for able, move in zip(serves, states[state]["moves"], strict=True):
-            following, rise = _serve(distance, able, np.array(work))
+            following, increase = _serve(distance, able, np.array(work))
             target, after, cost = state, before.copy(), 0
             if move:
                 target, turn = move[0], made["symmetries"][move[1]]
@@ -65,22 +65,23 @@ def machine_ratio(made):
             assert after[able].sum() == after.sum() == unit
             if (pair := (target, tuple(following))) not in pairs:
                 pairs.append(pair)
-            arcs.append((source, pairs.index(pair), cost, rise))
-    source, target, cost, rise = map(np.array, zip(*arcs, strict=True))
+            arcs.append((source, pairs.index(pair), cost, increase))
+    source, target, cost, increase = map(np.array, zip(*arcs, strict=True))
     one = np.eye(len(pairs))
-    rows = np.column_stack([-rise, one[target] - one[source]])
+    rows = np.column_stack([-increase, one[target] - one[source]])
     found = linprog(np.eye(len(pairs) + 1)[0], A_ub=rows, b_ub=-cost)
     return found.fun if found.success else math.inf
 
 
 def attack_ratio(made):
-    """What a `markov` algorithm pays for each rise of OPT, once it has settled into its attack."""
+    """What a `markov` algorithm pays for each increase of OPT, once it has settled into its
+    attack."""
     distance, _, serves = _system(made["problem"])
     unit, nodes, attack = made["markov"]["unit"], made["markov"]["nodes"], made["attack"]
     node, work = 0, np.array(nodes[0]["work"])
     masses = (work == 0).astype(float)
     for requests in attack["prefix"], *[attack["cycle"]] * 3:
-        paid = risen = 0
+        paid = increased = 0
         for request in requests:
             node, symmetry, rows, _ = nodes[node]["moves"][request]
             turn, plan = made["symmetries"][symmetry], np.zeros(distance.shape)
@@ -88,7 +89,7 @@ def attack_ratio(made):
                 for y, chance in row:
                     plan[x, turn[y]] += masses[x] * chance / unit
             assert math.isclose(plan[:, serves[request]].sum(), 1)
-            work, rise = _serve(distance, serves[request], work)
-            paid, risen = paid + (plan * distance).sum(), risen + rise
+            work, increase = _serve(distance, serves[request], work)
+            paid, increased = paid + (plan * distance).sum(), increased + increase
             masses, work = plan.sum(axis=0)[turn], work[turn]
-    return paid / risen
+    return paid / increased

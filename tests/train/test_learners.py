@@ -36,7 +36,8 @@ from hydra_env import (
 )
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget
-from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.policy import make_algorithm
+from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 from hydra_train import make_model, train
 from hydra_train.learning.hydra import kill_graph

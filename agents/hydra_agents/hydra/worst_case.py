@@ -27,7 +27,7 @@ from hydra_env.hydra.rules import check_kills
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
-from hydra_env.players.hidden_memory import stand_in
+from hydra_env.players.copying import stand_in
 
 _MOST_NODES_FOR_PRETRAINED = 10_000
 """The shipped adversary looks at every node before each kill."""

@@ -40,7 +40,7 @@ from hydra_env.errors import InputError, checked_effort, entry_point, whole
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.protocol import KServerAlgorithm
-from hydra_env.players.hidden_memory import stand_in
+from hydra_env.players.copying import stand_in
 
 _ROUNDING = 1e-9
 _CYCLE = "the costliest cycle found"
@@ -205,7 +205,8 @@ def _not_below_what_is_known(subject: Subject, cycle: Cycle, found: Ratio) -> Ra
 def _exactly(
     subject: Subject, reads: Reads, effort: float, fresh: Subject | None = None
 ) -> Ratio | None:
-    """None if the algorithm has too many states. `fresh` is it before any play, as a witness."""
+    """None if the algorithm has too many states. `fresh` is it before any play, for the
+    cross-check."""
     algorithm, instance, system = subject
     if system.size > MAX_LISTED:
         return None

@@ -16,10 +16,11 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.kserver import match
 from hydra_env.kserver import policy as kserver
 from hydra_env.kserver.free import is_auto
+from hydra_env.kserver.run import start_run
 from hydra_env.numerics import sample_mean
 from hydra_env.players.adapters import Unsteady
+from hydra_env.players.cross_check import LONG
 from hydra_env.players.fingerprint import global_generators, held_generators
-from hydra_env.players.hidden_memory import LONG
 
 _PLAYS = 256
 """Of an adversary that tosses coins. The floors are means over the same seeds."""
@@ -127,7 +128,7 @@ def _on_servers(task: Task, setting: Setting, opponent: Any, adversary: Any, rng
     most = min(budget.limits[1], task.kwargs.get("max_episode_steps") or budget.limits[1])
     budget = type(budget)(budget.opt, most)
     planned = match.planned_requests(adversary, instance, opponent, budget, rng)
-    run = kserver.start_run(opponent, instance, budget)
+    run = start_run(opponent, instance, budget)
     requests, costs = match.play(run, adversary, planned, rng, auto)
     opponent.check_play(instance, requests[:LONG])
     counted = len(requests) if auto else most

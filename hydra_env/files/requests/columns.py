@@ -22,8 +22,8 @@ def named_columns(sheet: Sheet, wanted: Sequence[str | int]) -> list[int]:
     """The columns that the user asks for, by name or by number from 1. A name wins."""
     columns = [_find(sheet, name) for name in wanted]
     if len(set(columns)) < len(columns):
-        raise InputError(f"--column names one column of {sheet.account.path} twice")
-    sheet.account.remark(f"used {sheet.describe(columns)} of {sheet.width:,}")
+        raise InputError(f"--column names one column of {sheet.log.path} twice")
+    sheet.log.remark(f"used {sheet.describe(columns)} of {sheet.width:,}")
     return columns
 
 
@@ -31,7 +31,7 @@ def server_columns(sheet: Sheet, k: int | None) -> list[int]:
     """All columns but an index. If they look like a log's, an error asks which to use."""
     columns = list(range(sheet.width))
     while len(columns) > 1 and _is_index(sheet, columns[0], k):
-        sheet.account.remark(f"{sheet.describe(columns[:1])} is an index and is not used")
+        sheet.log.remark(f"{sheet.describe(columns[:1])} is an index and is not used")
         del columns[0]
     if len(sheet.head) == 1 and not sheet.names:
         return columns
@@ -39,16 +39,16 @@ def server_columns(sheet: Sheet, k: int | None) -> list[int]:
         doubt := _named_like_log(sheet, columns) or _filled_like_log(sheet, columns, k)
     ):
         raise InputError(
-            f"{sheet.account.path} looks like a log, since {doubt}: say which of its "
+            f"{sheet.log.path} looks like a log, since {doubt}: say which of its "
             f"{sheet.describe(columns)} to read with --column, once for each server"
         )
     if sheet.width > 1 or sheet.names:
-        sheet.account.remark(f"used {sheet.describe(columns)}")
+        sheet.log.remark(f"used {sheet.describe(columns)}")
     return columns
 
 
 def _find(sheet: Sheet, name: str | int) -> int:
-    path, names = sheet.account.path, sheet.names or []
+    path, names = sheet.log.path, sheet.names or []
     if isinstance(name, str):
         found = [column for column, own in enumerate(names) if own == name] or [
             column for column, own in enumerate(names) if own.casefold() == name.strip().casefold()
@@ -115,7 +115,7 @@ def _filled_like_log(sheet: Sheet, columns: list[int], k: int | None) -> str | N
     unasked_count = k != len(columns) and counts_up(sheet.sample(clocks[0]))
     if own_name or len(sheet.head) >= (_DOUBTFUL if unasked_count else _TELLING):
         return sign
-    sheet.account.remark(f"{sign} (to leave it out, use --column)")
+    sheet.log.remark(f"{sign} (to leave it out, use --column)")
     return None
 
 

@@ -42,14 +42,14 @@ def is_header(top: Top) -> bool:
     if 2 * odd >= len(columns) or _is_lettering(top) or _is_odd_one_out(top):
         raise _question(top)
     if all(map(_NAME.fullmatch, top.cells)):
-        top.lines.account.remark(f"line {top.first.number} is a request (if not, pass --header)")
+        top.lines.log.remark(f"line {top.first.number} is a request (if not, pass --header)")
     return False
 
 
 def _question(top: Top) -> InputError:
     cause = f"{shown(', '.join(top.cells))} may be a header or a request"
     fix = "say which with --header or --no-header"
-    return fault(top.lines.account.path, top.first.number, f"{cause}: {fix}")
+    return fault(top.lines.log.path, top.first.number, f"{cause}: {fix}")
 
 
 def _weigh_numbering(top: Top) -> None:
@@ -59,7 +59,7 @@ def _weigh_numbering(top: Top) -> None:
             if place > 1 and all(0 <= (as_whole(cell) or 0) < place for cell in below):
                 raise _question(top)
     hint = "if it is pandas' numbering of the columns, pass --header"
-    top.lines.account.remark(f"line {top.first.number} is a request ({hint})")
+    top.lines.log.remark(f"line {top.first.number} is a request ({hint})")
 
 
 def _shape(cell: str) -> str:

@@ -97,7 +97,7 @@ class Numbering:
     def _remark(self, kind: str, text: str) -> None:
         if kind not in self._remarked:
             self._remarked.add(kind)
-            self._sheet.account.remark(text)
+            self._sheet.log.remark(text)
 
     def _fault(self, place: int, text: str, cause: str) -> InputError:
         row = int((self._cells.codes[:, place] == self._cells.values.index(text)).argmax())

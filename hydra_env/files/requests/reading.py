@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import counted, is_number
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.requests.columns import named_columns, server_columns
 from hydra_env.files.requests.first_row import is_header
 from hydra_env.files.requests.operations import with_one_separator
@@ -33,25 +33,25 @@ class RequestFile(NamedTuple):
 def open_requests(
     path: Path, k: int | None, header: bool | None, wanted: Sequence[str | int]
 ) -> RequestFile:
-    source, account = open_source(path)
+    source, log = open_source(path)
     if isinstance(source, np.ndarray):
-        return RequestFile(ArraySheet(source, account), {})
+        return RequestFile(ArraySheet(source, log), {})
     if source.form == "JSON":
-        return _from_json(source.text, account, k, header)
+        return _from_json(source.text, log, k, header)
     if source.form != "table":
         raise InputError(f"{path} is {source.form}, which holds a tree and no requests")
-    text, stated = without_stamp(source.text, account)
+    text, stated = without_stamp(source.text, log)
     names = [name for name in wanted if isinstance(name, str)]
     # A saved file holds numbers, and has no header unless someone added one.
     judge = Top.words_over_numbers if stated else is_header
-    return RequestFile(TextSheet(with_one_separator(text), account, judge, header, names), stated)
+    return RequestFile(TextSheet(with_one_separator(text), log, judge, header, names), stated)
 
 
 def take_requests(file: RequestFile, k: int | None, wanted: Sequence[str | int]) -> Cells:
     """A row for each request, with no empty cell. It has k columns, or one for a paging trace."""
     sheet = file.sheet
     if not sheet.width:
-        raise InputError(f"{sheet.account.path} has no requests")
+        raise InputError(f"{sheet.log.path} has no requests")
     if wanted:
         columns = named_columns(sheet, wanted)
     else:
@@ -76,27 +76,27 @@ def take_requests(file: RequestFile, k: int | None, wanted: Sequence[str | int])
         )
     if fits:
         if one_row and len(columns) > 1:
-            sheet.account.remark("its one row is one request (for pages, put one on each line)")
+            sheet.log.remark("its one row is one request (for pages, put one on each line)")
         return cells
-    sheet.account.remark("its one row is a reference string")
+    sheet.log.remark("its one row is a reference string")
     sheet.unit = f"{sheet.unit} {sheet.head[0].number}, request"
     return replace(cells, codes=cells.codes.reshape(-1, 1), block_rows=[0], block_numbers=[1])
 
 
-def _from_json(text: str, account: Account, k: int | None, header: bool | None) -> RequestFile:
-    values = json_values(account.path, text)
+def _from_json(text: str, log: ParseLog, k: int | None, header: bool | None) -> RequestFile:
+    values = json_values(log.path, text)
     opening = list(itertools.islice(values, 2))
     stated: dict[str, Any] = {}
     found = opening[0][1]
     flat = type(found) is list and not any(type(value) in (list, dict) for value in found[:1])
-    if len(opening) > 1 or (_is_named_lines(account.path) and flat and k in (None, len(found))):
-        account.form = "JSON Lines"
-        sheet = ValueSheet(itertools.chain(opening, values), account, "line", "point")
+    if len(opening) > 1 or (_is_named_lines(log.path) and flat and k in (None, len(found))):
+        log.form = "JSON Lines"
+        sheet = ValueSheet(itertools.chain(opening, values), log, "line", "point")
     else:
         if type(found) is dict and found.keys() & {"requests", "format_version"}:
-            stated, found = stated_in_json(found, account), found["requests"]
-        frame = _frame(found, account, k)
-        sheet = ValueSheet(enumerate(frame.rows, 1), account, "request", "point", frame.names)
+            stated, found = stated_in_json(found, log), found["requests"]
+        frame = _frame(found, log, k)
+        sheet = ValueSheet(enumerate(frame.rows, 1), log, "request", "point", frame.names)
     if sheet.head and not sheet.names and (header or (header is None and _has_header(sheet))):
         sheet.use_header()
     return RequestFile(sheet, stated)
@@ -107,14 +107,14 @@ def _is_named_lines(path: Path) -> bool:
     return any(suffix in (".jsonl", ".ndjson") for suffix in path.suffixes)
 
 
-def _frame(found: Any, account: Account, k: int | None) -> Frame:
+def _frame(found: Any, log: ParseLog, k: int | None) -> Frame:
     if type(found) is not dict:
         return Frame(found if type(found) is list else [found])
-    if frame := as_frame(found, account, k):
+    if frame := as_frame(found, log, k):
         return frame
-    if found and _is_named_lines(account.path):
+    if found and _is_named_lines(log.path):
         return Frame([found])
-    raise InputError(f'{account.path} must hold a list of requests, or an object with "requests"')
+    raise InputError(f'{log.path} must hold a list of requests, or an object with "requests"')
 
 
 def _has_header(sheet: Sheet) -> bool:

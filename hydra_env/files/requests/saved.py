@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.storing import check_version, write_atomically
 from hydra_env.files.tables.frames import read_past
 
@@ -47,30 +47,30 @@ def _as_json(
     yield "]}\n"
 
 
-def without_stamp(text: str, account: Account) -> tuple[str, dict[str, Any]]:
+def without_stamp(text: str, log: ParseLog) -> tuple[str, dict[str, Any]]:
     """The text with its stamp's line blanked, and the n and start that the stamp states."""
     opening = _STAMPED.search(text, 0, _STAMP_WITHIN)
     found = opening and _STAMPED.match(text, opening.start())
     if not found:
         return text, {}
-    check_version(account.path, int(found[1]), FORMAT_VERSION)
+    check_version(log.path, int(found[1]), FORMAT_VERSION)
     if not found[2]:
-        raise InputError(f"{account.path} is damaged: its first line has lost n and start")
-    account.is_ours = True
+        raise InputError(f"{log.path} is damaged: its first line has lost n and start")
+    log.is_ours = True
     before, after = text[: text.rfind("\n", 0, found.start()) + 1], text[found.end() :]
     stated = {"n": list(map(int, found[2].split())), "start": list(map(int, found[3].split()))}
     return before + "\n" + after.partition("\n")[2], stated
 
 
-def stated_in_json(found: dict[str, Any], account: Account) -> dict[str, Any]:
+def stated_in_json(found: dict[str, Any], log: ParseLog) -> dict[str, Any]:
     """The n and start of an object that has "requests"."""
-    check_version(account.path, found.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
+    check_version(log.path, found.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if not isinstance(found.get("requests"), list):
-        raise InputError(f'{account.path} must hold a list of requests under "requests"')
+        raise InputError(f'{log.path} must hold a list of requests under "requests"')
     stated: dict[str, Any] = {key: found[key] for key in ("n", "start") if key in found}
-    account.is_ours = "format_version" in found and len(stated) == 2
-    if stated and not account.is_ours:
-        account.remark(f"it states {' and '.join(stated)}")
-    implied = ["k"] if account.is_ours else []
-    read_past(found, ["format_version", "requests", *stated, *implied], account)
+    log.is_ours = "format_version" in found and len(stated) == 2
+    if stated and not log.is_ours:
+        log.remark(f"it states {' and '.join(stated)}")
+    implied = ["k"] if log.is_ours else []
+    read_past(found, ["format_version", "requests", *stated, *implied], log)
     return stated

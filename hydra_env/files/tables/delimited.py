@@ -5,8 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from hydra_env.files.account import Account
 from hydra_env.files.cells import is_number, shown
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables import headers, words
 from hydra_env.files.tables.headers import Judge, Top
 from hydra_env.files.tables.lines import FORMS, HEAD_CHARACTERS, WHOLE_LINE, Lines
@@ -20,14 +20,14 @@ class TextSheet(Sheet):
     def __init__(
         self,
         text: str,
-        account: Account,
+        log: ParseLog,
         judge: Judge,
         header: bool | None = None,
         wanted: Sequence[str] = (),
     ) -> None:
-        self.account = account
-        self.lines = Lines(text, account)
-        account.form = FORMS[self.lines.separator]
+        self.log = log
+        self.lines = Lines(text, log)
+        log.form = FORMS[self.lines.separator]
         self.head = self._first_rows()
         if header is not False:
             self._skip_titles(header)
@@ -47,7 +47,7 @@ class TextSheet(Sheet):
             yield self._chosen(row, choice)
         plain = lines.plain_pattern(width)
         whole_rows = choice.columns == list(range(width))
-        with progress(f"reading {self.account.path.name}", len(lines.text)) as advance:
+        with progress(f"reading {self.log.path.name}", len(lines.text)) as advance:
             while True:
                 number, position = lines.number + 1, lines.position
                 if not self._indent and (run := lines.plain_run(plain)):
@@ -78,7 +78,7 @@ class TextSheet(Sheet):
     def _skip_titles(self, header: bool | None) -> None:
         for _ in range(headers.MOST_TITLES):
             if self.head and headers.is_title(self._top(), header):
-                self.account.skip("title", self.head.pop(0).number)
+                self.log.skip("title", self.head.pop(0).number)
 
     def _find_header(self, judge: Judge, header: bool | None, wanted: Sequence[str]) -> None:
         top = self._top()
@@ -88,7 +88,7 @@ class TextSheet(Sheet):
             self.names = top.first.cells
         else:
             return
-        self.account.skip("header", self.head.pop(0).number)
+        self.log.skip("header", self.head.pop(0).number)
         # In the chosen column alone, a row of units could pass for a name.
         if (
             wanted
@@ -121,7 +121,7 @@ class TextSheet(Sheet):
         known = all(map(words.is_known, names)) or any(name in names for name in wanted)
         if len(names) == self.width and known:
             self.names = names
-            self.account.remark(f"the comment on line {above[-1]} names the columns")
+            self.log.remark(f"the comment on line {above[-1]} names the columns")
 
     def _unindented(self, row: Row) -> Row:
         if any(stray := row.cells[: self._indent]):

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import shown
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables import words
 
 
@@ -15,44 +15,44 @@ class Frame(NamedTuple):
     """One a column; the index has an empty one."""
 
 
-def as_frame(found: dict[str, Any], account: Account, width: int | None = None) -> Frame | None:
+def as_frame(found: dict[str, Any], log: ParseLog, width: int | None = None) -> Frame | None:
     """The table in an object, if there is one. `width` is how many columns to expect."""
     kinds = set(map(type, found.values()))
     if type(found.get("data")) is list and found.keys() <= {"columns", "index", "name", "data"}:
-        return _split(found, account)
+        return _split(found, log)
     if type(found.get("data")) is list and type(found.get("schema")) is dict:
-        return _with_schema(found["data"], found["schema"], account)
+        return _with_schema(found["data"], found["schema"], log)
     if kinds == {dict}:
-        return _nested(found, account, width)
+        return _nested(found, log, width)
     lists = [key for key, value in found.items() if type(value) is list]
     if len(lists) == 1 and (
         len(found) > 1 or any(type(v) in (list, dict) for v in found[lists[0]])
     ):
-        account.remark(f"the rows are under {shown(lists[0])}")
-        read_past(found, lists, account)
+        log.remark(f"the rows are under {shown(lists[0])}")
+        read_past(found, lists, log)
         return Frame(found[lists[0]])
     if kinds == {list}:
         if len(set(map(len, found.values()))) > 1:
-            raise InputError(f"{account.path} has lists of different lengths, under {shown(lists)}")
-        account.remark("each key is a column")
+            raise InputError(f"{log.path} has lists of different lengths, under {shown(lists)}")
+        log.remark("each key is a column")
         return Frame(map(list, zip(*found.values(), strict=True)), list(found))
     if found and not lists and dict not in kinds and _is_index(found):
-        account.remark("the keys are an index")
+        log.remark("the keys are an index")
         return Frame(map(list, found.items()), ["", "value"])
     return None
 
 
-def read_past(found: dict[str, Any], used: Iterable[str], account: Account) -> None:
+def read_past(found: dict[str, Any], used: Iterable[str], log: ParseLog) -> None:
     if unused := sorted(found.keys() - set(used)):
-        account.remark(f"the keys {shown(unused)} are not used")
+        log.remark(f"the keys {shown(unused)} are not used")
 
 
 def _is_index(keys: Iterable[str]) -> bool:
     return all(key.isdigit() for key in keys)
 
 
-def _split(found: dict[str, Any], account: Account) -> Frame:
-    account.remark("the rows are under 'data'")
+def _split(found: dict[str, Any], log: ParseLog) -> Frame:
+    log.remark("the rows are under 'data'")
     rows, index, names = found["data"], found.get("index"), found.get("columns")
     if "name" in found:
         names = [found["name"] or "value"]
@@ -65,14 +65,14 @@ def _split(found: dict[str, Any], account: Account) -> Frame:
     return Frame(([key, *row] for key, row in zip(index, listed, strict=True)), ["", *names])
 
 
-def _with_schema(records: list[Any], schema: dict[str, Any], account: Account) -> Frame:
-    account.remark("the rows are under 'data'")
+def _with_schema(records: list[Any], schema: dict[str, Any], log: ParseLog) -> Frame:
+    log.remark("the rows are under 'data'")
     if schema.get("primaryKey") != ["index"] or set(map(type, records)) != {dict}:
         return Frame(records)
     return Frame({"" if key == "index" else key: row[key] for key in row} for row in records)
 
 
-def _nested(found: dict[str, dict[str, Any]], account: Account, width: int | None) -> Frame:
+def _nested(found: dict[str, dict[str, Any]], log: ParseLog, width: int | None) -> Frame:
     """An object of objects: columns of rows, as pandas writes by default, or rows of columns."""
     inner = next(iter(found.values()))
     if not _is_index(found):
@@ -83,10 +83,10 @@ def _nested(found: dict[str, dict[str, Any]], account: Account, width: int | Non
         by_column = width == len(found) or width != len(inner)
     else:
         raise InputError(
-            f"{account.path} has {len(found):,} objects of {len(inner):,} values, which may be "
+            f"{log.path} has {len(found):,} objects of {len(inner):,} values, which may be "
             "its rows or its columns: save it with orient='records'"
         )
-    account.remark(f"each outer key is a {'column' if by_column else 'row'}")
+    log.remark(f"each outer key is a {'column' if by_column else 'row'}")
     if not by_column:
         return Frame({"": key, **row} for key, row in found.items())
     index = dict.fromkeys(key for column in found.values() for key in column)

@@ -6,8 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 
-from hydra_env.files.account import Account
 from hydra_env.files.cells import is_number
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables.sheet import HEAD_ROWS, Row, usual
 from hydra_env.files.tables.words import names_pages, names_points
 from hydra_env.files.text import fault
@@ -38,12 +38,12 @@ _REMARK = re.compile(r"\s#(?=\s|$)")
 
 
 class Lines:
-    """A cursor in a text. Every line that it passes is a row, blank, or in the account."""
+    """A cursor in a text. Every line that it passes is a row, blank, or in the log."""
 
-    def __init__(self, text: str, account: Account) -> None:
+    def __init__(self, text: str, log: ParseLog) -> None:
         text = text.replace("\xa0", " ")
         self.text = text if text.endswith("\n") else f"{text}\n"
-        self.account = account
+        self.log = log
         self.position, self.number = 0, 0
         self.quoted: set[int] = set()
         """The first few lines that start with a quotation mark."""
@@ -62,7 +62,7 @@ class Lines:
             if not bare:
                 continue
             if bare == "*" and self._has_stretches:
-                self.account.skip("separator *", self.number)
+                self.log.skip("separator *", self.number)
             elif found := _NOT_DATA.match(bare):
                 self._skip(str(found.lastgroup), bare)
             else:
@@ -114,7 +114,7 @@ class Lines:
         return self.text[start : self.position - 1]
 
     def _skip(self, kind: str, line: str) -> None:
-        self.account.skip(kind.replace("_", " "), self.number)
+        self.log.skip(kind.replace("_", " "), self.number)
         if kind == "comment" and len(self.comments) < HEAD_ROWS:
             self.comments[self.number] = line
         if kind == "rule" and self.number < HEAD_ROWS:
@@ -122,7 +122,7 @@ class Lines:
 
     def _cells(self, line: str) -> list[str]:
         if "#" in line and (bare := _without_remark(line)) != line:
-            self.account.skip("end-of-line comment", self.number)
+            self.log.skip("end-of-line comment", self.number)
             line = bare
         if '"' not in line:
             return [
@@ -135,18 +135,16 @@ class Lines:
         try:
             cells = next(csv.reader(lines, delimiter=self.separator, skipinitialspace=True))
         except csv.Error as error:
-            raise fault(
-                self.account.path, first, f"a quotation mark may be open: {error}"
-            ) from None
+            raise fault(self.log.path, first, f"a quotation mark may be open: {error}") from None
         return [cell.strip() for cell in cells]
 
     def _continued(self, first_line: str, number: int) -> Iterator[str]:
         """A CSV reader asks for another line only while a quoted cell is open."""
         yield f"{first_line}\n"
         while (line := self._line()) is not None:
-            self.account.skip("rest of a quoted cell", self.number)
+            self.log.skip("rest of a quoted cell", self.number)
             yield f"{line}\n"
-        raise fault(self.account.path, number, "a quotation mark is not closed")
+        raise fault(self.log.path, number, "a quotation mark is not closed")
 
 
 def _without_remark(line: str) -> str:

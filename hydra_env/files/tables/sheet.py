@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import shown
+from hydra_env.files.parse_log import ParseLog
 
 HEAD_ROWS = 1000
 """A table's layout is decided on this many rows, and then checked on all."""
@@ -65,7 +65,7 @@ class Cells:
 class Sheet(ABC):
     """A table whose first rows have been looked at. `take` reads the rest, once."""
 
-    account: Account
+    log: ParseLog
     unit = "line"
     """What messages call a row."""
     names: list[str] | None = None
@@ -89,7 +89,7 @@ class Sheet(ABC):
         return Cells(list(code_of), np.asarray(codes).reshape(-1, width), rows, numbers)
 
     def fault(self, number: int, cause: str) -> InputError:
-        return InputError(f"{self.account.path}, {self.unit} {number}: {cause}")
+        return InputError(f"{self.log.path}, {self.unit} {number}: {cause}")
 
     def sample(self, column: int) -> list[str]:
         return column_of(self.head, column)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hydra_env.files.account import Account
 from hydra_env.files.cells import shown
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables.sheet import HEAD_ROWS, Block, Choice, Row, Sheet, usual
 from hydra_env.progress import progress
 
@@ -35,15 +35,15 @@ class ValueSheet(Sheet):
     def __init__(
         self,
         rows: Iterable[tuple[int, Any]],
-        account: Account,
+        log: ParseLog,
         unit: str,
         noun: str,
         names: list[str] | None = None,
     ) -> None:
-        self.account, self.unit, self.names, self._noun = account, unit, names, noun
+        self.log, self.unit, self.names, self._noun = log, unit, names, noun
         self._rest: Iterator[tuple[int, Any]] = iter(rows)
         self._first = list(itertools.islice(self._rest, HEAD_ROWS))
-        self._unwrap(account)
+        self._unwrap(log)
         records = [row for _, row in self._first if type(row) is dict]
         self._keys = dict.fromkeys(key for record in records for key in record)
         if self._keys:
@@ -51,7 +51,7 @@ class ValueSheet(Sheet):
         self.head = [Row(n, list(map(_leniently, self._values(n, row)))) for n, row in self._first]
         self.width = len(self.names) if self.names else usual(len(row.cells) for row in self.head)
 
-    def _unwrap(self, account: Account) -> None:
+    def _unwrap(self, log: ParseLog) -> None:
         """Records such as {"request": [0, 1]} are their one list."""
         first = self._first[0][1] if self._first else None
         if type(first) is not dict or list(map(type, first.values())) != [list]:
@@ -62,7 +62,7 @@ class ValueSheet(Sheet):
             number, row = entry
             return number, row[key] if type(row) is dict and row.keys() == {key} else row
 
-        account.remark(f"each row is under {shown(key)}")
+        log.remark(f"each row is under {shown(key)}")
         self._first, self._rest = list(map(inner, self._first)), map(inner, self._rest)
 
     def use_header(self) -> None:
@@ -70,12 +70,12 @@ class ValueSheet(Sheet):
         number, self.names = self.head.pop(0)
         self._first.pop(0)
         self.width = len(self.names)
-        self.account.remark(f"{self.unit} {number} is a header")
+        self.log.remark(f"{self.unit} {number} is a header")
 
     def blocks(self, choice: Choice) -> Iterator[Block]:
         cells: list[str] = []
         first = following = 0
-        with progress(f"reading {self.account.path.name}") as advance:
+        with progress(f"reading {self.log.path.name}") as advance:
             for number, row in itertools.chain(self._first, self._rest):
                 if number != following or len(cells) > _BLOCK_CELLS:
                     yield Block(first, cells)
@@ -98,7 +98,7 @@ class ValueSheet(Sheet):
         if not self._keys:
             return row if type(row) is list else [row]
         if not row.keys() <= self._keys.keys():
-            self.account.remark(f"keys that the first {HEAD_ROWS:,} records lack are not used")
+            self.log.remark(f"keys that the first {HEAD_ROWS:,} records lack are not used")
         return [row.get(key) for key in self._keys]
 
 
@@ -107,8 +107,8 @@ class ArraySheet(Sheet):
 
     unit = "row"
 
-    def __init__(self, array: np.ndarray, account: Account) -> None:
-        self.account, self._rows = account, len(array)
+    def __init__(self, array: np.ndarray, log: ParseLog) -> None:
+        self.log, self._rows = log, len(array)
         self.names = list(array.dtype.names) if array.dtype.names else None
         self._array = array if self.names else array.reshape(len(array), -1)
         self.width = len(self.names) if self.names else self._array.shape[1]
@@ -118,7 +118,7 @@ class ArraySheet(Sheet):
 
     def blocks(self, choice: Choice) -> Iterator[Block]:
         step = max(1, _BLOCK_CELLS // len(choice.columns))
-        with progress(f"reading {self.account.path.name}", self._rows) as advance:
+        with progress(f"reading {self.log.path.name}", self._rows) as advance:
             for start in range(0, self._rows, step):
                 yield Block(start + 1, self._cells(slice(start, start + step), choice.columns))
                 advance(step)

@@ -19,7 +19,7 @@ _NO_PARENT = -1, -9999
 def table_links(sheet: Sheet, root: Hashable | None, is_graph: bool = False) -> Links:
     """`is_graph` says that networkx wrote the rows, so they may be undirected."""
     if not sheet.head or not sheet.width:
-        raise InputError(f"{sheet.account.path} has no edges")
+        raise InputError(f"{sheet.log.path} has no edges")
     only = sheet.head[0].cells if len(sheet.head) == 1 and not sheet.names else []
     if -1 in map(as_whole, only) and (len(only) != 2 or only == ["-1", "0"]):
         return _parent_list(sheet, list(range(sheet.width)))
@@ -52,7 +52,7 @@ def _parent_list(sheet: Sheet, columns: list[int]) -> Links:
             raise sheet.fault(line, f"expected {_EXPECTED}, found {found}; {listed}")
     parents, nodes = np.array(numbers, np.int64)[cells.codes.ravel()], np.arange(size)
     children = np.flatnonzero((parents >= 0) & (parents != nodes))
-    sheet.account.remark("it lists the parent of each node, from node 0")
+    sheet.log.remark("it lists the parent of each node, from node 0")
 
     def fault(edge: int, cause: str) -> InputError:
         return sheet.fault(cells.number(int(children[edge]) // width), cause)
@@ -65,7 +65,7 @@ class _Edges:
     """Two columns of a whole table. A row is an edge, or says that its node is the root."""
 
     def __init__(self, sheet: Sheet, cells: Cells, root: Hashable | None) -> None:
-        self.sheet, self.cells, self.account = sheet, cells, sheet.account
+        self.sheet, self.cells, self.log = sheet, cells, sheet.log
         texts = cells.values
         asked = None if root is None else str(root)
         self.marks = np.array([_marks_root(text) and text != asked for text in texts])
@@ -85,9 +85,7 @@ class _Edges:
         merged = [first_code.setdefault(label, code) for code, label in enumerate(self.labels)]
         if len(first_code) < len(merged):
             code = next(code for code, first in enumerate(merged) if code != first)
-            self.account.remark(
-                f"{shown(texts[merged[code]])} and {shown(texts[code])} are one node"
-            )
+            self.log.remark(f"{shown(texts[merged[code]])} and {shown(texts[code])} are one node")
             self.codes = np.array(merged)[self.codes]
 
     def links(self, layout: Layout) -> Links:
@@ -108,7 +106,7 @@ class _Edges:
         if len(root_rows):
             self._check_roots(root_rows)
         elif self.sheet.names and self.sheet.names[columns[1]].lower().endswith("id"):
-            self.account.remark("no row marks a root, so a parent without a row is a node")
+            self.log.remark("no row marks a root, so a parent without a row is a node")
 
         # Nodes are numbered as they appear, a parent before its child.
         mentions = self.codes.ravel()
@@ -141,7 +139,7 @@ class _Edges:
             fix = "" if mark in (root, "''") else f"; if {mark} is a node, give it as --root"
             raise self._fault(int(row), cause + fix)
         where = f"{self.sheet.unit} {self.cells.number(int(rows[0]))}"
-        self.account.remark(
+        self.log.remark(
             f"{where} marks the root by the parent {'itself' if mark == root else mark}"
         )
 
@@ -149,18 +147,18 @@ class _Edges:
         sheet = self.sheet
         one, other = (sheet.describe([column]) for column in columns)
         if direction is Direction.DOWN:
-            self.account.remark(f"parents are in {one} and children in {other}")
+            self.log.remark(f"parents are in {one} and children in {other}")
         else:
-            self.account.remark(f"edges run from {one} to {other}")
+            self.log.remark(f"edges run from {one} to {other}")
         unused = [column for column in range(sheet.width) if column not in columns]
         names = sheet.names
         weights = [
             c for c in unused if (words.names_log_field(names[c]) if names else c > max(columns))
         ]
         if weights:
-            self.account.remark(weights_remark(sheet.describe(weights)))
+            self.log.remark(weights_remark(sheet.describe(weights)))
         if others := [column for column in unused if column not in weights]:
-            self.account.remark(f"did not use {sheet.describe(others)}")
+            self.log.remark(f"did not use {sheet.describe(others)}")
 
     def _fault(self, row: int, cause: str) -> InputError:
         return self.sheet.fault(self.cells.number(row), cause)

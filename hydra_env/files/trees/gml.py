@@ -4,8 +4,8 @@ import html
 import re
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import shown
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.text import fault, line_at
 from hydra_env.files.trees.graphs import GraphBuilder
 from hydra_env.files.trees.links import Direction, Links
@@ -19,17 +19,17 @@ _ITEM = re.compile(
 _GRAPH = ["graph"]
 
 
-def read_gml(text: str, account: Account) -> Links:
-    graph = GraphBuilder(account)
+def read_gml(text: str, log: ParseLog) -> Links:
+    graph = GraphBuilder(log)
     inside: list[str] = []
     fields: dict[str, str] = {}  # of the node or edge that is open
     settings: dict[str, str] = {}
     graphs = reported = 0
 
     def problem(item: re.Match[str], cause: str) -> InputError:
-        return fault(account.path, line_at(text, item.end()), f"not valid GML: {cause}")
+        return fault(log.path, line_at(text, item.end()), f"not valid GML: {cause}")
 
-    with progress(f"reading {account.path.name}", len(text)) as advance:
+    with progress(f"reading {log.path.name}", len(text)) as advance:
         for item in _ITEM.finditer(text):
             match item.lastgroup:
                 case "number" | "text" as kind if len(inside) in (1, 2) and inside[0] == "graph":
@@ -38,9 +38,7 @@ def read_gml(text: str, account: Account) -> Links:
                     inside.append(item["key"])
                     graphs += inside == _GRAPH
                     if graphs > 1:
-                        raise fault(
-                            account.path, line_at(text, item.end()), "a second graph: keep one"
-                        )
+                        raise fault(log.path, line_at(text, item.end()), "a second graph: keep one")
                 case "close" if inside:
                     closed = inside.pop()
                     if inside == _GRAPH:
@@ -54,7 +52,7 @@ def read_gml(text: str, account: Account) -> Links:
                 case "close" | "stray":
                     raise problem(item, f"unexpected {shown(text[item.end() - 1 :][:20])}")
     if inside:
-        raise InputError(f"{account.path} is not valid GML: it ends inside {shown(inside[-1])}")
+        raise InputError(f"{log.path} is not valid GML: it ends inside {shown(inside[-1])}")
     if "root" in settings:
         graph.root = _unescaped(settings["root"])
     return graph.links(Direction.DIRECTED if settings.get("directed") == "1" else Direction.NONE)

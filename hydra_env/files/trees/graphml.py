@@ -3,7 +3,7 @@
 from xml.parsers import expat
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.text import fault
 from hydra_env.files.trees.graphs import GraphBuilder
 from hydra_env.files.trees.links import Direction, Links
@@ -12,29 +12,29 @@ from hydra_env.progress import progress
 _PIECE = 2**20
 
 
-def read_graphml(text: str, account: Account) -> Links:
-    reader = _Reader(account)
+def read_graphml(text: str, log: ParseLog) -> Links:
+    reader = _Reader(log)
     start = text.index("<")
     reader.lines_before = text.count("\n", 0, start)
     try:
-        with progress(f"reading {account.path.name}", len(text)) as advance:
+        with progress(f"reading {log.path.name}", len(text)) as advance:
             for position in range(start, len(text), _PIECE):
                 reader.parser.Parse(text[position : position + _PIECE], False)
                 advance(_PIECE)
         reader.parser.Parse("", True)
     except expat.ExpatError as error:
         cause = f"not valid XML: {expat.ErrorString(error.code)}"
-        raise fault(account.path, reader.lines_before + error.lineno, cause) from None
+        raise fault(log.path, reader.lines_before + error.lineno, cause) from None
     if len(reader.kinds) > 1:
-        raise InputError(f"{account.path} has both directed and undirected edges")
+        raise InputError(f"{log.path} has both directed and undirected edges")
     if reader.root_text is not None:
         reader.graph.root = "".join(reader.root_text).strip()
     return reader.graph.links(Direction.DIRECTED if True in reader.kinds else Direction.NONE)
 
 
 class _Reader:
-    def __init__(self, account: Account) -> None:
-        self.graph = GraphBuilder(account)
+    def __init__(self, log: ParseLog) -> None:
+        self.graph = GraphBuilder(log)
         self.lines_before = 0
         self.kinds: set[bool] = set()
         """For the edges so far, whether they are directed."""
@@ -89,4 +89,4 @@ class _Reader:
 
     def _fault(self, cause: str) -> InputError:
         line = self.lines_before + self.parser.CurrentLineNumber
-        return fault(self.graph.account.path, line, cause)
+        return fault(self.graph.log.path, line, cause)

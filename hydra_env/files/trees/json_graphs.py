@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import shown
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables.values import as_cell
 from hydra_env.files.trees.graphs import GraphBuilder
 from hydra_env.files.trees.links import Direction, Links
@@ -16,22 +16,22 @@ from hydra_env.files.trees.newick import distinct_labels
 _NAME_KEYS = "id", "name", "label", "key"
 
 
-def graph_links(found: dict[str, Any], account: Account) -> Links | None:
+def graph_links(found: dict[str, Any], log: ParseLog) -> Links | None:
     """The tree in an object that has one of these layouts."""
     if type(found.get("elements")) is dict:
-        return _cytoscape(found, account)
+        return _cytoscape(found, log)
     if type(found.get("nodes")) is list and found.keys() & {"edges", "links", "adjacency"}:
-        return _node_link(found, account)
+        return _node_link(found, log)
     children = found.get("children")
     if type(children) is list and all(type(child) is dict for child in children):
-        return _nested(found, account)
+        return _nested(found, log)
     return None
 
 
-def neighbour_links(found: dict[str, Any], account: Account) -> Links:
+def neighbour_links(found: dict[str, Any], log: ParseLog) -> Links:
     """Each key lists its children, or its neighbours if every edge is listed from both ends."""
-    graph = GraphBuilder(account)
-    lists = {_key(key, account): [_key(v, account) for v in own] for key, own in found.items()}
+    graph = GraphBuilder(log)
+    lists = {_key(key, log): [_key(v, log) for v in own] for key, own in found.items()}
     for key in dict.fromkeys([*lists, *(node for own in lists.values() for node in own)]):
         graph.node(key)
     pairs = {(key, node) for key, own in lists.items() for node in own}
@@ -43,11 +43,11 @@ def neighbour_links(found: dict[str, Any], account: Account) -> Links:
     for own in found.values():
         if type(own) is dict:
             graph.attributes.update(name for data in own.values() for name in data)
-    account.remark(f"each key lists its {'neighbours' if mutual else 'children'}")
+    log.remark(f"each key lists its {'neighbours' if mutual else 'children'}")
     return graph.links(Direction.NONE if mutual else Direction.DIRECTED)
 
 
-def nested_keys(found: dict[str, Any], account: Account) -> Links:
+def nested_keys(found: dict[str, Any], log: ParseLog) -> Links:
     """Objects within objects, where a key is a node and its value holds its children."""
     names: list[str] = []
     ends: list[tuple[int, int]] = []
@@ -55,26 +55,26 @@ def nested_keys(found: dict[str, Any], account: Account) -> Links:
     while waiting:
         parent, key, value = waiting.pop()
         if value is not None and type(value) is not dict:
-            raise InputError(f"{account.path}: {shown(key)} holds {shown(value)}, not its children")
+            raise InputError(f"{log.path}: {shown(key)} holds {shown(value)}, not its children")
         if parent >= 0:
             ends.append((parent, len(names)))
         waiting += [(len(names), *child) for child in reversed((value or {}).items())]
         names.append(key)
-    account.remark("each key holds its children")
-    return Links(distinct_labels(names, account), np.array(ends), Direction.DOWN)
+    log.remark("each key holds its children")
+    return Links(distinct_labels(names, log), np.array(ends), Direction.DOWN)
 
 
-def _key(value: Any, account: Account) -> str:
+def _key(value: Any, log: ParseLog) -> str:
     """A node's id as text. networkx writes a tuple as a list."""
     cell = json.dumps(value) if type(value) is list else as_cell(value)
     if not cell:
-        raise InputError(f"{account.path}: a node is a number or a name, not {shown(value)}")
+        raise InputError(f"{log.path}: a node is a number or a name, not {shown(value)}")
     return cell
 
 
-def _records(value: Any, what: str, account: Account) -> list[dict[str, Any]]:
+def _records(value: Any, what: str, log: ParseLog) -> list[dict[str, Any]]:
     if type(value) is not list or not all(type(item) is dict for item in value):
-        raise InputError(f"{account.path} must list its {what} as objects")
+        raise InputError(f"{log.path} must list its {what} as objects")
     return value
 
 
@@ -84,14 +84,12 @@ def _add_edge(graph: GraphBuilder, edge: Any, by_place: list[str] | None = None)
     else:
         keys = ("from", "to") if type(edge) is dict and "from" in edge else ("source", "target")
         if type(edge) is not dict or not edge.keys() >= set(keys):
-            raise InputError(
-                f"{graph.account.path}: the edge {shown(edge)} lacks a source or a target"
-            )
+            raise InputError(f"{graph.log.path}: the edge {shown(edge)} lacks a source or a target")
         ends = [edge[key] for key in keys]
         graph.attributes.update(edge.keys() - {*keys, "key", "id"})
     if by_place:
         ends = [by_place[e] if type(e) is int and 0 <= e < len(by_place) else e for e in ends]
-    graph.edge(_key(ends[0], graph.account), _key(ends[1], graph.account))
+    graph.edge(_key(ends[0], graph.log), _key(ends[1], graph.log))
 
 
 def _finish(graph: GraphBuilder, directed: Any, settings: Any) -> Links:
@@ -102,7 +100,7 @@ def _finish(graph: GraphBuilder, directed: Any, settings: Any) -> Links:
             if type(pair) is list and pair[:1] == ["root"] and pair[1:]
         }
     if type(settings) is dict and settings.get("root") is not None:
-        graph.root = _key(settings["root"], graph.account)
+        graph.root = _key(settings["root"], graph.log)
     if directed is None:
         return graph.links(Direction.MAYBE)
     return graph.links(Direction.DIRECTED if directed else Direction.NONE)
@@ -114,28 +112,28 @@ def _id_of(node: Any) -> Any:
     return next((node[key] for key in _NAME_KEYS if key in node), None)
 
 
-def _node_link(found: dict[str, Any], account: Account) -> Links:
-    graph, nodes = GraphBuilder(account), found["nodes"]
-    keys = [_key(_id_of(node), account) for node in nodes]
+def _node_link(found: dict[str, Any], log: ParseLog) -> Links:
+    graph, nodes = GraphBuilder(log), found["nodes"]
+    keys = [_key(_id_of(node), log) for node in nodes]
     for key in keys:
         graph.node(key)
     if "adjacency" in found:
-        account.form = "networkx's adjacency JSON"
+        log.form = "networkx's adjacency JSON"
         lists = found["adjacency"]
         if type(lists) is not list or len(lists) != len(keys):
-            raise InputError(f"{account.path} must have one adjacency list for each node")
+            raise InputError(f"{log.path} must have one adjacency list for each node")
         seen: set[tuple[str, str]] = set()
         for key, own in zip(keys, lists, strict=True):
-            for edge in _records(own, "neighbours", account):
-                other = _key(edge.get("id"), account)
+            for edge in _records(own, "neighbours", log):
+                other = _key(edge.get("id"), log)
                 if found.get("directed") or (other, key) not in seen:
                     seen.add((key, other))
                     _add_edge(graph, {**edge, "source": key, "target": other})
     else:
-        account.form = "node-link JSON"
+        log.form = "node-link JSON"
         edges = found.get("edges", found.get("links"))
         if type(edges) is not list:
-            raise InputError(f"{account.path} must hold its edges in a list")
+            raise InputError(f"{log.path} must hold its edges in a list")
         # D3 lets a link name its ends by their places, where nodes have names and no ids.
         unnumbered = not any(type(_id_of(node)) is int for node in nodes)
         without_ids = all(type(node) is dict and "id" not in node for node in nodes)
@@ -144,19 +142,19 @@ def _node_link(found: dict[str, Any], account: Account) -> Links:
     return _finish(graph, found.get("directed"), found.get("graph"))
 
 
-def _cytoscape(found: dict[str, Any], account: Account) -> Links:
-    account.form = "Cytoscape JSON"
-    graph, elements = GraphBuilder(account), found["elements"]
-    for node in _records(elements.get("nodes"), "nodes", account):
-        graph.node(_key(_id_of(node.get("data")), account))
-    for edge in _records(elements.get("edges", []), "edges", account):
+def _cytoscape(found: dict[str, Any], log: ParseLog) -> Links:
+    log.form = "Cytoscape JSON"
+    graph, elements = GraphBuilder(log), found["elements"]
+    for node in _records(elements.get("nodes"), "nodes", log):
+        graph.node(_key(_id_of(node.get("data")), log))
+    for edge in _records(elements.get("edges", []), "edges", log):
         _add_edge(graph, edge.get("data"))
     return _finish(graph, found.get("directed"), found.get("data"))
 
 
-def _nested(root: dict[str, Any], account: Account) -> Links:
+def _nested(root: dict[str, Any], log: ParseLog) -> Links:
     """networkx's tree_data, and D3's hierarchies. Nodes are numbered as they open."""
-    account.form = "JSON with nested children"
+    log.form = "JSON with nested children"
     names: list[str] = []
     ends: list[tuple[int, int]] = []
     others: set[str] = set()
@@ -165,11 +163,11 @@ def _nested(root: dict[str, Any], account: Account) -> Links:
         parent, node = waiting.pop()
         if parent >= 0:
             ends.append((parent, len(names)))
-        children = _records(node.get("children") or [], "children", account)
+        children = _records(node.get("children") or [], "children", log)
         waiting += [(len(names), child) for child in reversed(children)]
         name = _id_of(node)
-        names.append("" if name in (None, "") else _key(name, account))
+        names.append("" if name in (None, "") else _key(name, log))
         others.update(node)
     if unused := sorted(others - {"children", *_NAME_KEYS}):
-        account.remark(f"the keys {shown(unused)} are not used, and every edge counts 1")
-    return Links(distinct_labels(names, account), np.array(ends), Direction.DOWN)
+        log.remark(f"the keys {shown(unused)} are not used, and every edge counts 1")
+    return Links(distinct_labels(names, log), np.array(ends), Direction.DOWN)

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable, Iterator
 from typing import Any
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables import words
 from hydra_env.files.tables.frames import Frame, as_frame, read_past
 from hydra_env.files.tables.values import ValueSheet
@@ -17,20 +17,20 @@ from hydra_env.files.trees.links import Links, weights_remark
 _WRAPPERS = "parents", "parent", "edges", "links", "tree", "nodes", "rows", "records", "data"
 
 
-def json_links(text: str, account: Account, root: Hashable | None) -> Links:
-    values = json_values(account.path, text)
+def json_links(text: str, log: ParseLog, root: Hashable | None) -> Links:
+    values = json_values(log.path, text)
     opening = list(itertools.islice(values, 2))
     if len(opening) > 1:
-        account.form = "JSON Lines"
-        return _rows(itertools.chain(opening, values), "line", None, account, root)
-    found = _unwrapped(opening[0][1], account)
-    frame = Frame(found) if type(found) is list else _from_object(found, account)
+        log.form = "JSON Lines"
+        return _rows(itertools.chain(opening, values), "line", None, log, root)
+    found = _unwrapped(opening[0][1], log)
+    frame = Frame(found) if type(found) is list else _from_object(found, log)
     if isinstance(frame, Links):
         return frame
-    return _rows(enumerate(frame.rows, 1), "entry", frame.names, account, root)
+    return _rows(enumerate(frame.rows, 1), "entry", frame.names, log, root)
 
 
-def _unwrapped(found: Any, account: Account) -> Any:
+def _unwrapped(found: Any, log: ParseLog) -> Any:
     """What {"parents": ...} holds, or a list whose one entry has children."""
     if (
         type(found) is list
@@ -45,34 +45,34 @@ def _unwrapped(found: Any, account: Account) -> Any:
         return {"nodes": [], "directed": False, "graph": {"root": found["root"]}} | found
     parts = [key for key, value in found.items() if type(value) in (list, dict)]
     if len(parts) == 1 and parts[0] in _WRAPPERS:
-        account.remark(f"the tree is under {parts[0]!r}")
-        read_past(found, parts, account)
+        log.remark(f"the tree is under {parts[0]!r}")
+        read_past(found, parts, log)
         return found[parts[0]]
     return found
 
 
-def _from_object(found: Any, account: Account) -> Links | Frame:
+def _from_object(found: Any, log: ParseLog) -> Links | Frame:
     if type(found) is not dict or not found:
-        raise InputError(f"{account.path} has no edges")
-    if links := graph_links(found, account):
+        raise InputError(f"{log.path} has no edges")
+    if links := graph_links(found, log):
         return links
     kinds = set(map(type, found.values()))
     if not kinds & {list, dict}:
         if _names_both_ends(found):
             return Frame([found])
-        account.form = "a JSON map from child to parent"
+        log.form = "a JSON map from child to parent"
         return Frame(map(list, found.items()), ["child", "parent"])
-    if _is_table(found, kinds) and (frame := as_frame(found, account)):
+    if _is_table(found, kinds) and (frame := as_frame(found, log)):
         return frame
     if kinds <= {list, type(None)}:
-        return neighbour_links({key: own or [] for key, own in found.items()}, account)
+        return neighbour_links({key: own or [] for key, own in found.items()}, log)
     if kinds == {dict} and len(found) > 1:
         if all(type(data) is dict for own in found.values() for data in own.values()):
-            return neighbour_links(found, account)
+            return neighbour_links(found, log)
     elif kinds == {dict}:
-        return nested_keys(found, account)
+        return nested_keys(found, log)
     raise InputError(
-        f"{account.path} is JSON, but no tree: save a list of parents or of edges, "
+        f"{log.path} is JSON, but no tree: save a list of parents or of edges, "
         "a map from child to parent, or networkx's node_link_data"
     )
 
@@ -102,7 +102,7 @@ def _rows(
     rows: Iterable[tuple[int, Any]],
     unit: str,
     names: list[str] | None,
-    account: Account,
+    log: ParseLog,
     root: Hashable | None,
 ) -> Links:
     with_data = False
@@ -114,10 +114,10 @@ def _rows(
             if not names and type(row) is list and len(row) == 3 and type(row[2]) is dict:
                 with_data = True
                 if row.pop():
-                    account.remark(weights_remark("the edges' data"))
+                    log.remark(weights_remark("the edges' data"))
             yield number, row
 
-    sheet = ValueSheet(bare(), account, unit, "node", names)
+    sheet = ValueSheet(bare(), log, unit, "node", names)
     first = sheet.head[0].cells if len(sheet.head) > 1 and not sheet.names else []
     if _names_both_ends(first) and all(set(first).isdisjoint(row.cells) for row in sheet.head[1:]):
         sheet.use_header()

@@ -36,7 +36,7 @@ def is_header(top: Top) -> bool:
 
 def find_layout(sheet: Sheet) -> Layout:
     if _is_matrix(sheet):
-        raise InputError(f"{sheet.account.path} looks like an adjacency matrix: save its edges")
+        raise InputError(f"{sheet.log.path} looks like an adjacency matrix: save its edges")
     if sheet.names is None:
         return _by_place(sheet)
     names = sheet.names
@@ -73,7 +73,7 @@ def _is_matrix(sheet: Sheet) -> bool:
 def _question(sheet: Sheet) -> InputError:
     among = sheet.describe(range(sheet.width))
     return InputError(
-        f"{sheet.account.path} does not say which of its {among} are the tree: {_NAME_THEM}"
+        f"{sheet.log.path} does not say which of its {among} are the tree: {_NAME_THEM}"
     )
 
 
@@ -127,7 +127,7 @@ def _by_place(sheet: Sheet) -> Layout:
         raise _question(sheet)
     first = 1 if sheet.width > 2 and _starts_with_index(sheet) else 0
     if first:
-        sheet.account.remark("column 1 is an index")
+        sheet.log.remark("column 1 is an index")
     _check_extras(sheet, list(range(first + 2, sheet.width)))
     return Layout(first, first + 1, Direction.UNSAID)
 
@@ -147,11 +147,9 @@ def _starts_with_index(sheet: Sheet) -> bool:
     pairs = [(row[0], row[1]) for row in rows]
     if not _may_be_tree(pairs) or any(one == other for one, other in pairs):
         return True
-    if sheet.account.form.startswith("space"):  # networkx's weights, not pandas' index
+    if sheet.log.form.startswith("space"):  # networkx's weights, not pandas' index
         return False
-    raise InputError(
-        f"{sheet.account.path} may start with an index or end with weights: {_NAME_THEM}"
-    )
+    raise InputError(f"{sheet.log.path} may start with an index or end with weights: {_NAME_THEM}")
 
 
 def _may_be_tree(pairs: list[tuple[str, str]]) -> bool:

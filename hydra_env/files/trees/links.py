@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_env.errors import InputError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import as_whole, counted, shown
+from hydra_env.files.parse_log import ParseLog
 
 
 class Direction(Enum):
@@ -70,11 +70,11 @@ def weights_remark(what: str) -> str:
     return f"read past {what}, because every edge counts 1"
 
 
-def hang(links: Links, root: Hashable | None, account: Account) -> Rooted:
+def hang(links: Links, root: Hashable | None, log: ParseLog) -> Rooted:
     """Give every node its parent. A `root` from the user makes any edges undirected."""
     if not links.labels:
-        raise InputError(f"{account.path} has no nodes")
-    hanger = _Hanger(links, account)
+        raise InputError(f"{log.path} has no nodes")
+    hanger = _Hanger(links, log)
     if root is not None:
         parents = hanger.undirected(find_root(links.labels, root), "as asked")
     elif links.direction is Direction.NONE:
@@ -85,8 +85,8 @@ def hang(links: Links, root: Hashable | None, account: Account) -> Rooted:
 
 
 class _Hanger:
-    def __init__(self, links: Links, account: Account) -> None:
-        self.links, self.account, self.size = links, account, len(links.labels)
+    def __init__(self, links: Links, log: ParseLog) -> None:
+        self.links, self.log, self.size = links, log, len(links.labels)
         self.ends = links.ends.astype(np.int64).reshape(-1, 2)
 
     def directed(self) -> np.ndarray:
@@ -97,7 +97,7 @@ class _Hanger:
         direction = self.links.direction
         upward, against = self._parents(second, first)
         if direction is Direction.DIRECTED and not len(against):
-            self.account.remark("its edges point from child to parent")
+            self.log.remark("its edges point from child to parent")
             return self._with_one_root(upward, len(first))
         undirected = direction is Direction.UNSAID and len(against) > 0
         if (undirected or direction is Direction.MAYBE) and len(first) < self.size:
@@ -128,7 +128,7 @@ class _Hanger:
             raise self._fault(edge, f"not a tree: the edge between {both} lies on a cycle")
         parents[root] = -1
         self._remark_on_repeats(len(low))
-        self.account.remark(f"took its edges as undirected, from {self._name(root)}, {why}")
+        self.log.remark(f"took its edges as undirected, from {self._name(root)}, {why}")
         return parents
 
     def _parents(self, above: np.ndarray, below: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -150,12 +150,12 @@ class _Hanger:
             raise self._fault(int((self.ends[:, 1] == stated).argmax()), cause)
         self._remark_on_repeats(edges)
         for root in roots:
-            self.account.remark(f"the root is {self._name(root)}")
+            self.log.remark(f"the root is {self._name(root)}")
         return parents
 
     def _remark_on_repeats(self, edges: int) -> None:
         if edges >= self.size:
-            self.account.remark(f"read past {counted(edges - self.size + 1, 'repeated edge')}")
+            self.log.remark(f"read past {counted(edges - self.size + 1, 'repeated edge')}")
 
     def _edge_at(self, node: int) -> int | None:
         edges = np.flatnonzero((self.ends == node).any(axis=1))
@@ -167,4 +167,4 @@ class _Hanger:
     def _fault(self, edge: int | None, cause: str) -> InputError:
         if self.links.fault and edge is not None:
             return self.links.fault(edge, cause)
-        return InputError(f"{self.account.path}: {cause}")
+        return InputError(f"{self.log.path}: {cause}")

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_env.errors import TooLargeError
-from hydra_env.files.account import Account
 from hydra_env.files.cells import NOTHING, as_whole, counted, is_number, shown
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.tables import words
 from hydra_env.files.tables.headers import MOST_TITLES
 from hydra_env.files.tables.lines import HEAD_CHARACTERS, WHOLE_LINE, Lines
@@ -40,25 +40,25 @@ class _Plan(NamedTuple):
     """How many rows are titles or a header."""
 
 
-def path_links(text: str, account: Account, most_nodes: int) -> Links | None:
+def path_links(text: str, log: ParseLog, most_nodes: int) -> Links | None:
     """None if the text is no list of paths."""
-    trial = _lines(text, Account(account.path, []))
+    trial = _lines(text, ParseLog(log.path, []))
     head = [row.cells for row in itertools.islice(iter(trial.row, None), HEAD_ROWS)]
     if not (plan := _plan(head, trial.separator)):
         return None
-    lines = _lines(text, account)
+    lines = _lines(text, log)
     rows = iter(lines.row, None)
-    account.form = f"paths with {shown(plan.mark)} between their parts"
+    log.form = f"paths with {shown(plan.mark)} between their parts"
     if plan.column is not None and trial.separator != WHOLE_LINE:
-        account.remark(f"used column {plan.column + 1} alone, because every edge counts 1")
+        log.remark(f"used column {plan.column + 1} alone, because every edge counts 1")
     for row in itertools.islice(rows, plan.skipped):
-        account.skip("header", row.number)
-    return _links(_paths(rows, plan.column, lines), plan.mark, account, most_nodes)
+        log.skip("header", row.number)
+    return _links(_paths(rows, plan.column, lines), plan.mark, log, most_nodes)
 
 
-def _lines(text: str, account: Account) -> Lines:
+def _lines(text: str, log: ParseLog) -> Lines:
     """Often only the leaves have a value, so its separator may show on few lines."""
-    lines = Lines(text, account)
+    lines = Lines(text, log)
     if lines.separator == WHOLE_LINE and (valued := _VALUE.search(text, 0, HEAD_CHARACTERS)):
         lines.separator = valued[1]
     return lines
@@ -203,11 +203,11 @@ def _paths(rows: Iterator[Row], column: int | None, lines: Lines) -> Iterator[tu
     whole = column is None or lines.separator == WHOLE_LINE
     for number, cells in rows:
         if not (path := _cell(cells, None if whole else column, lines.separator)):
-            raise fault(lines.account.path, number, "expected a path, but its cell is empty")
+            raise fault(lines.log.path, number, "expected a path, but its cell is empty")
         yield number, path
 
 
-def _links(paths: Iterator[tuple[int, str]], mark: str, account: Account, most: int) -> Links:
+def _links(paths: Iterator[tuple[int, str]], mark: str, log: ParseLog, most: int) -> Links:
     """Node 0 stands above all paths. The root is the deepest node that they all pass through."""
     labels, parents, listed, size = ["."], [-1], Counter[int](), 0
     place: dict[tuple[int, str], int] = {}
@@ -222,21 +222,21 @@ def _links(paths: Iterator[tuple[int, str]], mark: str, account: Account, most: 
                 if node == 0 and place and mark not in _SLASHES:
                     cause = f"two roots, {shown(name)} and {shown(labels[1])}"
                     fix = f"for a common root, start every path with {shown(f'all{mark}')}"
-                    raise fault(account.path, number, f"{cause}: {fix}")
+                    raise fault(log.path, number, f"{cause}: {fix}")
                 place[node, name] = len(labels)
                 labels.append(path[:end].rstrip() or mark)
                 parents.append(node)
                 size += end
                 if len(labels) > most + 1 or size > MAX_FILE_BYTES:
-                    raise TooLargeError(f"{account.path} has too many paths, or too deep ones")
+                    raise TooLargeError(f"{log.path} has too many paths, or too deep ones")
             node = place[node, name]
         listed[node] += 1
     children, root = Counter(parents), 0
     while root not in listed and children[root] == 1:
         root += 1
     if implied := len(labels) - root - len(listed):
-        account.remark(f"added {counted(implied, 'ancestor')} without a line")
+        log.remark(f"added {counted(implied, 'ancestor')} without a line")
     if repeats := listed.total() - len(listed):
-        account.remark(f"read past {counted(repeats, 'repeated path')}")
+        log.remark(f"read past {counted(repeats, 'repeated path')}")
     ends = np.column_stack([parents, np.arange(len(parents))])[root + 1 :] - root
     return Links(labels[root:], ends, Direction.DOWN)

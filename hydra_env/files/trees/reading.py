@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from hydra_env.files.account import Account
 from hydra_env.files.cells import counted
+from hydra_env.files.parse_log import ParseLog
 from hydra_env.files.source import Text, open_source
 from hydra_env.files.tables.delimited import TextSheet
 from hydra_env.files.tables.values import ArraySheet
@@ -27,34 +27,34 @@ _EDGE_DATA = re.compile(r"""[ \t,;|]\{(?:\}[ \t]*+$|['"].*+)""", re.M)
 
 def read_tree(path: Path, root: Hashable | None, most_nodes: int) -> tuple[Rooted, str]:
     """The tree, hung from `root` if that is given, and the line that says how it was read."""
-    source, account = open_source(path)
+    source, log = open_source(path)
     if isinstance(source, np.ndarray):
-        links = table_links(ArraySheet(source, account), root)
+        links = table_links(ArraySheet(source, log), root)
     else:
-        links = _from_text(source, account, root, most_nodes)
-    rooted = hang(links, root, account)
-    account.remark(counted(len(rooted.parents), "node"))
-    return rooted, account.summary()
+        links = _from_text(source, log, root, most_nodes)
+    rooted = hang(links, root, log)
+    log.remark(counted(len(rooted.parents), "node"))
+    return rooted, log.summary()
 
 
-def _from_text(source: Text, account: Account, root: Hashable | None, most_nodes: int) -> Links:
+def _from_text(source: Text, log: ParseLog, root: Hashable | None, most_nodes: int) -> Links:
     match source.form:
         case "Newick":
-            return read_newick(source.text, account, most_nodes)
+            return read_newick(source.text, log, most_nodes)
         case "GraphML":
-            return read_graphml(source.text, account)
+            return read_graphml(source.text, log)
         case "GML":
-            return read_gml(source.text, account)
+            return read_gml(source.text, log)
         case "JSON":
-            return json_links(source.text, account, root)
+            return json_links(source.text, log, root)
     if ADJACENCY_MARK.match(source.text):
-        return read_adjacency(source.text, account)
+        return read_adjacency(source.text, log)
     text, with_data = _EDGE_DATA.subn("", source.text) if "{" in source.text else (source.text, 0)
-    if not with_data and (links := path_links(text, account, most_nodes)):
+    if not with_data and (links := path_links(text, log, most_nodes)):
         return links
-    sheet = TextSheet(text, account, is_header)
+    sheet = TextSheet(text, log, is_header)
     if with_data:
-        account.form = "networkx's edge list"
+        log.form = "networkx's edge list"
         if len(source.text) - len(text) > len(" {}") * with_data:
-            account.remark(weights_remark("the edges' data"))
+            log.remark(weights_remark("the edges' data"))
     return table_links(sheet, root, with_data > 0)

@@ -59,7 +59,8 @@ class _ByTree(dict[bytes, Any]):
 
 
 class _AlgorithmOn:
-    """An algorithm for each tree. A trained one is loaded for it; a user's is spot-checked once."""
+    """An algorithm for each tree. A trained one is loaded for it; a user's is cross-checked
+    once."""
 
     def __init__(self, spec: Any, example: Tree, alone: bool = False) -> None:
         self.first = make_algorithm(spec, example, alone)

@@ -26,10 +26,10 @@ from hydra_env.kserver.policy import (
     KServerAlgorithmLike,
     instance_and_adversary,
     make_algorithm,
-    start_run,
 )
 from hydra_env.kserver.protocol import KServerAdversary
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
+from hydra_env.kserver.run import start_run
 from hydra_env.players.adapters import Unsteady
 
 
@@ -98,7 +98,7 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         self.algorithm = make_algorithm(algorithm, instance, alone=size == 1)
         if isinstance(self.algorithm, Unsteady):
             warnings.warn(f"rewards are samples: {self.algorithm.cause}", stacklevel=2)
-        budget = make_budget(opt_budget, max_requests, per_rise=instance.size * self.auto)
+        budget = make_budget(opt_budget, max_requests, per_increase=instance.size * self.auto)
         self.run = start_run(self.algorithm, instance, budget, size)
         self.games = self.run.games
         self.over = self.games.over

@@ -75,17 +75,17 @@ def read_requests(
     path, wanted = Path(path), _as_list(column)
     k = None if k is None else whole("k", k, 1)
     file = open_requests(path, k, header, wanted)
-    sheet, account = file.sheet, file.sheet.account
+    sheet, log = file.sheet, file.sheet.log
     n = file.stated.get("n") if n is None else n
     start = file.stated.get("start") if start is None else start
     if k is None and isinstance(n, list | tuple):
         k = len(n)
     if not sheet.head:
         if not file.stated:
-            raise InputError(f"{path} has no requests: {account.summary()}")
+            raise InputError(f"{path} has no requests: {log.summary()}")
         instance = Instance(k, 2 if n is None else n, start)
         empty = np.zeros((0, instance.k), np.int64)
-        return Trace(instance, empty, [None] * instance.k, account.notes())
+        return Trace(instance, empty, [None] * instance.k, log.notes())
 
     cells = take_requests(file, k, wanted)
     count, width = cells.codes.shape
@@ -98,11 +98,11 @@ def read_requests(
     instance = _instance(path, columns, width if k is None else k, n, start)
     _check_range(sheet, cells, columns, instance)
     table = np.stack([points for points, _ in columns], axis=1)
-    if account.is_needed:
+    if log.is_needed:
         size = counted(int(table.max()), "page") if paging else counted(width, "server")
-        account.remark(f"{counted(count, 'request')} {'over' if paging else 'to'} {size}")
+        log.remark(f"{counted(count, 'request')} {'over' if paging else 'to'} {size}")
     labels = [known for _, known in columns] * (instance.k // width)
-    return Trace(instance, np.broadcast_to(table, (count, instance.k)), labels, account.notes())
+    return Trace(instance, np.broadcast_to(table, (count, instance.k)), labels, log.notes())
 
 
 def _as_list(column: Any) -> list[str | int]:

@@ -137,7 +137,7 @@ def test_annealing_finds_the_worst_order_from_a_poor_one():
     tree, algorithm = make_tree("complete:2,2"), Uniform()
     start = np.tile(tree.order[:-1].astype(np.int64), (8, 1))
     rng = np.random.default_rng(0)
-    kills = anneal(algorithm.start(tree), start, False, 5000, rng, lambda work: None)[0]
+    kills = anneal(algorithm.start(tree), start, 5000, rng)[0]
     best = worst_case(tree, algorithm).cost
     assert evaluate_hydra(tree, algorithm, start[0]).cost < best - 0.1
     assert evaluate_hydra(tree, algorithm, kills).cost == pytest.approx(best)

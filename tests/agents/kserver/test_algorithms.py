@@ -9,7 +9,8 @@ from hydra_agents.kserver.algorithms.reduction.spaces import FREE
 from hydra_agents.kserver.algorithms.work_function import WorkFunction
 from hydra_env import Instance, evaluate_kserver, policy_names
 from hydra_env.kserver.instance import Budget
-from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.policy import make_algorithm
+from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 from support import literal
 from support.cases import REFERENCE, SEEDS, inputs

@@ -146,7 +146,7 @@ def refusal(forged, monkeypatch, disabled=None):
     """The guard that refuses it and its message; no guard, if it passes or the checker breaks."""
     found = []
 
-    def watched(holds, otherwise, *details):
+    def traced(holds, otherwise, *details):
         caller = inspect.currentframe().f_back
         guard = Path(caller.f_code.co_filename).name, caller.f_lineno
         if not holds and guard != disabled:
@@ -155,7 +155,7 @@ def refusal(forged, monkeypatch, disabled=None):
 
     for name, module in list(sys.modules.items()):
         if name.startswith(checker.__name__) and hasattr(module, "require"):
-            monkeypatch.setattr(module, "require", watched)
+            monkeypatch.setattr(module, "require", traced)
     with suppress(Exception):
         checker.check(forged)
     return found[0] if found else (None, "")

@@ -1,4 +1,4 @@
-"""Free requests, the legs built on them, and the ratios that those give past the solvers."""
+"""Free requests, the parts built on them, and the ratios that those give past the solvers."""
 
 import pickle
 
@@ -9,13 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio, lift, optimal_ratio
-from hydra_agents.kserver.ratios import ratio
+from hydra_agents.kserver import ratio
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
-from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
+from hydra_agents.kserver.ratios.attack.parts import Parts, plain_strategies
 from hydra_env import InputError, Instance, TooLargeError, evaluate_kserver
 from hydra_env.kserver.free import SWEEPS, TOLERANCE, play_free_requests
 from hydra_env.kserver.instance import Budget
-from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.policy import make_algorithm
+from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 from support import literal
 from support.cases import SEEDS, inputs
@@ -57,19 +58,19 @@ def test_free_requests_change_no_work_and_leave_none_that_gains(case, algorithm)
 
 
 @given(inputs(), st.integers(1, 4), SEEDS)
-def test_a_leg_ends_in_a_cone_and_a_round_on_the_start(case, rises, seed):
+def test_a_part_ends_in_a_cone_and_a_round_on_the_start(case, increases, seed):
     run = new_run(case, TIES)
     instance, games = run.instance, run.games
-    strategy = plain_strategies(instance, [rises], [0], [3])
+    strategy = plain_strategies(instance, [increases], [0], [3])
     strategy.biases[:] = np.random.default_rng(seed).normal(0, 5, strategy.biases.shape)
-    legs = Legs(run, strategy, 10**4)
+    parts = Parts(run, strategy, 10**4)
     for number in range(4):
         before = games.opt[0]
-        assert sum(step.costs[0] for step in legs.play()) >= games.opt[0] - before - 1e-3
-        assert games.opt[0] >= before + rises
+        assert sum(step.costs[0] for step in parts.play()) >= games.opt[0] - before - 1e-3
+        assert games.opt[0] >= before + increases
         tip = instance.start if number % 2 else instance.points[games.work.argmin()]
         assert np.array_equal(games.work[0] - games.opt[0], (instance.points != tip).sum(axis=1))
-    assert legs.drained
+    assert parts.drained
 
 
 @pytest.mark.slow

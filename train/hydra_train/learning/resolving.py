@@ -38,10 +38,10 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
         settings = replace(settings, tree=_portable(instance))
     else:
         instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
-        per_rise = instance.size if is_auto(settings.free_requests or "manual") else 0
+        per_increase = instance.size if is_auto(settings.free_requests or "manual") else 0
         if settings.method == "ppo" and role == "kserver-algorithm" and instance.size >= _LARGE:
-            per_rise = SWEEPS * instance.size  # the pool's cycles hold the free requests
-        budget = make_budget(settings.opt_budget, settings.max_requests, per_rise=per_rise)
+            per_increase = SWEEPS * instance.size  # the pool's cycles hold the free requests
+        budget = make_budget(settings.opt_budget, settings.max_requests, per_increase=per_increase)
         opt_budget, max_requests = budget.limits
         settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
         settings = replace(settings, opt_budget=opt_budget, max_requests=max_requests)

@@ -18,6 +18,7 @@ from hydra_env.kserver import policy as kserver_policy
 from hydra_env.kserver.envs import render as kserver_render
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Budget, Instance
+from hydra_env.kserver.run import start_run
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
@@ -46,7 +47,7 @@ def render_kserver(out: Path, step: int | None, algorithm: Any, **match: Any) ->
     result = evaluate_kserver(algorithm=algorithm, exact=True, **match)
     instance = Instance(result.k, result.n, result.start)
     player = kserver_policy.make_algorithm(algorithm, instance)
-    run = kserver_policy.start_run(player, instance, Budget(None, None))
+    run = start_run(player, instance, Budget(None, None))
 
     def draw(cost: float) -> np.ndarray:
         return kserver_render.picture(run.games, 0, run.distribution[0], cost)

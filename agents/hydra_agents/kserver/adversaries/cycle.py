@@ -9,13 +9,13 @@ import numpy as np
 from hydra_agents.kserver.algorithms.work_function import WorkFunction
 from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.kserver.ratios.attack.climbing import MAX_STATE_CELLS, Climb
-from hydra_agents.kserver.ratios.attack.legs import Legs, plain_strategies
+from hydra_agents.kserver.ratios.attack.parts import Parts, plain_strategies
 from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_env.declarations import lapses
 from hydra_env.errors import check_cells, checked_effort
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 
 
@@ -73,8 +73,8 @@ class Spread(KServerAdversary):
         if instance.size <= MAX_STATES and algorithm.exact_cells(instance) <= MAX_STATE_CELLS:
             climb = Climb(algorithm, instance, self.effort)
             strategy, longest = climb.search(WorkFunction("random")).pick(FIRST), climb.longest
-        legs, requests = Legs(run, strategy, longest), []
-        for step in islice(chain.from_iterable(legs.play() for _ in range(count)), count):
+        parts, requests = Parts(run, strategy, longest), []
+        for step in islice(chain.from_iterable(parts.play() for _ in range(count)), count):
             requests.append(step.requests[0])
             if run.games.opt[0] >= budget.limits[0]:
                 break

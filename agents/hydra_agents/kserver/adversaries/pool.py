@@ -8,21 +8,22 @@ from hydra_agents.kserver.adversaries.cycle import Spread
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, WorkFunction
 from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_agents.kserver.ratios.attack.climbing import Climb
-from hydra_agents.kserver.ratios.attack.legs import Strategies
+from hydra_agents.kserver.ratios.attack.parts import Strategies
 from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
-from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
+from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 
 _HORIZON = 384
 """The fewest requests over which an attack is priced. More let a slower algorithm settle."""
-_EFFORT, _LEG_PER_CONFIGURATION = 0.02, 24
-"""Of each climb, which goes on from the last. More, or longer legs, leave less time to learn."""
+_EFFORT, _PART_PER_CONFIGURATION = 0.02, 24
+"""Of each climb, which goes on from the last. More, or longer parts, leave less time to learn."""
 _SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
 """Up to that many configurations, every so many attacks are a whole search, with its beam."""
 
@@ -48,7 +49,7 @@ class CyclePool(AttackPool, KServerAdversary):
     ) -> None:
         """A cycle suits any budget, so the last two are taken only to match the environment."""
         self.instance, self._rng, self._turn = Instance(k, n, start), np.random.default_rng(0), 0
-        self._longest = _HORIZON + 3 * _LEG_PER_CONFIGURATION * self.instance.size
+        self._longest = _HORIZON + 3 * _PART_PER_CONFIGURATION * self.instance.size
         self.attacks, self._strategies = np.zeros((0, 1), np.int64), cast(Strategies | None, None)
         self.attack(RANDOM_TIES)
 
@@ -60,7 +61,7 @@ class CyclePool(AttackPool, KServerAdversary):
             requests = Spread().plan(instance, algorithm, Budget(None, _HORIZON), rng)
             return self.add(algorithm, [np.append(0, instance.index(requests))])
         climb = Climb(
-            algorithm, instance, _EFFORT, self._turn, _LEG_PER_CONFIGURATION * instance.size
+            algorithm, instance, _EFFORT, self._turn, _PART_PER_CONFIGURATION * instance.size
         )
         known = self._strategies
         self._strategies = climb.improve(known) if known else climb.search(WorkFunction("random"))
@@ -89,7 +90,8 @@ class CyclePool(AttackPool, KServerAdversary):
         return self.keep(attacks, self._ratios(algorithm, attacks))
 
     def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
-        """The cost of the later whole rounds, over the rise of the work function's mean in them."""
+        """The cost of the later whole rounds, over the increase of the work function's mean in
+        them."""
         rows, (prefix, cycle) = np.arange(len(attacks)), _lengths(attacks)
         horizon = max(_HORIZON, (prefix + 2 * cycle).max())
         run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))

@@ -7,10 +7,9 @@ import numpy as np
 from hydra_env.declarations import lapses
 from hydra_env.errors import whole
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
 from hydra_env.kserver.rules import miss_probabilities
-from hydra_env.kserver.run import KServerRun
+from hydra_env.kserver.run import KServerRun, start_run
 
 WIDTH, NARROW_WIDTH = 512, 48
 """Games kept, against a kernel and against Python. A wider beam finds more, in more time."""

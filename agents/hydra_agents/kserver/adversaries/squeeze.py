@@ -1,4 +1,4 @@
-"""The adversary that takes all that is free before it lets OPT rise.
+"""The adversary that takes all that is free before it lets OPT increase.
 
 It makes the likeliest-missed request among those that spare some optimal configuration. Those cost
 OPT nothing, and drive nearly all of the mass onto the last one. Then it requests against that one.
@@ -15,7 +15,7 @@ from hydra_env.kserver.rules import KServerState, miss_probabilities
 
 
 class Squeeze(KServerAdversary):
-    """It lets OPT rise once the free requests' chances to miss sum to at most `tolerance`.
+    """It lets OPT increase once the free requests' chances to miss sum to at most `tolerance`.
 
     With `paging` it makes only requests (r, …, r).
     """

@@ -16,10 +16,9 @@ from hydra_env._jit import kernel
 from hydra_env.declarations import lapses
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
-from hydra_env.kserver.run import KServerRun
+from hydra_env.kserver.run import KServerRun, start_run
 from hydra_env.numerics import draw
 from hydra_env.rows import FIRST
 

@@ -115,7 +115,7 @@ def _table(draft: _Draft, table: MassTable) -> Json:
         states.append({"masses": masses.tolist(), "moves": moves})
     works, work_of = np.unique(graph.history[:, 0], axis=0, return_inverse=True)
     pairs = np.column_stack([np.arange(len(graph)), work_of.ravel(), table.worst.potential])
-    return _machine(table.unit, states, works, pairs, table.worst.rise)
+    return _machine(table.unit, states, works, pairs, table.worst.increase)
 
 
 def _machine(
@@ -136,8 +136,8 @@ def of_machine(product: Product) -> Json:
         flows = zip(targets.tolist(), draft.moves(own, masses[targets], paid), strict=True)
         states.append({"masses": own.tolist(), "moves": [[t, same, *move] for t, move in flows]})
     pairs = np.column_stack([product.state, product.node, product.worst.potential])
-    proof = _machine(unit, states, product.graph.history[:, 0], pairs, product.worst.rise)
-    if product.worst.rise == 0:
+    proof = _machine(unit, states, product.graph.history[:, 0], pairs, product.worst.increase)
+    if product.worst.increase == 0:
         del proof["potential"]
     attack = dict(zip(("prefix", "cycle"), product.attack(), strict=True))
     return draft.finish("algorithm", product.ratio, product.ratio, machine=proof, attack=attack)
@@ -191,7 +191,7 @@ def _markov_attack(system: System, potential: Potential, attack: Cycle) -> tuple
         for at in reversed(steps[cut:]):
             ahead = model.cost[at] + model.moves[at] @ ahead
         gains = ahead - values
-    rise = max(sum(int(model.rise[at]) for at in steps[cut:]), 1)
-    lower = Fraction(max(int(gains.min() / rise * 10**4 - 0.5), 0), 10**4)
+    increase = max(sum(int(model.increase[at]) for at in steps[cut:]), 1)
+    lower = Fraction(max(int(gains.min() / increase * 10**4 - 0.5), 0), 10**4)
     requests, whole = [own for _, own in steps], np.rint(values * VECTOR_UNIT).astype(np.int64)
     return lower, {"prefix": requests[:cut], "cycle": requests[cut:], "values": whole.tolist()}

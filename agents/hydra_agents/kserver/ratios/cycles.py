@@ -1,4 +1,4 @@
-"""The cycle with the most cost for each rise of OPT, in whole numbers."""
+"""The cycle with the most cost for each increase of OPT, in whole numbers."""
 
 import math
 from fractions import Fraction
@@ -10,27 +10,29 @@ from hydra_env._jit import kernel
 
 
 class Arcs(NamedTuple):
-    """Those of node u are `first[u]:first[u + 1]`. Costs and rises are whole and not negative."""
+    """Those of node u are `first[u]:first[u + 1]`. Costs and increases are whole and not
+    negative."""
 
     first: np.ndarray
     target: np.ndarray
     cost: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
 
 
 class BestCycle(NamedTuple):
     cost: int
-    rise: int
+    increase: int
     """0 if the ratio is unbounded."""
     prefix: list[int]
     """The arcs from node 0 to the cycle."""
     arcs: list[int]
     potential: np.ndarray
-    """On each arc, cost·self.rise − rise·self.cost ≤ potential[source] − potential[target]."""
+    """On each arc, cost·self.increase − increase·self.cost ≤ potential[source] −
+    potential[target]."""
 
     def ratio(self, unit: int = 1) -> Fraction | float:
         """With costs counted in 1/`unit`."""
-        return Fraction(self.cost, self.rise * unit) if self.rise else math.inf
+        return Fraction(self.cost, self.increase * unit) if self.increase else math.inf
 
 
 def best_cycle(arcs: Arcs) -> BestCycle:
@@ -38,18 +40,18 @@ def best_cycle(arcs: Arcs) -> BestCycle:
 
     Every node must be reachable from node 0, and some cycle must raise OPT.
     """
-    cost, rise, cycle = -1, 1, list[int]()
+    cost, increase, cycle = -1, 1, list[int]()
     while True:
-        potential, chosen, start = _beat(arcs, cost, rise)
+        potential, chosen, start = _beat(arcs, cost, increase)
         if start < 0:
             break
         cycle = [int(chosen[start])]
         while (node := arcs.target[cycle[-1]]) != start:
             cycle.append(int(chosen[node]))
-        cost, rise = int(arcs.cost[cycle].sum()), int(arcs.rise[cycle].sum())
-        if rise == 0:
+        cost, increase = int(arcs.cost[cycle].sum()), int(arcs.increase[cycle].sum())
+        if increase == 0:
             break
-    return BestCycle(cost, rise, _path(arcs, arcs.target[cycle[-1]]), cycle, potential)
+    return BestCycle(cost, increase, _path(arcs, arcs.target[cycle[-1]]), cycle, potential)
 
 
 def _path(arcs: Arcs, end: int) -> list[int]:
@@ -67,8 +69,8 @@ def _path(arcs: Arcs, end: int) -> list[int]:
 
 
 @kernel
-def _beat(arcs: Arcs, cost: int, rise: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """Bellman–Ford on the gains over cost/rise. Any cycle of chosen arcs has a positive gain.
+def _beat(arcs: Arcs, cost: int, increase: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Bellman–Ford on the gains over cost/increase. Any cycle of chosen arcs has a positive gain.
 
     Gives the potential, the chosen arcs, and a node on the best such cycle: −1 once the potential
     has settled, when there is none.
@@ -79,7 +81,11 @@ def _beat(arcs: Arcs, cost: int, rise: int) -> tuple[np.ndarray, np.ndarray, int
         settled = True
         for node in range(nodes - 1, -1, -1):
             for arc in range(arcs.first[node], arcs.first[node + 1]):
-                gain = arcs.cost[arc] * rise - arcs.rise[arc] * cost + potential[arcs.target[arc]]
+                gain = (
+                    arcs.cost[arc] * increase
+                    - arcs.increase[arc] * cost
+                    + potential[arcs.target[arc]]
+                )
                 if gain > potential[node]:
                     potential[node], chosen[node], settled = gain, arc, False
         if settled:
@@ -90,12 +96,12 @@ def _beat(arcs: Arcs, cost: int, rise: int) -> tuple[np.ndarray, np.ndarray, int
             while walk[node] < 0 and chosen[node] >= 0:
                 walk[node], node = root, arcs.target[chosen[node]]
             if walk[node] == root:
-                paid, risen = 0.0, 0.0
+                paid, increased = 0.0, 0.0
                 while walk[node] == root:
                     arc, walk[node] = chosen[node], nodes
-                    paid, risen = paid + arcs.cost[arc], risen + arcs.rise[arc]
+                    paid, increased = paid + arcs.cost[arc], increased + arcs.increase[arc]
                     node = arcs.target[arc]
-                if paid / risen > best_ratio:
-                    best, best_ratio = node, paid / risen
+                if paid / increased > best_ratio:
+                    best, best_ratio = node, paid / increased
         if best >= 0:
             return potential, chosen, best

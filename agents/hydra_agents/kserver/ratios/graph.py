@@ -31,7 +31,7 @@ class Edges(NamedTuple):
     source: np.ndarray
     request: np.ndarray
     target: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
     """Of OPT."""
     symmetry: np.ndarray
 
@@ -45,7 +45,7 @@ class Graph:
     history: np.ndarray
     """`history[node, 0]` is the work function, and `history[node, j]` the j-th before it."""
     target: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
     symmetry: np.ndarray
     state_class: np.ndarray
     """By node and state: the first state that a symmetry of the node exchanges it with."""
@@ -71,7 +71,7 @@ class Graph:
     def edges(self) -> Edges:
         at = np.nonzero(~self.free & (self.request_class == np.arange(self.target.shape[1])))
         source, request = map(np.ascontiguousarray, at)
-        return Edges(source, request, self.target[at], self.rise[at], self.symmetry[at])
+        return Edges(source, request, self.target[at], self.increase[at], self.symmetry[at])
 
     @cached_property
     def edge_of(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Graph:
 
     @cached_property
     def order(self) -> np.ndarray:
-        """The nodes, so that each edge on which OPT does not rise leads to a later one."""
+        """The nodes, so that each edge on which OPT does not increase leads to a later one."""
         return np.argsort(self.history[:, 0].sum(axis=1), kind="stable")
 
     @cached_property
@@ -128,8 +128,8 @@ def build_graph(
         while done < len(nodes):
             before = np.repeat(np.array(nodes[done : done + _BATCH]), count, axis=0)
             after = system.serve(before[:, 0], np.arange(len(before)) % count)
-            moved, rise = np.flatnonzero((after != before[:, 0]).any(axis=1)), after.min(axis=1)
-            reached = np.concatenate([(after - rise[:, None])[:, None], before[:, :-1]], axis=1)
+            moved, increase = np.flatnonzero((after != before[:, 0]).any(axis=1)), after.min(axis=1)
+            reached = np.concatenate([(after - increase[:, None])[:, None], before[:, :-1]], axis=1)
             target, symmetry = np.full(len(before), FREE), np.zeros(len(before), np.int64)
             symmetry[moved] = least_images(reached[moved], symmetries.states)
             images = np.take_along_axis(reached, symmetries.states[symmetry, None], axis=2)
@@ -139,14 +139,14 @@ def build_graph(
                     nodes.append(images[place].copy())
             if len(nodes) > limit:
                 raise TooLargeError(f"{system.name} has more than {limit:,} work functions")
-            tables.append(np.array([target, rise, symmetry]))
+            tables.append(np.array([target, increase, symmetry]))
             done += len(before) // count
             advance(len(before) // count)
     history = np.array(nodes)
-    target, rise, symmetry = np.concatenate(tables, axis=1).reshape(3, -1, count)
+    target, increase, symmetry = np.concatenate(tables, axis=1).reshape(3, -1, count)
     states, requests = np.full((len(nodes), size), size), np.full((len(nodes), count), count)
     _fill_classes(history, symmetries, states, requests)
-    return Graph(system, symmetries, history, target, rise, symmetry, states, requests)
+    return Graph(system, symmetries, history, target, increase, symmetry, states, requests)
 
 
 @kernel

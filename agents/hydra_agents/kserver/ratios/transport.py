@@ -110,7 +110,7 @@ def _solve(distance: np.ndarray, left: np.ndarray, s: _Scratch) -> tuple[int, in
 def _shortest_path(
     distance: np.ndarray, left: np.ndarray, s: _Scratch, root: int, sources: int, sinks: int
 ) -> int:
-    """Dijkstra from one source to a sink with room. Full sinks on the way rise in price."""
+    """Dijkstra from one source to a sink with room. Full sinks on the way increase in price."""
     for sink in range(sinks):
         s.reach[sink] = distance[s.sources[root], s.sinks[sink]] + s.price[sink]
         s.fed_by[sink], s.settled[sink] = root, 0

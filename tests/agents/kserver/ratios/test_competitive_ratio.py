@@ -14,7 +14,7 @@ QUICK = 0.1
 
 
 def replayed(algorithm, found, k, n, paging=False):
-    """The cost for each rise of OPT, in the second round of the cycle."""
+    """The cost for each increase of OPT, in the second round of the cycle."""
     start = list(range(k)) if paging else None
     once, twice = (
         evaluate_kserver(k, n, algorithm, found.prefix + rounds * found.cycle, start=start)

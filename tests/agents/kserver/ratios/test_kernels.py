@@ -38,14 +38,14 @@ def test_work_functions_are_few(k, n, count):
 
 
 @given(st.sampled_from(PROBLEMS), st.integers(0, 2), SEEDS)
-def test_a_walk_in_the_graph_rises_as_opt_does(problem, memory, seed):
+def test_a_walk_in_the_graph_increases_as_opt_does(problem, memory, seed):
     graph = work_graph(system(*problem), memory)
     requests = np.random.default_rng(seed).integers(len(graph.system.requests), size=40)
     node, frame, opt = 0, graph.symmetries.requests[0], 0
     for request in requests:
         own = frame.tolist().index(request)
         if not graph.free[node, own]:
-            opt += graph.rise[node, own]
+            opt += graph.increase[node, own]
             frame = frame[graph.symmetries.requests[graph.symmetry[node, own]]]
             node = graph.target[node, own]
     played, start = graph.system.requests[requests], graph.system.states[0]
@@ -80,15 +80,15 @@ def test_the_best_cycle_is_the_best_of_all_simple_cycles(seed):
     rng, nodes = np.random.default_rng(seed), 6
     following = (np.arange(nodes) + 1) % nodes
     target = np.column_stack([following, (following + rng.integers(1, nodes, nodes)) % nodes])
-    cost, rise = rng.integers(5, size=(nodes, 2)), rng.integers(3, size=(nodes, 2))
-    rise[0, 0] = 1
-    arcs = Arcs(2 * np.arange(nodes + 1), target.ravel(), cost.ravel(), rise.ravel())
+    cost, increase = rng.integers(5, size=(nodes, 2)), rng.integers(3, size=(nodes, 2))
+    increase[0, 0] = 1
+    arcs = Arcs(2 * np.arange(nodes + 1), target.ravel(), cost.ravel(), increase.ravel())
     number = {(arc // 2, end): arc for arc, end in enumerate(arcs.target.tolist())}
     ratios = []
     for cycle in nx.simple_cycles(nx.DiGraph(list(number))):
         taken = [number[pair] for pair in itertools.pairwise([*cycle, cycle[0]])]
-        paid, risen = int(arcs.cost[taken].sum()), int(arcs.rise[taken].sum())
-        ratios.append(Fraction(paid, risen) if risen else math.inf if paid else 0)
+        paid, increased = int(arcs.cost[taken].sum()), int(arcs.increase[taken].sum())
+        ratios.append(Fraction(paid, increased) if increased else math.inf if paid else 0)
     found = best_cycle(arcs)
     assert found.ratio() == max(ratios)
     walk = found.prefix + found.arcs + found.arcs[:1]
@@ -119,7 +119,7 @@ def test_the_soft_ratio_and_its_slope_are_the_perron_roots():
         low, high, costs = 0.0, 50.0, table.transport()[0] / table.unit
         for _ in range(50):
             matrix, middle = np.zeros((len(graph),) * 2), (low + high) / 2
-            weights = np.exp((costs - middle * edges.rise) / temperature)
+            weights = np.exp((costs - middle * edges.increase) / temperature)
             np.add.at(matrix, (edges.source, edges.target), weights)
             low, high = (middle, high) if max(abs(np.linalg.eigvals(matrix))) > 1 else (low, middle)
         return low
@@ -131,10 +131,12 @@ def test_the_soft_ratio_and_its_slope_are_the_perron_roots():
     assert soft.ratio == pytest.approx(literal(table))
     nudged = rounded(graph, chances + 0.01 * rng.random(chances.shape))
     visits = np.exp(log_visits)
-    gain = table.transport()[0] / table.unit - soft.ratio * edges.rise
+    gain = table.transport()[0] / table.unit - soft.ratio * edges.increase
     through = soft.behind[edges.source] + gain + soft.ahead[edges.target]
-    rises = np.exp((through - (soft.ahead + soft.behind).max()) / temperature) @ edges.rise
-    predicted = visits @ (slopes * (nudged.masses - table.masses)).sum(axis=1) / table.unit / rises
+    increases = np.exp((through - (soft.ahead + soft.behind).max()) / temperature) @ edges.increase
+    predicted = (
+        visits @ (slopes * (nudged.masses - table.masses)).sum(axis=1) / table.unit / increases
+    )
     assert literal(nudged) - literal(table) == pytest.approx(predicted, rel=0.05)
 
 
@@ -156,7 +158,7 @@ def test_the_reply_to_a_chain_is_the_linear_programs(problem):
             chance = chain.weights[node, request] / chain.weights[node].sum()
             there = graph.symmetries.states[graph.symmetry[node, request]].tolist().index(state)
             rows[-1][entry[graph.target[node, request], there]] -= chance
-            rows[-1][0] += chance * graph.rise[node, request]
+            rows[-1][0] += chance * graph.increase[node, request]
     best = -linprog(-np.eye(len(rows[0]))[0], rows, limits, bounds=(None, None)).fun
     assert best - 1e-5 < chain.ratio <= best + 1e-9
 

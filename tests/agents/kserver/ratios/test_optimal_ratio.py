@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from hydra_agents import competitive_ratio, optimal_ratio, verify_certificate
 from hydra_agents.kserver.ratios.graph import work_graph
 from hydra_agents.kserver.ratios.optimum.ascent import ascend
+from hydra_agents.kserver.ratios.optimum.bounds import PROVED_BELOW
 from hydra_agents.kserver.ratios.optimum.chain import proved_chain
 from hydra_agents.kserver.ratios.optimum.descent import descend
 from hydra_agents.kserver.ratios.optimum.table import rounded
@@ -100,3 +101,8 @@ def test_minimax_pays_the_upper_bound_on_its_cycle_from_any_start(k, n, paging):
 def test_refusals(problem, error, cause):
     with pytest.raises(error, match=cause):
         optimal_ratio(**problem)
+
+
+@pytest.mark.parametrize("k", [1, 2, 3, *(pytest.param(k, marks=pytest.mark.slow) for k in (4, 5))])
+def test_the_bounds_that_attacks_are_held_to_are_proved(k):
+    assert PROVED_BELOW[k] <= optimal_ratio(k).lower < PROVED_BELOW[k] + 1e-4

@@ -19,8 +19,8 @@ from hydra_agents.runs import part, under
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.rules import KServerGames
+from hydra_env.kserver.run import start_run
 from hydra_env.numerics import draw
 from hydra_train.learning.kserver.adversary import AdversaryLearner
 from hydra_train.learning.kserver.position import AgainstRandomTies

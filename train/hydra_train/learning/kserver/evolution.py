@@ -1,8 +1,8 @@
 """Learning the k-server adversary by evolution, where the free requests are played for it.
 
-The best attacks let OPT rise early, for a gain that comes a hundred decisions later. PPO explores
-one action at a time, and settles on taking all that it can before each rise. Noise on the weights
-tries whole plans. The best of each generation is the parent of the next.
+The best attacks let OPT increase early, for a gain that comes a hundred decisions later. PPO
+explores one action at a time, and settles on taking all that it can before each increase. Noise on
+the weights tries whole plans. The best of each generation is the parent of the next.
 """
 
 import numpy as np
@@ -12,7 +12,8 @@ from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.free import play_free_requests
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import make_algorithm, start_run
+from hydra_env.kserver.policy import make_algorithm
+from hydra_env.kserver.run import start_run
 from hydra_train.learning.kserver.adversary import ScoredAdversary
 from hydra_train.learning.learner import Tensors
 from hydra_train.learning.settings import Settings
@@ -59,7 +60,7 @@ class EvolutionLearner(ScoredAdversary):
         return steps
 
     def _rates(self, trials: np.ndarray, hits: int) -> np.ndarray:
-        """What each network gets in its own game, for each rise of the work function's mean."""
+        """What each network gets in its own game, for each increase of the work function's mean."""
         rows, costs = np.arange(len(trials)), np.zeros(len(trials))
         run, before = self.start[rows], self.start.games.work.mean(axis=1)
         for _ in range(hits):

@@ -81,8 +81,8 @@ class PlayerStates:
         return len(self.members)
 
     def masses(self, plays: TrackedRun) -> np.ndarray:
-        crowds = map(plays.run.mixture, range(len(plays)))
-        return np.array([[crowd.get(one, 0.0) for one in self.members] for crowd in crowds])
+        mixtures = map(plays.run.mixture, range(len(plays)))
+        return np.array([[mixture.get(one, 0.0) for one in self.members] for mixture in mixtures])
 
     def matrices(self, plays: TrackedRun) -> np.ndarray:
         count = len(self)

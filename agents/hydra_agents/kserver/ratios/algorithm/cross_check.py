@@ -53,8 +53,8 @@ def challenge(subject: Subject, target: np.ndarray, costs: Costs) -> None:
         _compare(old, short, target, costs, 1e-4)
 
 
-def waiting_input(subject: Subject, repeats: int, rises: int) -> list[int]:
-    """Takes what is free for a fixed number of steps. Before each rise of OPT it then `repeats`
+def waiting_input(subject: Subject, repeats: int, increases: int) -> list[int]:
+    """Takes what is free for a fixed number of steps. Before each increase of OPT it then `repeats`
     the requests that cost nobody anything, which feeds any counter."""
     plays, requests = TrackedRun(subject), list[int]()
     system = subject.system
@@ -63,7 +63,7 @@ def waiting_input(subject: Subject, repeats: int, rises: int) -> list[int]:
         requests.append(request)
         plays.serve(np.array([request]))
 
-    for _ in range(rises):
+    for _ in range(increases):
         for _ in range(repeats * len(system.requests)):
             missed, free = plays.miss_chances(), plays.free_requests()
             if not (missed * free).any():
@@ -109,7 +109,7 @@ def replay(fresh: Subject, attack: Cycle) -> None:
     requests = np.array(attack.prefix + attack.cycle * rounds)
     algorithm.check_play(instance, system.requests[requests])
     plays = TrackedRun(fresh)
-    costs, rises = np.array([np.concatenate(plays.serve(one)) for one in requests[:, None]]).T
+    costs, increases = np.array([np.concatenate(plays.serve(one)) for one in requests[:, None]]).T
     if type(plays.run) is not KServerRun and _is_defined_by_answer(algorithm):
         plain = TrackedRun(fresh)
         plain.run = KServerRun(algorithm, plain.games)
@@ -117,8 +117,10 @@ def replay(fresh: Subject, attack: Cycle) -> None:
             [plain.serve(one)[0][0] for one in requests[:_SHORT, None]], costs[:_SHORT]
         ):
             raise InputError("the algorithm's kernel, from start(), does not play as its answer()")
-    cost, rise = (part[len(attack.prefix) :].reshape(rounds, -1).sum(1) for part in (costs, rises))
-    claimed = attack.ratio * rise if rise.all() else cost[0]
+    cost, increase = (
+        part[len(attack.prefix) :].reshape(rounds, -1).sum(1) for part in (costs, increases)
+    )
+    claimed = attack.ratio * increase if increase.all() else cost[0]
     if attack.settled and not np.allclose(cost, claimed, rtol=1e-6):
         raise NotFiniteError(_cause(algorithm))
 

@@ -98,10 +98,10 @@ class Product(NamedTuple):
 
     @property
     def ratio(self) -> Fraction | float:
-        if self.unit or self.worst.rise == 0:
+        if self.unit or self.worst.increase == 0:
             return self.worst.ratio(self.unit or 1)
         pairs, requests = np.divmod(self.worst.arcs, self.machine.cost.shape[1])
-        return float(self.machine.cost[self.state[pairs], requests].sum() / self.worst.rise)
+        return float(self.machine.cost[self.state[pairs], requests].sum() / self.worst.increase)
 
     def attack(self) -> tuple[list[int], list[int]]:
         count = self.machine.cost.shape[1]
@@ -134,7 +134,7 @@ def solve_machine(subject: Subject, machine: Machine) -> Product | None:
     unit = _denominator(np.unique(np.append(machine.cost, machine.masses)))
     whole = np.rint(machine.cost * (unit or _COST_UNIT))
     first = np.arange(len(pairs) + 1) * count
-    arcs = Arcs(first, target, whole[state].astype(np.int64).ravel(), graph.rise[node].ravel())
+    arcs = Arcs(first, target, whole[state].astype(np.int64).ravel(), graph.increase[node].ravel())
     return Product(machine, graph, state, node, arcs, unit, best_cycle(arcs))
 
 

@@ -28,10 +28,10 @@ class Markov(NamedTuple):
     """By node and request, from `target` to `cost`. Node 0 is the start."""
 
     order: np.ndarray
-    """The nodes, each after all others that it leads to without a rise of OPT."""
+    """The nodes, each after all others that it leads to without an increase of OPT."""
     work: np.ndarray
     target: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
     turn: np.ndarray
     """The target's state y is the source's state `turn[node, request, y]`."""
     moves: np.ndarray
@@ -46,7 +46,7 @@ class _Situations(NamedTuple):
     labels: np.ndarray
     """By situation and state: twice the work function, plus 1 where phase-feasible."""
     target: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
     answer: np.ndarray
     """Each situation's place in `matrices`. Those that look alike to the algorithm share one."""
     matrices: np.ndarray
@@ -76,7 +76,7 @@ def markov_model(subject: Subject, reads: Reads) -> Markov:
         raise NoModelError(_TOO_MANY)
     matrices = found.matrices[found.answer]
     turn = np.tile(np.arange(len(basis)), (*found.target.shape, 1))
-    return _model(found.labels, found.target, found.rise, turn, matrices, on_states)
+    return _model(found.labels, found.target, found.increase, turn, matrices, on_states)
 
 
 def _list_situations(start: TrackedRun, reads: Reads, basis: Basis) -> _Situations:
@@ -97,7 +97,7 @@ def _list_situations(start: TrackedRun, reads: Reads, basis: Basis) -> _Situatio
         return 2 * plays.work + (plays.games.feasible if PHASE in known else 0)
 
     numbers, places = {labelled(plays)[0].tobytes(): 0}, dict[bytes, int]()
-    labels, targets, rises, answer, matrices = [], list[int](), [], list[int](), []
+    labels, targets, increases, answer, matrices = [], list[int](), [], list[int](), []
     with progress("reading the algorithm's moves") as advance:
         while len(plays):
             unseen = _number(plays.visible(), places, answer)
@@ -110,13 +110,16 @@ def _list_situations(start: TrackedRun, reads: Reads, basis: Basis) -> _Situatio
                 matrices.append(found)
             plays = plays[np.arange(len(plays))]
             plays.run.place(np.arange(len(plays)), [])
-            children, _, risen = plays.branch()
+            children, _, increased = plays.branch()
             labels.append(labelled(plays))
-            rises.append(risen)
+            increases.append(increased)
             advance(len(plays))
             plays = children[_number(labelled(children), numbers, targets)]
-    target, rise = np.reshape(targets, (-1, count)), np.concatenate(rises).reshape(-1, count)
-    joined = np.concatenate(labels), target, rise, np.array(answer), np.concatenate(matrices)
+    target, increase = (
+        np.reshape(targets, (-1, count)),
+        np.concatenate(increases).reshape(-1, count),
+    )
+    joined = np.concatenate(labels), target, increase, np.array(answer), np.concatenate(matrices)
     return _Situations(*joined)
 
 
@@ -148,22 +151,24 @@ def _merged(system: System, found: _Situations, symmetries: Symmetries) -> Marko
         if np.abs(turned(found.answer[alike], g) - matrices[node_of[alike]]).max(initial=0) > SAME:
             return None
     asked = leads[:, None], symmetries.requests[own[leads]]
-    following, rise = found.target[asked], found.rise[asked]
+    following, increase = found.target[asked], found.increase[asked]
     back = np.argsort(symmetries.states[own[leads]], axis=1)
     turn = back[np.arange(len(leads))[:, None, None], symmetries.states[own[following]]]
     matrices[..., :-1] = np.take_along_axis(matrices, turn[:, :, None], axis=3)
-    return _model(least[leads], node_of[following], rise, turn, matrices, True)
+    return _model(least[leads], node_of[following], increase, turn, matrices, True)
 
 
 def _model(
     labels: np.ndarray,
     target: np.ndarray,
-    rise: np.ndarray,
+    increase: np.ndarray,
     turn: np.ndarray,
     matrices: np.ndarray,
     on_states: bool,
 ) -> Markov:
-    ahead = {node: set(row[rise[node] == 0].tolist()) - {node} for node, row in enumerate(target)}
+    ahead = {
+        node: set(row[increase[node] == 0].tolist()) - {node} for node, row in enumerate(target)
+    }
     order = np.array(list(TopologicalSorter(ahead).static_order()))
     moves, cost = matrices[..., :-1].copy(), matrices[..., -1].copy()
-    return Markov(order, labels // 2, target, rise, turn, moves, cost, on_states)
+    return Markov(order, labels // 2, target, increase, turn, moves, cost, on_states)

@@ -3,7 +3,7 @@
 The potential of a distribution is its largest product with one of its node's vectors. A ratio
 is an upper bound if, for each request and each vector of the node it leads to,
 
-    cost − ratio·rise + moves @ vector
+    cost − ratio·increase + moves @ vector
 
 is dominated at the node it leaves. A candidate that is not is added, a little inflated. Without
 that the sets would grow for ever; with it they close, once the ratio covers the inflated costs.
@@ -114,12 +114,12 @@ def _candidate(
     model: Markov, node: int, request: int, vector: np.ndarray, ratio: float, out: np.ndarray
 ) -> None:
     """Rounded upwards. Where the algorithm stays put and OPT too, the entry is an exact copy."""
-    rise = model.rise[node, request]
+    increase = model.increase[node, request]
     for state in range(len(vector)):
         cost, ahead = model.cost[node, request, state], 0.0
         for there in range(len(vector)):
             ahead += model.moves[node, request, state, there] * vector[there]
-        out[state] = cost + ahead - ratio * rise + (cost > 0 or rise > 0) / VECTOR_UNIT
+        out[state] = cost + ahead - ratio * increase + (cost > 0 or increase > 0) / VECTOR_UNIT
 
 
 @kernel
@@ -138,7 +138,7 @@ def _grow(model: Markov, vectors: Vectors, terms: _Terms, pruning: bool) -> int:
             for request in range(count):
                 target = model.target[node, request]
                 new = np.flatnonzero(vectors.born[target, : vectors.used[target]] > since)
-                toll = terms.toll * (target != node or model.rise[node, request] > 0)
+                toll = terms.toll * (target != node or model.increase[node, request] > 0)
                 for vector in vectors.entries[target][new[::-1]]:
                     _candidate(model, node, request, vector, terms.ratio, wanted)
                     vectors.work[0] += (vectors.used[node] + 10) * size * size

@@ -1,7 +1,7 @@
-"""What an algorithm reads of the game, found by watching it and not by taking its word.
+"""What an algorithm reads of the game, found by tracing it and not by taking its word.
 
 A ratio can be exact only if the algorithm reads nothing that grows for ever: the step, OPT or the
-number of phases. The work function grows too, but its differences do not. So a watched algorithm
+number of phases. The work function grows too, but its differences do not. So a traced algorithm
 gets values that it can compare and subtract, and any other use of them raises TypeError.
 """
 
@@ -34,7 +34,7 @@ class Reads:
         self.has_clock = has_memory_method(algorithm)
         """Whether it may see the step, because its `memory()` says what of that matters."""
         self.known = isinstance(algorithm.depends_on, tuple | list)
-        """Whether it declares its parts, and so is not watched."""
+        """Whether it declares its parts, and so is not traced."""
         self.parts: set[str] = set(algorithm.depends_on or () if self.known else ())
         for part in self.parts - {WORK, PHASE}:
             raise unknown("depends_on", str(part), (WORK, PHASE))
@@ -97,17 +97,17 @@ class _Levels:
         return np.frompyfunc(_Level, 1, 1)(self._table[at])
 
 
-class WatchedGames:
+class TracedGames:
     """Stands in for `games`, and notes in `reads` what is read of them."""
 
     def __init__(self, games: KServerGames, reads: Reads) -> None:
         self.games, self.reads = games, reads
 
-    def __getitem__(self, rows: np.ndarray) -> "WatchedGames":
-        return WatchedGames(self.games[rows], self.reads)
+    def __getitem__(self, rows: np.ndarray) -> "TracedGames":
+        return TracedGames(self.games[rows], self.reads)
 
-    def read_only(self) -> "WatchedGames":
-        return WatchedGames(self.games.read_only(), self.reads)
+    def read_only(self) -> "TracedGames":
+        return TracedGames(self.games.read_only(), self.reads)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
@@ -127,11 +127,11 @@ class WatchedGames:
     def state(self, row: int = 0) -> KServerState:
         step: Any = int(self.games.steps[row])
         step = step if self.reads.has_clock else _Sealed(step)
-        watched: Any = self
-        return _WatchedState(self.games.instance, step, lambda: watched, row)
+        traced: Any = self
+        return _TracedState(self.games.instance, step, lambda: traced, row)
 
 
-class _WatchedState(KServerState):
+class _TracedState(KServerState):
     @property
     def opt(self) -> int:
         return self._games().opt[self.row]

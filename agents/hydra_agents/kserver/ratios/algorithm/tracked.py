@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracing import LEVELS, PHASE, WORK, Reads, WatchedGames
+from hydra_agents.kserver.ratios.algorithm.tracing import LEVELS, PHASE, WORK, Reads, TracedGames
 from hydra_agents.kserver.ratios.system import System, start_of, states_of
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, miss_probabilities
+from hydra_env.kserver.run import start_run
 from hydra_env.rows import Rows
 
 _NO_LIMIT = Budget(None, None)
@@ -56,8 +56,8 @@ class TrackedRun(Rows):
         self.run = start_run(algorithm, instance, _NO_LIMIT)
         if reads is not None and not reads.known:
             reads.armed = False
-            watched: Any = WatchedGames(KServerGames(instance, _NO_LIMIT), reads)
-            self.run = algorithm.start(watched)
+            traced: Any = TracedGames(KServerGames(instance, _NO_LIMIT), reads)
+            self.run = algorithm.start(traced)
             reads.armed = True
         self.state_of = states_of(self.system, instance)
         self.start = start_of(self.system, instance)
@@ -71,24 +71,25 @@ class TrackedRun(Rows):
     @property
     def games(self) -> KServerGames:
         games = self.run.games
-        return games.games if isinstance(games, WatchedGames) else games
+        return games.games if isinstance(games, TracedGames) else games
 
     def serve(self, requests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the first rows a request each. Returns the expected costs and the rises of OPT."""
+        """Give the first rows a request each. Returns the expected costs and the increases of
+        OPT."""
         try:
             costs = self.run.serve(np.arange(len(requests)), self.indices[requests])
         except Exception as error:
-            # A fault that is the algorithm's own comes up again when it plays unwatched.
+            # A fault that is the algorithm's own comes up again when it plays untraced.
             if self.reads is None or isinstance(error, TooLargeError):
                 raise
             raise NotFiniteError(_reason(self.reads)) from error
         after = self.system.serve(self.work[: len(requests)], requests)
-        rises = after.min(axis=1)
-        self.work[: len(requests)] = after - rises[:, None]
-        return costs, rises.astype(np.int64)
+        increases = after.min(axis=1)
+        self.work[: len(requests)] = after - increases[:, None]
+        return costs, increases.astype(np.int64)
 
     def branch(self) -> tuple["TrackedRun", np.ndarray, np.ndarray]:
-        """Every row after every request, row by row, with the costs and rises."""
+        """Every row after every request, row by row, with the costs and increases."""
         count = len(self.system.requests)
         children = self[np.repeat(np.arange(len(self)), count)]
         return children, *children.serve(np.tile(np.arange(count), len(self)))
@@ -116,7 +117,8 @@ class TrackedRun(Rows):
         return self.system.misses @ self.masses()[0]
 
     def free_requests(self) -> Any:
-        """By request: whether it spares an optimum of the first row, so that OPT does not rise."""
+        """By request: whether it spares an optimum of the first row, so that OPT does not
+        increase."""
         return (~self.system.misses[:, self.work[0] == 0]).any(axis=1)
 
     def visible(self) -> np.ndarray:

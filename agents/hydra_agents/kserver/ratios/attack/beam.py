@@ -1,4 +1,4 @@
-"""Long costly inputs by beam search, in stages: one for each rise of OPT.
+"""Long costly inputs by beam search, in stages: one for each increase of OPT.
 
 A stage goes on for as long as requests that cost OPT nothing still gain. Plays that are alike up
 to symmetry and rounding compete, and only the costliest goes on. The beam tries every request, so
@@ -125,16 +125,16 @@ def _stages(subject: Subject, estimate: Estimate, phases: bool, effort: float) -
             step += 1
             parents = np.append(np.repeat(np.arange(going), count), np.arange(going, len(plays)))
             plays, costs, tried = plays[parents], costs[parents], going * count
-            paid, rises = plays.serve(np.arange(tried) % count)
+            paid, increases = plays.serve(np.arange(tried) % count)
             costs[:tried] += paid
             scores = _, state, _ = scorer(plays, costs)
-            free = np.flatnonzero(rises == 0)
+            free = np.flatnonzero(increases == 0)
             records = np.array([best.get(key, -1.0) for key in state[free].tolist()])
             narrowed = max(min(width, int(width * (_WIDE_STEPS * size / step) ** 2)), 2)
             staying = _diverse_best(free[costs[free] > records + _LEAST_GAIN], narrowed, scores)
             best.update(zip(state[staying].tolist(), costs[staying].tolist(), strict=True))
-            risen = np.append(np.flatnonzero(rises), np.arange(tried, len(plays)))
-            kept = np.append(staying, _diverse_best(risen, width, scores))
+            increased = np.append(np.flatnonzero(increases), np.arange(tried, len(plays)))
+            kept = np.append(staying, _diverse_best(increased, width, scores))
             paths = [
                 _Path(paths[parent], row % count) if row < tried else paths[parent]
                 for row, parent in zip(kept.tolist(), parents[kept].tolist(), strict=True)

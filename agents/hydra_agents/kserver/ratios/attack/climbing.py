@@ -1,4 +1,4 @@
-"""Hill climbing on the strategies of `legs`, for the most cost in each rise of OPT.
+"""Hill climbing on the strategies of `parts`, for the most cost in each increase of OPT.
 
 Work is counted in microseconds of a typical core, from each run's `effort`, and is never timed.
 """
@@ -11,25 +11,25 @@ import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
 from hydra_agents.kserver.ratios.attack.attack import GROWS, Round
-from hydra_agents.kserver.ratios.attack.legs import Legs, Strategies, plain_strategies
+from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import start_run
 from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.run import start_run
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
 SMALL = 16
 """Up to so many configurations, the attacks that try every request always run too."""
 MAX_STATE_CELLS = 2**22
-"""With a larger state, even the shortest legs take many minutes."""
+"""With a larger state, even the shortest parts take many minutes."""
 _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
-"""At effort 1: for each leg against a kernel, and in all against Python, which is far slower."""
-_LEG_WORK = 4e6
-"""What one leg may take. More lets a slower algorithm drain, and makes the cycle longer."""
-_SHORT_LEG, _STRETCH = 32, 5
-"""Fewer requests for each configuration drain no algorithm, so a leg may take more to get them."""
+"""At effort 1: for each part against a kernel, and in all against Python, which is far slower."""
+_PART_WORK = 4e6
+"""What one part may take. More lets a slower algorithm drain, and makes the cycle longer."""
+_SHORT_PART, _STRETCH = 32, 5
+"""Fewer requests for each configuration drain no algorithm, so a part may take more to get them."""
 _STEP_WORK, _CHOICE_WORK = 25, 0.004
 """Of a step of a batch, whatever its size; and of each further miss, in choosing a request."""
 _MOST_CHILDREN, _MOST_CELLS = 96, 2**24
@@ -37,7 +37,7 @@ _MOST_CHILDREN, _MOST_CELLS = 96, 2**24
 _UPWARD = -3.0, 14.0
 """Two ways to collapse: optima first, or last. Which is better depends on the algorithm."""
 _RIVALS = 4
-"""Values of `rises` that a climb begins with. They drop out, until one has half of the work."""
+"""Values of `increases` that a climb begins with. They drop out, until one has half of the work."""
 _MOST_ROUNDS = 16
 """Played in the hope that the algorithm's state repeats. More make a longer cycle."""
 _FEW_TRIALS = 8
@@ -92,7 +92,7 @@ def _sparring(given: Round) -> Strategies:
 
 class Climb:
     """A search against one algorithm. `strategies` are the best so far, one for each of some values
-    of `rises`, and best first."""
+    of `increases`, and best first."""
 
     def __init__(
         self,
@@ -124,28 +124,32 @@ class Climb:
         self.period = next(
             n for n in (1, 2, 4) if np.allclose(costs, np.resize(costs[:n], costs.shape), 2e-3)
         )
-        """The legs that judge a strategy: 1 if all cost the same, 2 if all rounds do, or else 4."""
+        """The parts that judge a strategy: 1 if all cost the same, 2 if all rounds do, or else
+        4."""
         self.suffices = self.period == 1 and self.drained and costs.max() < instance.size
-        """Whether legs suit it: it seems symmetric and forgetful, and soon stops paying for free
+        """Whether parts suit it: it seems symmetric and forgetful, and soon stops paying for free
         requests."""
         self.work = _WORK * self.period if self.start.batched else _SLOW_WORK
         """What a climb may take at effort 1."""
 
     def allow(self, effort: float, longest: float = math.inf) -> None:
-        """Set the effort of the next climb, and with it the most free requests in a leg."""
-        usual = max(effort, 1) * _LEG_WORK / (_STEP_WORK + self.move_work)
-        self.effort, enough = effort, _SHORT_LEG * self.instance.size
+        """Set the effort of the next climb, and with it the most free requests in a part."""
+        usual = max(effort, 1) * _PART_WORK / (_STEP_WORK + self.move_work)
+        self.effort, enough = effort, _SHORT_PART * self.instance.size
         self.longest = int(min(np.clip(enough, usual, _STRETCH * usual), longest))
 
     def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The cost by leg and strategy, OPT by strategy, and whether all legs drained."""
-        run = self.start[np.zeros_like(strategies.rises)]
-        costs, legs = np.zeros((count, len(strategies.rises))), Legs(run, strategies, self.longest)
+        """The cost by part and strategy, OPT by strategy, and whether all parts drained."""
+        run = self.start[np.zeros_like(strategies.increases)]
+        costs, parts = (
+            np.zeros((count, len(strategies.increases))),
+            Parts(run, strategies, self.longest),
+        )
         for paid in costs:
-            for step in legs.play():
+            for step in parts.play():
                 paid[step.rows] += step.costs
                 self.spent += _STEP_WORK + self.move_work * len(step.rows)
-        return costs, run.games.opt, legs.drained
+        return costs, run.games.opt, parts.drained
 
     def search(self, sparring: KServerAlgorithm) -> Strategies:
         """A whole climb in one go. It begins with what beats a good algorithm that is compiled."""
@@ -162,7 +166,7 @@ class Climb:
         trials = _joined(known, trials) if known else trials
         too_slow = self.children == 1 and before > budget  # for more than the first
         trials = trials.pick(
-            np.arange(len(trials.rises))[: 1 if too_slow else _RIVALS * self.children]
+            np.arange(len(trials.increases))[: 1 if too_slow else _RIVALS * self.children]
         )
         kept, ratios, generation, done = trials.pick(FIRST[:0]), np.zeros(0), 0, 0.0
         with progress("climbing to a costly cycle", 1) as advance:
@@ -173,7 +177,7 @@ class Climb:
                 advance(now - done)
                 generation, done, self.tried = generation + 1, now, self.tried + len(opt)
                 order = np.argsort(-ratios.round(9), kind="stable")
-                order = order[np.sort(np.unique(kept.rises[order], return_index=True)[1])]
+                order = order[np.sort(np.unique(kept.increases[order], return_index=True)[1])]
                 order = order[: max(round(_RIVALS * (1 - 1.5 * done)), 1)]
                 kept, ratios = kept.pick(order), ratios[order]
                 parents = self.rng.integers(len(order), size=self.children)
@@ -186,19 +190,19 @@ class Climb:
     def cycles(self) -> list[Cycle]:
         """The best strategy's rounds, not yet priced. An algorithm with memory may need several."""
         run, rounds = self.start[FIRST], list[list[int]]()
-        legs, seen = Legs(run, self.strategies.pick(FIRST), self.longest), dict[Hashable, int]()
+        parts, seen = Parts(run, self.strategies.pick(FIRST), self.longest), dict[Hashable, int]()
         while len(rounds) < _MOST_ROUNDS:
             state = run.memory(0), run.games.feasible.tobytes()
             if (first := seen.setdefault(state, len(rounds))) < len(rounds):
                 return [Cycle([*chain(*rounds[:first])], [*chain(*rounds[first:])])]
-            rounds.append([int(step.requests[0]) for _ in range(2) for step in legs.play()])
+            rounds.append([int(step.requests[0]) for _ in range(2) for step in parts.play()])
             if self.period < 4 or sum(map(len, rounds)) > self.longest // 2:
                 break
-        doubt = GROWS * (not legs.drained)
-        parts = {(0, min(2, len(rounds))), (len(rounds) // 2, len(rounds))}
+        doubt = GROWS * (not parts.drained)
+        spans = {(0, min(2, len(rounds))), (len(rounds) // 2, len(rounds))}
         return [
             Cycle([*chain(*rounds[:first])], [*chain(*rounds[first:last])], doubt=doubt)
-            for first, last in sorted(parts)
+            for first, last in sorted(spans)
         ]
 
 
@@ -211,9 +215,9 @@ def _mutated(
 ) -> Strategies:
     """Each gets noise on a few of its biases or on most, and now and then a larger change.
 
-    With `apart`, only one leg's biases change, so that a loss in the other hides no gain.
+    With `apart`, only one part's biases change, so that a loss in the other hides no gain.
     """
-    rows, k = len(trials.rises), instance.k
+    rows, k = len(trials.increases), instance.k
     for both in trials.biases:
         biases = both[rng.integers(2), None] if apart else both
         flat = biases.reshape(-1)
@@ -223,9 +227,11 @@ def _mutated(
         if rng.random() < 0.1 and instance.n[one] == instance.n[other]:
             cube = biases.reshape(len(biases), *instance.n, -1)
             cube[:] = cube.swapaxes(1 + one, 1 + other)
-    for table in trials.patience, trials.upward, trials.breadth:
+    for table in trials.log_tolerance, trials.upward, trials.breadth:
         table += rng.normal(0, 3, table.shape) * (rng.random(table.shape) < 0.1)
-    trials.patience.clip(1 - np.log(instance.size), -np.log(TOLERANCE), out=trials.patience)
-    trials.rises[:] += rng.choice([-1, 0, 1], rows, p=[0.03, 0.94, 0.03])
-    trials.rises.clip(1, k + 1, out=trials.rises)
+    trials.log_tolerance.clip(
+        1 - np.log(instance.size), -np.log(TOLERANCE), out=trials.log_tolerance
+    )
+    trials.increases[:] += rng.choice([-1, 0, 1], rows, p=[0.03, 0.94, 0.03])
+    trials.increases.clip(1, k + 1, out=trials.increases)
     return trials

@@ -16,8 +16,9 @@ from hydra_env.numerics import likeliest
 
 _TOLERANCE = 2e-3
 """The chance of a miss that a squeeze leaves. Less comes closer to the limit, in a longer input."""
-_REPEATS, _RISES = (8, 32), 4
-"""Of the two inputs that wait: rounds of all requests between rises of OPT, and those rises."""
+_REPEATS, _INCREASES = (8, 32), 4
+"""Of the two inputs that wait: rounds of all requests between increases of OPT, and those
+increases."""
 _GROWING = 1.5
 """Four times the wait must give this many times the ratio. Less could be a slow approach."""
 _PURSUIT_STEPS, _PURSUIT_WORK = 16_000, 1e6
@@ -33,7 +34,7 @@ def squeezing_request(miss: np.ndarray, free: np.ndarray, tolerance: float) -> i
 
 
 def squeeze(given: Round) -> Iterator[Cycle]:
-    """Takes all that is free before it lets OPT rise."""
+    """Takes all that is free before it lets OPT increase."""
     climb = climbing.climb_of(given)
     if (given.number == 0 or given.effort >= 1) and climbing.needs_long_inputs(given):
         longest = STEPS_PER_STATE * given.subject.system.size
@@ -44,13 +45,13 @@ def squeeze(given: Round) -> Iterator[Cycle]:
 def _squeezed(subject: Subject, longest: int) -> Iterator[Stage]:
     plays, requests = TrackedRun(subject), list[int]()
     while True:
-        step = risen = 0
-        while not risen and step < longest:
+        step = increased = 0
+        while not increased and step < longest:
             requests.append(
                 squeezing_request(plays.miss_chances(), plays.free_requests(), _TOLERANCE)
             )
-            step, risen = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
-        yield Stage(requests.copy(), None if risen else requests.copy(), step)
+            step, increased = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
+        yield Stage(requests.copy(), None if increased else requests.copy(), step)
 
 
 def waiting(given: Round) -> Iterator[Cycle]:
@@ -62,7 +63,7 @@ def waiting(given: Round) -> Iterator[Cycle]:
     if given.number or not best or (best.settled and best.ratio >= 1):
         return
     if given.subject.system.size <= MAX_LISTED:
-        short, long = (Cycle([], waiting_input(given.subject, n, _RISES)) for n in _REPEATS)
+        short, long = (Cycle([], waiting_input(given.subject, n, _INCREASES)) for n in _REPEATS)
         ratios = [price(given.subject, given.reads, cycle).ratio for cycle in (short, long)]
         if ratios[1] > max(_GROWING * ratios[0], best.ratio):
             yield long._replace(doubt=GROWS)
@@ -87,11 +88,11 @@ def pursuit(given: Round) -> Iterator[Cycle]:
                 return  # it is randomized, and the other attacks have seen all of its behaviour
             requests.append(int(likeliest(miss)))
             work += plays.run.effort
-            if plays.serve(np.array(requests[-1:]))[1][0]:
-                state = plays.keys()[0] if given.reads else len(requests), plays.work.tobytes()
-                if (first := seen.setdefault(state, len(requests))) < len(requests):
-                    yield Cycle(requests[:first], requests[first:])
-                    return
+            plays.serve(np.array(requests[-1:]))
+            state = plays.keys()[0] if given.reads else len(requests)
+            if (first := seen.setdefault(state, len(requests))) < len(requests):
+                yield Cycle(requests[:first], requests[first:])
+                return
     except NotFiniteError:
         return
     later = requests[len(requests) // 2 :]

@@ -1,4 +1,4 @@
-"""What cycles of requests cost in the long run, for each rise of OPT.
+"""What cycles of requests cost in the long run, for each increase of OPT.
 
 A replay cannot tell a state that has settled from one that drifts by 10⁻¹³ a round. But where one
 play has few states, a round is a Markov chain on them. Squaring its matrix subtracts nothing, so
@@ -48,14 +48,14 @@ def in_the_limit(subject: Subject, attack: Cycle) -> Cycle:
     for request in np.array(attack.prefix, np.int64)[:, None]:
         plays.serve(request)
     limit, before = _limiting_cost(plays, attack.cycle), plays.run.mixture(0)
-    rise = sum(int(plays.serve(request)[1][0]) for request in np.array(attack.cycle)[:, None])
+    increase = sum(int(plays.serve(request)[1][0]) for request in np.array(attack.cycle)[:, None])
     if limit is None:
         after = plays.run.mixture(0).items()
         gaining = plays.run.is_mixture and any(
             chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after
         )
         return attack._replace(settled=not gaining)
-    same = math.isclose(ratio := _ratio(limit, rise), attack.ratio, rel_tol=_DRIFT)
+    same = math.isclose(ratio := _ratio(limit, increase), attack.ratio, rel_tol=_DRIFT)
     return attack if same else attack._replace(ratio=ratio)
 
 
@@ -76,15 +76,15 @@ def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
             for request in np.array(cycle)[:, None]:
                 totals[done + 1] += np.concatenate(plays.serve(request))
     half, quarter = rounds // 2, rounds // 4
-    cost, rise = totals[-1] - totals[half]
+    cost, increase = totals[-1] - totals[half]
     # Free requests are unbounded only if their cost does not die away.
     earlier = (totals[half, 0] - totals[quarter, 0]) / (half - quarter)
-    dying = rise == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
-    return Cycle(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, rise))
+    dying = increase == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
+    return Cycle(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, increase))
 
 
-def _ratio(cost: float, rise: float) -> float:
-    return float(cost / rise) if rise else math.inf if cost > 0 else 0.0
+def _ratio(cost: float, increase: float) -> float:
+    return float(cost / increase) if increase else math.inf if cost > 0 else 0.0
 
 
 def _limiting_cost(plays: TrackedRun, cycle: list[int]) -> float | None:

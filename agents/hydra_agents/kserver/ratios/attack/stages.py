@@ -1,4 +1,4 @@
-"""Cycles from a long input, which comes in stages: one for each rise of OPT.
+"""Cycles from a long input, which comes in stages: one for each increase of OPT.
 
 Wherever the input comes back near a state that it has had, up to symmetry, the stretch between is
 a candidate. Repeated under that symmetry it closes into a cycle.
@@ -33,7 +33,7 @@ class Stage(NamedTuple):
 
 
 class _Moment(NamedTuple):
-    """Just after a rise of OPT."""
+    """Just after an increase of OPT."""
 
     step: int
     cost: float
@@ -77,16 +77,17 @@ def period(requests: list[int]) -> int:
 def _moments(subject: Subject, requests: list[int], phases: bool) -> list[_Moment]:
     plays, cost, moments = TrackedRun(subject), 0.0, []
     for step, request in enumerate(np.array(requests)[:, None], 1):
-        paid, rise = plays.serve(request)
+        paid, increase = plays.serve(request)
         cost += paid[0]
-        if rise[0]:
+        if increase[0]:
             labels = 2 * plays.work[0] + (plays.games.feasible[0] if phases else 0)
             moments.append(_Moment(step, cost, labels, plays.masses()[0].copy()))
     return moments
 
 
 def _closed(requests: list[int], moments: list[_Moment], symmetries: Symmetries) -> list[Cycle]:
-    """The stretches that cost most for each rise, less a fine for how far they are from closed."""
+    """The stretches that cost most for each increase, less a fine for how far they are from
+    closed."""
     scored = []
     for later, end in enumerate(moments):
         labels, masses = end.labels[symmetries.states], end.masses[symmetries.states]

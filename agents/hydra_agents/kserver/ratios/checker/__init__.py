@@ -1,7 +1,7 @@
 """Checks a certificate of a competitive ratio, in whole numbers and exact fractions.
 
 It uses the standard library alone, and nothing of the solvers or of the game's rules. It builds
-the problem from its definition, and works out every work function and every rise of OPT itself.
+the problem from its definition, and works out every work function and every increase of OPT itself.
 """
 
 import hashlib

@@ -76,7 +76,8 @@ class CheckedMachine:
         return move[0], *self.problem.step(work, request, move[1]), move[2]
 
     def check_upper(self, ratio: Fraction) -> None:
-        """From every pair of state and work function: cost ≤ ratio·rise + the fall in potential."""
+        """From every pair of state and work function: cost ≤ ratio·increase + the fall in
+        potential."""
         potential: Any = self.potential
         require(potential is not None, "its upper bound has no potential")
         works, unit = list(map(tuple, potential["works"])), potential["unit"]
@@ -87,28 +88,28 @@ class CheckedMachine:
         credit, scale = ratio.numerator * unit * self.unit, ratio.denominator
         for (state, work), value in values.items():
             for request in self.problem.requests:
-                target, after, rise, cost = self._step(state, work, request)
+                target, after, increase, cost = self._step(state, work, request)
                 following = values.get((target, after), -1)
                 require(following >= 0, _AT + "it leaves the potential", state, request)
                 beyond = cost * unit - (value - following) * self.unit
-                covered = beyond * scale <= credit * rise
+                covered = beyond * scale <= credit * increase
                 require(covered, _AT + "it costs more than {}", state, request, ratio)
 
     def check_lower(self, attack: Json, ratio: Fraction | float) -> None:
-        """The cycle comes back to its state and work function, having cost ratio·rise."""
-        state, work, paid, risen = 0, self.first_work, 0, 0
+        """The cycle comes back to its state and work function, having cost ratio·increase."""
+        state, work, paid, increased = 0, self.first_work, 0, 0
         for request in attack["prefix"]:
             state, work, _, _ = self._step(state, work, request)
         first_state, first_work, used = state, work, set()
         for request in attack["cycle"]:
             used.add((state, request))
-            state, work, rise, cost = self._step(state, work, request)
-            paid, risen = paid + cost, risen + rise
+            state, work, increase, cost = self._step(state, work, request)
+            paid, increased = paid + cost, increased + increase
         require(state == first_state, "the attack does not come back to its state")
         require(work == first_work, "the attack does not come back to its work function")
         require(paid > 0, "the attack costs nothing")
         if not self.exact:
             for state, request in sorted(used):
                 self._check_cost_can_be_paid(state, request)
-        found = Fraction(paid, self.unit * risen) if risen else math.inf
+        found = Fraction(paid, self.unit * increased) if increased else math.inf
         require(found >= ratio, "the attack costs the machine less than {}", ratio)

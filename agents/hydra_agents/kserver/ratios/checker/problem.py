@@ -50,16 +50,17 @@ class Problem:
             self._relabel.append(itemgetter(*turn))
 
     def step(self, work: Work, request: int, symmetry: int | None = None) -> tuple[Work, int]:
-        """The next work function, less its minimum and in the new labels, and the rise of OPT."""
+        """The next work function, less its minimum and in the new labels, and the increase of
+        OPT."""
         if (work, request) not in self._steps:
             able = self.serving[request]
             after = [min(work[y] + row[y] for y in able) for row in self.distance]
-            rise = min(after)
-            self._steps[work, request] = tuple(value - rise for value in after), rise
-        found, rise = self._steps[work, request]
+            increase = min(after)
+            self._steps[work, request] = tuple(value - increase for value in after), increase
+        found, increase = self._steps[work, request]
         if symmetry is not None:
             found = self._relabel[symmetry](found)
-        return found, rise
+        return found, increase
 
     def work_function(self, values: Sequence[int]) -> Work:
         """`values`, if their minimum is 0 and no two differ by more than their distance."""

@@ -30,18 +30,18 @@ def check_chain(problem: Problem, chain: Json, ratio: Fraction) -> None:
         for node, able in zip(nodes, allowed, strict=True)
     ]
     for number, (node, work) in enumerate(zip(nodes, works, strict=True)):
-        gains, rises = dict.fromkeys(allowed[number], 0), 0
+        gains, increases = dict.fromkeys(allowed[number], 0), 0
         require(any(move[1] for move in node["moves"]), "node {} of the chain has no move", number)
         for request, weight, target, symmetry in node["moves"]:
-            after, rise = problem.step(work, request, symmetry)
+            after, increase = problem.step(work, request, symmetry)
             changes = problem.step(work, request) != (work, 0)
             require(changes, _AT + "the chain's move changes nothing", number, request)
             require(after == works[target], _AT + "the chain has the wrong target", number, request)
-            rises += weight * rise
+            increases += weight * increase
             for there, state in enumerate(problem.symmetries[symmetry]):
                 if state in gains:
                     gains[state] += weight * (entry[target][there] - node["values"][state])
-        enough = min(gains.values()) >= ratio * rises * unit
+        enough = min(gains.values()) >= ratio * increases * unit
         require(enough, "node {} of the chain costs some algorithm less than {}", number, ratio)
 
 
@@ -60,10 +60,10 @@ class CheckedMarkov:
         ]
 
     def _step(self, number: int, request: int) -> tuple[int, int, list[int]]:
-        """The target, the rise, and each position's cost in 1/(unit·vector_unit)."""
+        """The target, the increase, and each position's cost in 1/(unit·vector_unit)."""
         problem, where = self.problem, (number, request)
         target, symmetry, rows, _ = self.nodes[number]["moves"][request]
-        after, rise = problem.step(tuple(self.nodes[number]["work"]), request, symmetry)
+        after, increase = problem.step(tuple(self.nodes[number]["work"]), request, symmetry)
         arrives = list(after) == self.nodes[target]["work"]
         require(arrives, _AT + "it leads to another work function", *where)
         turn, costs = problem.symmetries[symmetry], []
@@ -72,7 +72,7 @@ class CheckedMarkov:
             require(served, _AT + "it is not served", *where)
             require(sum(w for _, w in row) == self.unit, _AT + "a row does not sum to 1", *where)
             costs.append(sum(w * distances[turn[y]] for y, w in row) * self.vector_unit)
-        return target, rise, costs
+        return target, increase, costs
 
     def _back(self, number: int, request: int, vector: list[int]) -> list[int]:
         """For each position: the cost, plus the mean of `vector` after the move."""
@@ -84,8 +84,8 @@ class CheckedMarkov:
         for number, node in enumerate(self.nodes):
             own = node["vectors"]
             require(len(own) > 0, "node {} has no vector", number)
-            for request, (target, rise, _) in enumerate(self.steps[number]):
-                credit = math.floor(ratio * rise * self.unit * self.vector_unit)
+            for request, (target, increase, _) in enumerate(self.steps[number]):
+                credit = math.floor(ratio * increase * self.unit * self.vector_unit)
                 vectors, mixtures = self.nodes[target]["vectors"], node["moves"][request][3]
                 paired = len(mixtures) == len(vectors)
                 require(paired, _AT + "it needs a mixture for each vector", number, request)
@@ -100,16 +100,18 @@ class CheckedMarkov:
                     require(covered, _AT + "it costs more than {}", number, request, ratio)
 
     def check_lower(self, attack: Json, ratio: Fraction) -> None:
-        """From every position, a round of the cycle costs ratio·rise + the fall in `values`."""
+        """From every position, a round of the cycle costs ratio·increase + the fall in `values`."""
         number, path = 0, []
         for request in attack["prefix"] + attack["cycle"]:
             path.append((number, request))
             number = self.steps[number][request][0]
         path, ahead = path[len(attack["prefix"]) :], attack["values"]
-        risen = sum(self.steps[node][request][1] for node, request in path)
-        require(risen > 0, "the attack does not raise OPT")
+        increased = sum(self.steps[node][request][1] for node, request in path)
+        require(increased > 0, "the attack does not raise OPT")
         require(path[0][0] == number, "the attack does not come back to its node")
         for node, request in reversed(path):
             ahead = [value // self.unit for value in self._back(node, request, ahead)]
         least = min(a - b for a, b in zip(ahead, attack["values"], strict=True))
-        require(least >= ratio * risen * self.vector_unit, "the attack gives less than {}", ratio)
+        require(
+            least >= ratio * increased * self.vector_unit, "the attack gives less than {}", ratio
+        )

@@ -1,7 +1,7 @@
 """Random requests that no algorithm answers cheaply, by gradient ascent.
 
 The requests are a Markov chain on the graph. Against it some deterministic reply is best, and its
-cost for each rise of OPT bounds every randomized algorithm from below (Yao's principle).
+cost for each increase of OPT bounds every randomized algorithm from below (Yao's principle).
 """
 
 from collections.abc import Callable
@@ -67,17 +67,19 @@ class Reply:
         value, entry = np.zeros(allowed.shape), np.full(allowed.shape, np.inf)
         for member, distances in enumerate(self._game.distance):
             entry[allowed[:, member]] = np.minimum(entry[allowed[:, member]], distances)
-        self.play = _Play(value, entry, allowed / allowed.sum(), np.zeros(len(graph.edges.rise)))
+        self.play = _Play(
+            value, entry, allowed / allowed.sum(), np.zeros(len(graph.edges.increase))
+        )
         self.ratio = 0.0
 
     def sweep(self, chances: np.ndarray, temperature: float) -> tuple[float, float]:
-        """Look one rise of OPT further. Gives the least and the greatest change of a value."""
+        """Look one increase of OPT further. Gives the least and the greatest change of a value."""
         low, high = _look_ahead(self._game, self.play, chances, self.ratio, temperature)
-        self.ratio += (low + high) / 4 / self._game.edges.rise.max()
+        self.ratio += (low + high) / 4 / self._game.edges.increase.max()
         return low, high
 
     def follow(self, chances: np.ndarray, temperature: float) -> None:
-        """Move `presence` on by one rise of OPT, and bring `worth` up to date."""
+        """Move `presence` on by one increase of OPT, and bring `worth` up to date."""
         _move_on(self._game, self.play, chances, self.ratio, temperature)
 
 
@@ -110,9 +112,11 @@ def _look_ahead(
         members = game.members[node, : game.width[node]]
         sums[:] = 0
         for edge in range(game.first_edge[node], game.first_edge[node + 1]):
-            entry = (old_entry if edges.rise[edge] else play.entry)[edges.target[edge]]
+            entry = (old_entry if edges.increase[edge] else play.entry)[edges.target[edge]]
             for state in members:
-                ahead = entry[game.relabel[edges.symmetry[edge], state]] - ratio * edges.rise[edge]
+                ahead = (
+                    entry[game.relabel[edges.symmetry[edge], state]] - ratio * edges.increase[edge]
+                )
                 sums[game.state_class[node, state]] += chances[edge] * ahead
         for state in members:
             play.value[node, state] = sums[game.state_class[node, state]]
@@ -153,7 +157,7 @@ def _move_on(
         _leave(game, play, node, chances, False, arriving)
         here = play.presence[node] / play.presence[node].sum()
         for edge in range(game.first_edge[node], game.first_edge[node + 1]):
-            play.worth[edge] = -ratio * edges.rise[edge]
+            play.worth[edge] = -ratio * edges.increase[edge]
             for state in members:
                 there = game.relabel[edges.symmetry[edge], state]
                 play.worth[edge] += here[state] * play.entry[edges.target[edge], there]
@@ -166,7 +170,7 @@ def _leave(
 ) -> None:
     edges = game.edges
     for edge in range(game.first_edge[node], game.first_edge[node + 1]):
-        if (edges.rise[edge] > 0) == rising:
+        if (edges.increase[edge] > 0) == rising:
             for state in game.members[node, : game.width[node]]:
                 there = game.relabel[edges.symmetry[edge], state]
                 arriving[edges.target[edge], there] += chances[edge] * play.presence[node, state]

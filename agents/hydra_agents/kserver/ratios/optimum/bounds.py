@@ -28,8 +28,10 @@ _LARGEST_PROGRAM = 15_000
 """Unknowns. A larger program is exact too, but slower than descent."""
 _MOST_MEMORY, _SWEEPS = 4, 2000
 """Earlier work functions in a node, and sweeps that price a chain. More of either gains little."""
-_MOST_SERVERS, _ROUGH_EFFORT = 5, 0.05
-"""The largest k that is solved, and the effort for a table that shows a ratio to be possible."""
+PROVED_BELOW = {1: 1.0, 2: 2.0, 3: 62 / 21, 4: 3.8548, 5: 4.649784}
+"""By k: the lower bounds that `optimal_ratio(k)` proves. A test computes them again."""
+_ROUGH_EFFORT = 0.05
+"""For a table that shows a ratio to be possible."""
 
 
 class _Programs(NamedTuple):
@@ -62,14 +64,13 @@ def optimum_above(ratio: float, instance: Instance, paging: bool) -> float | Non
 
     More servers or points never lower the optimum: an adversary can leave them out of play.
     """
-    k, floor = min(instance.k, _MOST_SERVERS), 0.0
+    floor = PROVED_BELOW[min(instance.k, max(PROVED_BELOW))]
     if paging:
         floor = float(harmonic_numbers(instance.k)[-1])  # Fiat et al.
-    elif ratio < k + 1:  # no optimum that can be solved comes near that
-        smaller = instance, Instance(k), Instance(min(k, _MOST_SERVERS - 1))
-        for system in {system_of(size, False) for size in smaller}:
-            if is_quick(system) and ratio < best_table(system, _ROUGH_EFFORT).ratio:
-                floor = max(floor, float(best_chain(system, 1.0).ratio))
+    elif max(instance.n) > 2 and ratio < instance.k + 1:  # no solved optimum comes near that
+        system = system_of(instance, False)
+        if is_quick(system) and ratio < best_table(system, _ROUGH_EFFORT).ratio:
+            floor = max(floor, float(best_chain(system, 1.0).ratio))
     return floor if floor > ratio + 1e-9 else None
 
 

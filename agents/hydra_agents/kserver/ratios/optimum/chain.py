@@ -21,7 +21,7 @@ _SETTLING_SWEEPS = 20
 class Chain:
     """At each node: all free requests, again and again, and then one drawn by weight.
 
-    From an allowed state, the mean of (cheapest move + value reached − ratio·rise) is at least
+    From an allowed state, the mean of (cheapest move + value reached − ratio·increase) is at least
     that state's own value. Summed over time, any algorithm pays ratio·OPT, less a constant.
     """
 
@@ -40,7 +40,7 @@ class _Moves(NamedTuple):
     order: np.ndarray
     allowed: np.ndarray
     target: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
     symmetry: np.ndarray
     relabel: np.ndarray
     distance: np.ndarray
@@ -93,7 +93,7 @@ def _settled(
     """The proof of `ratio`/`unit`, if lowering a few values gives one."""
     relabel = np.argsort(graph.symmetries.states, axis=1)
     moves = _Moves(
-        *(graph.order, graph.allowed, graph.target, graph.rise, graph.symmetry),
+        *(graph.order, graph.allowed, graph.target, graph.increase, graph.symmetry),
         *(relabel, graph.system.distance * unit),
     )
     whole = np.rint(values * unit).astype(np.int64)
@@ -118,7 +118,7 @@ def _lower(moves: _Moves, weights: np.ndarray, values: np.ndarray, ratio: int, s
                     if weight:
                         there = moves.relabel[moves.symmetry[node, request], state]
                         ahead += weight * entry[moves.target[node, request], there]
-                        ahead -= weight * ratio * moves.rise[node, request]
+                        ahead -= weight * ratio * moves.increase[node, request]
                 if ahead // total < values[node, state]:
                     values[node, state], settled = ahead // total, False
             _enter(moves, values, entry, node)

@@ -1,7 +1,8 @@
 """Gradient descent on a table's competitive ratio.
 
 The ratio is a maximum over cycles. Softened, every cycle counts with the weight
-exp((cost − ratio·rise) / temperature), and the slope in an edge's cost is how often it is taken.
+exp((cost − ratio·increase) / temperature), and the slope in an edge's cost is how often it is
+taken.
 """
 
 from collections.abc import Callable
@@ -31,7 +32,7 @@ class _Direction(NamedTuple):
     first: np.ndarray
     edge: np.ndarray
     other_end: np.ndarray
-    rise: np.ndarray
+    increase: np.ndarray
 
 
 class SoftRatio:
@@ -42,8 +43,8 @@ class SoftRatio:
         incoming = np.argsort(edges.target, kind="stable")
         first = np.searchsorted(edges.target[incoming], np.arange(len(graph) + 1))
         each, last_first = np.arange(len(incoming)), graph.order[::-1].copy()
-        self._out = _Direction(last_first, graph.first_edge, each, edges.target, edges.rise)
-        self._in = _Direction(graph.order, first, incoming, edges.source, edges.rise)
+        self._out = _Direction(last_first, graph.first_edge, each, edges.target, edges.increase)
+        self._in = _Direction(graph.order, first, incoming, edges.source, edges.increase)
         self.ahead, self.behind = np.zeros(len(graph)), np.zeros(len(graph))
         """The soft best gain of a path from each node, and to it."""
         self.ratio = 0.0
@@ -54,8 +55,8 @@ class SoftRatio:
         graph, edges = self.graph, self.graph.edges
         costs, slopes = table.transport()
         for _ in range(_SWEEPS):
-            gain = costs / table.unit - self.ratio * edges.rise
-            self.ratio += _sweep(self._out, gain, self.ahead, temperature) / edges.rise.max()
+            gain = costs / table.unit - self.ratio * edges.increase
+            self.ratio += _sweep(self._out, gain, self.ahead, temperature) / edges.increase.max()
             _sweep(self._in, gain, self.behind, temperature)
         through = (self.behind[edges.source] + gain + self.ahead[edges.target]) / temperature
         turned = np.take_along_axis(slopes, graph.symmetries.states[edges.symmetry], axis=1)
@@ -66,7 +67,7 @@ class SoftRatio:
 
 @kernel
 def _sweep(way: _Direction, gain: np.ndarray, values: np.ndarray, temperature: float) -> float:
-    """One rise of OPT further. The largest value stays 0; gives how far it would have moved.
+    """One increase of OPT further. The largest value stays 0; gives how far it would have moved.
 
     Values go only half way, or a graph whose cycles share a period would swing for ever.
     """
@@ -74,7 +75,7 @@ def _sweep(way: _Direction, gain: np.ndarray, values: np.ndarray, temperature: f
     for node in way.order:
         best = _RESTART
         for edge in way.edge[way.first[node] : way.first[node + 1]]:
-            beyond = old if way.rise[edge] else values
+            beyond = old if way.increase[edge] else values
             routes[edge] = gain[edge] + beyond[way.other_end[edge]]
             best = max(best, float(routes[edge]))
         total = np.exp((_RESTART - best) / temperature)

@@ -1,7 +1,7 @@
 """The best table on a graph, by linear programming.
 
 The unknowns are the ratio, a potential and a distribution for each node, and a transport plan
-for each edge. Each plan costs at most ratio·rise + the fall in potential.
+for each edge. Each plan costs at most ratio·increase + the fall in potential.
 """
 
 from typing import NamedTuple
@@ -47,7 +47,7 @@ def solve_program(graph: Graph) -> ProgramSolution:
     budget = matrix(
         len(each),
         (edge, plan, lengths),
-        (each, 0, -edges.rise),
+        (each, 0, -edges.increase),
         (each, potential[edges.source], -1),
         (each, potential[edges.target], 1),
     )

@@ -40,7 +40,7 @@ class MassTable:
     def worst(self) -> BestCycle:
         edges = self.graph.edges
         return best_cycle(
-            Arcs(self.graph.first_edge, edges.target, self.transport()[0], edges.rise)
+            Arcs(self.graph.first_edge, edges.target, self.transport()[0], edges.increase)
         )
 
     @property

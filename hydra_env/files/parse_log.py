@@ -6,7 +6,7 @@ from pathlib import Path
 _MOST_STRETCHES = 12
 
 
-class Account:
+class ParseLog:
     """Readers add to it whatever they skip or decide. Its size does not grow with the file."""
 
     def __init__(self, path: Path, packings: list[str]) -> None:

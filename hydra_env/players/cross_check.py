@@ -1,32 +1,67 @@
-"""A second witness for a player's exact play: real plays, on objects that are never copied.
+"""The cross-check: whether fresh copies of an algorithm replay a game as we assume they do.
 
-Exact play rests on two things: that a copy goes on as its original would, and that copies which
-merge have one future. Each is put to the test on a given input.
+A plain algorithm must have no memory and no coins of its own. A player may have both. Its exact
+play then rests on two things: that a copy goes on as its original would, and that copies which
+merge have one future.
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import suppress
 from functools import partial
-from itertools import islice
+from itertools import chain, islice, zip_longest
 from typing import Any
 
 import numpy as np
 
 from hydra_env.errors import InputError
 from hydra_env.players.coins import Coins, TooManyCopiesError
-from hydra_env.players.copies import Copies, Copy, Crowd, Move
-from hydra_env.players.copying import Player, clone
+from hydra_env.players.copies import Copies, Copy, Mixture, Move
+from hydra_env.players.copying import Player, clone, stand_in
 from hydra_env.players.fingerprint import Fingerprint, declares_memory, global_generators
-from hydra_env.players.hidden_memory import LONG, SHORT
 
+SHORT, LONG = 64, 1024
+"""Moves in a cross-check. A policy that changes itself or a global generator gets the longer."""
 _MOST_ASKED = 40
 """Moves of copies for each real move. More follows a player with many outcomes for longer."""
 _KEPT_MEMORIES = 3
 """Values of `memory()` that are followed at once, each with two histories that it merges."""
 
 
-class WitnessError(InputError):
+class CrossCheckError(InputError):
     """A player's real play differs from that of its copies, so no exact figure holds."""
+
+
+def is_steady(policy: Any, play: Callable[[Any, int], Iterator[np.ndarray]]) -> bool:
+    """Whether a plain algorithm answers alike in two games played one after the other, and in the
+    same two played in turns. `play(policy, seed)` gives its answers to a random input."""
+    for moves in SHORT, LONG:
+        first, second = stand_in(policy), stand_in(policy)
+        answers: tuple[list[np.ndarray], ...] = [], []
+        before = _contents(first), global_generators()
+        for seed, given in enumerate(answers):
+            with suppress(Exception):  # the match itself will show a fault, if it meets one
+                given.extend(islice(play(first, seed), moves // 2))
+        changed = (_contents(first), global_generators()) != before
+        replays = [
+            zip(given, play(second, seed), strict=False) for seed, given in enumerate(answers)
+        ]
+        try:
+            pairs = filter(None, chain.from_iterable(zip_longest(*reversed(replays))))
+            if not all(np.allclose(a, b, rtol=0, atol=1e-6, equal_nan=True) for a, b in pairs):
+                return False
+        except Exception:  # it could answer this before
+            return False
+        if not changed:
+            break
+    return True
+
+
+def _contents(policy: Any) -> object:
+    """A policy may hold anything. What cannot be looked into counts as changed."""
+    with suppress(Exception):
+        return Fingerprint(policy).value
+    return object()
 
 
 def check_play(
@@ -37,13 +72,13 @@ def check_play(
     name = type(player).__name__
     try:
         if not _copies_agree(player, position, moves(), rng) or Fingerprint(player).generators:
-            raise WitnessError(
+            raise CrossCheckError(
                 f"the player {name} has randomness or memory that its copies cannot follow: toss "
                 "only coins.choice, keep no generator, keep all memory on self and out of "
                 "`shared`, and rely neither on a set's order nor on a view of an earlier state"
             )
         if declares_memory(type(player)) and not _merges_hold(begun(), position, moves(), rng):
-            raise WitnessError(
+            raise CrossCheckError(
                 f"{name}.memory() leaves out something that its moves depend on: two copies that "
                 "agree in it went on differently"
             )
@@ -51,25 +86,25 @@ def check_play(
         return
 
 
-def spot_check(
+def check_random_play(
     begun: Callable[[], Player], position: Any, game: Callable[[int], Iterable[Move]]
 ) -> None:
     """`check_play` on two random `game(seed)`, and on more if a global generator is in use."""
-
-    def opening(seed: int) -> Iterable[Move]:
-        return islice(game(seed), SHORT)
-
     clone(begun())
     before = global_generators()
     for seed in range(LONG // SHORT):
         try:
-            check_play(begun, position, partial(opening, seed), seed)
-        except WitnessError:
+            check_play(begun, position, partial(_opening, game, seed), seed)
+        except CrossCheckError:
             raise
         except Exception:  # the match itself will show a fault, if it meets one
             pass
         if seed and global_generators() == before:
             return
+
+
+def _opening(game: Callable[[int], Iterable[Move]], seed: int) -> Iterable[Move]:
+    return islice(game(seed), SHORT)
 
 
 class _EvenCoins(Coins):
@@ -94,14 +129,14 @@ def _copies_agree(
     alike = list(copies.begin(position, clone(player)))
     for done, move in enumerate(moves):
         first = _by_position(copies.step({alike[0]: 1.0}, move)[0])
-        crowds = [copies.step({one: 1.0}, move)[0] for one in alike]
-        if not _same(first, _by_position(crowds[0])):  # the first time changed what they share
+        mixtures = [copies.step({one: 1.0}, move)[0] for one in alike]
+        if not _same(first, _by_position(mixtures[0])):  # the first time changed what they share
             return False
         position, _ = move(player, position, coins := _EvenCoins(rng))
         possible: dict[Hashable, Copy] = {}
-        for crowd in crowds:
-            if _by_position(crowd).get(position, 0) >= coins.chance * (1 - 1e-9):
-                possible |= {one.key: one for one in crowd if one.position == position}
+        for mixture in mixtures:
+            if _by_position(mixture).get(position, 0) >= coins.chance * (1 - 1e-9):
+                possible |= {one.key: one for one in mixture if one.position == position}
         own = possible.get(copies.key(position, player)) if len(possible) > 1 else None
         alike = [own] if own else list(possible.values())
         if not alike or copies.asked > _MOST_ASKED * (SHORT + done):
@@ -131,9 +166,9 @@ def _merges_hold(
     return True
 
 
-def _by_position(crowd: Crowd) -> dict[Hashable, float]:
+def _by_position(mixture: Mixture) -> dict[Hashable, float]:
     chances: dict[Hashable, float] = {}
-    for one, chance in crowd.items():
+    for one, chance in mixture.items():
         chances[one.position] = chances.get(one.position, 0.0) + chance
     return chances
 

@@ -1,9 +1,9 @@
 """Spread, then collapse: the play that attacks an algorithm at any size.
 
-A *cone* is a work function with one local minimum, its tip. A *leg* leads from a cone to a cone. It
-*hits* local minima, those with the most mass first, until OPT has risen some number of times. Then
-it spares one optimum and hits all other local minima. After each hit it takes the free requests.
-Every second leg ends on the start, so that a *round* of two legs can be repeated.
+A *cone* is a work function with one local minimum, its tip. A *part* leads from a cone to a cone.
+It *hits* local minima, those with the most mass first, until OPT has increased some number of
+times. Then it spares one optimum and hits all other local minima. After each hit it takes the free
+requests. Every second part ends on the start, so that a *round* of two parts can be repeated.
 """
 
 from collections.abc import Iterable, Iterator
@@ -31,35 +31,35 @@ LEVELS = 8
 _LAST_RESORT = 40
 """A bias that outweighs any difference in mass."""
 _LAST_TOLERANCE = 1e-4
-"""For the free requests that end a leg. Less comes closer to the limit, in a longer cycle."""
+"""For the free requests that end a part. Less comes closer to the limit, in a longer cycle."""
 
 
 class Strategies(NamedTuple):
     """A row for each way to choose the hits. Biases add to the logarithm of the mass missed."""
 
-    rises: np.ndarray
-    """Of OPT, in one leg."""
-    patience: np.ndarray
+    increases: np.ndarray
+    """Of OPT, in one part."""
+    log_tolerance: np.ndarray
     """Minus the logarithm of the mass that free requests may leave between hits."""
     upward: np.ndarray
     """The bias for a hit that spares all optima: while spreading, and while collapsing."""
     breadth: np.ndarray
     """The bias against a request that hits many local minima at once."""
     biases: np.ndarray
-    """By leg of the round, request and level. Requests are as seen from the leg's first tip."""
+    """By part of the round, request and level. Requests are as seen from the part's first tip."""
 
     def pick(self, rows: np.ndarray) -> "Strategies":
         return Strategies._make(table[rows] for table in self)
 
 
 def plain_strategies(instance: Instance, *choices: Iterable[float]) -> Strategies:
-    """Each combination of `rises`, of the collapse's `upward`, and of how many points of each
-    metric it prefers to use. Tiny biases break ties, and do so alike in both legs."""
-    rises, upward, widths = np.array(list(product(*choices)), float).T
+    """Each combination of `increases`, of the collapse's `upward`, and of how many points of each
+    metric it prefers to use. Tiny biases break ties, and do so alike in both parts."""
+    increases, upward, widths = np.array(list(product(*choices)), float).T
     wider = ((instance.points - instance.start) % instance.n).max(axis=1) >= widths[:, None]
-    rows, biases = len(rises), np.linspace(1e-3, 0, instance.size) - _LAST_RESORT * wider
+    rows, biases = len(increases), np.linspace(1e-3, 0, instance.size) - _LAST_RESORT * wider
     return Strategies(
-        rises.astype(np.int64),
+        increases.astype(np.int64),
         np.full(rows, -np.log(TOLERANCE)),
         np.column_stack([np.zeros(rows), upward]),
         np.ones(rows),
@@ -67,11 +67,11 @@ def plain_strategies(instance: Instance, *choices: Iterable[float]) -> Strategie
     )
 
 
-class _Leg(NamedTuple):
-    """Where each game stands in its leg."""
+class _Part(NamedTuple):
+    """Where each game stands in its part."""
 
     returning: int
-    """1 for a leg that must end on `home`, and else 0."""
+    """1 for a part that must end on `home`, and else 0."""
     home: int
     most: int
     """Requests, after which only hits follow; and half as many free ones to end with."""
@@ -83,22 +83,22 @@ class _Leg(NamedTuple):
     ending: np.ndarray
 
 
-class Legs:
-    """Plays one leg after another, with a strategy for each game of `run`."""
+class Parts:
+    """Plays one part after another, with a strategy for each game of `run`."""
 
     def __init__(self, run: KServerRun, strategies: Strategies, most: int) -> None:
         self.run, self.strategies, self.most, self.done = run, strategies, most, 0
         self.drained = True
-        """Whether each leg so far ended because no free request gained any more."""
+        """Whether each part so far ended because no free request gained any more."""
 
     def play(self) -> Iterator[Step]:
-        run, games, size = self.run, self.run.games, len(self.strategies.rises)
+        run, games, size = self.run, self.run.games, len(self.strategies.increases)
         first = games.work.argmin(axis=1), games.opt.copy(), games.steps.copy()
-        leg = _Leg(
+        part = _Part(
             self.done % 2, run.first, self.most, *first, np.ones(size, bool), np.zeros(size, bool)
         )
         sweeps = new_sweeps(run.instance, size)
-        arrays = games.arrays(), self.strategies, leg, sweeps
+        arrays = games.arrays(), self.strategies, part, sweeps
         while len((asked := _next_requests(*arrays, run.distribution))[0]):
             yield Step(*asked, run.serve(*asked))
         self.done, self.drained = self.done + 1, self.drained and bool(sweeps.left.all())
@@ -108,26 +108,26 @@ class Legs:
 def _next_requests(
     games: KServerArrays,
     strategies: Strategies,
-    leg: _Leg,
+    part: _Part,
     sweeps: Sweeps,
     distribution: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each game whose leg goes on: a free request if one gains, and otherwise a hit."""
+    """For each game whose part goes on: a free request if one gains, and otherwise a hit."""
     requests, size = np.full(len(distribution), -1), distribution.shape[1]
     for row in range(len(requests)):
-        if leg.has_hit[row]:
+        if part.has_hit[row]:
             plan_sweep(games, row, sweeps, row)
-            steps = games.steps[row] - leg.first_step[row]
-            sweeps.left[row] = min(SWEEPS * size, leg.most - steps)
-            sweeps.least_mass[row] = np.exp(-strategies.patience[row]) / size
+            steps = games.steps[row] - part.first_step[row]
+            sweeps.left[row] = min(SWEEPS * size, part.most - steps)
+            sweeps.least_mass[row] = np.exp(-strategies.log_tolerance[row]) / size
         request = next_free(games, distribution, row, sweeps, row)
-        leg.has_hit[row] = (request < 0) & (not leg.ending[row])
-        if leg.has_hit[row]:
-            request = _best_hit(games, strategies, leg, sweeps, distribution, row)
-        if leg.has_hit[row] & (request < 0):
+        part.has_hit[row] = (request < 0) & (not part.ending[row])
+        if part.has_hit[row]:
+            request = _best_hit(games, strategies, part, sweeps, distribution, row)
+        if part.has_hit[row] & (request < 0):
             plan_sweep(games, row, sweeps, row)
-            leg.ending[row], leg.has_hit[row] = True, False
-            sweeps.left[row], sweeps.least_mass[row] = leg.most // 2, _LAST_TOLERANCE / size
+            part.ending[row], part.has_hit[row] = True, False
+            sweeps.left[row], sweeps.least_mass[row] = part.most // 2, _LAST_TOLERANCE / size
             request = next_free(games, distribution, row, sweeps, row)
         requests[row] = request
     return np.flatnonzero(requests >= 0), requests[requests >= 0]
@@ -137,14 +137,14 @@ def _next_requests(
 def _best_hit(
     games: KServerArrays,
     strategies: Strategies,
-    leg: _Leg,
+    part: _Part,
     sweeps: Sweeps,
     distribution: np.ndarray,
     row: int,
 ) -> int:
     """−1 at the cone, where each request is free or would hit the tip."""
     work, points, opt = games.work, games.instance.points, games.opt[row]
-    goal, best, top = leg.first_opt[row] + strategies.rises[row], -1, -np.inf
+    goal, best, top = part.first_opt[row] + strategies.increases[row], -1, -np.inf
     for request in range(len(points)):
         if not sweeps.raised[row, request]:
             continue
@@ -153,21 +153,23 @@ def _best_hit(
         for place in range(sweeps.missed.shape[1]):
             here = sweeps.missed[0, place]
             mass, optima = mass + distribution[row, here], optima + (work[row, here] == opt)
-            least, hits_home = min(least, work[row, here]), hits_home | (here == leg.home)
-        if leg.returning:
-            barred = hits_home & (work[row, leg.home] >= goal)
+            least, hits_home = min(least, work[row, here]), hits_home | (here == part.home)
+        if part.returning:
+            barred = hits_home & (work[row, part.home] >= goal)
         else:
             barred = (opt >= goal) & (optima == games.optimal_count[row])
         seen = 0  # the request, after each server's points of the tip and of home have swapped
         for server, stride in enumerate(games.instance.strides):
             point, one, other = (
                 points[request, server],
-                points[leg.tip[row], server],
-                points[leg.home, server],
+                points[part.tip[row], server],
+                points[part.home, server],
             )
             seen += stride * (one + other - point if (point == one) | (point == other) else point)
         score = np.log(mass) + strategies.upward[row, 1 * (opt >= goal)] * (optima == 0)
-        score += strategies.biases[row, leg.returning, seen, (least - leg.first_opt[row]) % LEVELS]
+        score += strategies.biases[
+            row, part.returning, seen, (least - part.first_opt[row]) % LEVELS
+        ]
         score -= strategies.breadth[row] * np.log(sweeps.raised[row, request])
         if (score > top) & (not barred):
             best, top = request, score
