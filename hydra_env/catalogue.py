@@ -57,6 +57,7 @@ POLICIES = {
             "work_function:WorkFunction",
             "the work function algorithm (ties)",
         ),
+        ("softmin", "softmin:Softmin", "mass in proportion to exp(-beta * work) (beta)"),
         ("harmonic", "harmonic:Harmonic", "moves a uniformly random server"),
         ("repair", "repair:Repair", "repair or resample: the strongest guarantee known"),
         ("minimax", "minimax:Minimax", "the best one found (paging, effort)"),

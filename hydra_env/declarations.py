@@ -33,7 +33,7 @@ class ReadOnly(Constant):
 
     def seal(self) -> None:
         vars(self).update({name: _locked(value) for name, value in vars(self).items()})
-        self._sealed = frozenset(vars(self)) - {"name", "notes"}
+        self._sealed = frozenset(vars(self)) - {"name", "notes", "_sealed"}
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in self._sealed or isinstance(getattr(type(self), name, 0), cached_property):

@@ -6,15 +6,19 @@ from functools import partial
 from os import PathLike, fspath
 from typing import Any, TypeVar
 
+from hydra_env.declarations import overrides
 from hydra_env.errors import InputError
 
-_CALLS = {
-    "hydra-algorithm": ("distribution", "state", "mass"),
-    "hydra-adversary": ("choose", "state", "mass", "rng"),
-    "kserver-algorithm": ("answer", "configuration", "request", "state"),
-    "kserver-adversary": ("choose", "state", "distribution", "rng"),
+_CALLS: dict[str, dict[str, tuple[str, ...]]] = {
+    "hydra-algorithm": {"distribution": ("state", "mass")},
+    "hydra-adversary": {"choose": ("state", "mass", "rng")},
+    "kserver-algorithm": {
+        "answer": ("configuration", "request", "state"),
+        "distribution": ("state", "mass"),
+    },
+    "kserver-adversary": {"choose": ("state", "distribution", "rng")},
 }
-"""The method of each role, and its arguments."""
+"""The methods that a policy of each role may be written as, and their arguments."""
 _ROLE_NAMES = {
     role: role.replace("hydra-", "Hydra ").replace("kserver-", "k-server ") for role in _CALLS
 }
@@ -50,6 +54,8 @@ def check_class(role: str, policy: object, name: str) -> None:
     if (own := _BASES[base]) != role:
         raise InputError(f"{name} is not a {_ROLE_NAMES[role]}, but a {_ROLE_NAMES[own]}")
     for hook in filter(vars(base).__contains__, _HOOKS):
+        if hook == "distribution" and overrides(policy, base, "answer"):
+            continue  # it plays by its answer, so this name is its own
         arguments = inspect.signature(vars(base)[hook]).parameters
         if not accepts(getattr(policy, hook), len(arguments) - 1):
             raise InputError(f"{type(policy).__name__}.{hook} must take ({', '.join(arguments)})")
@@ -73,23 +79,25 @@ def accepts(function: Any, count: int) -> bool:
     return True
 
 
-def method(role: str, policy: Any) -> Callable[..., Any]:
-    """The one method of a policy that has no base class, or the policy itself if a function."""
-    (name, *arguments), what = _CALLS[role], _ROLE_NAMES[role]
-    found = getattr(policy, name, policy)
+def method(role: str, policy: Any) -> tuple[str, Callable[..., Any]]:
+    """Which method a policy with no base class has, and that method. A function stands for the
+    first one whose arguments it takes."""
+    calls = {name: own for name, own in _CALLS[role].items() if hasattr(policy, name)}
+    calls, what = dict(list(calls.items())[:1]) or _CALLS[role], _ROLE_NAMES[role]
+    found = getattr(policy, next(iter(calls)), policy)
     advice = "a network of any library goes through hydra_agents.lift(env_id, policy)"
     if hasattr(policy, "to_numpy"):  # a data frame, or one column of it
         advice = "moves go in a list or an array, as its to_numpy() gives them"
     if not callable(found):
-        raise InputError(f"{describe(policy)} is not a {what}: it has no method {name}(); {advice}")
+        names = " or ".join(f"{name}()" for name in calls)
+        raise InputError(f"{describe(policy)} is not a {what}: it has no method {names}; {advice}")
     kind = "the torch module " if is_module(found) else ""
-    refusal = (
-        f"{kind}{describe(policy)} is not a {what}: it must take ({', '.join(arguments)}); {advice}"
-    )
-    if not accepts(found, len(arguments)):
-        raise InputError(refusal)
-    # A module may be written against our own arguments, so only a failure tells that it is not.
-    return partial(_call_network, found, refusal) if _seems_a_network(found) else found
+    forms = " or ".join(f"({', '.join(arguments)})" for arguments in calls.values())
+    refusal = f"{kind}{describe(policy)} is not a {what}: it must take {forms}; {advice}"
+    for name in (name for name, arguments in calls.items() if accepts(found, len(arguments))):
+        # A network may be written against our own arguments, so only a failure tells that it isn't.
+        return name, partial(_call_network, found, refusal) if _seems_a_network(found) else found
+    raise InputError(refusal)
 
 
 def _seems_a_network(function: Any) -> bool:

@@ -29,7 +29,8 @@ def load_policy(role: str, folder: Path, instance: Any) -> Any:
     card = run.card
     if card["role"] != role:
         raise InputError(f"{folder} was trained as a {card['role']}, not as a {role}")
-    if card["network"] not in hydra.ANY_TREE and not _same(card["instance"], instance):
+    is_general = card["network"] in (*hydra.ANY_TREE, *kserver.ANY_SIZE)
+    if not is_general and not _same(card["instance"], instance):
         raise InputError(f"{folder} was trained for {_mismatch(card['instance'], instance)}")
     try:
         return build_policy(role, card["network"], part(run.tensors, "policy"), instance)

@@ -67,7 +67,7 @@ class KillList(HydraAdversary):
 
 class _PlainAlgorithm(HydraAlgorithm):
     def __init__(self, policy: Any) -> None:
-        self.function = roles.method("hydra-algorithm", policy)
+        self.function = roles.method("hydra-algorithm", policy)[1]
         adopt(self, policy, "depends_on", "symmetric", "trusted", "proved_worst_case")
 
     def distribution(self, state: HydraState, mass: np.ndarray) -> np.ndarray:
@@ -119,7 +119,7 @@ def make_adversary(spec: HydraAdversaryLike, tree: Tree) -> HydraAdversary:
         return KillList(tree, found)
     if isinstance(found, HydraAdversary):
         return found
-    return _PlainAdversary(roles.method("hydra-adversary", found))
+    return _PlainAdversary(roles.method("hydra-adversary", found)[1])
 
 
 def checked_opening(

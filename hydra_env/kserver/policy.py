@@ -10,19 +10,31 @@ from hydra_env import registry, roles
 from hydra_env.declarations import adopt
 from hydra_env.errors import InputError, check_cells
 from hydra_env.kserver.coins import LazyGame
+from hydra_env.kserver.distribution import DistributionRun
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.offline.paging import PagedRequests, is_broadcast
 from hydra_env.kserver.offline.traces import Trace, read_requests
 from hydra_env.kserver.player import KServerPlayer, PlayerAlgorithm
-from hydra_env.kserver.protocol import DECLARATIONS, Answer, KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.rules import KServerState
+from hydra_env.kserver.protocol import (
+    DECLARATIONS,
+    Answer,
+    KServerAdversary,
+    KServerAlgorithm,
+    states_distribution,
+)
+from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import checked_answer
 from hydra_env.numerics import draw
 from hydra_env.players.adapters import Adapters, Unsteady
+from hydra_env.rows import FIRST
 
 
 class _Answers(Protocol):
     def answer(self, configuration: Points, request: Points, state: KServerState, /) -> Any: ...
+
+
+class _Distributes(Protocol):
+    def distribution(self, state: KServerState, mass: np.ndarray, /) -> Any: ...
 
 
 class _Chooses(Protocol):
@@ -36,7 +48,9 @@ KServerAlgorithmLike: TypeAlias = (
     | KServerAlgorithm
     | KServerPlayer
     | _Answers
+    | _Distributes
     | Callable[[Points, Points, KServerState], Any]
+    | Callable[[KServerState, np.ndarray], Any]
 )
 """A k-server algorithm: a name, run folder, class, object, function, player or model."""
 
@@ -70,13 +84,11 @@ class RequestList(KServerAdversary):
 
 class _PlainAlgorithm(KServerAlgorithm):
     def __init__(self, policy: Any) -> None:
-        self.function = roles.method("kserver-algorithm", policy)
+        name, function = roles.method("kserver-algorithm", policy)
+        setattr(self, name, function)
         adopt(self, getattr(policy, "__self__", None), "ignores_opt")
-        adopt(self, self.function, "ignores_opt")
+        adopt(self, function, "ignores_opt")
         adopt(self, policy, "lazy", *DECLARATIONS)
-
-    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
-        return self.function(configuration, request, state)
 
 
 class _PlainAdversary(KServerAdversary):
@@ -95,8 +107,12 @@ class _Unsteady(Unsteady, KServerAlgorithm):
     def __init__(self, algorithm: KServerAlgorithm, name: str, player_class: str) -> None:
         super().__init__(algorithm, name, player_class)
         self.lazy = algorithm.lazy
+        if states_distribution(algorithm):
+            adopt(self, algorithm, "distribution")
+        else:
+            vars(self)["answer"] = self._drawn
 
-    def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
+    def _drawn(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         targets, chances = checked_answer(self.algorithm, configuration, request, state)
         return tuple(targets[draw(chances, 1, self.rng)[0]].tolist())
 
@@ -111,6 +127,11 @@ def _random_play(
     """Requests that miss its likeliest configuration; past the size of tables they name one page,
     if they can. An answer is each server's chance of moving, and a checksum of where to."""
     game, here, rng = LazyGame(instance), instance.start, np.random.default_rng(seed)
+    if states_distribution(algorithm):
+        run = DistributionRun(algorithm, KServerGames(instance, Budget(None, None)))
+        while True:
+            run.serve(FIRST, rng.integers(instance.size, size=1))
+            yield run.distribution[0].copy()
     while True:
         request = np.full(instance.k, rng.integers(min(instance.n)))
         if instance.is_small or (request == here).any():
@@ -141,7 +162,7 @@ def make_adversary(spec: KServerAdversaryLike, instance: Instance) -> KServerAdv
         return RequestList(checked_requests(instance, found))
     if isinstance(found, KServerAdversary):
         return found
-    return _PlainAdversary(roles.method("kserver-adversary", found))
+    return _PlainAdversary(roles.method("kserver-adversary", found)[1])
 
 
 def is_request_file(spec: Any) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from hydra_env.declarations import overrides
 from hydra_env.generators import Generators
 from hydra_env.kserver.coins import KServerCoins, SampledCosts
+from hydra_env.kserver.distribution import DistributionCoins, DistributionRun
 from hydra_env.kserver.instance import Budget, Instance, Points
 from hydra_env.kserver.rules import KServerGames, KServerState
 from hydra_env.kserver.run import KServerRun, OneServerRun
@@ -21,7 +22,8 @@ DECLARATIONS = "depends_on", "ignores_opt", "trusted", "proved_bound", "follows"
 
 @base_of("kserver-algorithm")
 class KServerAlgorithm:
-    """Says how one configuration answers a request. Write `answer`.
+    """Says how one configuration answers a request. Write `answer`; or write `distribution`,
+    which says where all of its mass goes.
 
     One object serves every configuration of many games at once, so it keeps no history. For an
     algorithm with memory or coins of its own, write a `KServerPlayer`.
@@ -44,7 +46,14 @@ class KServerAlgorithm:
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         """The next configuration, or {configuration: probability}."""
-        raise NotImplementedError(f"{type(self).__name__} must define answer()")
+        raise NotImplementedError(f"{type(self).__name__} must define answer() or distribution()")
+
+    def distribution(self, state: KServerState, mass: np.ndarray) -> np.ndarray:
+        """The probability of each configuration after `state.request`; `mass` is from before.
+
+        Both have the shape of `state.work_function`. The cost is the earth mover's distance.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define answer() or distribution()")
 
     def proved_bound(self, instance: Instance, paging: bool) -> tuple[float, str] | None:
         """A theorem's upper bound on its competitive ratio, and whose theorem that is."""
@@ -63,13 +72,14 @@ class KServerAlgorithm:
 
     def start(self, games: KServerGames) -> KServerRun:
         """Its exact play of new games. Override it only to supply a kernel or a richer state."""
-        return KServerRun(self, games)
+        return (DistributionRun if states_distribution(self) else KServerRun)(self, games)
 
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
         """Independent plays of one new game."""
-        return KServerCoins(self, instance, samples, rng)
+        coins = DistributionCoins if states_distribution(self) else KServerCoins
+        return coins(self, instance, samples, rng)
 
     def for_instance(self, instance: Instance) -> "KServerAlgorithm":
         """What plays in its place on an instance, if that is another algorithm."""
@@ -92,6 +102,12 @@ class KServerAlgorithm:
 
     def check_play(self, instance: Instance, requests: np.ndarray) -> None:
         """Raise InputError if its exact play of these requests cannot be believed."""
+
+
+def states_distribution(algorithm: KServerAlgorithm) -> bool:
+    """Whether it plays by its `distribution`. If it has an `answer` too, it plays by that."""
+    own = [overrides(algorithm, KServerAlgorithm, name) for name in ("answer", "distribution")]
+    return own == [False, True]
 
 
 class OneServerAlgorithm(KServerAlgorithm):

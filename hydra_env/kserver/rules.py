@@ -8,7 +8,7 @@ import numpy as np
 
 from hydra_env._jit import inline, kernel
 from hydra_env.errors import check_cells
-from hydra_env.kserver.instance import Budget, Instance, InstanceArrays
+from hydra_env.kserver.instance import Budget, Instance, InstanceArrays, Points
 from hydra_env.rows import Rows, frozen
 
 
@@ -97,6 +97,10 @@ class KServerGames(Rows):
         """From 0 to k."""
         return self.work[rows] - self.opt[rows, None].astype(np.int32)
 
+    def support(self, rows: np.ndarray) -> np.ndarray:
+        """By row and configuration: whether no other configuration explains its work."""
+        return _supports(self.instance.arrays, self.work[rows])
+
     def state(self, row: int = 0) -> "KServerState":
         return KServerState(self.instance, int(self.steps[row]), lambda: self, row)
 
@@ -124,6 +128,18 @@ class KServerState:
     @property
     def work_function(self) -> np.ndarray:
         return frozen(self._games().work[self.row].reshape(self.instance.n))
+
+    @property
+    def support(self) -> np.ndarray:
+        """Where the work function has no cheaper neighbour. Each such configuration covers the
+        request, and no request that leaves the work function as it is misses any of them."""
+        return frozen(self._games().support(np.array([self.row]))[0].reshape(self.instance.n))
+
+    @property
+    def request(self) -> Points | None:
+        """The last request, if there was one."""
+        index = self._games().request[self.row]
+        return None if index < 0 else self.instance.configuration(index)
 
     @property
     def feasible(self) -> np.ndarray:
@@ -157,6 +173,33 @@ def repair(instance: InstanceArrays, configuration: int, request: int, server: i
     """The index of `configuration` after `server` moves to its point of the request."""
     shift = instance.points[request, server] - instance.points[configuration, server]
     return configuration + shift * instance.strides[server]
+
+
+@kernel
+def supported(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
+    """By configuration: whether no move of one server leads to less work.
+
+    The work function changes by at most 1 in each move. So this is the same as that no other
+    configuration y has work[x] = work[y] + distance(x, y).
+    """
+    least = work.copy()
+    for server, stride in enumerate(instance.strides):
+        span = stride * instance.n[server]
+        for first in range(0, len(work), span):
+            for one in range(first, first + span, stride):
+                for other in range(first, first + span, stride):
+                    for place in range(np.uint64(stride * (one != other))):
+                        here = np.uint64(one) + place
+                        least[here] = min(least[here], work[np.uint64(other) + place])
+    return least == work
+
+
+@kernel
+def _supports(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
+    support = np.empty(work.shape, np.bool_)
+    for row in range(len(work)):
+        support[row] = supported(instance, work[row])
+    return support
 
 
 @kernel

@@ -180,7 +180,7 @@ class TiresOfTheStep(Ordered):
 def test_a_false_memory_proves_nothing(player):
     found = competitive_ratio(player, 2, 3, paging=True, effort=QUICK)
     assert (found.exact, found.upper) == (False, None)
-    assert found.measured != ("the attack failed" in found.notes[0])
+    assert (found.measured, found.lower >= 2) == (True, True)
     assert "memory() is not true" in " ".join(found.notes)
 
 

@@ -157,3 +157,46 @@ def relabelled(instance, requests, rng):
     keys = rng.random((instance.k, n.max())) + (np.arange(n.max()) >= n[:, None])
     keys[:, 0] = -1
     return (keys.argsort(axis=1)[np.arange(instance.k), offsets] + start) % n
+
+
+def cheapest_transport(points, before, after):
+    """The cheapest transport plan, as a linear program."""
+    from scipy.optimize import linprog
+
+    size = len(points)
+    distance = (points[:, None] != points).sum(axis=2)
+    sums = np.vstack([np.kron(np.eye(size), np.ones(size)), np.kron(np.ones(size), np.eye(size))])
+    return linprog(distance.ravel(), A_eq=sums, b_eq=np.append(before, after)).fun
+
+
+def support(points, work):
+    """No other configuration explains its work."""
+    distance = (points[:, None] != points).sum(axis=2)
+    return ~((work[:, None] == work + distance) & (distance > 0)).any(axis=1)
+
+
+def router(weights, points, work, mass, request):
+    """The next distribution of the network that routes missed mass."""
+    distance, held = (points[:, None] != points).sum(axis=2), support(points, work)
+    missed, height = (points != request).all(axis=1), work - work.min()
+    total = (np.exp(-height) * held).sum()
+    share, near, after = np.exp(-height) * held / total, 0.4**distance, mass * ~missed
+    for source in np.flatnonzero(missed & (mass > 0)):
+        scores = np.full(len(work), -np.inf)
+        for y in np.flatnonzero(held):
+            uphill = work[y] + distance[source, y] - work[source]
+            features = [
+                np.log(mass[y] / share[y] + 0.1),
+                2 * np.log(near[y] @ (mass * held) / (near[y] @ share) + 0.1),
+                np.log(mass[missed].sum() * total + 0.1),
+                height[y] / 2,
+                np.log(near[y] @ share / share[y]) / 2,
+                1 - np.log(total) / 2,
+                np.log(held.sum()) / 2 - 1,
+                distance[source, y] / 2,
+                uphill / 2,
+            ]
+            hidden = np.maximum(weights["0.weight"] @ features + weights["0.bias"], 0)
+            scores[y] = weights["1.weight"][0] @ hidden - uphill
+        after += mass[source] * np.exp(scores) / np.exp(scores).sum()
+    return after

@@ -43,10 +43,14 @@ from hydra_train import make_model, train
 from hydra_train.learning.hydra import kill_graph
 from hydra_train.learning.hydra.gradient import split_inputs
 from hydra_train.learning.hydra.kill_graph import KillGraph, all_orders, given_orders
-from hydra_train.learning.kserver.algorithm import Sequences
 from hydra_train.learning.learner import linear_weights, mlp
 from hydra_train.learning.resolving import resolve
-from hydra_train.learning.retired import DenseDistributionLearner, DenseLearner, TopDownLearner
+from hydra_train.learning.retired import (
+    DenseDistributionLearner,
+    DenseLearner,
+    Sequences,
+    TopDownLearner,
+)
 from hydra_train.learning.settings import RETIRED, make_settings
 from hydra_train.learning.shaping import GainOverRandom
 from support import literal, policies

@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from hydra_agents import verify_certificate
 from hydra_agents.kserver.ratios import checker
 from hydra_agents.kserver.ratios.checker.coupling import greatest_cost
-from hydra_agents.kserver.ratios.transport import costliest_plan
 from hydra_env import InputError
+from hydra_env.kserver.transport import costliest_plan
 from support.certificates import KINDS, VERSION_1, certificate, moves, numbers
 from support.literal_ratio import extreme_cost
 

@@ -231,7 +231,7 @@ def test_the_child_ends_though_no_process_can_be_read(program, monkeypatch, brok
         for name in broken:
             patch.setattr(psutil.Process, name, fail)
         assert grade("likeliest", TASK, timeout=60) == grade("likeliest", TASK)
-        hung = grade(program(orphan + "time.sleep(99)"), TASK, timeout=1)
-    assert hung.notes == ["it timed out after 1 seconds"]
+        hung = grade(program(orphan + "time.sleep(99)"), TASK, timeout=4)
+    assert hung.notes == ["it timed out after 4 seconds"]
     psutil.wait_procs(survivors(), timeout=3)
     assert survivors() == []

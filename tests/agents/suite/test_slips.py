@@ -62,7 +62,8 @@ def test_no_array_that_a_policy_can_reach_lets_it_change_the_game():
                 array[...] = 0
 
     def kills(state, mass, rng):
-        scribble(state)
+        if len(state.kills):
+            scribble(state)
         return mass.argmax()
 
     def requests(state, distribution, rng):

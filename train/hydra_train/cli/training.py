@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 CURVE = "learning-curve.png"
 _MANY = "May be repeated for hydra-adversary."
 _METHODS = (
-    "Hydra algorithms: gradient, ppo, ppo-distribution. K-server algorithms: alternating, ppo, "
+    "Hydra algorithms: gradient, ppo, ppo-distribution. K-server algorithms: gradient, ppo, "
     "ratio. K-server adversaries: ppo, evolution."
 )
 

@@ -140,9 +140,10 @@ def restore_torch(module: nn.Module, optimizer: torch.optim.Optimizer, state: Te
 class DescentLearner(Learner):
     """Gradient descent on one small network, whose exact cost is differentiable."""
 
-    def __init__(self, settings: Settings, instance: Any, inputs: int) -> None:
+    def __init__(self, settings: Settings, instance: Any, net: nn.Module | int) -> None:
+        """`net` is the network, or the number of inputs of the usual one."""
         super().__init__(settings, instance)
-        self.net = mlp(inputs, settings.hidden, 1)
+        self.net = mlp(net, settings.hidden, 1) if isinstance(net, int) else net
         self.optimizer = torch.optim.Adam(self.net.parameters())
 
     def descend(self, loss: torch.Tensor, progress: float) -> None:

@@ -24,6 +24,8 @@ def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Se
     saved = dict(earlier.card["settings"]) if earlier else {}
     if earlier and saved.pop("role", None) != role:
         raise InputError(f"{earlier.folder} was trained as a {earlier.card['role']}, not a {role}")
+    if not earlier and given.get("method") == "alternating":  # only old runs still have it
+        given["method"] = "gradient"
     if earlier:  # a card may be older than some settings
         saved = record_of(make_settings(role, saved))
         del saved["role"]

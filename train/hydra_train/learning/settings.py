@@ -27,7 +27,7 @@ class Settings:
     """Environment steps for PPO and evolution, gradient steps otherwise."""
     learning_rate: float
     hidden: int
-    """Units in each of the two hidden layers."""
+    """Units in each hidden layer."""
     seed: int = 0
     envs: int = 128
     entropy: float = 0.0
@@ -103,7 +103,10 @@ METHODS = {
     "kserver.evolution:EvolutionLearner": Settings(
         "kserver-adversary", "evolution", "reduction", 2_000_000, 1.0, 8, envs=48, opt_budget=32
     ),
-    "kserver.algorithm:AlternatingLearner": Settings(
+    "kserver.gradient:GradientLearner": Settings(
+        "kserver-algorithm", "gradient", "pool", 1200, 3e-2, 32
+    ),
+    "retired:RepairScorerLearner": Settings(
         "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02
     ),
     "kserver.position:PositionLearner": Settings(

@@ -16,6 +16,7 @@ from hydra_agents.kserver.learned.features import (
 )
 from hydra_agents.kserver.learned.kept_answers import KeptAnswers
 from hydra_agents.kserver.learned.ratio_network import RatioNetwork
+from hydra_agents.kserver.learned.router import Router
 from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent
 from hydra_env.kserver.envs.observations import (
@@ -144,7 +145,10 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("kserver-algorithm", "work-scorer"): partial(ServerScorer, phases=False),
     ("kserver-algorithm", "repair-scorer"): partial(ServerScorer, phases=True),
     ("kserver-algorithm", "ratio-network"): RatioNetwork,
+    ("kserver-algorithm", "router"): Router,
 }
+ANY_SIZE = ("router",)
+"""The networks that play every k and n."""
 
 
 def lift_model(role: str, model: Any, instance: Instance) -> KServerAdversary | OneServerAlgorithm:

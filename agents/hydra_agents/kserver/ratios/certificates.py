@@ -12,8 +12,8 @@ from hydra_agents.kserver.ratios.checker import FORMAT_VERSION, checksum
 from hydra_agents.kserver.ratios.optimum.chain import Chain
 from hydra_agents.kserver.ratios.optimum.table import MassTable
 from hydra_agents.kserver.ratios.system import System
-from hydra_agents.kserver.ratios.transport import costliest_plan, transport_plans
 from hydra_env.errors import InputError
+from hydra_env.kserver.transport import costliest_plan, transport_plans
 
 Json = dict[str, Any]
 _CHANCE_UNIT = 2**44

@@ -19,8 +19,8 @@ from hydra_agents.kserver.ratios.optimum.chain import proved_chain
 from hydra_agents.kserver.ratios.optimum.descent import SoftRatio
 from hydra_agents.kserver.ratios.optimum.table import rounded
 from hydra_agents.kserver.ratios.system import make_instance, system_of
-from hydra_agents.kserver.ratios.transport import transport_costs, transport_plans
 from hydra_env import evaluate_kserver
+from hydra_env.kserver.transport import transport_costs, transport_plans
 
 SEEDS = st.integers(0, 2**32)
 PROBLEMS = [(2, 2, False), (3, 2, False), (2, (2, 3), False), (2, 3, False), (3, 5, True)]

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.tracked import NoModelError, TrackedRun
+from hydra_env.kserver.distribution import DistributionRun
 from hydra_env.kserver.player import PlayerRun
 from hydra_env.players.copies import Copy
 from hydra_env.players.copying import attributes, shared_names
@@ -33,6 +34,8 @@ class Basis(Protocol):
 
 
 def basis_of(plays: TrackedRun) -> Basis:
+    if isinstance(plays.run, DistributionRun):
+        raise NoModelError("a stated distribution gets one only if all of its states can be listed")
     if not plays.run.is_mixture:
         raise NoModelError(
             "its own start() keeps more than a position; written with answer() or as a player, "

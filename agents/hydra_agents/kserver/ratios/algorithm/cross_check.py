@@ -15,7 +15,6 @@ from hydra_env.declarations import overrides
 from hydra_env.errors import InputError
 from hydra_env.kserver.player import has_memory_method
 from hydra_env.kserver.protocol import KServerAlgorithm
-from hydra_env.kserver.run import KServerRun
 from hydra_env.numerics import likeliest
 
 _RANDOM_INPUTS, _SHORT, _LONG = 4, 200, 1000
@@ -110,13 +109,14 @@ def replay(fresh: Subject, attack: Cycle) -> None:
     algorithm.check_play(instance, system.requests[requests])
     plays = TrackedRun(fresh)
     costs, increases = np.array([np.concatenate(plays.serve(one)) for one in requests[:, None]]).T
-    if type(plays.run) is not KServerRun and _is_defined_by_answer(algorithm):
-        plain = TrackedRun(fresh)
-        plain.run = KServerRun(algorithm, plain.games)
-        if not np.allclose(
-            [plain.serve(one)[0][0] for one in requests[:_SHORT, None]], costs[:_SHORT]
-        ):
-            raise InputError("the algorithm's kernel, from start(), does not play as its answer()")
+    plain = TrackedRun(fresh)
+    plain.run = KServerAlgorithm.start(algorithm, plain.games)
+    if type(plays.run) is not type(plain.run) and (method := _defining_method(algorithm)):
+        again = [plain.serve(one)[0][0] for one in requests[:_SHORT, None]]
+        if not np.allclose(again, costs[:_SHORT]):
+            raise InputError(
+                f"the algorithm's kernel, from start(), does not play as its {method}()"
+            )
     cost, increase = (
         part[len(attack.prefix) :].reshape(rounds, -1).sum(1) for part in (costs, increases)
     )
@@ -125,9 +125,12 @@ def replay(fresh: Subject, attack: Cycle) -> None:
         raise NotFiniteError(_cause(algorithm))
 
 
-def _is_defined_by_answer(algorithm: KServerAlgorithm) -> bool:
-    own = [overrides(algorithm, KServerAlgorithm, name) for name in ("answer", "start_coins")]
-    return own == [True, False]
+def _defining_method(algorithm: KServerAlgorithm) -> str | None:
+    """The method that says all of how it plays, if one does."""
+    own = (
+        name for name in ("answer", "distribution") if overrides(algorithm, KServerAlgorithm, name)
+    )
+    return None if overrides(algorithm, KServerAlgorithm, "start_coins") else next(own, None)
 
 
 def seems_deterministic(subject: Subject, cycle: Cycle) -> bool:

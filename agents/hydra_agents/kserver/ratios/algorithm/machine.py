@@ -42,7 +42,7 @@ def list_states(subject: Subject, reads: Reads, effort: float) -> Machine | None
     count, known = len(subject.system.requests), set(reads.parts)
     limit = effort * (_MOST_MOVES if start.run.batched else _MOST_SLOW_MOVES) / count
     limit = min(limit, 16 * _MOST_CELLS * effort / (cells * count))
-    limit /= 1 if _stays_simple(subject) else _DOUBT
+    limit /= 1 if _seems_finite(subject) else _DOUBT
     numbers: dict[Hashable, int] = {start.keys()[0]: 0}
     waiting, targets, costs, masses = [start], list[int](), [], []
     with progress("listing the algorithm's states", limit) as advance:
@@ -73,12 +73,16 @@ def list_states(subject: Subject, reads: Reads, effort: float) -> Machine | None
     return Machine(target, cost, np.concatenate(masses))
 
 
-def _stays_simple(subject: Subject) -> bool:
-    """Whether its chances are still simple fractions after a while, as few infinite ones' are."""
+def _seems_finite(subject: Subject) -> bool:
+    """Whether, after a while, its chances are still simple fractions, or are fixed by the work
+    function. Few algorithms with infinitely many states pass."""
     plays, shape = TrackedRun(subject)[np.zeros(_WALKS, np.int64)], (_WALK_LENGTH, _WALKS)
+    by_work, forgets = dict[bytes, np.ndarray](), True
     for requests in np.random.default_rng(0).integers(len(subject.system.requests), size=shape):
         plays.serve(requests)
-    return all(_denominator(np.unique(masses)) for masses in plays.run.distribution)
+        for work, masses in zip(plays.work, plays.run.distribution, strict=True):
+            forgets &= np.allclose(by_work.setdefault(work.tobytes(), masses.copy()), masses)
+    return forgets or all(_denominator(np.unique(masses)) for masses in plays.run.distribution)
 
 
 class Product(NamedTuple):

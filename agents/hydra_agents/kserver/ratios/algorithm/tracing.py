@@ -19,7 +19,7 @@ from hydra_env.kserver.rules import KServerGames, KServerState
 
 WORK, PHASE = "work function", "phase"
 _FINITE = {
-    **dict.fromkeys(("work_above_minimum", "optimal_count"), WORK),
+    **dict.fromkeys(("work_above_minimum", "optimal_count", "support"), WORK),
     **dict.fromkeys(("feasible", "feasible_count", "phase_ended"), PHASE),
 }
 LEVELS = "work", "opt"
@@ -71,6 +71,8 @@ class _Level(_Sealed):
     __radd__ = __add__
 
     def __sub__(self, other: Any) -> Any:
+        if isinstance(other, np.ndarray):
+            return NotImplemented
         return self.value - other.value if isinstance(other, _Level) else self + -other
 
     def _above(self, other: Any) -> float:
@@ -87,6 +89,16 @@ class _Level(_Sealed):
         return NotImplemented if isinstance(other, np.ndarray) else self._above(other) < 0
 
 
+class _LevelArray(np.ndarray):
+    """An array of levels. Their differences come out as an array of plain numbers."""
+
+    def __array_wrap__(self, result: Any, *context: Any) -> Any:
+        result = np.asarray(result)
+        if result.ndim and any(isinstance(entry, _Sealed) for entry in result.flat):
+            return result.view(_LevelArray)
+        return np.array(result.tolist()) if result.ndim else result[()]
+
+
 class _Levels:
     """A table of the game whose entries come out as levels."""
 
@@ -94,7 +106,8 @@ class _Levels:
         self._table = table
 
     def __getitem__(self, at: Any) -> Any:
-        return np.frompyfunc(_Level, 1, 1)(self._table[at])
+        levels = np.frompyfunc(_Level, 1, 1)(self._table[at])
+        return levels.view(_LevelArray) if isinstance(levels, np.ndarray) else levels
 
 
 class TracedGames:

@@ -16,6 +16,7 @@ from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import start_run
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
@@ -58,12 +59,14 @@ def attack(given: Round) -> Iterator[Cycle]:
     given.kept["climbed"] = reached = given.kept.get("climbed", 0) + _ROUND_SHARE * given.effort
     if given.number and climb.spent > reached * climb.work:
         return  # the first trials alone took that long
+    if given.number and max(climb.instance.n) == 2 and not climb.pays_when_free:
+        return  # the annealing of kills does better
     climb.allow(given.effort)
-    known = _sparring(given) if climb.start.algorithm is not given.sparring else None
-    known = _joined(climb.strategies, known) if known and given.number else known
-    climb.improve(known or climb.strategies, _ROUND_SHARE)
+    known = _sparring(given)
+    climb.improve(_joined(climb.strategies, known) if given.number else known, _ROUND_SHARE)
     unsuited = not climb.suffices and (climb.period == 4 or not climb.drained)
-    doubt = _HURRIED if climb.tried < _FEW_TRIALS else _UNSUITED * unsuited
+    hurried = climb.tried < _FEW_TRIALS and (climb.pays_when_free or max(climb.instance.n) > 2)
+    doubt = _HURRIED if hurried else _UNSUITED * unsuited
     yield from (cycle._replace(doubt=cycle.doubt or doubt) for cycle in climb.cycles())
 
 
@@ -120,7 +123,9 @@ class Climb:
         )
         self.children = int(np.clip(affordable, 1, _MOST_CHILDREN))
         self.strategies = plain_strategies(instance, [2], [0], [max(instance.n)])
-        costs, _, self.drained = self._play(self.strategies, 4)
+        costs, games, self.drained = self._play(self.strategies, 4)
+        self.pays_when_free = bool(games.uncounted.any())
+        """Whether some of its mass was seen off the support."""
         self.period = next(
             n for n in (1, 2, 4) if np.allclose(costs, np.resize(costs[:n], costs.shape), 2e-3)
         )
@@ -138,8 +143,8 @@ class Climb:
         self.effort, enough = effort, _SHORT_PART * self.instance.size
         self.longest = int(min(np.clip(enough, usual, _STRETCH * usual), longest))
 
-    def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, np.ndarray, bool]:
-        """The cost by part and strategy, OPT by strategy, and whether all parts drained."""
+    def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, KServerGames, bool]:
+        """The cost by part and strategy, the games, and whether all parts drained."""
         run = self.start[np.zeros_like(strategies.increases)]
         costs, parts = (
             np.zeros((count, len(strategies.increases))),
@@ -149,7 +154,7 @@ class Climb:
             for step in parts.play():
                 paid[step.rows] += step.costs
                 self.spent += _STEP_WORK + self.move_work * len(step.rows)
-        return costs, run.games.opt, parts.drained
+        return costs, run.games, parts.drained
 
     def search(self, sparring: KServerAlgorithm) -> Strategies:
         """A whole climb in one go. It begins with what beats a good algorithm that is compiled."""
@@ -171,7 +176,8 @@ class Climb:
         kept, ratios, generation, done = trials.pick(FIRST[:0]), np.zeros(0), 0, 0.0
         with progress("climbing to a costly cycle", 1) as advance:
             while done < 1:
-                costs, opt, _ = self._play(trials, self.period)
+                costs, games, _ = self._play(trials, self.period)
+                opt = games.opt
                 kept, ratios = _joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
                 now = max((self.spent - before) / budget, generation / (_MOST_GENERATIONS * effort))
                 advance(now - done)

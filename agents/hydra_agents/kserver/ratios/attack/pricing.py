@@ -22,6 +22,8 @@ from hydra_env.numerics import normalised
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
 """How long a cycle is repeated. Longer lets a slower algorithm settle."""
+_SETTLING = 0.5
+"""It is repeated longer while each round changes the distribution by this share of the last."""
 _DRIFT = 1e-6
 """A ratio that changes by more in the limit had not settled. Less would mistake rounding."""
 _MOST_MEMBERS, _MOST_MOVES, _MOST_SLOW_MOVES = 128, 1_000_000, 40_000
@@ -64,21 +66,25 @@ def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
     for request in np.array(prefix, np.int64)[:, None]:
         plays.serve(request)
     rounds = max(min(_MOST_STEPS // len(cycle), _MOST_ROUNDS), _FEWEST_ROUNDS)
-    totals, seen = np.zeros((rounds + 1, 2)), dict[Hashable, int]()
-    for done in range(rounds + 1):
+    totals, seen, changes = [np.zeros(2)], dict[Hashable, int](), [math.inf] * 2
+    while True:
+        done, before = len(totals) - 1, plays.run.distribution.copy()
         if plays.reads is not None:
             key = plays.keys()[0], plays.work.tobytes()
             if (first := seen.setdefault(key, done)) < done:
                 ratio = _ratio(*totals[done] - totals[first])
                 return Cycle(prefix + cycle * first, cycle * (done - first), ratio, True)
-        if done < rounds:
-            totals[done + 1] = totals[done]
-            for request in np.array(cycle)[:, None]:
-                totals[done + 1] += np.concatenate(plays.serve(request))
+        settling = plays.reads is not None and changes[-1] < _SETTLING * changes[-2]
+        if done >= rounds and not settling:
+            break
+        paid = (np.concatenate(plays.serve(request)) for request in np.array(cycle)[:, None])
+        totals.append(totals[-1] + sum(paid))
+        changes.append(np.abs(plays.run.distribution - before).max())
+    rounds = done
     half, quarter = rounds // 2, rounds // 4
     cost, increase = totals[-1] - totals[half]
     # Free requests are unbounded only if their cost does not die away.
-    earlier = (totals[half, 0] - totals[quarter, 0]) / (half - quarter)
+    earlier = (totals[half][0] - totals[quarter][0]) / (half - quarter)
     dying = increase == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
     return Cycle(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, increase))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from hydra_agents.kserver.ratios.algorithm.tracing import Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject
-from hydra_agents.kserver.ratios.attack import beam, climbing, greedy
+from hydra_agents.kserver.ratios.attack import beam, climbing, greedy, kills
 from hydra_agents.kserver.ratios.attack.attack import GROWS, Attack, Round
 from hydra_agents.kserver.ratios.attack.pricing import price
 from hydra_env.kserver.protocol import KServerAlgorithm
@@ -19,6 +19,7 @@ ATTACKS = [
     Attack("pursuit", greedy.pursuit),
     Attack("beam", beam.attack),
     Attack("climbing", climbing.attack),
+    Attack("annealing of kills", kills.attack),
 ]
 """They run in this order in each round, so a later one can improve on an earlier one's cycles."""
 

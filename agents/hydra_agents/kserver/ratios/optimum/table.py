@@ -10,8 +10,8 @@ import numpy as np
 
 from hydra_agents.kserver.ratios.cycles import Arcs, BestCycle, best_cycle
 from hydra_agents.kserver.ratios.graph import Graph
-from hydra_agents.kserver.ratios.transport import transport_costs
 from hydra_env.errors import InputError
+from hydra_env.kserver.transport import transport_costs
 
 _GRAIN = 2**16
 """Finer masses lose less to rounding, and make longer certificates."""

@@ -8,13 +8,13 @@ import numpy as np
 from hydra_agents.kserver.ratios.graph import FREE
 from hydra_agents.kserver.ratios.optimum.table import MassTable
 from hydra_agents.kserver.ratios.system import start_of, states_of
-from hydra_agents.kserver.ratios.transport import transport_plans
 from hydra_env.errors import InputError
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import KServerRun
+from hydra_env.kserver.transport import transport_plans
 from hydra_env.numerics import draw
 from hydra_env.rows import FIRST
 

@@ -1,4 +1,7 @@
-"""Cheapest and costliest ways to turn one distribution into another, in whole numbers."""
+"""Cheapest and costliest ways to turn one distribution into another.
+
+The solver works in whole numbers, so that it ends, and so that its answers can be proofs.
+"""
 
 from typing import NamedTuple
 
@@ -7,6 +10,10 @@ import numpy as np
 from hydra_env._jit import inline, kernel
 
 _FAR = 2**40
+_UNIT = 2.0**48
+"""Probabilities are rounded to multiples of its inverse."""
+MAX_MOVING = 4096
+"""Configurations whose mass changes in one step, unless it all leaves one or reaches one."""
 
 
 class _Scratch(NamedTuple):
@@ -56,6 +63,75 @@ def transport_plans(distance: np.ndarray, before: np.ndarray, after: np.ndarray)
                 pair = scratch.sources[source], scratch.sinks[sink]
                 plans[row, pair[0], pair[1]] = scratch.flow[source, sink]
     return plans
+
+
+@kernel
+def earth_movers(points: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
+    """The least expected number of servers that move, from one distribution to another; or NaN
+    past `MAX_MOVING`. `points` has a row for each configuration."""
+    moving, surplus = _surplus(before, after)
+    sign = 1 if (surplus > 0).sum() == 1 else -1 if (surplus < 0).sum() == 1 else 0
+    if sign or not len(moving):  # there is only one way
+        hub = moving[np.argmax(sign * surplus)] if sign else 0
+        cost = 0.0
+        for place, other in enumerate(moving):
+            cost += abs(surplus[place]) * _apart(points, hub, other)
+        return cost / _UNIT
+    if len(moving) > MAX_MOVING:
+        return np.nan
+    distance, scratch, cost = _distances(points, moving), _scratch(len(moving)), 0.0
+    sources, sinks = _solve(distance, surplus, scratch)
+    for source, sink in np.ndindex(sources, sinks):
+        cost += scratch.flow[source, sink] * distance[scratch.sources[source], scratch.sinks[sink]]
+    return cost / _UNIT
+
+
+def cheapest_moves(
+    points: np.ndarray, before: np.ndarray, after: np.ndarray
+) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """A plan at that cost. For each configuration that loses mass: where its mass may go, itself
+    included, and with which chances."""
+    moving, surplus = _surplus(before, after)
+    losing, gaining = np.maximum(surplus, 0), np.maximum(-surplus, 0)
+    sources = np.flatnonzero(losing)
+    if len(sources) > 1 and np.count_nonzero(gaining) > 1:
+        flows = transport_plans(_distances(points, moving), losing[None], gaining[None])[0, sources]
+    else:
+        flows = np.outer(losing[sources], gaining / max(gaining.sum(), 1))
+    return {
+        int(moving[source]): (
+            np.append(moving, moving[source]),
+            np.append(flow, after[moving[source]] * _UNIT)
+            / (flow.sum() + after[moving[source]] * _UNIT),
+        )
+        for source, flow in zip(sources, flows, strict=True)
+    }
+
+
+@kernel
+def _surplus(before: np.ndarray, after: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The configurations whose mass changes, and what each loses. The largest change takes up
+    the rounding, so that they sum to 0."""
+    surplus = np.rint((before - after) * _UNIT).astype(np.int64)
+    surplus[np.abs(surplus).argmax()] -= surplus.sum()
+    moving = np.flatnonzero(surplus)
+    return moving, surplus[moving]
+
+
+@inline
+def _apart(points: np.ndarray, one: int, other: int) -> int:
+    servers = 0
+    for server in range(points.shape[1]):
+        servers += points[one, server] != points[other, server]
+    return servers
+
+
+@kernel
+def _distances(points: np.ndarray, configurations: np.ndarray) -> np.ndarray:
+    distance = np.empty((len(configurations), len(configurations)), np.int64)
+    for one, other in np.ndindex(distance.shape):
+        distance[one, other] = _apart(points, configurations[one], configurations[other])
+    return distance
 
 
 def costliest_plan(distance: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
