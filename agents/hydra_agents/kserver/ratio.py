@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from hydra_agents.effort import CLEARLY_BELOW, rounds
-from hydra_agents.kserver.algorithms.work_function import WorkFunction
+from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
 from hydra_agents.kserver.ratios import certificates
 from hydra_agents.kserver.ratios.algorithm.cross_check import replay, seems_deterministic
 from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
@@ -176,7 +176,7 @@ def ratio_of(
 
 def attack(subject: Subject, reads: Reads | None, effort: float, seed: int) -> list[Cycle]:
     """What each attack finds."""
-    return search(subject, reads, rounds(effort), seed, sparring=WorkFunction("random"))
+    return search(subject, reads, rounds(effort), seed, sparring=SPARRING_PARTNER)
 
 
 def _not_below_what_is_known(subject: Subject, cycle: Cycle, found: Ratio) -> Ratio:

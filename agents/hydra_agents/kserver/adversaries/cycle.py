@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.algorithms.work_function import WorkFunction
+from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
 from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.kserver.ratios.attack.climbing import MAX_STATE_CELLS, Climb
 from hydra_agents.kserver.ratios.attack.parts import Parts, plain_strategies
@@ -72,7 +72,7 @@ class Spread(KServerAdversary):
         strategy, longest = plain_strategies(instance, [2], [0], [max(instance.n)]), count
         if instance.size <= MAX_STATES and algorithm.exact_cells(instance) <= MAX_STATE_CELLS:
             climb = Climb(algorithm, instance, self.effort)
-            strategy, longest = climb.search(WorkFunction("random")).pick(FIRST), climb.longest
+            strategy, longest = climb.search(SPARRING_PARTNER).pick(FIRST), climb.longest
         parts, requests = Parts(run, strategy, longest), []
         for step in islice(chain.from_iterable(parts.play() for _ in range(count)), count):
             requests.append(step.requests[0])

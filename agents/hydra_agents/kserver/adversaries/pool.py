@@ -5,7 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from hydra_agents.kserver.adversaries.cycle import Spread
-from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, WorkFunction
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
 from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_agents.kserver.ratios.attack.climbing import Climb
 from hydra_agents.kserver.ratios.attack.parts import Strategies
@@ -64,7 +64,7 @@ class CyclePool(AttackPool, KServerAdversary):
             algorithm, instance, _EFFORT, self._turn, _PART_PER_CONFIGURATION * instance.size
         )
         known = self._strategies
-        self._strategies = climb.improve(known) if known else climb.search(WorkFunction("random"))
+        self._strategies = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
         found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
         if self._turn % _SEARCH_EVERY == 2 and instance.size <= _MOST_SEARCHED:
             found.append(self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))

@@ -79,3 +79,7 @@ def _respond(
             distribution[row, here] = 0
             costs[move] += mass
     return costs
+
+
+SPARRING_PARTNER = WorkFunction("random")
+"""What beats it, an attack tries first on other algorithms."""

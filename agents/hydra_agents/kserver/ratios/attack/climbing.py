@@ -5,6 +5,7 @@ Work is counted in microseconds of a typical core, from each run's `effort`, and
 
 import math
 from collections.abc import Hashable, Iterator
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -43,8 +44,8 @@ _MOST_ROUNDS = 16
 """Played in the hope that the algorithm's state repeats. More make a longer cycle."""
 _FEW_TRIALS = 8
 """Fewer do not even cover the plain strategies."""
-_ROUND_SHARE, _SPARRING_SHARE = 0.75, 1.4
-"""Of a round's effort, since it goes on from the earlier rounds; and of that, for sparring."""
+_ROUND_SHARE, _SPARRING_SHARE = 0.6, 1.4
+"""Of a round's effort, since it goes on from the earlier rounds; and for sparring."""
 _HURRIED = "the algorithm is so slow that few attacks were tried: its ratio may be much higher"
 _UNSUITED = (
     "our attacks are weak against an algorithm like this one, whose cost does not repeat from one "
@@ -62,7 +63,8 @@ def attack(given: Round) -> Iterator[Cycle]:
     if given.number and max(climb.instance.n) == 2 and not climb.pays_when_free:
         return  # the annealing of kills does better
     climb.allow(given.effort)
-    known = _sparring(given)
+    fresh = given.seed + 2**32 * max(given.number - 3, 0)
+    known = _sparred(given.sparring, climb.instance.n, climb.instance.start, given.effort, fresh)
     climb.improve(_joined(climb.strategies, known) if given.number else known, _ROUND_SHARE)
     unsuited = not climb.suffices and (climb.period == 4 or not climb.drained)
     hurried = climb.tried < _FEW_TRIALS and (climb.pays_when_free or max(climb.instance.n) > 2)
@@ -84,13 +86,12 @@ def needs_long_inputs(given: Round) -> bool:
     return climb is None or given.subject.system.size <= SMALL or not climb.suffices
 
 
-def _sparring(given: Round) -> Strategies:
+@lru_cache(maxsize=16)
+def _sparred(
+    partner: KServerAlgorithm, n: tuple[int, ...], start: tuple[int, ...], effort: float, seed: int
+) -> Strategies:
     """Other good algorithms resemble this one, and a trial against it takes the least time."""
-    if "sparring" not in given.kept:
-        given.kept["sparring"] = Climb(given.sparring, given.subject.instance, 1, given.seed)
-    climb, share = given.kept["sparring"], _ROUND_SHARE * _SPARRING_SHARE
-    climb.allow(given.effort)
-    return climb.improve(climb.strategies, share)
+    return Climb(partner, Instance(n=n, start=start), effort, seed).improve(None, _SPARRING_SHARE)
 
 
 class Climb:
@@ -159,8 +160,7 @@ class Climb:
     def search(self, sparring: KServerAlgorithm) -> Strategies:
         """A whole climb in one go. It begins with what beats a good algorithm that is compiled."""
         effort = max(self.effort, min(4 * self.effort, 1))
-        partner = Climb(sparring, self.instance, effort, int(self.rng.integers(2**31)))
-        return self.improve(partner.improve(None, _SPARRING_SHARE))
+        return self.improve(_sparred(sparring, self.instance.n, self.instance.start, effort, 0))
 
     def improve(self, known: Strategies | None, share: float = 1.0) -> Strategies:
         """Climb from plain strategies and the `known` ones, for a `share` of the usual work."""

@@ -76,7 +76,7 @@ def pursuit(given: Round) -> Iterator[Cycle]:
     holds a deterministic algorithm to 2^k − 1, or to k. It also outlasts one that tires.
     """
     plays, system = TrackedRun(given.subject, given.reads), given.subject.system
-    if any(cycle.attack == "pursuit" and cycle.settled for cycle in given.found):
+    if given.kept.get("pursuit") == "repeated":
         return
     all_settled = all(cycle.settled for cycle in given.found)
     near = system.requests.max(axis=1) <= (1 if system.metric is None else system.states.shape[1])
@@ -91,6 +91,7 @@ def pursuit(given: Round) -> Iterator[Cycle]:
             plays.serve(np.array(requests[-1:]))
             state = plays.keys()[0] if given.reads else len(requests)
             if (first := seen.setdefault(state, len(requests))) < len(requests):
+                given.kept["pursuit"] = "repeated"
                 yield Cycle(requests[:first], requests[first:])
                 return
     except NotFiniteError:
