@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from hydra_agents.kserver.ratios.verify import save_certificate, verify_certificate
     from hydra_agents.lifting import lift
     from hydra_agents.pools import AttackPool
+    from hydra_agents.replay.explaining import explain
+    from hydra_agents.replay.replay import Replay
     from hydra_agents.runs import Run, load_run
     from hydra_agents.suite.frozen import tasks
     from hydra_agents.suite.grading import Grade, grade
@@ -28,10 +30,12 @@ __all__ = [
     "LazyReduction",
     "Ratio",
     "Reduction",
+    "Replay",
     "Run",
     "Task",
     "WorstCase",
     "competitive_ratio",
+    "explain",
     "game_value",
     "grade",
     "greedy_code",

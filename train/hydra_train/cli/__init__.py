@@ -11,7 +11,16 @@ import typer
 
 import hydra_env
 from hydra_env.errors import InputError, users_frames
-from hydra_train.cli import experiments, grading, matches, options, ratios, solving, training
+from hydra_train.cli import (
+    experiments,
+    explaining,
+    grading,
+    matches,
+    options,
+    ratios,
+    solving,
+    training,
+)
 from hydra_train.reports.tables import printable
 
 app = typer.Typer(
@@ -41,6 +50,8 @@ app.command("train")(training.train)
 app.add_typer(matches.evaluate, name="evaluate")
 app.command("grade")(grading.grade)
 app.command("tasks")(grading.tasks)
+app.command("explain")(explaining.explain)
+app.command("play")(explaining.play)
 app.command("solve")(solving.solve)
 app.command("verify")(ratios.verify)
 app.command("compare")(experiments.compare)

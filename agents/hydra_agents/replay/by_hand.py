@@ -1,0 +1,90 @@
+"""A game in which a person is the adversary. The page keeps the moves, and asks for each answer."""
+
+import traceback
+from contextlib import suppress
+from typing import Any
+
+from hydra_agents.replay import page
+from hydra_agents.replay.board import Board
+from hydra_agents.replay.replay import Side, record
+from hydra_env.errors import InputError, TooLargeError, users_frames, whole
+
+_ATTACKS = {"hydra": ("search",), "kserver": ("search", "cycle")}
+
+
+class HandPlay:
+    """The person's game on `board`, beside the strongest attack on the same algorithm."""
+
+    def __init__(self, board: Board, name: str) -> None:
+        self.board, self.attack = board, list[int]()
+        self._played: list[int] | None = None
+        board.restart()
+        own = page.side("you", board, [page.frame(board)])
+        rival, notes = own | {"name": "strongest attack"}, []
+        try:
+            rival = self._strongest()
+            best = f"The strongest attack found makes it pay {rival['frames'][-1]['total']:.4f}."
+        except (Exception, SystemExit) as error:
+            best, notes = "No attack on it was found.", [f"the attack failed: {_cause(error)}"]
+        self.data = {
+            "game": board.game,
+            "title": f"You against {name}, {'on' if board.game == 'hydra' else 'at'} {board.name}",
+            "summary": f"Make {name} pay as much as you can{board.goal()}. {best}",
+            "notes": notes,
+            "sides": [own, rival],
+            "worst": [],
+            "start": self.answer([])["next"],
+        }
+
+    def _strongest(self) -> dict[str, Any]:
+        found = []
+        for name in _ATTACKS[self.board.game]:
+            with suppress(*[TooLargeError] * bool(found)):
+                moves = self.board.match(name)[0]
+                self.board.restart()
+                found.append((moves, record(Side("strongest attack", self.board, moves), True)[1]))
+        self.attack, side = max(found, key=lambda pair: pair[1]["frames"][-1]["total"])
+        return side
+
+    def answer(self, moves: Any) -> dict[str, Any]:
+        """The frame after these moves, with a hint for the next unless the game is over; or why
+        the last one fails. Undo and restart are shorter lists."""
+        try:
+            if not isinstance(moves, list) or any(
+                whole("a move", m) >= self.board.size for m in moves
+            ):
+                raise InputError(f"moves are a list of numbers below {self.board.size}")
+            return self._after(moves)
+        except (Exception, SystemExit) as error:
+            return {"error": _cause(error)}
+
+    def _after(self, moves: list[int]) -> dict[str, Any]:
+        # A failure may leave the board half changed, so it is trusted again only after a success.
+        board, known, self._played = self.board, self._played, None
+        if known != moves[:-1] or not moves:
+            board.restart()
+            for move in moves[:-1]:
+                self._play(move)
+            board.picture()
+        frame = page.frame(board, self._play(moves[-1]) if moves else None)
+        self._played = moves
+        if board.run.games.over[0]:
+            return {"frame": frame, "next": None}
+        if len(moves) < len(self.attack) and self.attack[: len(moves)] == moves:
+            return {
+                "frame": frame,
+                "next": (self.attack[len(moves)], "the strongest attack does so"),
+            }
+        return {"frame": frame, "next": board.hint(self.attack)}
+
+    def _play(self, move: int) -> dict[str, Any]:
+        if self.board.run.games.over[0]:
+            raise InputError("the game is over: undo a move, or restart")
+        return self.board.play(move)
+
+
+def _cause(error: BaseException) -> str:
+    """A policy's exception comes with the user's own frames."""
+    if isinstance(error, InputError):
+        return str(error)
+    return "".join(traceback.format_exception(type(error), error, users_frames(error))).strip()

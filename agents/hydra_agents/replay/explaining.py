@@ -1,0 +1,166 @@
+"""`explain`: finds the moves that show a policy at its worst, and a reference to set beside it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hydra_agents.hydra.worst_case import worst_case
+from hydra_agents.kserver.ratios.ratio import competitive_ratio
+from hydra_agents.replay.board import Board
+from hydra_agents.replay.hydra import HydraBoard
+from hydra_agents.replay.kserver import KServerBoard
+from hydra_agents.replay.replay import Replay, Side, compare
+from hydra_agents.suite.frozen import find_task
+from hydra_agents.suite.grading import grade
+from hydra_agents.suite.task import Task
+from hydra_env.errors import InputError, entry_point, whole
+from hydra_env.hydra.run import check_stepwise
+from hydra_env.hydra.specs import TreeLike, make_tree
+from hydra_env.hydra.tree import Tree
+from hydra_env.kserver.instance import Instance, PointCounts, make_budget
+from hydra_env.players.adapters import Unsteady
+from hydra_env.roles import describe
+
+_MOST_ROUNDS, _MOST_REQUESTS = 200, 5000
+"""How long a cycle is repeated until the costs of both algorithms settle."""
+
+
+@entry_point
+def explain(
+    policy: Any,
+    task: Task | str | None = None,
+    *,
+    tree: TreeLike | None = None,
+    k: int | None = None,
+    n: PointCounts | None = None,
+    reference: Any = None,
+    adversary: Any = None,
+    seed: int = 0,
+) -> Replay:
+    """Show step by step where a policy loses: on a task, or as an algorithm on a `tree` or at `k`.
+
+    An algorithm meets the strongest attack found, or else the `adversary`, which may also be a
+    list of moves or a `Grade.attack`. Its `reference` answers the same moves: by default HERC, or
+    the work function algorithm with random ties. For a competitive ratio, the steps are one round
+    of the attack's cycle, once the costs have settled.
+
+    On an adversary's task, the reference is the best adversary known, and makes its own moves.
+    """
+    seed, servers = whole("seed", seed), k is not None or n is not None
+    if (task is not None) + (tree is not None) + servers != 1:
+        raise InputError("explain needs one of a task, a tree and k, and only one")
+    if task is None:
+        setting = make_tree(tree) if tree is not None else Instance(k, 2 if n is None else n)
+        return _of_algorithm(policy, setting, reference, adversary, seed)
+    task, notes = find_task(task), list[str]()
+    if task.is_adversary and not isinstance(adversary, Mapping | None):
+        raise InputError(f"on {task.name} the policy is the adversary, so give no other")
+    if adversary is None:
+        found = grade(policy, task)
+        adversary = found.attack
+        notes = [f"the moves are those behind its grade of {found.value:.4f} ({found.kind})"]
+        notes += found.notes
+    setting = task.settings[0]
+    if task.trees:
+        named = adversary.get("tree") if isinstance(adversary, Mapping) else None
+        setting = make_tree(named or setting)
+        notes.append(
+            f"this is one of the task's trees, and a grade is the mean of {len(task.trees)}"
+        )
+    if isinstance(adversary, Mapping) and task.is_adversary:
+        return _of_adversary(policy, task, setting, reference, adversary, seed, notes)
+    return _of_algorithm(policy, setting, reference, adversary, seed, notes)
+
+
+def make_board(setting: Tree | Instance, algorithm: Any) -> Board:
+    if isinstance(setting, Tree):
+        check_stepwise(setting)
+        return HydraBoard(setting, algorithm)
+    return KServerBoard(setting, algorithm)
+
+
+def _of_algorithm(
+    policy: Any,
+    setting: Tree | Instance,
+    reference: Any,
+    adversary: Any,
+    seed: int,
+    notes: list[str] | None = None,
+) -> Replay:
+    own, notes = make_board(setting, policy), notes or []
+    reference = own.reference if reference is None else reference
+    other = make_board(setting, reference)
+    if adversary is None:
+        adversary, notes = _strongest(policy, setting, seed)
+    if cyclic := isinstance(adversary, Mapping) and "cycle" in adversary:
+        moves = [own.checked(move) for move in adversary["cycle"]]
+        notes += _settle([own, other], list(map(own.checked, adversary.get("prefix", ()))), moves)
+    else:
+        moves, found = own.match(_listed(adversary, own), seed=seed)
+        notes += found
+    for board in own, other:
+        if isinstance(board.algorithm, Unsteady):
+            notes.append(f"the cost is one sample: {board.algorithm.cause}")
+    sides = Side(describe(policy), own, moves), Side(describe(reference), other, moves)
+    return compare(*sides, list(dict.fromkeys(notes)), None, cyclic)
+
+
+def _strongest(policy: Any, setting: Tree | Instance, seed: int) -> tuple[Any, list[str]]:
+    if isinstance(setting, Tree):
+        case = worst_case(setting, policy, seed=seed)
+        source = "its exact worst case" if case.exact else "the strongest attack found"
+        return case.kills, [f"the moves are {source}", *case.notes]
+    ratio = competitive_ratio(policy, setting.k, setting.n, seed=seed)
+    source = "its exact ratio" if ratio.exact else "the strongest attack found"
+    note = f"the moves are those behind {source}, {ratio.lower:.4f}"
+    return {"prefix": ratio.prefix, "cycle": ratio.cycle}, [note, *ratio.notes]
+
+
+def _listed(adversary: Any, board: Board) -> Any:
+    """A `Grade.attack` as its list of moves."""
+    if not isinstance(adversary, Mapping):
+        return adversary
+    if (key := "kills" if board.game == "hydra" else "requests") not in adversary:
+        raise InputError(f"this attack has no {key}, so it is not one for {board.name}")
+    return adversary[key]
+
+
+def _settle(boards: list[Board], prefix: list[int], cycle: list[int]) -> list[str]:
+    """Play the prefix, and then the cycle until a round costs what the one before did."""
+    for board in boards:
+        for move in prefix:
+            board.play(move)
+    before = np.inf
+    for rounds in range(1, max(min(_MOST_REQUESTS // max(len(cycle), 1), _MOST_ROUNDS), 2) + 1):
+        costs = np.array([[board.play(move)["cost"] for move in cycle] for board in boards])
+        if settled := np.allclose(costs, before, rtol=1e-9, atol=1e-12):
+            break
+        before = costs
+    played = len(prefix) + rounds * len(cycle)
+    notes = [f"this is one round of a cycle, after {played:,} earlier requests"]
+    return notes if settled else [*notes, "the costs still change from round to round"]
+
+
+def _of_adversary(
+    policy: Any,
+    task: Task,
+    setting: Tree | Instance,
+    reference: Any,
+    attack: Mapping[str, Any],
+    seed: int,
+    notes: list[str],
+) -> Replay:
+    hydra, words = isinstance(setting, Tree), task.best_command.split()
+    opponent = task.kwargs.get("algorithm", "herc" if hydra else "reduction")
+    if reference is None:
+        reference = words[2] if words[1:2] == ["grade"] else "search"
+    own, other = make_board(setting, opponent), make_board(setting, opponent)
+    if hydra:
+        moves = other.match(reference, seed=seed)[0]
+    else:
+        budget = make_budget(task.kwargs.get("opt_budget"), task.kwargs.get("max_requests"))
+        limits = {"opt_budget": budget.opt, "max_requests": budget.requests}
+        moves = other.match(reference, seed=seed, **limits)[0][: budget.requests]
+    left = Side(describe(policy), own, own.match(_listed(attack, own))[0])
+    return compare(left, Side(describe(reference), other, moves), notes, describe(opponent), False)

@@ -1,0 +1,60 @@
+"""The page of a replay: one HTML file that holds its styles, its modules and its numbers."""
+
+import base64
+import gzip
+import html
+import json
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+from hydra_agents.replay.board import Board
+from hydra_env.errors import TooLargeError
+
+MAX_PLACES, MAX_PLACE_STEPS = 2000, 4_000_000
+"""Nodes or configurations on a page, and those times its steps. `factorial:6` just fits."""
+_WEB = files(__package__) / "web"
+
+
+def fits(places: int, steps: int = 0) -> bool:
+    return places <= MAX_PLACES and places * steps <= MAX_PLACE_STEPS
+
+
+def too_large(name: str) -> TooLargeError:
+    return TooLargeError(
+        f"{name} is too large for a page, which holds {MAX_PLACES:,} nodes or configurations, and "
+        f"{MAX_PLACE_STEPS:,} over all its steps; explain still gives the table"
+    )
+
+
+def frame(board: Board, row: dict[str, Any] | None = None) -> dict[str, Any]:
+    """One moment of one side: the start, or the position after the step in `row`."""
+    step = {"move": str(row["move"]), "cost": row["cost"]} if row else {}
+    return board.picture() | step | {"total": board.total}
+
+
+def side(name: str, board: Board, frames: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"name": name, "layout": board.layout(), "frames": frames}
+
+
+def encoded(data: dict[str, Any]) -> bytes:
+    return json.dumps(data, separators=(",", ":"), default=lambda array: array.tolist()).encode()
+
+
+def page(data: dict[str, Any]) -> str:
+    """The data is packed in Base64, so no label can be taken for markup."""
+    modules = {
+        f"replay/{file.name}": "data:text/javascript;base64," + _base64(file.read_bytes())
+        for file in sorted(_WEB.iterdir(), key=str)
+        if file.name.endswith(".js")
+    }
+    return Template((_WEB / "page.html").read_text("utf-8")).substitute(
+        title=html.escape(data["title"]).encode("ascii", "xmlcharrefreplace").decode(),
+        style=f"<style>{(_WEB / 'style.css').read_text('utf-8')}</style>",
+        modules=f'<script type="importmap">{json.dumps({"imports": modules})}</script>',
+        data=_base64(gzip.compress(encoded(data), 6, mtime=0)),
+    )
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
