@@ -50,6 +50,13 @@ def drawing(width: float = 9.6, height: float = 4.8, **options: Any) -> Iterator
         yield _Figure((width, height), dpi=100, **options)
 
 
+def entitle(figure: Figure, heading: str, name: str) -> None:
+    """The heading of a game's picture, under the name of who plays, if that is known."""
+    if name:
+        figure.text(0.5, 0.985, name, ha="center", va="top", size=13, weight="bold")
+    figure.suptitle(heading, y=0.935 if name else 0.98, fontsize=12 if name else 13)
+
+
 def pixels(figure: Figure) -> np.ndarray:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()

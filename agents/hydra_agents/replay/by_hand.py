@@ -9,8 +9,6 @@ from hydra_agents.replay.board import Board
 from hydra_agents.replay.replay import Side, record
 from hydra_env.errors import InputError, TooLargeError, users_frames, whole
 
-_ATTACKS = {"hydra": ("search",), "kserver": ("search", "cycle")}
-
 
 class HandPlay:
     """The person's game on `board`, beside the strongest attack on the same algorithm."""
@@ -25,7 +23,7 @@ class HandPlay:
             rival = self._strongest()
             best = f"The strongest attack found makes it pay {rival['frames'][-1]['total']:.4f}."
         except (Exception, SystemExit) as error:
-            best, notes = "No attack on it was found.", [f"the attack failed: {_cause(error)}"]
+            best, notes = "No attack on it was found.", [f"during the attack, {_cause(error)}"]
         self.data = {
             "game": board.game,
             "title": f"You against {name}, {'on' if board.game == 'hydra' else 'at'} {board.name}",
@@ -37,12 +35,13 @@ class HandPlay:
         }
 
     def _strongest(self) -> dict[str, Any]:
-        found = []
-        for name in _ATTACKS[self.board.game]:
-            with suppress(*[TooLargeError] * bool(found)):
-                moves = self.board.match(name)[0]
-                self.board.restart()
-                found.append((moves, record(Side("strongest attack", self.board, moves), True)[1]))
+        attacks, found = [self.board.match("search")[0]], []
+        if self.board.game == "kserver":
+            with suppress(TooLargeError):
+                attacks.append(self.board.match("cycle")[0])
+        for moves in attacks:
+            self.board.restart()
+            found.append((moves, record(Side("strongest attack", self.board, moves), True)[1]))
         self.attack, side = max(found, key=lambda pair: pair[1]["frames"][-1]["total"])
         return side
 
@@ -73,7 +72,7 @@ class HandPlay:
         if len(moves) < len(self.attack) and self.attack[: len(moves)] == moves:
             return {
                 "frame": frame,
-                "next": (self.attack[len(moves)], "the strongest attack does so"),
+                "next": (self.attack[len(moves)], "it is the strongest attack's next move"),
             }
         return {"frame": frame, "next": board.hint(self.attack)}
 
@@ -87,4 +86,5 @@ def _cause(error: BaseException) -> str:
     """A policy's exception comes with the user's own frames."""
     if isinstance(error, InputError):
         return str(error)
-    return "".join(traceback.format_exception(type(error), error, users_frames(error))).strip()
+    lines = traceback.format_exception(type(error), error, users_frames(error))
+    return f"the algorithm failed:\n{''.join(lines)}".strip()

@@ -1,27 +1,34 @@
 """`explain`: finds the moves that show a policy at its worst, and a reference to set beside it."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hydra_agents.hydra.worst_case import worst_case
-from hydra_agents.kserver.ratios.ratio import competitive_ratio
+from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.replay.board import Board
 from hydra_agents.replay.hydra import HydraBoard
 from hydra_agents.replay.kserver import KServerBoard
 from hydra_agents.replay.replay import Replay, Side, compare
+from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import grade
 from hydra_agents.suite.task import Task
-from hydra_env.errors import InputError, entry_point, whole
-from hydra_env.hydra.run import check_stepwise
+from hydra_env.errors import InputError, TooLargeError, entry_point, whole
+from hydra_env.hydra.run import MAX_STEPWISE_NODES
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
-from hydra_env.kserver.instance import Instance, PointCounts, make_budget
+from hydra_env.kserver.instance import Instance, PointCounts
+from hydra_env.kserver.policy import make_algorithm
 from hydra_env.players.adapters import Unsteady
 from hydra_env.roles import describe
 
+_SOURCES = {
+    True: "the moves are its worst case, which is proved",
+    False: "the moves are the strongest attack found, and a stronger one may exist",
+}
 _MOST_ROUNDS, _MOST_REQUESTS = 200, 5000
 """How long a cycle is repeated until the costs of both algorithms settle."""
 
@@ -46,36 +53,41 @@ def explain(
     of the attack's cycle, once the costs have settled.
 
     On an adversary's task, the reference is the best adversary known, and makes its own moves.
+    `seed` fixes a random `adversary` and, without a task, the attack.
     """
     seed, servers = whole("seed", seed), k is not None or n is not None
     if (task is not None) + (tree is not None) + servers != 1:
         raise InputError("explain needs one of a task, a tree and k, and only one")
     if task is None:
         setting = make_tree(tree) if tree is not None else Instance(k, 2 if n is None else n)
-        return _of_algorithm(policy, setting, reference, adversary, seed)
+        return _of_algorithm(policy, setting, reference, adversary, seed, [])
     task, notes = find_task(task), list[str]()
     if task.is_adversary and not isinstance(adversary, Mapping | None):
         raise InputError(f"on {task.name} the policy is the adversary, so give no other")
     if adversary is None:
         found = grade(policy, task)
-        adversary = found.attack
-        notes = [f"the moves are those behind its grade of {found.value:.4f} ({found.kind})"]
-        notes += found.notes
-    setting = task.settings[0]
-    if task.trees:
-        named = adversary.get("tree") if isinstance(adversary, Mapping) else None
-        setting = make_tree(named or setting)
-        notes.append(
-            f"this is one of the task's trees, and a grade is the mean of {len(task.trees)}"
+        adversary, notes = (
+            found.attack,
+            [f"its value on {task.name} is {found.value:.4f} ({found.kind})"],
         )
-    if isinstance(adversary, Mapping) and task.is_adversary:
-        return _of_adversary(policy, task, setting, reference, adversary, seed, notes)
+        notes += ["this is the first of those games"] * (found.kind == "sample mean") + found.notes
+    setting, *others = task.instances()
+    if others:
+        named = adversary.get("tree") if isinstance(adversary, Mapping) else None
+        setting = next((one for one in others if one.name == named), setting)
+        notes.append(f"a grade is the mean over {len(task.trees)} trees, and this is one of them")
+    if task.is_adversary:
+        return _of_adversary(policy, task, setting, reference, adversary, notes)
     return _of_algorithm(policy, setting, reference, adversary, seed, notes)
 
 
-def make_board(setting: Tree | Instance, algorithm: Any) -> Board:
+def _board(setting: Tree | Instance, algorithm: Any) -> Board:
+    if setting.size > MAX_STEPWISE_NODES:
+        raise TooLargeError(
+            f"explain is limited to {MAX_STEPWISE_NODES:,} nodes or configurations; evaluate gives "
+            "the cost of each step of a larger match"
+        )
     if isinstance(setting, Tree):
-        check_stepwise(setting)
         return HydraBoard(setting, algorithm)
     return KServerBoard(setting, algorithm)
 
@@ -86,11 +98,11 @@ def _of_algorithm(
     reference: Any,
     adversary: Any,
     seed: int,
-    notes: list[str] | None = None,
+    notes: list[str],
 ) -> Replay:
-    own, notes = make_board(setting, policy), notes or []
+    own = _board(setting, policy)
     reference = own.reference if reference is None else reference
-    other = make_board(setting, reference)
+    other = _board(setting, reference)
     if adversary is None:
         adversary, notes = _strongest(policy, setting, seed)
     if cyclic := isinstance(adversary, Mapping) and "cycle" in adversary:
@@ -109,12 +121,9 @@ def _of_algorithm(
 def _strongest(policy: Any, setting: Tree | Instance, seed: int) -> tuple[Any, list[str]]:
     if isinstance(setting, Tree):
         case = worst_case(setting, policy, seed=seed)
-        source = "its exact worst case" if case.exact else "the strongest attack found"
-        return case.kills, [f"the moves are {source}", *case.notes]
-    ratio = competitive_ratio(policy, setting.k, setting.n, seed=seed)
-    source = "its exact ratio" if ratio.exact else "the strongest attack found"
-    note = f"the moves are those behind {source}, {ratio.lower:.4f}"
-    return {"prefix": ratio.prefix, "cycle": ratio.cycle}, [note, *ratio.notes]
+        return case.kills, [_SOURCES[case.exact], *case.notes]
+    ratio = ratio_of(make_algorithm(policy, setting), setting, False, 1, upper=False, seed=seed)
+    return {"prefix": ratio.prefix, "cycle": ratio.cycle}, [_SOURCES[ratio.exact], *ratio.notes]
 
 
 def _listed(adversary: Any, board: Board) -> Any:
@@ -147,20 +156,19 @@ def _of_adversary(
     task: Task,
     setting: Tree | Instance,
     reference: Any,
-    attack: Mapping[str, Any],
-    seed: int,
+    attack: Any,
     notes: list[str],
 ) -> Replay:
-    hydra, words = isinstance(setting, Tree), task.best_command.split()
-    opponent = task.kwargs.get("algorithm", "herc" if hydra else "reduction")
+    opponent, words = task.argument("algorithm"), task.best_command.split()
+    if isinstance(opponent, list | tuple):
+        opponent = opponent[0]
+        notes.append("both adversaries meet the first of the task's algorithms")
     if reference is None:
         reference = words[2] if words[1:2] == ["grade"] else "search"
-    own, other = make_board(setting, opponent), make_board(setting, opponent)
-    if hydra:
-        moves = other.match(reference, seed=seed)[0]
-    else:
-        budget = make_budget(task.kwargs.get("opt_budget"), task.kwargs.get("max_requests"))
-        limits = {"opt_budget": budget.opt, "max_requests": budget.requests}
-        moves = other.match(reference, seed=seed, **limits)[0][: budget.requests]
-    left = Side(describe(policy), own, own.match(_listed(attack, own))[0])
-    return compare(left, Side(describe(reference), other, moves), notes, describe(opponent), False)
+    trees: Any = (setting,) if task.trees else ()
+    one_game = replace(task, trees=trees, kwargs={**task.kwargs, "algorithm": opponent})
+    sides = []
+    for who, moves in (policy, attack), (reference, adversary_value(reference, one_game).attack):
+        board = _board(setting, opponent)
+        sides.append(Side(describe(who), board, board.match(_listed(moves, board))[0]))
+    return compare(sides[0], sides[1], notes, describe(opponent), False)

@@ -59,6 +59,7 @@ class HydraBoard(Board):
         }
 
     def hint(self, attack: list[int]) -> tuple[int, str]:
-        status = self.run.games.status[0]
-        node = next(node for node in [*attack, *range(self.size)] if status[node] == ALIVE)
-        return node, "of the nodes that are alive, the strongest attack kills it first"
+        for node in attack:
+            if self.run.games.status[0, node] == ALIVE:
+                return node, "of the nodes that are alive, the strongest attack kills it first"
+        return int(self.mass().argmax()), "it holds the most mass"

@@ -14,6 +14,7 @@ from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.policy import checked_request, make_algorithm, start_run
 from hydra_env.kserver.rules import miss_probabilities
+from hydra_env.players.adapters import Unsteady
 from hydra_env.rows import FIRST
 
 MOST_SERVERS_WITH_A_TREE = 5
@@ -25,7 +26,6 @@ class KServerBoard(Board):
     game, reference = "kserver", "work-function:ties=random"
 
     def __init__(self, instance: Instance, algorithm: Any, budget: Budget = _ENDLESS) -> None:
-        instance.check_small("a replay")
         self.instance, self.budget = instance, budget
         self.name, self.size = str(instance), instance.size
         self.algorithm = make_algorithm(algorithm, instance, alone=True)
@@ -55,6 +55,7 @@ class KServerBoard(Board):
         own = self.instance
         limits: dict[str, Any] = {"opt_budget": self.budget.opt, "start": own.start}
         limits |= {"max_requests": self.budget.requests, **options}
+        limits["exact"] = None if isinstance(self.algorithm, Unsteady) else True
         result = evaluate_kserver(own.k, own.n, self.algorithm, adversary, **limits)
         requests = np.array(result.requests, np.int64).reshape(-1, own.k)
         return own.index(requests).tolist(), result.notes

@@ -23,7 +23,7 @@ def fits(places: int, steps: int = 0) -> bool:
 def too_large(name: str) -> TooLargeError:
     return TooLargeError(
         f"{name} is too large for a page, which holds {MAX_PLACES:,} nodes or configurations, and "
-        f"{MAX_PLACE_STEPS:,} over all its steps; explain still gives the table"
+        f"{MAX_PLACE_STEPS:,} over all its steps; explain can give the table alone"
     )
 
 

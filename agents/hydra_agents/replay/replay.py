@@ -115,6 +115,6 @@ def _summary(own: Side, other: Side, opt: int, opponent: str | None, cyclic: boo
     if not cyclic:
         return f"{paid} OPT pays {opt}."
     if opt:
-        return f"In each round {paid} OPT pays {opt}, which makes a ratio of {cost / opt:.4f}."
-    verdict = ", so the ratio is unbounded" if cost > 0 else ""
-    return f"In each round {paid} The cycle costs OPT nothing{verdict}."
+        return f"In each round, {paid} OPT pays {opt}, which makes a ratio of {cost / opt:.4f}."
+    verdict = "The ratio is unbounded: this" if cost > 0 else "This"
+    return f"{verdict} cycle costs OPT nothing. In each round, {paid}"

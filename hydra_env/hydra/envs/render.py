@@ -1,5 +1,8 @@
 """A Hydra game as text and as a picture."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from hydra_env.errors import TooLargeError
@@ -8,6 +11,9 @@ from hydra_env.hydra.tree import Tree
 
 MAX_DRAWN_NODES = 20_000
 _MOST_LISTED = 8
+_LETTERS_ACROSS, _MOST_LABELLED_DEPTH = 125, 14
+"""What a picture has room for."""
+_BACKING = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 0.3}
 
 
 def check_drawable(tree: Tree) -> None:
@@ -39,7 +45,21 @@ def text(games: HydraGames, row: int, mass: np.ndarray, cost: float) -> str:
     return "\n".join([*lines, "O alive, . asleep, x dead, X last kill", f"mass {listed}{more}", ""])
 
 
-def picture(games: HydraGames, row: int, mass: np.ndarray, cost: float) -> np.ndarray:
+def _labels(state: HydraState) -> Iterator[tuple[int, str]]:
+    """Those of the nodes that have room above their leaves. A long one is cut."""
+    tree = state.tree
+    labels = [" ".join(str(label).split()) for label in tree.label_all(np.arange(tree.size))]
+    room = _LETTERS_ACROSS * tree.leaf_count // len(tree.leaves) - 1
+    roomy = (room >= min(max(map(len, labels)), 5)) & (tree.height <= _MOST_LABELLED_DEPTH)
+    for node in np.flatnonzero(roomy):
+        label, most = labels[node], min(room[node], 30)
+        yield node, label if len(label) <= most else f"{label[: most - 1]}…"
+
+
+def picture(
+    games: HydraGames, row: int, mass: np.ndarray, cost: float, name: str = ""
+) -> np.ndarray:
+    """`name` says who plays. Nodes are labelled where there is room."""
     from matplotlib.collections import LineCollection
     from matplotlib.lines import Line2D
 
@@ -62,20 +82,24 @@ def picture(games: HydraGames, row: int, mass: np.ndarray, cost: float) -> np.nd
         ("last kill", killed, np.full(tree.size, 150), "X", canvas.RED, "black"),
     )
     with canvas.drawing() as figure:
-        axes = figure.add_axes((0, 0.07, 1, 0.85), xlim=(-0.04, 1.04), ylim=(-1.11, 0.11))
+        axes = figure.add_axes((0, 0.07, 1, 0.82), xlim=(-0.04, 1.04), ylim=(-1.11, 0.15))
         axes.set_axis_off()
         nodes = tree.order[1:]
         edges = list(np.stack([places[nodes], places[tree.parent[nodes]]], axis=1))
         shades = np.where(state.rank[nodes] > 0, "#999999", "#E4E4E4").tolist()
         axes.add_collection(LineCollection(edges, colors=shades, linewidths=0.8, zorder=0))
         key = []
-        for name, chosen, sizes, marker, face, edge in kinds:
+        for kind, chosen, sizes, marker, face, edge in kinds:
             x, y = places[chosen].T
             axes.scatter(x, y, sizes[chosen], face, marker=marker, edgecolors=edge, linewidths=0.8)
-            size = 11 if name.startswith(("mass", "last")) else 6
+            size = 11 if kind.startswith(("mass", "last")) else 6
             key.append(
-                Line2D([], [], lw=0, marker=marker, ms=size, mfc=face, mec=edge or face, label=name)
+                Line2D([], [], lw=0, marker=marker, ms=size, mfc=face, mec=edge or face, label=kind)
             )
+        for node, label in _labels(state):
+            lift = np.sqrt(max(area[node], 150 if killed[node] else 30)) / 2 + 1
+            style: Any = {"ha": "center", "va": "bottom", "size": 8, "bbox": _BACKING}
+            axes.annotate(label, places[node], (0, lift), textcoords="offset points", **style)
         figure.legend(handles=key, loc="lower center", ncols=len(key))
-        figure.suptitle(heading, y=0.98, fontsize=13)
+        canvas.entitle(figure, heading, name)
         return canvas.pixels(figure)

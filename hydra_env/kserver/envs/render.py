@@ -39,7 +39,10 @@ def text(games: KServerGames, row: int, mass: np.ndarray, cost: float) -> str:
     return "\n".join([*lines, f"[requested]    cost {cost:.3f}    OPT {games.opt[row]}", ""])
 
 
-def picture(games: KServerGames, row: int, mass: np.ndarray, cost: float) -> np.ndarray:
+def picture(
+    games: KServerGames, row: int, mass: np.ndarray, cost: float, name: str = ""
+) -> np.ndarray:
+    """`name` says who plays."""
     from matplotlib.ticker import MaxNLocator
 
     from hydra_env.envs import canvas
@@ -48,7 +51,7 @@ def picture(games: KServerGames, row: int, mass: np.ndarray, cost: float) -> np.
     by_server, widest = _by_server(games, mass), max(instance.n)
     cell = max(min(0.85 * 400 / instance.k, 0.85 * 240 / widest), 2)
     with canvas.drawing() as figure:
-        axes = figure.add_axes((0.07, 0.17, 0.6, 0.72), xlabel="server", ylabel="point")
+        axes = figure.add_axes((0.07, 0.17, 0.6, 0.7), xlabel="server", ylabel="point")
         axes.set(xlim=(-0.5, instance.k - 0.5), ylim=(-0.5, widest - 0.5))
         for axis in axes.xaxis, axes.yaxis:
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -65,9 +68,9 @@ def picture(games: KServerGames, row: int, mass: np.ndarray, cost: float) -> np.
         for handle in key.legend_handles:
             handle.set_sizes([110])  # type: ignore[union-attr]
 
-        bars = figure.add_axes((0.75, 0.17, 0.22, 0.72), ylim=(0, 10 * (1.1 * cost // 10 + 1)))
+        bars = figure.add_axes((0.75, 0.17, 0.22, 0.7), ylim=(0, 10 * (1.1 * cost // 10 + 1)))
         values = cost, games.opt[row]
         drawn = bars.bar(["cost", "OPT"], values, color=[canvas.BLUE, canvas.ORANGE])
         bars.bar_label(drawn, [f"{cost:.3f}", str(values[1])])
-        figure.suptitle(_heading(games, row), y=0.98, fontsize=13)
+        canvas.entitle(figure, _heading(games, row), name)
         return canvas.pixels(figure)

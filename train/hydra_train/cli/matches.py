@@ -124,7 +124,9 @@ def render(
     game: o.Game = None,
     out: Annotated[Path, Option(help="A .gif of the match, or a .png.")] = Path("match.gif"),
     step: Annotated[int | None, Option(help="The moment of a .png. [default: two thirds]")] = None,
-    algorithm: Annotated[str | None, Option(help=o.POLICY_HELP)] = None,
+    algorithm: Annotated[
+        list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated, for a picture each.")
+    ] = None,
     adversary: Adversary = None,
     requests: Requests = None,
     column: reading.Column = None,
@@ -140,6 +142,7 @@ def render(
     seed: o.Seed = 0,
 ) -> None:
     """Draw a match. The policies default to those of evaluate."""
+    from hydra_env.kserver.policy import instance_and_adversary
     from hydra_train.reports import movies
 
     match = o.kserver_options(k, n, start, opt_budget, max_requests)
@@ -147,14 +150,18 @@ def render(
     if requests and adversary:
         raise InputError("give --adversary or --requests, not both")
     trace = reading.trace(requests, match, column, header, names)
-    if trace or adversary:
-        match["adversary"] = trace or o.policy(adversary or "")
+    own, rival = ("herc", "balanced") if game == "hydra" else ("reduction", "confine")
+    match["adversary"] = trace or o.policy(adversary or rival)
+    against = "a list" if isinstance(match["adversary"], list) else requests or adversary or rival
+    named = {printable(f"{name} against {against}"): name for name in algorithm or [own]}
     with o.working("playing"):
+        where: hydra_env.Tree | hydra_env.Instance
         if game == "hydra":
-            found = reading.tree(tree, root)
-            notes = movies.render_hydra(out, step, found, algorithm or "herc", seed=seed, **match)
+            where = reading.tree(tree, root)
         else:
-            notes = movies.render_kserver(out, step, algorithm or "reduction", seed=seed, **match)
+            given = {name: match.pop(name, None) for name in ("k", "n", "start")}
+            where = instance_and_adversary(**given, adversary=match["adversary"])[0]
+        notes = movies.render(out, step, where, named, seed=seed, **match)
     say(*reading.note_lines(notes))
     print(f"wrote {printable(str(out))}")
 

@@ -19,11 +19,16 @@ _HEADINGS = {
 }
 
 
+def _larger_cost(step: dict[str, Any]) -> float:
+    return max(step["cost"], step["reference_cost"])
+
+
 def step_table(replay: Replay) -> Table:
     """The costliest steps and those that lose most get a row each. Runs of others share one."""
     steps = replay.steps
     keys = [key for key in _HEADINGS if key in (steps[0] if steps else ("step", "move", "cost"))]
-    by_cost = sorted(steps, key=lambda step: -max(step["cost"], step["reference_cost"]))
+    paid = (step for step in steps if _larger_cost(step) or len(steps) <= _COSTLIEST)
+    by_cost = sorted(paid, key=_larger_cost, reverse=True)
     kept = {*replay.worst, *(step["step"] for step in by_cost[:_COSTLIEST])}
 
     def row(run: list[dict[str, Any]]) -> list[Any]:

@@ -4,7 +4,7 @@ import * as draw from "replay/svg.js";
 
 const [DEAD, ASLEEP, ALIVE] = [-1, 0, 1];
 const STATUS = { [DEAD]: "dead", [ASLEEP]: "asleep", [ALIVE]: "alive" };
-const MARGIN = { side: 14, top: 36, bottom: 36 };
+const MARGIN = { side: 14, top: 44, bottom: 40 };
 
 export const verb = "Kill";
 export const prompt = "Click a node that is alive, to kill it.";
@@ -62,7 +62,8 @@ export function picture(tree, frame, { size, corner, shows }) {
     corner[1] + MARGIN.top + level * (height ? depth : 0.5),
   ]);
   // On this scale leaves with equal mass do not overlap.
-  const largest = Math.max(Math.min(0.5 * slot * Math.sqrt(leaves), 0.6 * level, 34), 12);
+  const largest = Math.max(Math.min(0.5 * slot * Math.sqrt(leaves), 0.6 * level, 28), 12);
+  const radiusOf = (node) => largest * Math.sqrt(frame.mass[node] / draw.WHOLE);
   const shapes = { mass: [], asleep: [], dead: [], alive: [], killed: [] };
   const [labels, edges, arrows, words] = [frame.labels ?? tree.labels, [], [], []];
   // One measure for all labels, so that a row does not show its short ones alone.
@@ -77,7 +78,7 @@ export function picture(tree, frame, { size, corner, shows }) {
     else if (above) edges.push(draw.line([place, above]));
     if (!shows(place)) return;
     const dot = Math.max(Math.min(room / 3, level / 3, 3.2), 0.9);
-    const radius = largest * Math.sqrt(mass / draw.WHOLE);
+    const radius = radiusOf(node);
     const [status, killed] = [frame.status[node], frame.killed.includes(node)];
     if (killed) shapes.killed.push(draw.cross(place, 5.5));
     else if (status === DEAD) shapes.dead.push(draw.cross(place, 0.85 * dot));
@@ -91,12 +92,13 @@ export function picture(tree, frame, { size, corner, shows }) {
     if (alone || (roomy && room >= least + 1)) {
       const label = draw.fitted(labels[node], alone ? Math.max(room, 100) : room - 1);
       const kind = killed ? "struck" : status === ALIVE ? "" : "label";
-      words.push(draw.text(kind, x, Math.max(y - reach, Math.min(y - 8, 7)), label));
+      words.push(draw.text(kind, x, y - reach, label));
     }
     if (mass && roomy && room >= 21)
       words.push(draw.text("number", x, y + reach, draw.short(mass)));
   });
   const paths = Object.entries(shapes).map(([kind, all]) => draw.path(kind, all));
+  const ring = (node) => draw.disc(places[node], radiusOf(node) + 7);
   const elements = [draw.path("edge", edges), draw.arrows(arrows), ...paths, ...words];
-  return { elements, places, ring: (node) => draw.disc(places[node], 17), reach: [16, 16] };
+  return { elements, places, ring, reach: [largest + 4, largest + 4] };
 }

@@ -142,7 +142,7 @@ function way(from, to, places, cell) {
 export function picture(layout, frame, view) {
   const { places, cell, under, over } = (isCube(layout) ? cube : grid)(layout, view);
   const shades = Array.from({ length: SHADES + 1 }, () => []);
-  const outlines = { unsupported: [], supported: [] };
+  const outlines = { grid: [], unsupported: [], supported: [] };
   const [words, missed, killed] = [[], new Set(frame.missed), []];
   const [roomy, tall] = [cell[0] >= 28 && cell[1] >= 13, cell[1] >= 27];
   places.forEach((at, place) => {
@@ -151,7 +151,7 @@ export function picture(layout, frame, view) {
     // Shades go by the logarithm, so that even a share of many configurations shows.
     const shade = 1 + Math.log(mass / draw.WHOLE) / Math.log(8 * places.length);
     shades[mass ? Math.max(Math.round(SHADES * shade), 1) : 0].push(shape);
-    outlines[frame.support[place] ? "supported" : "unsupported"].push(shape);
+    outlines[frame.support[place] ? "supported" : roomy ? "unsupported" : "grid"].push(shape);
     const [top, middle] = [at[1] - 0.22 * cell[1], [at[0], at[1] + (tall ? 0.2 * cell[1] : 0)]];
     if (missed.has(place)) killed.push(draw.cross(middle, Math.min(5, ...cell.map((c) => c / 3))));
     else if (mass && roomy) words.push(draw.text("plain heavy", ...middle, draw.short(mass)));

@@ -24,6 +24,7 @@ const panels = data.sides.map((side, place) => {
   const click = hand && !place ? (at) => hand.click(at, step) : undefined;
   return new Panel(game, side, place ? "second" : "first", viewOf, click);
 });
+const playLabel = hand ? "Replay" : "Play";
 let step = 0;
 let hinted;
 let timer = null;
@@ -74,7 +75,7 @@ function toggle() {
     clearInterval(timer);
     timer = null;
   }
-  byId("run").textContent = timer === null ? "Play" : "Pause";
+  byId("run").textContent = timer === null ? playLabel : "Pause";
 }
 
 function zoom(factor) {
@@ -125,6 +126,8 @@ document.addEventListener("keydown", (event) => {
 });
 
 const withTree = data.sides.some((side) => side.layout.tree);
+byId("run").textContent = playLabel;
+byId("run").classList.toggle("main", !hand);
 byId("summary").textContent = data.summary;
 byId("sides").classList.toggle("with-tree", withTree);
 byId("sides").append(...panels.map((panel) => panel.element));

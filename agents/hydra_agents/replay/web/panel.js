@@ -67,7 +67,7 @@ export class Panel {
       this.innerElement = html(
         "section",
         { class: `card inner ${kind}` },
-        html("h2", {}, `The reduction's Hydra game${kind === "first" ? "" : `, for ${side.name}`}`),
+        html("h2", {}, `${side.name}: the reduction's Hydra game`),
         this.innerCaption,
         this.inner.element,
       );

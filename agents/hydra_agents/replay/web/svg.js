@@ -55,7 +55,7 @@ export function arrow(points, mass, tip = 1) {
   const length = Math.hypot(toX - x, toY - y) || 1;
   const [alongX, alongY] = [(toX - x) / length, (toY - y) / length];
   const at = (far, aside) => [x + far * alongX - aside * alongY, y + far * alongY + aside * alongX];
-  const head = Math.min(4 + 2 * width, length);
+  const head = Math.min(4.5 + 2.2 * width, length);
   const neck = tip * length - (tip < 1 ? head / 2 : head);
   const shaft = line([...points.slice(0, -1), tip < 1 ? [toX, toY] : at(neck, 0)]);
   const point = line([at(neck, 0.45 * head), at(neck + head, 0), at(neck, -0.45 * head)]);
@@ -69,13 +69,13 @@ export function arrows(all) {
     svg("path", { class: "shaft", "stroke-width": width, d: shapes.join("") }),
   );
   const points = all.map(({ point }) => point);
-  return svg("g", { class: "arrows" }, ...shafts, path("point", points));
+  return svg("g", {}, ...shafts, path("point", points));
 }
 
 /** A probability in few characters. */
 export function short(mass) {
   if (mass < 500) return "<.001";
-  return mass >= 999500 ? "1" : (mass / WHOLE).toFixed(3).slice(1);
+  return mass >= 999500 ? "1.00" : (mass / WHOLE).toFixed(3).slice(1);
 }
 
 export const SAMPLE_ARROW = "M0 9H14V6L24 10L14 14V11H0z";
