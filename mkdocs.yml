@@ -21,6 +21,7 @@ nav:
       - evaluation.md
       - ratios.md
       - suite.md
+      - explaining.md
       - training.md
       - pipelines.md
       - inputs.md

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import io
 import re
 import shutil
 import tempfile
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import gymnasium as gym
 from PIL import Image
+from playwright.sync_api import sync_playwright
 
 import hydra_agents
 import hydra_env
@@ -53,7 +55,25 @@ def leaderboard() -> None:
         canvas.save(figure, IMAGES / "ratios.png")
 
 
+def replay() -> None:
+    """A replay for the site's first page, and a screenshot of its worst step for the README."""
+    found = hydra_agents.explain("uniform", tree="factorial:3")
+    found.save(IMAGES / "replay.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1100, "height": 800})
+        page.goto((IMAGES / "replay.html").as_uri())
+        page.locator("#worst button").first.click()
+        page.mouse.move(0, 0)
+        above_the_notes = page.locator("footer").bounding_box()["y"]
+        clip = {"x": 0, "y": 0, "width": 1100, "height": above_the_notes}
+        shot = page.screenshot(full_page=True, clip=clip)
+    small = Image.open(io.BytesIO(shot)).quantize(128, Image.Quantize.FASTOCTREE)
+    small.save(IMAGES / "replay.png", optimize=True)
+
+
 if __name__ == "__main__":
+    replay()
     leaderboard()
     with (IMAGES.parent / "baselines.csv").open(encoding="utf-8") as rows:
         plot_curves(csv.DictReader(rows), IMAGES / "baselines.png")

@@ -91,7 +91,10 @@ def test_the_table_of_baselines_is_that_of_the_data_file():
 
 @pytest.mark.parametrize(
     "target",
-    ["demo", "test", "test-slow", "test-recipes", "test-ray", "lint", "docs", "bench", "figures"],
+    [
+        *("demo", "test", "test-slow", "test-recipes", "test-ray", "test-browser"),
+        *("lint", "docs", "bench", "figures"),
+    ],
 )
 def test_every_make_target_has_its_rules(target):
     command = ["make", "--dry-run", "--no-print-directory", "VENV=nowhere", target]

@@ -184,6 +184,7 @@ WITH_A_POLICY = [
     "solve kserver --k 2 --algorithm {}:server --effort 0.05 --json",
     "compare --tree factorial:2 --algorithm {}:hydra --adversary likeliest --only --json",
     "train hydra-adversary --tree factorial:2 --against {}:hydra --envs 2 --steps 1 --json",
+    "explain {}:hydra --tree factorial:2 --adversary random --json",
     "render --tree factorial:2 --algorithm {}:hydra --out a.png",
 ]
 POLICIES = """

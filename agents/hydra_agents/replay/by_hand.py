@@ -1,13 +1,12 @@
 """A game in which a person is the adversary. The page keeps the moves, and asks for each answer."""
 
 import traceback
-from contextlib import suppress
 from typing import Any
 
 from hydra_agents.replay import page
 from hydra_agents.replay.board import Board
 from hydra_agents.replay.replay import Side, record
-from hydra_env.errors import InputError, TooLargeError, users_frames, whole
+from hydra_env.errors import InputError, users_frames, whole
 
 
 class HandPlay:
@@ -16,11 +15,11 @@ class HandPlay:
     def __init__(self, board: Board, name: str) -> None:
         self.board, self.attack = board, list[int]()
         self._played: list[int] | None = None
-        board.restart()
         own = page.side("you", board, [page.frame(board)])
         rival, notes = own | {"name": "strongest attack"}, []
         try:
-            rival = self._strongest()
+            moves = board.match("search")[0]
+            rival, self.attack = record(Side(rival["name"], board, moves), True)[1], moves
             best = f"The strongest attack found makes it pay {rival['frames'][-1]['total']:.4f}."
         except (Exception, SystemExit) as error:
             best, notes = "No attack on it was found.", [f"during the attack, {_cause(error)}"]
@@ -33,17 +32,6 @@ class HandPlay:
             "worst": [],
             "start": self.answer([])["next"],
         }
-
-    def _strongest(self) -> dict[str, Any]:
-        attacks, found = [self.board.match("search")[0]], []
-        if self.board.game == "kserver":
-            with suppress(TooLargeError):
-                attacks.append(self.board.match("cycle")[0])
-        for moves in attacks:
-            self.board.restart()
-            found.append((moves, record(Side("strongest attack", self.board, moves), True)[1]))
-        self.attack, side = max(found, key=lambda pair: pair[1]["frames"][-1]["total"])
-        return side
 
     def answer(self, moves: Any) -> dict[str, Any]:
         """The frame after these moves, with a hint for the next unless the game is over; or why

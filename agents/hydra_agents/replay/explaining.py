@@ -105,7 +105,7 @@ def _of_algorithm(
     other = _board(setting, reference)
     if adversary is None:
         adversary, notes = _strongest(policy, setting, seed)
-    if cyclic := isinstance(adversary, Mapping) and "cycle" in adversary:
+    if cyclic := own.game == "kserver" and isinstance(adversary, Mapping) and "cycle" in adversary:
         moves = [own.checked(move) for move in adversary["cycle"]]
         notes += _settle([own, other], list(map(own.checked, adversary.get("prefix", ()))), moves)
     else:
@@ -140,13 +140,12 @@ def _settle(boards: list[Board], prefix: list[int], cycle: list[int]) -> list[st
     for board in boards:
         for move in prefix:
             board.play(move)
-    before = np.inf
-    for rounds in range(1, max(min(_MOST_REQUESTS // max(len(cycle), 1), _MOST_ROUNDS), 2) + 1):
-        costs = np.array([[board.play(move)["cost"] for move in cycle] for board in boards])
-        if settled := np.allclose(costs, before, rtol=1e-9, atol=1e-12):
-            break
-        before = costs
-    played = len(prefix) + rounds * len(cycle)
+    rounds: list[Any] = []
+    most, settled = max(min(_MOST_REQUESTS // max(len(cycle), 1), _MOST_ROUNDS), 2), False
+    while len(rounds) < most and not settled:
+        rounds.append([[board.play(move)["cost"] for move in cycle] for board in boards])
+        settled = len(rounds) > 1 and np.allclose(rounds[-1], rounds[-2], rtol=1e-9, atol=1e-12)
+    played = len(prefix) + len(rounds) * len(cycle)
     notes = [f"this is one round of a cycle, after {played:,} earlier requests"]
     return notes if settled else [*notes, "the costs still change from round to round"]
 

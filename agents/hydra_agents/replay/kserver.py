@@ -97,7 +97,8 @@ class KServerBoard(Board):
         return int(missed.argmax()), "it misses the most mass"
 
     def goal(self) -> str:
-        return f", until OPT reaches {self.budget.opt} or you have made {self.budget.requests} requests"
+        opt, requests = self.budget.limits
+        return f", until OPT reaches {opt} or you have made {requests} requests"
 
 
 def _hydra_algorithm(algorithm: Any) -> Any:

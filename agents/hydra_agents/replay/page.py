@@ -10,6 +10,8 @@ from typing import Any
 
 from hydra_agents.replay.board import Board
 from hydra_env.errors import TooLargeError
+from hydra_env.hydra.tree import Tree
+from hydra_env.kserver.instance import Instance
 
 MAX_PLACES, MAX_PLACE_STEPS = 2000, 4_000_000
 """Nodes or configurations on a page, and those times its steps. `factorial:6` just fits."""
@@ -18,6 +20,11 @@ _WEB = files(__package__) / "web"
 
 def fits(places: int, steps: int = 0) -> bool:
     return places <= MAX_PLACES and places * steps <= MAX_PLACE_STEPS
+
+
+def check_fits(setting: Tree | Instance, steps: int = 0) -> None:
+    if not fits(setting.size, steps):
+        raise too_large(setting.name if isinstance(setting, Tree) else str(setting))
 
 
 def too_large(name: str) -> TooLargeError:

@@ -81,7 +81,8 @@ def compare(own: Side, other: Side, notes: list[str], opponent: str | None, cycl
     board = own.board
     drawn = page.fits(board.size, max(len(own.moves), len(other.moves)))
     (rows, left), (others, right) = record(own, drawn), record(other, drawn)
-    ended = {"move": None, "cost": 0.0} | ({"opt_cost": 0} if board.game == "kserver" else {})
+    ended: dict[str, Any] = {"move": None, "cost": 0.0}
+    ended |= {"opt_cost": 0} if board.game == "kserver" else {}
     steps = []
     for number, (row, rival) in enumerate(zip_longest(rows, others, fillvalue=ended), 1):
         step = {"step": number, **row, "reference_cost": rival["cost"]}

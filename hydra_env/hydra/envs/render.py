@@ -51,7 +51,7 @@ def _labels(state: HydraState) -> Iterator[tuple[int, str]]:
     labels = [" ".join(str(label).split()) for label in tree.label_all(np.arange(tree.size))]
     room = _LETTERS_ACROSS * tree.leaf_count // len(tree.leaves) - 1
     roomy = (room >= min(max(map(len, labels)), 5)) & (tree.height <= _MOST_LABELLED_DEPTH)
-    for node in np.flatnonzero(roomy):
+    for node in np.flatnonzero(roomy).tolist():
         label, most = labels[node], min(room[node], 30)
         yield node, label if len(label) <= most else f"{label[: most - 1]}…"
 

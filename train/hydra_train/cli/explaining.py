@@ -9,6 +9,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import hydra_agents
+import hydra_env
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
 from hydra_train.cli.printing import json_text
@@ -45,8 +46,8 @@ def explain(
         found = None if tree is None else reading.tree(tree, root)
         if out:
             check_page_name(out)
-            if found and not page.fits(found.size):
-                raise page.too_large(found.name)
+            if found or given:
+                page.check_fits(found or hydra_env.Instance(**given))
         rivals = {"reference": reference, "adversary": adversary}
         given |= {name: o.policy(text) for name, text in rivals.items() if text is not None}
         replay = hydra_agents.explain(o.policy(policy), task, tree=found, seed=seed, **given)
@@ -89,14 +90,12 @@ def play(
         with o.working("finding the strongest attack"):
             board: Board
             if game == "hydra":
-                if not page.fits((found := reading.tree(tree, root)).size):
-                    raise page.too_large(found.name)
+                page.check_fits(found := reading.tree(tree, root))
                 board = HydraBoard(found, name)
             else:
                 instance = Instance(k, given.get("n", 2), given.get("start"))
                 budget = make_budget(opt_budget, max_requests)
-                if not page.fits(instance.size, budget.limits[1]):
-                    raise page.too_large(str(instance))
+                page.check_fits(instance, budget.limits[1])
                 board = KServerBoard(instance, name, budget)
             played = HandPlay(board, name)
         print(f"play at {server.address} and end with Ctrl-C", flush=True)
