@@ -22,6 +22,7 @@ CASES = {
     "k = 10": ("harmonic", {"k": 10}),
 }
 MOST_KB, MOST_MS = {"factorial:4": 300}, {"random:1000,1": 100}
+FLAGS = ["--disable-gpu"]  # without a graphics card, Chromium would emulate one, which is slower
 # From the event until the frame that shows it is done, for 40 steps all over the game.
 STEPS = """async () => {
   const [slider, times] = [document.getElementById("slider"), []];
@@ -39,7 +40,7 @@ STEPS = """async () => {
 def main() -> int:
     rows = []
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=FLAGS)
         for name, (policy, where) in CASES.items():
             path, began = Path(folder, "replay.html"), time.perf_counter()
             explain(policy, adversary="random", **where).save(path)

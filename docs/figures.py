@@ -2,7 +2,6 @@
 
 import contextlib
 import csv
-import io
 import re
 import shutil
 import tempfile
@@ -67,9 +66,7 @@ def replay() -> None:
         page.mouse.move(0, 0)
         above_the_notes = page.locator("footer").bounding_box()["y"]
         clip = {"x": 0, "y": 0, "width": 1100, "height": above_the_notes}
-        shot = page.screenshot(full_page=True, clip=clip)
-    small = Image.open(io.BytesIO(shot)).quantize(128, Image.Quantize.FASTOCTREE)
-    small.save(IMAGES / "replay.png", optimize=True)
+        page.screenshot(path=IMAGES / "replay.png", full_page=True, clip=clip)
 
 
 if __name__ == "__main__":

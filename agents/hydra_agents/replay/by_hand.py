@@ -19,6 +19,7 @@ class HandPlay:
         rival, notes = own | {"name": "strongest attack"}, []
         try:
             moves = board.match("search")[0]
+            board.restart()
             rival, self.attack = record(Side(rival["name"], board, moves), True)[1], moves
             best = f"The strongest attack found makes it pay {rival['frames'][-1]['total']:.4f}."
         except (Exception, SystemExit) as error:

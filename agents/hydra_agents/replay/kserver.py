@@ -12,8 +12,9 @@ from hydra_env.hydra.rules import ASLEEP
 from hydra_env.hydra.specs import make_tree
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.policy import checked_request, make_algorithm, start_run
+from hydra_env.kserver.policy import checked_request, make_algorithm
 from hydra_env.kserver.rules import miss_probabilities
+from hydra_env.kserver.run import start_run
 from hydra_env.players.adapters import Unsteady
 from hydra_env.rows import FIRST
 

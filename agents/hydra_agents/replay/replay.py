@@ -83,7 +83,7 @@ def compare(own: Side, other: Side, notes: list[str], opponent: str | None, cycl
     (rows, left), (others, right) = record(own, drawn), record(other, drawn)
     ended: dict[str, Any] = {"move": None, "cost": 0.0}
     ended |= {"opt_cost": 0} if board.game == "kserver" else {}
-    steps = []
+    steps: list[dict[str, Any]] = []
     for number, (row, rival) in enumerate(zip_longest(rows, others, fillvalue=ended), 1):
         step = {"step": number, **row, "reference_cost": rival["cost"]}
         step |= {"reference_move": rival["move"]} if opponent else {}

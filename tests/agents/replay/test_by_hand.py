@@ -32,6 +32,7 @@ def test_the_hints_are_the_strongest_attack_and_the_game_then_ends(which):
     game = HandPlay(boards()[which], "it")
     moves, total = hinted(game, [])
     assert total == pytest.approx(game.data["sides"][1]["frames"][-1]["total"])
+    assert len({encoded(side["frames"][0]) for side in game.data["sides"]}) == 1
     assert "game is over" in game.answer([*moves, 0])["error"]
 
 
