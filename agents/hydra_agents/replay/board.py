@@ -12,8 +12,8 @@ class Board(ABC):
     game: ClassVar[str]
     reference: ClassVar[str]
     """The algorithm to compare with, unless the user names one."""
-    name: str
-    """Of the tree or the instance."""
+    where: str
+    """Such as "on factorial:3"."""
     size: int
     """How many nodes or configurations a picture has."""
     algorithm: Any

@@ -26,7 +26,7 @@ class HandPlay:
             best, notes = "No attack on it was found.", [f"during the attack, {_cause(error)}"]
         self.data = {
             "game": board.game,
-            "title": f"You against {name}, {'on' if board.game == 'hydra' else 'at'} {board.name}",
+            "title": f"You against {name}, {board.where}",
             "summary": f"Make {name} pay as much as you can{board.goal()}. {best}",
             "notes": notes,
             "sides": [own, rival],
@@ -38,10 +38,9 @@ class HandPlay:
         """The frame after these moves, with a hint for the next unless the game is over; or why
         the last one fails. Undo and restart are shorter lists."""
         try:
-            if not isinstance(moves, list) or any(
-                whole("a move", m) >= self.board.size for m in moves
-            ):
-                raise InputError(f"moves are a list of numbers below {self.board.size}")
+            size = self.board.size
+            if not isinstance(moves, list) or any(whole("a move", m) >= size for m in moves):
+                raise InputError(f"moves are a list of numbers below {size}")
             return self._after(moves)
         except (Exception, SystemExit) as error:
             return {"error": _cause(error)}
@@ -56,14 +55,12 @@ class HandPlay:
             board.picture()
         frame = page.frame(board, self._play(moves[-1]) if moves else None)
         self._played = moves
-        if board.run.games.over[0]:
-            return {"frame": frame, "next": None}
+        return {"frame": frame, "next": None if board.run.games.over[0] else self._hint(moves)}
+
+    def _hint(self, moves: list[int]) -> tuple[int, str]:
         if len(moves) < len(self.attack) and self.attack[: len(moves)] == moves:
-            return {
-                "frame": frame,
-                "next": (self.attack[len(moves)], "it is the strongest attack's next move"),
-            }
-        return {"frame": frame, "next": board.hint(self.attack)}
+            return self.attack[len(moves)], "it is the strongest attack's next move"
+        return self.board.hint(self.attack)
 
     def _play(self, move: int) -> dict[str, Any]:
         if self.board.run.games.over[0]:

@@ -14,7 +14,7 @@ from hydra_agents.replay.kserver import KServerBoard
 from hydra_agents.replay.replay import Replay, Side, compare
 from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.frozen import find_task
-from hydra_agents.suite.grading import grade
+from hydra_agents.suite.grading import check_policy, grade
 from hydra_agents.suite.task import Task
 from hydra_env.errors import InputError, TooLargeError, entry_point, whole
 from hydra_env.hydra.run import MAX_STEPWISE_NODES
@@ -64,12 +64,11 @@ def explain(
     task, notes = find_task(task), list[str]()
     if task.is_adversary and not isinstance(adversary, Mapping | None):
         raise InputError(f"on {task.name} the policy is the adversary, so give no other")
+    if reference is not None:
+        check_policy(reference, task)
     if adversary is None:
-        found = grade(policy, task)
-        adversary, notes = (
-            found.attack,
-            [f"its value on {task.name} is {found.value:.4f} ({found.kind})"],
-        )
+        adversary = (found := grade(policy, task)).attack
+        notes = [f"its value on {task.name} is {found.value:.4f} ({found.kind})"]
         notes += ["this is the first of those games"] * (found.kind == "sample mean") + found.notes
     setting, *others = task.instances()
     if others:
@@ -105,17 +104,17 @@ def _of_algorithm(
     other = _board(setting, reference)
     if adversary is None:
         adversary, notes = _strongest(policy, setting, seed)
-    if cyclic := own.game == "kserver" and isinstance(adversary, Mapping) and "cycle" in adversary:
-        moves = [own.checked(move) for move in adversary["cycle"]]
-        notes += _settle([own, other], list(map(own.checked, adversary.get("prefix", ()))), moves)
+    if own.game == "kserver" and isinstance(adversary, Mapping) and "cycle" in adversary:
+        prefix, moves = (list(map(own.checked, adversary.get(k, ()))) for k in ("prefix", "cycle"))
+        settled, found = _settle([own, other], prefix, moves)
     else:
-        moves, found = own.match(_listed(adversary, own), seed=seed)
-        notes += found
+        settled, (moves, found) = False, own.match(_listed(adversary, own), seed=seed)
+    notes += found
     for board in own, other:
         if isinstance(board.algorithm, Unsteady):
             notes.append(f"the cost is one sample: {board.algorithm.cause}")
     sides = Side(describe(policy), own, moves), Side(describe(reference), other, moves)
-    return compare(*sides, list(dict.fromkeys(notes)), None, cyclic)
+    return compare(*sides, list(dict.fromkeys(notes)), settled=settled)
 
 
 def _strongest(policy: Any, setting: Tree | Instance, seed: int) -> tuple[Any, list[str]]:
@@ -131,23 +130,27 @@ def _listed(adversary: Any, board: Board) -> Any:
     if not isinstance(adversary, Mapping):
         return adversary
     if (key := "kills" if board.game == "hydra" else "requests") not in adversary:
-        raise InputError(f"this attack has no {key}, so it is not one for {board.name}")
+        raise InputError(f"this attack has no {key}, so it cannot be played {board.where}")
     return adversary[key]
 
 
-def _settle(boards: list[Board], prefix: list[int], cycle: list[int]) -> list[str]:
-    """Play the prefix, and then the cycle until a round costs what the one before did."""
+def _settle(boards: list[Board], prefix: list[int], cycle: list[int]) -> tuple[bool, list[str]]:
+    """Play the prefix, and then the cycle until a round costs what the one before did. Tells
+    whether that came about for the first board, and gives notes."""
     for board in boards:
         for move in prefix:
             board.play(move)
     rounds: list[Any] = []
-    most, settled = max(min(_MOST_REQUESTS // max(len(cycle), 1), _MOST_ROUNDS), 2), False
-    while len(rounds) < most and not settled:
+    most, same = max(min(_MOST_REQUESTS // max(len(cycle), 1), _MOST_ROUNDS), 2), np.zeros(2, bool)
+    while len(rounds) < most and not same.all():
         rounds.append([[board.play(move)["cost"] for move in cycle] for board in boards])
-        settled = len(rounds) > 1 and np.allclose(rounds[-1], rounds[-2], rtol=1e-9, atol=1e-12)
+        if len(rounds) > 1:
+            same = np.isclose(rounds[-1], rounds[-2], rtol=1e-9, atol=1e-14).all(axis=1)
     played = len(prefix) + len(rounds) * len(cycle)
     notes = [f"this is one round of a cycle, after {played:,} earlier requests"]
-    return notes if settled else [*notes, "the costs still change from round to round"]
+    for whose in np.array(["policy's", "reference's"])[~same]:
+        notes.append(f"the {whose} costs still change from round to round")
+    return bool(same[0]), notes
 
 
 def _of_adversary(
@@ -170,4 +173,4 @@ def _of_adversary(
     for who, moves in (policy, attack), (reference, adversary_value(reference, one_game).attack):
         board = _board(setting, opponent)
         sides.append(Side(describe(who), board, board.match(_listed(moves, board))[0]))
-    return compare(sides[0], sides[1], notes, describe(opponent), False)
+    return compare(sides[0], sides[1], notes, describe(opponent))

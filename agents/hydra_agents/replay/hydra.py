@@ -16,7 +16,7 @@ class HydraBoard(Board):
     game, reference = "hydra", "herc"
 
     def __init__(self, tree: Tree, algorithm: Any) -> None:
-        self.tree, self.name, self.size = tree, tree.name, tree.size
+        self.tree, self.where, self.size = tree, f"on {tree.name}", tree.size
         self.algorithm = make_algorithm(algorithm, tree, alone=True)
         self.restart()
 

@@ -28,7 +28,7 @@ class KServerBoard(Board):
 
     def __init__(self, instance: Instance, algorithm: Any, budget: Budget = _ENDLESS) -> None:
         self.instance, self.budget = instance, budget
-        self.name, self.size = str(instance), instance.size
+        self.where, self.size = f"at {instance}", instance.size
         self.algorithm = make_algorithm(algorithm, instance, alone=True)
         self.restart()
 

@@ -76,8 +76,13 @@ def record(side: Side, drawn: bool) -> tuple[list[dict[str, Any]], dict[str, Any
     return rows, page.side(name, board, frames) if drawn else {}
 
 
-def compare(own: Side, other: Side, notes: list[str], opponent: str | None, cyclic: bool) -> Replay:
-    """Two algorithms on the same moves or, with an `opponent`, two adversaries against it."""
+def compare(
+    own: Side, other: Side, notes: list[str], opponent: str | None = None, settled: bool = False
+) -> Replay:
+    """Two algorithms on the same moves or, with an `opponent`, two adversaries against it.
+
+    With `settled`, the moves are a cycle that costs the first side the same in every round.
+    """
     board = own.board
     drawn = page.fits(board.size, max(len(own.moves), len(other.moves)))
     (rows, left), (others, right) = record(own, drawn), record(other, drawn)
@@ -89,33 +94,25 @@ def compare(own: Side, other: Side, notes: list[str], opponent: str | None, cycl
         step |= {"reference_move": rival["move"]} if opponent else {}
         loss = (row["cost"] - rival["cost"]) * (-1 if opponent else 1)
         steps.append(step | {"loss": loss if abs(loss) > _ROUNDING else 0.0})
-    losing = sorted(
-        (step for step in steps if step["loss"] > 0), key=lambda s: -round(s["loss"], 9)
-    )
-
-    title = (
-        f"{own.name} beside {other.name}, {'on' if board.game == 'hydra' else 'at'} {board.name}"
-    )
-    summary = _summary(own, other, sum(row.get("opt_cost", 0) for row in rows), opponent, cyclic)
+    losses = [(step["step"], step["loss"]) for step in steps if step["loss"] > 0]
+    worst = sorted(losses, key=lambda pair: -round(pair[1], 9))[:_MARKED]
+    title = f"{own.name} beside {other.name}, {board.where}"
+    summary = _summary(own, other, sum(row.get("opt_cost", 0) for row in rows), opponent, settled)
     data = {"game": board.game, "title": title, "summary": summary, "notes": notes}
-    shown = data | {
-        "sides": [left, right],
-        "worst": [(s["step"], s["loss"]) for s in losing[:_MARKED]],
-    }
-    worst = [step["step"] for step in losing[:_MARKED]]
-    return Replay(title, summary, steps, worst, notes, shown if drawn else None)
+    shown = {**data, "sides": [left, right], "worst": worst} if drawn else None
+    return Replay(title, summary, steps, [step for step, _ in worst], notes, shown)
 
 
-def _summary(own: Side, other: Side, opt: int, opponent: str | None, cyclic: bool) -> str:
-    cost, reference = own.board.total, other.board.total
+def _summary(own: Side, other: Side, opt: int, opponent: str | None, settled: bool) -> str:
+    cost, theirs = own.board.total, f"{other.board.total:.4f}"
     if opponent:
-        return f"{own.name} makes {opponent} pay {cost:.4f}, and {other.name} {reference:.4f}."
-    paid = f"{own.name} pays {cost:.4f}, and {other.name} pays {reference:.4f} on the same moves."
+        return f"{own.name} makes {opponent} pay {cost:.4f}; {other.name} makes it pay {theirs}."
+    paid = f"{own.name} pays {cost:.4f}, and {other.name} pays {theirs} on the same moves."
     if own.board.game == "hydra":
         return paid
-    if not cyclic:
+    if not settled:
         return f"{paid} OPT pays {opt}."
     if opt:
         return f"In each round, {paid} OPT pays {opt}, which makes a ratio of {cost / opt:.4f}."
-    verdict = "The ratio is unbounded: this" if cost > 0 else "This"
+    verdict = "The ratio is unbounded: this" if cost > _ROUNDING else "This"
     return f"{verdict} cycle costs OPT nothing. In each round, {paid}"

@@ -73,6 +73,16 @@ def test_an_unbounded_ratio_shows_a_cycle_that_costs_opt_nothing():
     assert replay.summary.startswith("The ratio is unbounded")
 
 
+def test_a_cost_that_dies_away_is_not_called_unbounded():
+    def leaking(configuration, request, state):
+        return {(request[0], configuration[1]): 0.99, (configuration[0], request[1]): 0.01}
+
+    replay = explain(leaking, k=2, adversary={"cycle": [(1, 1), (0, 1)]})
+    assert sum(column(replay, "opt_cost")) == 0 < sum(column(replay, "cost"))
+    assert "unbounded" not in replay.summary
+    assert "the policy's costs still change from round to round" in replay.notes
+
+
 def test_an_adversary_stands_beside_the_best_one():
     task = tasks()["hydra-adversary-factorial4-v0"]
     replay = explain("likeliest", task)
@@ -176,6 +186,7 @@ def test_past_the_size_of_a_page_the_steps_remain(tmp_path):
         ({"tree": "factorial:2", "adversary": {"cycle": [[0, 1]]}}, "has no kills"),
         ({"tree": "factorial:2", "refrence": "dfs"}, "did you mean 'reference'"),
         ({"task": "hydra-adversary-factorial4-v0", "adversary": "random"}, "is the adversary"),
+        ({"task": "kserver-algorithm-k6-v0", "reference": "repare"}, "did you mean 'repair'"),
         ({"k": 40}, "limited to 120,000"),
     ],
 )
