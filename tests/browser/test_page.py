@@ -146,3 +146,12 @@ def test_two_replays_in_a_notebook_keep_apart(visit, expect, replay):
     first.get_by_label("next step").click()
     expect(first.locator("#step")).to_have_text("step 1 of 15")
     expect(second.locator("#step")).to_have_text("step 0 of 15")
+
+
+def test_a_replay_that_opens_hidden_is_drawn_once_it_shows(visit, expect):
+    inline = explain("harmonic", k=5, adversary="likeliest")._repr_html_()
+    page = visit(SimpleNamespace(html=lambda: f"<div hidden>{inline}</div>"))
+    inside = page.frame_locator("iframe")
+    expect(inside.locator("#step")).to_contain_text("step 0")
+    page.locator("div").evaluate("element => element.hidden = false")
+    expect(inside.locator(".side.first").get_by_text("11111", exact=True)).to_be_visible()

@@ -64,10 +64,12 @@ export class Panel {
       this.inner = new Picture(hydra, tree, viewOf(hydra, tree));
       this.innerCaption = html("p", { class: "caption" });
       this.inner.element.setAttribute("aria-label", "the reduction's Hydra game");
+      this.inner.element.style.minHeight = `${90 + 40 * Math.max(...tree.depth)}px`;
+      const whose = side.name === "reduction" ? "" : ` (${side.name})`;
       this.innerElement = html(
         "section",
         { class: `card inner ${kind}` },
-        html("h2", {}, `${side.name}: the reduction's Hydra game`),
+        html("h2", {}, `The reduction's Hydra game${whose}`),
         this.innerCaption,
         this.inner.element,
       );

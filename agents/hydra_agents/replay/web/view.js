@@ -14,7 +14,9 @@ export class View {
 
   /** The size of `element`, the size of the whole picture, and where its top left corner is. */
   measure(element) {
-    const { width, height } = element.getBoundingClientRect();
+    // A notebook may draw the page while it is hidden, and so has no size.
+    const box = element.getBoundingClientRect();
+    const [width, height] = [Math.max(box.width, 200), Math.max(box.height, 200)];
     this.visible = [width, height];
     const full = this.visible.map((size, axis) => Math.max(this.readable[axis] / size, 1));
     this.deepest = Math.max(...full);
