@@ -21,6 +21,10 @@ from support.policies import Even, FirstServer, HarmonicPlayer, HercPlayer, even
 from support.replays import LABELLED, MARKUP, data_of
 
 
+def on_the_support(state, mass):
+    return state.support / state.support.sum()
+
+
 def column(replay, name):
     return [step[name] for step in replay.steps]
 
@@ -39,7 +43,8 @@ def test_both_costs_are_those_of_a_match_on_the_same_kills(policy):
 
 
 @pytest.mark.parametrize(
-    ("policy", "n"), [("reduction", 2), (FirstServer, 3), (HarmonicPlayer, (3, 2, 4))]
+    ("policy", "n"),
+    [("reduction", 2), (on_the_support, 2), (FirstServer, 3), (HarmonicPlayer, (3, 2, 4))],
 )
 def test_both_costs_and_opt_are_those_of_a_match_on_the_same_requests(policy, n):
     replay = explain(policy, k=3, n=n, adversary="random")
