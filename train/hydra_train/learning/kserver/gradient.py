@@ -86,7 +86,9 @@ class _Pool:
         instance, rng = self.instance, self.rng
         if self.chains:
             chains = Chains(router, instance, self.chains.pop(0), rng)
-            found = chains.annealed(_ANNEALING_WORK * instance.size, rng.uniform(WARM, HOT))
+            # A long cycle would not recover from a high temperature within one turn.
+            temperature = rng.uniform(WARM, HOT) * min(64 / instance.size, 1) ** 0.75
+            found = chains.annealed(_ANNEALING_WORK * instance.size, temperature)
             self.chains.append([kills_of(instance, cycle) for cycle in found])
         else:
             climb = Climb(router, instance, _CLIMBING_EFFORT, int(rng.integers(2**31)))
