@@ -108,7 +108,7 @@ def page():
         for name in sorted(package.__all__, key=str.lower):
             parts += entry(package, name, getattr(package, name))
     parts.append("## Environments\n\n`gymnasium.make` passes its arguments to these classes.")
-    for env_id in *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS:
+    for env_id in *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS, *hydra_env.RESIDUAL_ENV_IDS:
         kind = load_env_creator(gymnasium.spec(env_id).entry_point)
         name, summary = kind.episodes_class.name, kind.__doc__.splitlines()[0]
         node = definition(kind.episodes_class.__init__)

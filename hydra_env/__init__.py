@@ -40,6 +40,7 @@ __version__ = "0.2.0"
 __all__ = [
     "ENV_IDS",
     "GRAPH_ENV_IDS",
+    "RESIDUAL_ENV_IDS",
     "ActionMaskObservation",
     "Actor",
     "Coins",
@@ -102,3 +103,9 @@ GRAPH_ENV_IDS = (
     _register("hydra.envs.graph_entries", "HydraAlgorithmGraph"),
 )
 """The ids of the two that have a new tree in each episode, and a dict of arrays that shows it."""
+
+RESIDUAL_ENV_IDS = (
+    _register("hydra.envs", "HydraResidual"),
+    _register("kserver.envs", "KServerResidual"),
+)
+"""The ids of the two whose agent corrects a good hand-made algorithm, which is its action 0."""

@@ -27,10 +27,12 @@ _AGENT_ROLES = {
     "HydraAdversary": "hydra-adversary",
     "HydraAlgorithm": "hydra-algorithm",
     "HydraDistribution": "hydra-algorithm",
+    "HydraResidual": "hydra-algorithm",
     "HydraAdversaryGraph": "hydra-adversary",
     "HydraAlgorithmGraph": "hydra-algorithm",
     "KServerAdversary": "kserver-adversary",
     "KServerAlgorithm": "kserver-algorithm",
+    "KServerResidual": "kserver-algorithm",
 }
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from hydra_agents.hydra.learned import policies as hydra
 from hydra_agents.kserver.learned import policies as kserver
+from hydra_agents.kserver.learned.residual import ResidualAlgorithm
 from hydra_agents.user_networks import FunctionAgent
 from hydra_env import registry, roles
 from hydra_env.errors import InputError, whole
@@ -20,7 +21,9 @@ _ADVERSARIES: dict[str, Callable[..., Any]] = {
 _ALGORITHMS: dict[str, Callable[..., Any]] = {
     "HydraAlgorithm": hydra.LiftedAlgorithm,
     "HydraDistribution": hydra.StatedAlgorithm,
+    "HydraResidual": hydra.ResidualAlgorithm,
     "KServerAlgorithm": kserver.LiftedAlgorithm,
+    "KServerResidual": ResidualAlgorithm,
 }
 
 
@@ -35,7 +38,7 @@ def lift(
     """Make an agent of one of the environments a policy of its side, accepted wherever one is.
 
     `policy(observations, masks)` gets NumPy batches, float32 and bool. It gives a row of action
-    probabilities for each; for HydraDistribution-v0, the actions themselves. An algorithm's cost
+    probabilities for each; where actions are a `Box`, the actions themselves. An algorithm's cost
     is then exact over all its draws. An adversary takes its likeliest action, or with `sample`
     draws one by the match's seed. `free_requests` is as its KServerAdversary-v0 had it.
 
@@ -50,7 +53,7 @@ def lift(
         )
     if max_nodes is not None and name not in _HELD:
         raise InputError("max_nodes is for agents of the graph environments")
-    agent = FunctionAgent(policy, continuous=name == "HydraDistribution")
+    agent = FunctionAgent(policy, continuous=name.endswith(("Distribution", "Residual")))
     if is_auto(free_requests):
         if name != "KServerAdversary":
             raise InputError("free_requests is for agents of KServerAdversary-v0")

@@ -1,22 +1,40 @@
 """An adversary to train an algorithm against: the attacks found on it so far."""
 
 import inspect
+import math
+import warnings
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from hydra_agents.recurrent import attackable
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra.policy import HydraAlgorithmLike
+from hydra_env.hydra.protocol import HydraAdversary
 from hydra_env.kserver.policy import KServerAlgorithmLike
 from hydra_env.numerics import normalised
 
 _KINDS = {
     "HydraAlgorithm": "hydra.adversaries.pool:OrderPool",
     "HydraDistribution": "hydra.adversaries.pool:OrderPool",
+    "HydraResidual": "hydra.adversaries.pool:LeafOrderPool",
     "HydraAlgorithmGraph": "hydra.adversaries.rule_pool:RulePool",
     "KServerAlgorithm": "kserver.adversaries.pool:CyclePool",
+    "KServerResidual": "kserver.adversaries.pool:KillPool",
 }
+_UNATTACKED = (
+    "many episodes have passed with no attack, so the agent's return may rise while its grade "
+    "falls: call task.attack(envs, policy) between updates, or use hydra_train.AttackCallback()"
+)
+_STALE = 16
+"""Once it has attacked, a pool waits so many times as long before it warns."""
+
+
+def pool_class(env_id: str) -> Any:
+    if (name := registry.environment_name(env_id)) not in _KINDS:
+        raise InputError(f"an AttackPool is the adversary, and in {name}-v0 the agent is that")
+    return registry.load(f"hydra_agents.{_KINDS[name]}")
 
 
 class AttackPool:
@@ -35,17 +53,19 @@ class AttackPool:
     costs: np.ndarray
     """What each cost the policy that was attacked last."""
 
+    spacing = 0
+    """Steps of a small network's training that take longer than one attack."""
+    patience = math.inf
+    """It warns, once, when so many episodes have passed with no attack."""
+    _episodes = 0.0
+
     replayed_as_found = True
     most: ClassVar[int] = 96
     softness: ClassVar[float]
     """An attack that is weaker by this share of the strongest is drawn e times less often."""
 
     def __new__(cls, env_id: str = "", *arguments: Any, **instance: Any) -> Self:
-        if cls is not AttackPool:
-            return super().__new__(cls)
-        if (name := registry.environment_name(env_id)) not in _KINDS:
-            raise InputError(f"an AttackPool is the adversary, and in {name}-v0 the agent is that")
-        return super().__new__(registry.load(f"hydra_agents.{_KINDS[name]}"))
+        return super().__new__(pool_class(env_id) if cls is AttackPool else cls)
 
     def __init__(self, env_id: str, **instance: Any) -> None:
         """Each game has a subclass, which `AttackPool(...)` picks."""
@@ -59,8 +79,9 @@ class AttackPool:
         its mean on two drawn trees. That of a k-server cycle is its cost for each unit of OPT, as
         measured over its later rounds.
         """
+        self._episodes = -_STALE * self.patience if self.patience < math.inf else 0
         try:
-            return self._attack(policy)
+            return self._attack(attackable(policy, isinstance(self, HydraAdversary)))
         except Exception as error:
             if inspect.isfunction(policy):
                 error.add_note("A function of observations and masks needs lift(env_id, policy).")
@@ -75,8 +96,15 @@ class AttackPool:
         self.attacks, self.costs = attacks[best], costs[best]
         return float(self.costs[0])
 
+    def count(self, episodes: int) -> None:
+        self._episodes += episodes
+        if self._episodes > self.patience:
+            self.patience = math.inf
+            warnings.warn(_UNATTACKED, stacklevel=2)
+
     def drawn(self, uniforms: Any) -> np.ndarray:
         """The attacks that numbers from 0 to 1 stand for."""
+        self.count(np.size(uniforms))
         top = self.costs.max()
         weights = normalised(np.exp((self.costs - top) / (self.softness * max(top, 1e-9))))
         return self.attacks[np.searchsorted(np.cumsum(weights)[:-1], uniforms, side="right")]

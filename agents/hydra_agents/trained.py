@@ -5,17 +5,23 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from hydra_agents.hydra.learned import policies as hydra
 from hydra_agents.hydra.learned import retired
+from hydra_agents.hydra.learned.shipped import first_below_herc
 from hydra_agents.kserver.learned import policies as kserver
+from hydra_agents.kserver.learned.residual import ResidualAlgorithm
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
+from hydra_agents.user_networks import ModelAgent
 from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
 from hydra_env.hydra.tree import Tree
+from hydra_env.kserver.envs.kills import residual_space
 
 _NETWORKS = {**hydra.NETWORKS, **retired.NETWORKS, **kserver.NETWORKS}
+_FOR_ANY_TREE = SHIPPED / "hydra-algorithm-general", SHIPPED / "hydra-algorithm-uneven"
 
 
 def build_policy(role: str, network: str, weights: dict[str, np.ndarray], instance: Any) -> Any:
@@ -45,6 +51,8 @@ def load_pretrained(role: str, instance: Any) -> Any:
             f"no pretrained {role} is shipped for this instance; train one with: "
             f"hydra-env train {role} {_flags(_size(instance))} --out runs/mine"
         )
+    if folder in _FOR_ANY_TREE:
+        return first_below_herc(instance, (load_policy(role, f, instance) for f in _FOR_ANY_TREE))
     return load_policy(role, folder, instance)
 
 
@@ -53,17 +61,18 @@ def shipped_folder(role: str, instance: Any) -> Path | None:
         return SHIPPED / (role if instance.is_even else f"{role}-general")
     general = SHIPPED / f"{role}-general"
     for folder in sorted(SHIPPED.glob(f"{role}*")):
-        if folder != general and _same(read_card(folder)["instance"], instance):
+        if folder not in _FOR_ANY_TREE and _same(read_card(folder)["instance"], instance):
             return folder
     return general if general.exists() else None
 
 
 def dedicate(model: Any, role: str, setting: Setting) -> None:
     """Note on a model what its network was built for. Stable-Baselines3 saves that with it."""
+    network = "tree-net" if role == "hydra-adversary" else "move-scorer"
     model.hydra_env_purpose = {
         "role": role,
         "free_requests": setting.free_requests,
-        **({"network": "tree-net"} if "Graph" in setting.name else _size(setting.instance)),
+        **({"network": network} if "Graph" in setting.name else _size(setting.instance)),
     }
 
 
@@ -78,6 +87,8 @@ def lift_model(role: str, model: Any, instance: Any) -> Any:
                 return build_policy(role, purpose["network"], weights, instance)
         elif not _same(purpose, instance):
             raise InputError(f"the model was made for {_mismatch(purpose, instance)}")
+    if role == "kserver-algorithm" and isinstance(model.action_space, spaces.Box):
+        return ResidualAlgorithm(ModelAgent(model, residual_space(instance), instance.size))
     return (hydra if isinstance(instance, Tree) else kserver).lift_model(role, model, instance)
 
 

@@ -3,6 +3,7 @@
 import inspect
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -24,6 +25,11 @@ _NOT_BY_ROW = (
     "the lifted policy's answer to an observation changes with the others in its batch, or from "
     "call to call: if it is a network with BatchNorm or Dropout, call its eval()"
 )
+_STOCK = {
+    "stable_baselines3.common.policies.ActorCriticPolicy",
+    "sb3_contrib.common.maskable.policies.MaskableActorCriticPolicy",
+    "stable_baselines3.common.torch_layers.FlattenExtractor",
+}
 _UNSTEADY = (
     "the lifted adversary gave two answers to one question, so its moves will not repeat, though "
     "their costs are exact: if it is a network, call its eval()"
@@ -35,8 +41,17 @@ class UserAgent(Constant):
 
     continuous: bool
 
+    memory_size = 0
+    """How many numbers a recurrent network keeps for each game. They start as 0."""
+
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         raise NotImplementedError
+
+    def recall(
+        self, observations: np.ndarray, masks: np.ndarray, memory: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`act`, and the next memory. Each has a row for each observation."""
+        return self.act(observations, masks), memory
 
     def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         raise NotImplementedError
@@ -106,7 +121,10 @@ class ModelAgent(UserAgent):
         self.policy, self.scale = model.policy, model.get_vec_normalize_env()
         self.masked = "action_masks" in inspect.signature(model.predict).parameters
         self.recurrent = hasattr(self.policy, "lstm_actor")
-        self.wrapped = False
+        if self.recurrent:
+            lstm = self.policy.lstm_actor
+            self.memory_size = 2 * lstm.num_layers * lstm.hidden_size
+        self.stock, self.wrapped = _is_stock(self.policy), False
         if isinstance(shown, spaces.Dict):
             _check_graph_space(model, shown)
         else:
@@ -147,19 +165,60 @@ class ModelAgent(UserAgent):
         return shown, {"action_masks": masks} if self.masked else {}
 
     def act(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        return self.recall(observations, masks, None)[0]
-
-    def recall(self, observations: np.ndarray, masks: np.ndarray, memory: Any) -> tuple[Any, Any]:
-        """The likeliest actions, and a recurrent model's next memory. None begins a game."""
         shown, masking = self._inputs(observations, masks)
-        return self.policy.predict(shown, memory, deterministic=True, **masking)
+        if self.continuous and self.stock:
+            return self._outputs(shown).clip(-1, 1)
+        return self.policy.predict(shown, deterministic=True, **masking)[0]
+
+    def _outputs(self, shown: np.ndarray) -> np.ndarray:
+        """A stock network's logits or mean actions. An attack asks for few at a time, and the
+        library's distributions would take several times as long as the layers."""
+        import torch
+
+        policy = self.policy
+        if policy.training:
+            policy.set_training_mode(False)
+        with torch.no_grad():
+            inputs = torch.as_tensor(
+                shown, dtype=torch.float32, device=policy.action_net.bias.device
+            )
+            return policy.action_net(policy.mlp_extractor.forward_actor(inputs)).cpu().numpy()
+
+    def recall(
+        self, observations: np.ndarray, masks: np.ndarray, memory: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if not self.recurrent:
+            return self.act(observations, masks), memory
+        shown = self._inputs(observations, masks)[0]
+        actions, states = self.policy.predict(shown, self._states(memory), deterministic=True)
+        return actions, _memory(states)
+
+    def recall_chances(self, observations: Any, masks: Any, memory: np.ndarray) -> tuple[Any, Any]:
+        """A recurrent model's action probabilities, and its next memory."""
+        import torch
+
+        shown = self.policy.obs_to_tensor(self._inputs(observations, masks)[0])[0]
+        tensor = partial(torch.as_tensor, device=self.policy.device)
+        self.policy.set_training_mode(False)
+        with torch.no_grad():
+            states, starts = tuple(map(tensor, self._states(memory))), tensor(0 * memory[:, 0])
+            found, states = self.policy.get_distribution(shown, states, starts)
+        logits = found.distribution.logits.cpu().numpy().astype(np.float64)
+        return softmax(logits), _memory([state.cpu().numpy() for state in states])
+
+    def _states(self, memory: np.ndarray) -> tuple[np.ndarray, ...]:
+        """An LSTM's two states, each by layer, game and unit."""
+        shape = len(memory), 2, self.policy.lstm_actor.num_layers, -1
+        return tuple(np.ascontiguousarray(memory.reshape(shape).transpose(1, 2, 0, 3)))
 
     def chances(self, observations: np.ndarray, masks: np.ndarray) -> np.ndarray:
         if not hasattr(self.policy, "get_distribution"):  # a Q-network has one choice
             return np.arange(masks.shape[1]) == self.act(observations, masks)[:, None]
+        shown, masking = self._inputs(observations, masks)
+        if self.stock:
+            return softmax(self._outputs(shown).astype(np.float64), masks if self.masked else True)
         import torch
 
-        shown, masking = self._inputs(observations, masks)
         self.policy.set_training_mode(False)
         with torch.no_grad():
             found = self.policy.get_distribution(self.policy.obs_to_tensor(shown)[0], **masking)
@@ -174,9 +233,21 @@ class ModelAgent(UserAgent):
         if self.recurrent:
             raise InputError(
                 "a recurrent model cannot be lifted to an algorithm, since its memory depends on "
-                f"its coins: write a hydra_env.{player_class} that keeps the memory on self"
+                f"its coins: grade it, or write a hydra_env.{player_class} that keeps the memory "
+                "on self"
             )
         return self
+
+
+def _is_stock(policy: Any) -> bool:
+    """Whether it is the library's own `MlpPolicy`, whose outputs are those of its last layer."""
+    parts = policy, getattr(policy, "pi_features_extractor", None)
+    names = {f"{type(part).__module__}.{type(part).__name__}" for part in parts}
+    return names <= _STOCK and not policy.squash_output
+
+
+def _memory(states: Any) -> np.ndarray:
+    return np.transpose(states, (2, 0, 1, 3)).reshape(states[0].shape[1], -1)
 
 
 def _check_graph_space(model: Any, shown: spaces.Dict) -> None:
@@ -215,9 +286,9 @@ class Chooser:
     ) -> int:
         agent = self.agent
         if isinstance(agent, ModelAgent) and agent.recurrent:
-            actions, self._memories[row] = agent.recall(
-                shown, mask, self._memories.get(row) if step else None
-            )
+            blank = np.zeros((1, agent.memory_size), np.float32)
+            memory = self._memories.get(row, blank) if step else blank
+            actions, self._memories[row] = agent.recall(shown, mask, memory)
             return int(actions[0])
         if self.sample:
             return int(draw(agent.chances(shown, mask), 1, rng)[0])

@@ -21,7 +21,7 @@ class Actor:
     def __init__(self, env: Any, policy: Any, seed: int | None = None) -> None:
         self._single = isinstance(env, gymnasium.Env)
         self._copies: list[tuple[Episodes, int, Any]] = []
-        for episodes in _batches(env):
+        for episodes in batches(env):
             begin = episodes.actor(policy)
             self._copies += [(episodes, row, begin) for row in range(episodes.size)]
         self._rng = np.random.default_rng(seed)
@@ -55,14 +55,17 @@ class Actor:
         return np.asarray(action, space.dtype)[()]
 
 
-def _batches(env: Any) -> list[Episodes]:
+def batches(env: Any) -> list[Episodes]:
+    """The episodes inside an environment, single or vector, through any wrappers."""
     core: Any = getattr(env, "unwrapped", None)
     core = getattr(core, "vector", core)
     if hasattr(core, "episodes"):
         return [core.episodes]
     if hasattr(core, "envs"):  # SyncVectorEnv and DummyVecEnv
-        return [episodes for copy in core.envs for episodes in _batches(copy)]
-    raise InputError("an actor needs environments of hydra_env that run in this process")
+        return [episodes for copy in core.envs for episodes in batches(copy)]
+    raise InputError(
+        f"expected environments of hydra_env that run in this process, not a {type(env).__name__}"
+    )
 
 
 def make_actor(env: Any, policy: object, seed: int | None = None) -> Actor:

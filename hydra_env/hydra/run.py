@@ -76,7 +76,7 @@ class HydraRun(Rows):
     def kill(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """Kill one alive node in each of `rows`, and give the expected costs."""
         self.games.kill(rows, nodes)
-        answers = self.algorithm.distributions(self.games, rows, self._mass[rows])
+        answers = self.answers(rows)
         try:
             after = np.array(answers, np.float64)
         except (TypeError, ValueError):
@@ -88,6 +88,10 @@ class HydraRun(Rows):
         if done < len(rows):
             raise self._fault(rows[done], _flaw(self.games.state(rows[done]), after[done]))
         return costs
+
+    def answers(self, rows: np.ndarray) -> Any:
+        """The distributions after the last kill, unchecked."""
+        return self.algorithm.distributions(self.games, rows, self._mass[rows])
 
     def kill_under(self, rows: np.ndarray, nodes: np.ndarray) -> np.ndarray:
         """`kill`, as if all mass had stood on the killed nodes."""

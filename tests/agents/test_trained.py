@@ -5,6 +5,8 @@ import zipfile
 import gymnasium as gym
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 
@@ -12,9 +14,10 @@ from hydra_agents import Reduction, competitive_ratio, load_run, worst_case
 from hydra_agents.hydra.learned import retired
 from hydra_agents.runs import SHIPPED, save_run
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
+from support.cases import trees
 
 GENERAL = SHIPPED / "hydra-adversary-general"
-FOLDERS = sorted(set(SHIPPED.iterdir()) - set(SHIPPED.glob("*-general")))
+FOLDERS = sorted(set(SHIPPED.iterdir()) - {*SHIPPED.glob("*-general"), *SHIPPED.glob("*-uneven")})
 TARGETS = {
     "hydra-adversary": 25.39,
     "hydra-algorithm-factorial-3": 10.92,
@@ -211,3 +214,26 @@ def test_a_model_without_coins_earns_its_return(kind, name, evaluate, side):
 def test_a_model_of_another_size_is_refused():
     with pytest.raises(InputError, match="another game or size"):
         evaluate_hydra("factorial:3", adversary=model(PPO, "HydraAdversary"))
+
+
+def spider(*legs):
+    """Paths of these lengths from the root."""
+    parents = [-1]
+    for length in legs:
+        parents += [0, *range(len(parents), len(parents) + length - 1)]
+    return parents
+
+
+def test_the_shipped_algorithm_beats_herc_where_one_leaf_is_far():
+    found = worst_case(spider(1, 1, 5), "pretrained")
+    assert (found.exact, found.cost < 6.6 < worst_case(spider(1, 1, 5)).cost) == (True, True)
+
+
+@given(
+    st.one_of(
+        trees(),
+        st.lists(st.integers(1, 40), min_size=1, max_size=6).map(lambda legs: spider(*legs)),
+    )
+)
+def test_the_shipped_algorithm_does_not_lose_to_herc(tree):
+    assert worst_case(tree, "pretrained").cost <= 1.005 * worst_case(tree).cost

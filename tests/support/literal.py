@@ -200,3 +200,54 @@ def router(weights, points, work, mass, request):
             scores[y] = weights["1.weight"][0] @ hidden - uphill
         after += mass[source] * np.exp(scores) / np.exp(scores).sum()
     return after
+
+
+def hydra_residual_costs(tree, kills, act):
+    """The cost of each kill. `act(observation)` gives an action."""
+    leaves = [int(leaf) for leaf in tree.leaves]
+
+    def shared(mass, left, killed):
+        holders = len(left) + (killed is not None)
+        shown = [leaf in left for leaf in leaves] + [mass[leaf] * holders for leaf in leaves]
+        action = act(np.array(shown + [leaf == killed for leaf in leaves], np.float32))
+        weights = {v: math.exp(0.4 * min(max(action[leaves.index(v)], -1), 1)) for v in left}
+        moving, total = 1 if killed is None else mass[killed], sum(weights.values())
+        return {v: mass[v] + moving * weights[v] / total if v in left else 0 for v in leaves}
+
+    def on_nodes(mass, dead):
+        return {v: sum(mass[x] for x in leaves if v in path(tree, x)) for v in alive(tree, dead)}
+
+    mass, costs = shared(dict.fromkeys(leaves, 0), leaves, None), []
+    for step, node in enumerate(kills):
+        before, dead = on_nodes(mass, kills[:step]), kills[: step + 1]
+        if node in leaves:
+            mass = shared(mass, [leaf for leaf in leaves if leaf not in dead], node)
+        costs.append(earth_movers(tree, before, on_nodes(mass, dead)))
+    return costs
+
+
+def kserver_residual_costs(start, requests, act):
+    """The cost of each request, with two points for each server."""
+    k, corners = len(start), list(itertools.product((0, 1), repeat=len(start)))
+    work, costs = {x: hamming(x, start) for x in corners}, []
+    mass = {x: 1.0 * (x == tuple(start)) for x in corners}
+    for request in requests:
+        serving = [y for y in corners if covers(y, request)]
+        work = {x: min(work[y] + hamming(x, y) for y in serving) for x in corners}
+        killed, cost = tuple(1 - point for point in request), 0
+        if mass[killed]:
+            seen = [tuple(a ^ b for a, b in zip(x, killed, strict=True)) for x in corners]
+            support = [sum(work[x] == work[y] + hamming(x, y) for y in corners) == 1 for x in seen]
+            shown = [(work[x] - min(work.values())) / k for x in seen] + support
+            action = act(np.array(shown + [mass[x] * sum(support) for x in seen], np.float32))
+            weights = {
+                x: math.exp(0.5 * min(max(a, -1), 1) - 1.5 * (work[x] + hamming(x, killed)))
+                for x, a, supported in zip(seen, action, support, strict=True)
+                if supported
+            }
+            for x, weight in weights.items():
+                mass[x] += (moved := mass[killed] * weight / sum(weights.values()))
+                cost += moved * hamming(x, killed)
+            mass[killed] = 0
+        costs.append(cost)
+    return costs

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from hydra_agents import tasks
+from hydra_train.reports.baselines import curve_table, interquartile_mean
 from hydra_train.sweep.suite import graded_options
 from support.manual import blocks
 
@@ -111,3 +112,42 @@ def test_openevolve_scores_programs_through_the_recipe(tmp_path):
     assert good["combined_score"] == pytest.approx(share / (1 - share), abs=1e-6)
     assert bad["combined_score"] == -1
     assert "NameError" in evaluator.get_pending_artifacts("bad")["notes"]
+
+
+LEARN = """
+def learn(task, seed, steps):
+    return ["herc", "minimax", "uniform"][seed]
+
+def forgetful(task, seed, steps):
+    pass
+"""
+
+
+def test_a_sweep_calls_a_users_learner_and_writes_its_curves(cli):
+    Path("learner.py").write_text(LEARN)
+    words = f"sweep grade {SMALL} --steps 7 --jobs 1 --method learner:learn --seeds 0,1".split()
+    code, out, _ = cli(*words)
+    rows = list(csv.reader(Path("sweep-curves.csv").read_text().splitlines()))
+    assert (code, "interquartile mean 0.500 over 1 of the tasks, from 0.000 to 1.000" in out) == (
+        0,
+        True,
+    )
+    assert rows[0] == ["task", "method", "seed", "step", "score"]
+    assert [list(map(float, row[2:])) for row in rows[1:]] == [[0, 7, 0], [1, 7, 1]]
+    code, _, err = cli(*words, "--method", "learner:forgetful")
+    assert (code, err.count("must return the policy"), "done" in err) == (1, 2, False)
+
+
+def test_the_interquartile_mean_drops_the_outer_quarters_and_resamples_within_tasks():
+    assert interquartile_mean([[-1, 0.2], [0.4, 9]])[0] == pytest.approx(0.3)
+    assert interquartile_mean([[0, 0], [1, 1], [1, 1]])[1] == pytest.approx((0.75, 0.75))
+    assert interquartile_mean([[0], [1, 1]]) == (pytest.approx(2 / 3), None)
+
+
+def test_rows_of_the_earlier_protocol_are_told_apart():
+    row = {"task": K2, "status": "done", "method": "ppo", "steps": "10", "seed": "0", "score": "1"}
+    rows = [row | {"curve": "'-1 0 1"}, row | {"curve": "0 1", "curve_steps": "0 12"}]
+    assert [line[1:4:2] for line in curve_table(rows).rows] == [
+        *(["ppo (earlier release)", step] for step in (0, 5, 10)),
+        *(["ppo", step] for step in (0, 12)),
+    ]

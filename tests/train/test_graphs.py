@@ -10,6 +10,7 @@ from stable_baselines3 import DQN
 import hydra_agents
 import hydra_env
 import hydra_train
+from hydra_agents.hydra.learned.move_features import graph_move_features, move_features
 from hydra_agents.hydra.learned.tree_net import TreeNet
 from hydra_env import InputError, evaluate_hydra
 from hydra_train.learning.hydra.networks import TreeNetworks
@@ -128,3 +129,14 @@ def test_a_method_for_one_tree_refuses_a_range(tmp_path):
         hydra_train.train(
             "hydra-algorithm", tmp_path, tree="random:8-14", method="ppo-distribution"
         )
+
+
+def test_move_features_of_a_graph_observation_are_those_of_its_tree():
+    shown = midgame(ALGORITHM)
+    (places, features), width = graph_move_features(shown), shown["status"].shape[1]
+    for row, size in enumerate(shown["present"].sum(axis=1)):
+        flat = np.append(shown["status"][row, :size], shown["position"][row, :size])
+        expected = move_features(hydra_env.make_tree(shown["parent"][row, :size]), flat[None])
+        own = places // width == row
+        assert np.array_equal(places[own] % width, expected[0])
+        assert np.array_equal(features[own], expected[1])

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 from hydra_env._lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from hydra_train.learning.callbacks import AttackCallback
+    from hydra_train.learning.callbacks import AttackCallback, GradeCallback
     from hydra_train.learning.models import make_model
     from hydra_train.learning.session import train
     from hydra_train.reports.compare import Comparison, compare_hydra
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AttackCallback",
     "Comparison",
+    "GradeCallback",
     "TraceComparison",
     "compare_hydra",
     "compare_kserver",
@@ -24,4 +25,4 @@ __all__ = [
 ]
 
 if not TYPE_CHECKING:  # a type checker would take any name for one of these
-    __getattr__, __dir__ = lazy_exports(__name__, {"train": ["AttackCallback"]})
+    __getattr__, __dir__ = lazy_exports(__name__, {"train": ["AttackCallback", "GradeCallback"]})

@@ -81,7 +81,7 @@ def worst_case(
         check_cells(cells, f"a beam of width {width:,} on {tree.name}")
     fresh = None if algorithm.trusted is True else stand_in(algorithm)
 
-    found = _proved(tree, algorithm, exact)
+    found = _proved(tree, algorithm, exact, effort)
     refutation = _refutation(tree, fresh, found) if fresh and found else None
     if refutation or not found:
         orders = attack(tree, algorithm, effort, seed, width, believe=not refutation)
@@ -123,13 +123,17 @@ def _reference_orders(tree: Tree, algorithm: HydraAlgorithm) -> dict[str, np.nda
     return orders
 
 
-def _proved(tree: Tree, algorithm: HydraAlgorithm, exact: bool | None) -> WorstCase | None:
+def _proved(
+    tree: Tree, algorithm: HydraAlgorithm, exact: bool | None, effort: float
+) -> WorstCase | None:
     """By the algorithm's own theorem if that will do, and else by listing."""
     theorem = algorithm.proved_worst_case(tree)
     found = _priced(tree, algorithm, Proved(*theorem)) if theorem else None
     if exact is False or (found and (found.exact or not exact)):
         return found
-    proof = proofs.prove(tree, algorithm, proofs.PATIENT if exact else proofs.QUICK)
+    # Only this limit can be used up without a proof to show for it.
+    quick = proofs.QUICK._replace(comparisons=proofs.QUICK.comparisons * min(effort, 1))
+    proof = proofs.prove(tree, algorithm, proofs.PATIENT if exact else quick)
     if exact and not proof:
         raise _no_proof(tree, algorithm, found)
     return _priced(tree, algorithm, proof) if proof else None

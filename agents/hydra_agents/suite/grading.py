@@ -13,9 +13,11 @@ from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.kserver.ratios.graph import work_graph
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.recurrent import attackable, has_coins_and_memory
 from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.child import ChildError, checked_limits, in_child
 from hydra_agents.suite.frozen import find_task
+from hydra_agents.suite.sampling import sampled_values
 from hydra_agents.suite.task import Kind, Task, Value
 from hydra_env import registry
 from hydra_env.errors import MOST_EFFORT, InputError, checked_effort, entry_point, whole
@@ -23,6 +25,7 @@ from hydra_env.hydra import policy as hydra
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver import policy as kserver
 from hydra_env.kserver.instance import Instance
+from hydra_env.numerics import sample_mean
 
 _ROUNDING = 1e-6
 _SECOND_EFFORT = 4
@@ -32,6 +35,10 @@ _DOUBTS: list[Kind] = ["exact", "attacked", "measured", "attack failed"]
 _MEASURED = (
     "the value is only measured: the algorithm's state never repeated, so in a longer game its "
     "ratio may be higher or lower"
+)
+_RECURRENT = (
+    "the value is what one attack cost in sampled plays. That attack was found on an approximation "
+    "of the model's memory, so the worst case may be higher"
 )
 
 
@@ -47,7 +54,7 @@ class Grade:
     kind: Kind
     """"exact"; "attacked", where a stronger attack may lower the score; "measured", for a ratio
     that was seen in a long game and is no bound; "attack failed", which scores at most 0; "sample
-    mean", for an adversary that draws random numbers; or "failed"."""
+    mean", for an adversary or a recurrent model that draws random numbers; or "failed"."""
     interval: tuple[float, float] | None = None
     """The 95% confidence interval of a sample mean's value."""
     notes: list[str] = field(default_factory=list)
@@ -60,6 +67,8 @@ class Grade:
     """The moves behind the value: `tree` and `kills`, for the costliest of a task's trees; `prefix`
     and `cycle`, for a ratio; or a k-server adversary's `requests`. For a sample mean they are
     those of the first game. None if the grade failed."""
+    gap: float | None = None
+    """abs(value / best − 1), which still tells policies apart where the score is near −1."""
 
 
 @entry_point
@@ -106,6 +115,8 @@ def graded(policy: Any, task: Task, attacks: int = 1, effort: float = 1.0) -> Gr
     """`grade` in this process."""
     if task.is_adversary:
         found = adversary_value(policy, task)
+    elif has_coins_and_memory(policy):
+        found = _recurrent_value(policy, task, attacks, effort)
     else:
         found = _algorithm_value(policy, task, attacks, effort)
         if found.kind == "attack failed" and effort * _SECOND_EFFORT <= MOST_EFFORT:
@@ -113,14 +124,16 @@ def graded(policy: Any, task: Task, attacks: int = 1, effort: float = 1.0) -> Gr
     _check_possible(found, task)
     score, notes = task.score(found.value), list(dict.fromkeys(found.notes))
     score = min(score, 0.0) if found.kind == "attack failed" else score
-    return Grade(task.name, score, *found[:2], found.interval, notes, effort, attacks, found.attack)
+    details = found.interval, notes, effort, attacks, found.attack, task.gap(found.value)
+    return Grade(task.name, score, found.value, found.kind, *details)
 
 
 def _check_possible(found: Value, task: Task) -> None:
     if not found.value >= 0:
         raise InputError(f"the policy's cost came out as {found.value}, which is no cost")
     beyond = found.value - task.best if task.is_adversary else task.best - found.value
-    if task.best_is != "record" and beyond > _ROUNDING:
+    sampled = found.interval and not task.is_adversary
+    if task.best_is != "record" and beyond > _ROUNDING and not sampled:
         raise InputError(
             f"the value {found.value:.4f} lies beyond the proved {task.best_is} of {task.name}, "
             f"{task.best:.4f}: what the policy declares is false, or the task's best is"
@@ -144,6 +157,24 @@ def _algorithm_value(policy: Any, task: Task, attacks: int, effort: float) -> Va
         return found._replace(value=task.best, kind="attack failed", notes=(note, *found.notes))
     is_close = shortfall > 0 and (found.kind != "exact" or shortfall <= _ROUNDING)
     return found._replace(value=task.best) if is_close else found
+
+
+def _recurrent_value(model: Any, task: Task, attacks: int, effort: float) -> Value:
+    """An attack is found on the model's approximation, and then priced by true plays."""
+    instances = task.instances()
+    stand_in = attackable(model, isinstance(instances[0], Tree))
+    cases = [_strongest(stand_in, instance, attacks, effort) for instance in instances]
+    samples = [
+        sampled_values(model, one, case.attack) for one, case in zip(instances, cases, strict=True)
+    ]
+    attack, values = max(cases, key=lambda case: case.value).attack, np.mean(samples, axis=0)
+    if np.isinf(values).any():
+        return Value(math.inf, "attacked", attack, (_RECURRENT,))
+    mean, interval = sample_mean(values)
+    if task.best_is != "record" and interval[1] < task.best:
+        note = f"the attack failed: it found {mean:.4f}, which is below the {task.best_is}"
+        return Value(task.best, "attack failed", attack, (note, _RECURRENT))
+    return Value(mean, "sample mean", attack, (_RECURRENT,), interval)
 
 
 def _strongest(policy: Any, instance: Tree | Instance, attacks: int, effort: float) -> Value:

@@ -2,15 +2,19 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, get_args
 
 import gymnasium as gym
 
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
+from hydra_agents.lifting import lift
+from hydra_agents.suite.training import pooled_vector, pools_in
 from hydra_env import registry
+from hydra_env.envs.actor import batches
 from hydra_env.envs.episodes import Setting
-from hydra_env.errors import InputError, unknown, unknown_argument
+from hydra_env.errors import InputError, entry_point, unknown, unknown_argument
 from hydra_env.hydra.specs import make_tree
 
 BestIs = Literal["optimum", "bound", "record"]
@@ -43,7 +47,8 @@ class Task:
     kwargs: dict[str, Any]
     """For `gym.make` and `gym.make_vec`."""
     floor: float
-    """The value of random play for an adversary, and of the paper's algorithm for an algorithm."""
+    """The value of random play for an adversary, and of the paper's algorithm for an algorithm.
+    In KServerResidual-v0 it is that of random ties."""
     best: float
     best_is: BestIs
     """The "optimum", a proved "bound" on it, or a "record". Only a record can be beaten."""
@@ -93,6 +98,44 @@ class Task:
         instance = self.setting().instance
         return list(map(make_tree, self.trees)) or [instance]
 
+    @entry_point
+    def make_vec(
+        self, num_envs: int = 1, seed: int | None = None, *, sb3: bool = False, **options: Any
+    ) -> Any:
+        """Copies of the environment to train in: Gymnasium's vector, or Stable-Baselines3's.
+
+        An algorithm plays against an `AttackPool`, which `attack` must renew as it learns.
+        `options` go to the vector, such as `autoreset_mode` and `render_mode`.
+        """
+        ignored = "adversary", "disable_env_checker"
+        kwargs = {name: value for name, value in self.kwargs.items() if name not in ignored}
+        if "adversary" in options:
+            raise InputError("make_vec brings its own adversary: for another, use gym.make_vec")
+        return pooled_vector(self._spec.id, num_envs, seed, sb3, kwargs | options)
+
+    @entry_point
+    def attack(self, envs: Any, policy: Any) -> float | None:
+        """Between updates, attack the policy, so that `envs` play what it now finds hardest.
+
+        `envs` are from `make_vec`, in any wrappers. `policy` is a Stable-Baselines3 model, or a
+        function as `lift` takes it. It gives the cost of the strongest attack. On an adversary's
+        task it does nothing, and gives None.
+        """
+        if self.is_adversary:
+            return None
+        if (name := batches(envs)[0].name) != self._spec.name:
+            raise InputError(f"these are environments of {name}-v0, and not of {self.name}")
+        if callable(policy) and not isinstance(policy, type):
+            policy = self.lift(policy)
+        return max(pool.attack(policy) for pool in pools_in(envs))
+
+    def lift(self, policy: Callable[[Any, Any], Any]) -> Any:
+        """`hydra_agents.lift` for this task's environment: a function as a policy to `grade`."""
+        width = self.setting().observation_space["status"].shape[0] if self.trees else None
+        return lift(
+            self.env_id, policy, width, free_requests=self.kwargs.get("free_requests", "manual")
+        )
+
     @property
     def is_adversary(self) -> bool:
         """Whether the agent is the adversary."""
@@ -106,7 +149,12 @@ class Task:
     @property
     def floor_command(self) -> str:
         """The command that recomputes `floor`."""
-        return f"hydra-env grade {FLOOR_POLICIES[self.role]} --task {self.name}"
+        policy = RANDOM_TIES if self._spec.name == "KServerResidual" else FLOOR_POLICIES[self.role]
+        return f"hydra-env grade {policy} --task {self.name}"
+
+    def gap(self, value: float) -> float:
+        """How far a value is from the best, as a share of the best."""
+        return abs(value / self.best - 1) if self.best else math.inf
 
     def score(self, value: float) -> float:
         """The share s of the way from the floor to the best; below the floor s / (1 − s), which

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hydra_env.envs.residual import action_for
 from hydra_env.hydra.policy import checked_opening
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
+from hydra_env.hydra.residual import SCALE, ResidualGames
 from hydra_env.hydra.rules import HydraGames
 
 
@@ -52,5 +54,22 @@ def weights(
         run.play(games.state(row).kills[run.games.steps[0] :])
         mass = run.mass()[0]
         return 2 * mass / mass.max() - 1
+
+    return act
+
+
+def shares(
+    held: ResidualGames, algorithm: HydraAlgorithm, row: int, rng: np.random.Generator
+) -> Callable[[], Any]:
+    """Towards the algorithm's masses on the leaves, as far as an action can go."""
+    tree = held.games.tree
+    run = algorithm.start(tree)
+    run.play(tree.internal)
+
+    def act() -> np.ndarray:
+        kills = held.games.state(row).kills
+        run.play(kills[tree.level[kills] == 0][run.games.steps[0] - len(tree.internal) :])
+        lacking = run.mass()[0, tree.leaves] - held.mass[row]
+        return action_for(lacking, held.left[row] > 0, SCALE)
 
     return act

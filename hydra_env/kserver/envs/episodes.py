@@ -128,48 +128,33 @@ class KServerAdversaryEpisodes(KServerEpisodes):
         return partial(actors.requests, self.run, self.algorithm, adversary)
 
 
-class KServerAlgorithmEpisodes(AlgorithmEpisodes, KServerEpisodes):
-    """When no server covers a request, the agent moves one there, and pays 1.
-
-    Args:
-        k: the number of servers; by default 3, or what `n` or the requests say.
-        n: the points of each metric, as one number or a list; by default 2.
-        adversary: the opponent; "adaptive" sees the agent and always hits it.
-        opt_budget: an episode ends when OPT reaches this; by default 8.
-        max_requests: or after this many requests; by default 128.
-        start: the first configuration; by default all 0.
-        reference: the algorithm that the adversary plans against.
-        symmetry: relabel the planned moves at random in each episode.
-        strict: has no effect, since every action is legal.
-    """
-
-    name = "KServerAlgorithm"
+class PlannedEpisodes(AlgorithmEpisodes, KServerEpisodes):
+    """The requests are planned at the start, and are issued until one misses `positions`."""
 
     def __init__(
         self,
         size: int,
-        k: int | None = None,
-        n: PointCounts | None = None,
-        adversary: KServerAdversaryLike = "planted",
-        opt_budget: int | None = None,
-        max_requests: int | None = None,
-        *,
-        start: PointsLike | None = None,
-        reference: KServerAlgorithmLike = "reduction",
-        symmetry: bool = True,
-        strict: bool = False,
+        game: tuple[Any, Any, Any],
+        opponents: tuple[Any, Any],
+        limits: tuple[int | None, int | None],
+        symmetry: bool,
+        strict: bool,
+        ample: bool = False,
     ) -> None:
-        spec, adaptive = parse_adversary(adversary)
-        instance, opponent = instance_and_adversary(k, n, start, spec)
+        """`game` is k, n and start; `opponents` the adversary and the reference; `limits` those of
+        OPT and of the requests. With `ample`, the default of the last grows with the instance."""
+        spec, adaptive = parse_adversary(opponents[0])
+        instance, opponent = instance_and_adversary(*game, spec)
         instance.check_small("the environment")
         super().__init__(size, strict, algorithm_size(instance), instance.k)
         self.instance, self.symmetry = instance, symmetry
         self.use_adversary(opponent, adaptive)
         self.adaptive = np.zeros(size, bool)
         """Whether the opponent of each copy's present episode sees the agent."""
-        self.reference = make_algorithm(reference, instance)
+        self.reference = make_algorithm(opponents[1], instance)
         has_end = opponent.has_end and not adaptive
-        self.games = KServerGames(instance, make_budget(opt_budget, max_requests, has_end), size)
+        budget = make_budget(*limits, has_end, per_increase=instance.size * ample)
+        self.games = KServerGames(instance, budget, size)
         self.positions = np.full(size, instance.index(instance.start))
         self.plans = np.full((size, 1), -1, np.int32)
         """The requests of each episode, by index, and then −1."""
@@ -188,7 +173,6 @@ class KServerAlgorithmEpisodes(AlgorithmEpisodes, KServerEpisodes):
                 self._adopt(np.array([row]), self._new_plan(self.rngs[row])[None])
         else:
             self._adopt(rows, requests)
-        self._advance(rows)
 
     def _adopt(self, rows: np.ndarray, requests: np.ndarray) -> None:
         """Make a list of requests for each row, or one for all, their plans."""
@@ -221,6 +205,45 @@ class KServerAlgorithmEpisodes(AlgorithmEpisodes, KServerEpisodes):
             )
             more = requests + 1 - self.plans.shape[1]
             self.plans = np.pad(self.plans, ((0, 0), (0, more)), constant_values=-1)
+
+
+class KServerAlgorithmEpisodes(PlannedEpisodes):
+    """When no server covers a request, the agent moves one there, and pays 1.
+
+    Args:
+        k: the number of servers; by default 3, or what `n` or the requests say.
+        n: the points of each metric, as one number or a list; by default 2.
+        adversary: the opponent; "adaptive" sees the agent and always hits it.
+        opt_budget: an episode ends when OPT reaches this; by default 8.
+        max_requests: or after this many requests; by default 128.
+        start: the first configuration; by default all 0.
+        reference: the algorithm that the adversary plans against.
+        symmetry: relabel the planned moves at random in each episode.
+        strict: has no effect, since every action is legal.
+    """
+
+    name = "KServerAlgorithm"
+
+    def __init__(
+        self,
+        size: int,
+        k: int | None = None,
+        n: PointCounts | None = None,
+        adversary: KServerAdversaryLike = "planted",
+        opt_budget: int | None = None,
+        max_requests: int | None = None,
+        *,
+        start: PointsLike | None = None,
+        reference: KServerAlgorithmLike = "reduction",
+        symmetry: bool = True,
+        strict: bool = False,
+    ) -> None:
+        limits = opt_budget, max_requests
+        super().__init__(size, (k, n, start), (adversary, reference), limits, symmetry, strict)
+
+    def start(self, rows: np.ndarray) -> None:
+        super().start(rows)
+        self._advance(rows)
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         _move(self.games.arrays(), self.positions, rows, actions)

@@ -13,7 +13,7 @@ from hydra_env import InputError
 
 TASKS = tasks()
 SOLVED = [name for name, task in TASKS.items() if task.best_is == "optimum"]
-CHEAP = [name for name in TASKS if name[-5:-3] not in ("k4", "k5", "k6")]
+CHEAP = [name for name in TASKS if name[-5:-3] not in ("k4", "k5", "k6", "k8")]
 
 
 def half_lazy(state, mass):

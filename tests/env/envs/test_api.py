@@ -21,6 +21,7 @@ from support.alike import same
 IDS = [env_id for env_id in gym.registry if env_id.startswith("hydra_env/")]
 TREES = [[-1], "complete:1,2", "layered:4", "random:9,1"]
 INSTANCES = [{"k": 1}, {"n": [3, 2, 4], "start": [2, 0, 1]}, {"k": 2, "max_requests": 1}]
+BINARY = [{"k": 1}, {"k": 4, "start": [1, 0, 1, 1]}, {"k": 2, "max_requests": 1}]
 OPPONENTS = {
     "HydraAdversary": [{"algorithm": "uniform"}, {"algorithm": "support.policies:Even"}],
     "HydraAlgorithm": [{"adversary": name} for name in ("random", "adaptive", [0, 1])],
@@ -29,6 +30,8 @@ OPPONENTS = {
         {"algorithm": a} for a in ("nearest", ["herc", "support.policies:Even"])
     ],
     "HydraAlgorithmGraph": [{"adversary": name} for name in ("random", "adaptive", "confine")],
+    "HydraResidual": [{"adversary": name} for name in ("random", "likeliest", [0, 1])],
+    "KServerResidual": [{"adversary": name} for name in ("random", "confine", [[0, 0, 0]])],
     "KServerAdversary": [
         {"algorithm": name}
         for name in (*hydra_env.policy_names("kserver-algorithm"), "reduction:hydra=dfs")
@@ -50,15 +53,17 @@ def variants(env_id):
         yield from ({"tree": tree} for tree in TREES)
         yield from ({"tree": "factorial:3", **opponent} for opponent in OPPONENTS[name])
     else:
-        yield from ({"opt_budget": 2, **kwargs} for kwargs in INSTANCES + OPPONENTS[name])
+        instances = BINARY if name.endswith("Residual") else INSTANCES
+        yield from ({"opt_budget": 2, **kwargs} for kwargs in instances + OPPONENTS[name])
 
 
 CASES = [pytest.param(i, kwargs, id=f"{i[10:]}-{kwargs}") for i in IDS for kwargs in variants(i)]
 
 
-def test_the_registry_holds_the_five_and_the_two_on_graphs():
-    assert sorted(IDS) == sorted(hydra_env.ENV_IDS + hydra_env.GRAPH_ENV_IDS)
-    assert (len(hydra_env.ENV_IDS), len(hydra_env.GRAPH_ENV_IDS)) == (5, 2)
+def test_the_registry_holds_the_five_the_two_on_graphs_and_the_two_residual_ones():
+    groups = hydra_env.ENV_IDS, hydra_env.GRAPH_ENV_IDS, hydra_env.RESIDUAL_ENV_IDS
+    assert sorted(IDS) == sorted(sum(groups, ()))
+    assert list(map(len, groups)) == [5, 2, 2]
 
 
 @pytest.mark.parametrize("env_id", IDS)
@@ -88,7 +93,9 @@ def test_an_episode_keeps_every_promise(env_id, kwargs):
         assert (mask.dtype, info["action_mask"].dtype) == (bool, np.int8)
         assert mask.any()
         assert np.array_equal(mask, info["action_mask"])
-    assert abs(total) == info["total_cost"]
+    # A residual environment's rewards are other numbers than its costs, and round otherwise.
+    rounding = 1e-12 * ("Residual" in env_id)
+    assert abs(abs(total) - info["total_cost"]) <= rounding
     assert all(map(data_equivalence, returned, snapshots))
 
 

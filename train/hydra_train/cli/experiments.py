@@ -133,7 +133,10 @@ def sweep(
     algorithm: Policies = None,
     adversary: Policies = None,
     against: Policies = None,
-    method: Texts = None,
+    method: Annotated[
+        list[str] | None,
+        Option(help="May be repeated. To grade, also module:learn, called with task, seed, steps."),
+    ] = None,
     steps: Numbers = None,
     seeds: Annotated[
         list[str] | None, Option("--seeds", "--seed", help="As 0,1,2, or repeated. [default: 0]")
@@ -168,10 +171,12 @@ def sweep(
         rows = grid.sweep(action, task, given, out, jobs, ray, show)
     failed = sum(row["status"] != "done" for row in rows)
     if action == "grade" and failed < len(rows):
-        from hydra_train.reports.baselines import baseline_table, plot_curves
+        from hydra_train.reports.baselines import baseline_table, curve_table, plot_curves
 
         with o.printing_last(baseline_table(rows).text()):
             if any(row.get("curve") for row in rows):
+                curves = curve_table(rows).csv().encode()
+                write_atomically(out.with_name(f"{out.stem}-curves.csv"), curves)
                 plot_curves(rows, out.with_name(f"{out.stem}-curves.png"))
     print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
     if failed:

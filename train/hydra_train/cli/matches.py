@@ -169,7 +169,7 @@ def list_names(as_json: o.Json = False) -> None:
         sizes = (own.get("tree") or f"k = {own['k']}, n = {own['n'][0]}" for own in instances)
         where = "any tree" if role.startswith("hydra") else "; ".join(sizes)
         known["pretrained"] = f"shipped, for {where}"
-    ids = *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS
+    ids = *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS, *hydra_env.RESIDUAL_ENV_IDS
     if as_json:
         print_json({"environments": ids, "policies": policies})
         return

@@ -1,67 +1,40 @@
-"""The baselines of the graded suite: learners with nothing tuned to the task."""
+"""The baselines of the graded suite. Each is a `learn(task, seed, steps)`, as a user's would be."""
 
-from collections.abc import Callable
 from typing import Any
 
-import gymnasium as gym
 import torch
-from sb3_contrib import MaskablePPO
-from stable_baselines3 import DQN, PPO
-from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3 import DQN
 
-from hydra_agents.pools import AttackPool
-from hydra_agents.suite.grading import Grade, graded
 from hydra_agents.suite.task import Task
-from hydra_env import make_sb3_vec_env
-from hydra_train.learning.callbacks import AttackCallback
+from hydra_train.learning.callbacks import AttackCallback, GradeCallback
 from hydra_train.learning.models import make_model
+from hydra_train.learning.stock import COPIES, stock_ppo
 
-_CHECKPOINTS, _FEW_CHECKPOINTS = 5, 3
-"""A k-server algorithm gets few, since even a quick attack on a poor one takes long."""
-_QUICK = 0.02
+_QUICK = 1 / 64
 """The effort of the attacks along the curve. At full effort they would outlast the training."""
-_COPIES = 32
 
 
-def learn(task: Task, method: str, steps: int, seed: int) -> tuple[Grade, list[float]]:
-    """The grade of the last model, and its scores at even intervals, from step 0 on."""
-    torch.set_num_threads(1)
-    model, callbacks = _ours(task, seed) if method == "ours" else (_stock(task, method, seed), [])
-    count = _FEW_CHECKPOINTS if task.role == "kserver-algorithm" else _CHECKPOINTS
-    curve = _Curve(lambda: graded(model, task, effort=_QUICK).score, steps, count)
-    model.learn(steps, [*callbacks, curve])
-    grade = graded(model, task)
-    return grade, [*curve.scores, grade.score]
+def ppo(task: Task, seed: int, steps: int) -> Any:
+    return _trained(stock_ppo(task.make_vec(COPIES, seed, sb3=True), seed=seed), task, steps)
 
 
-def _stock(task: Task, method: str, seed: int) -> Any:
-    """Stable-Baselines3's defaults, in one copy of the environment against its default opponent."""
-    env = gym.make(task.env_id, **task.kwargs)
+def dqn(task: Task, seed: int, steps: int) -> Any:
     network = "MultiInputPolicy" if task.trees else "MlpPolicy"
-    masked = isinstance(env.action_space, gym.spaces.Discrete)
-    learner: Any = DQN if method == "dqn" else MaskablePPO if masked else PPO
-    return learner(network, env, seed=seed, device="cpu")
+    model = DQN(network, task.make_vec(1, seed, sb3=True), seed=seed, device="cpu")
+    return _trained(model, task, steps)
 
 
-def _ours(task: Task, seed: int) -> tuple[Any, list[BaseCallback]]:
-    """`make_model`, and for an algorithm an attack pool."""
-    if task.is_adversary:
-        envs, callbacks = make_sb3_vec_env(task.env_id, _COPIES, seed=seed, **task.kwargs), []
-    else:
-        pool = AttackPool(task.env_id, **task.kwargs)
-        envs = make_sb3_vec_env(task.env_id, _COPIES, seed=seed, adversary=pool, **task.kwargs)
-        callbacks = [AttackCallback(pool)]
-    return make_model(envs, seed=seed), [*callbacks]
+def ours(task: Task, seed: int, steps: int) -> Any:
+    return _trained(make_model(task.make_vec(COPIES, seed, sb3=True), seed=seed), task, steps)
 
 
-class _Curve(BaseCallback):
-    def __init__(self, score: Callable[[], float], steps: int, count: int) -> None:
-        super().__init__()
-        self.score, self.scores = score, list[float]()
-        self.due = [steps * place / count for place in range(count)]
+def _trained(model: Any, task: Task, steps: int) -> Any:
+    torch.set_num_threads(1)
+    # Even a quick attack on a poor k-server algorithm takes long.
+    every = steps if task.role == "kserver-algorithm" else None
+    return model.learn(steps, [AttackCallback(), _Curve(task, every, effort=_QUICK)])
 
-    def _on_step(self) -> bool:
-        while self.due and self.num_timesteps >= self.due[0]:
-            self.scores.append(self.score())
-            del self.due[0]
-        return True
+
+class _Curve(GradeCallback):
+    def _on_training_end(self) -> None:
+        """The sweep grades the last model itself."""

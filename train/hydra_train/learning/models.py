@@ -23,11 +23,16 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     the model, except `hidden`, the width of the network. HydraDistribution-v0 has no masks, so it
     gets a `PPO`. The model learns from shaped rewards, also after `load` or `set_env`; episode
     statistics keep the true ones. `policy_kwargs` may hold `optimizer_class` and
-    `optimizer_kwargs`.
+    `optimizer_kwargs`. A residual environment needs no network of ours, and gets the stock `PPO`.
     """
     tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
     _check_options(ppo_options)
     vector, setting = tools.own_vector(env)
+    if setting.name.endswith("Residual"):
+        hidden = whole("hidden", ppo_options.pop("hidden", 64), 1)
+        layers = {"net_arch": [hidden, hidden], **(ppo_options.pop("policy_kwargs", None) or {})}
+        stock = registry.load("hydra_train.learning.stock:stock_ppo")
+        return stock(vector, policy_kwargs=layers, **ppo_options)
     role = registry.agent_role(setting.name)
     method = "ppo-distribution" if setting.name == "HydraDistribution" else "ppo"
     learner, defaults = method_of(role, method)

@@ -1,6 +1,6 @@
 """Learners that only resume old run folders, whose networks new runs do not get."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,12 @@ from hydra_env.kserver.rules import KServerGames
 from hydra_train.learning.hydra import kill_graph
 from hydra_train.learning.hydra.adversary import AdversaryLearner
 from hydra_train.learning.hydra.algorithm import AgainstHerc, PositionLearner
+from hydra_train.learning.hydra.networks import TreeNetworks
 from hydra_train.learning.kserver.position import AgainstRandomTies
 from hydra_train.learning.learner import DescentLearner, Tensors
 from hydra_train.learning.ppo import ppo
 from hydra_train.learning.settings import Settings
+from hydra_train.learning.shaping import shaped
 
 _STEPS_PER_CHECKPOINT, _ORDERS = 100, 24
 _STEPS_PER_SEARCH, _BEAM_WIDTH, _KEPT_SEQUENCES, _SOFTNESS = 40, 128, 256, 0.04
@@ -57,6 +59,14 @@ class DenseLearner(PositionLearner):
 
 class DenseDistributionLearner(DenseLearner):
     network, env_id = "mlp-weights", "hydra_env/HydraDistribution-v0"
+
+
+class TreeNetLearner(PositionLearner):
+    network = "tree-net"
+
+    @staticmethod
+    def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
+        return ppo(shaped(env, setting), partial(TreeNetworks, hidden), **given)
 
 
 def _family_inputs(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, ...]:

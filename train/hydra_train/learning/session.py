@@ -58,7 +58,8 @@ def train(
     settings, instance = resolve(role, dict(options), earlier)
     _check_extra()
     network = earlier.card["network"] if earlier else ""
-    name = RETIRED.get(network) or method_of(role, settings.method)[0]
+    name = RETIRED.get(network) or RETIRED.get(f"{role} {network}")
+    name = name or method_of(role, settings.method)[0]
     with _own_torch(settings.seed):
         began = time.monotonic()
         learner = registry.load(f"hydra_train.learning.{name}")

@@ -121,8 +121,10 @@ RETIRED = {
     "top-down": "retired:TopDownLearner",
     "mlp": "retired:DenseLearner",
     "mlp-weights": "retired:DenseDistributionLearner",
+    "hydra-algorithm tree-net": "retired:TreeNetLearner",
 }
-"""The learners of networks that new runs no longer get. Run folders that hold one go on with it."""
+"""The learners of networks that new runs no longer get. Run folders that hold one go on with it.
+A network that another role still gets has its role before its name."""
 
 ROLES = tuple(dict.fromkeys(defaults.role for defaults in METHODS.values()))
 

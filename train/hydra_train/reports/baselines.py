@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from hydra_env.envs import canvas
-from hydra_train.reports.tables import Table
+from hydra_train.reports.tables import Table, printable
 
 Row = Mapping[str, str]
 _PLOT_COLUMNS = 4
+_NO_INTERVAL = "with no interval: that needs two seeds of each"
 
 
 def baseline_table(rows: Iterable[Row]) -> Table:
@@ -26,7 +27,51 @@ def baseline_table(rows: Iterable[Row]) -> Table:
         named = best and f"{_marked([best])} {best['algorithm'] or best['adversary']}"
         body.append([task, *cells, named])
     notes = ["Mean score, and in brackets the worst seed's. † marks an attacked score."]
+    for name in learners:
+        scores = [
+            [float(row["score"]) for row in own[name]] for own in tasks.values() if name in own
+        ]
+        mean, interval = interquartile_mean(scores)
+        within = "from {:z.3f} to {:z.3f} at 95%".format(*interval) if interval else _NO_INTERVAL
+        notes.append(
+            f"{name}: interquartile mean {mean:z.3f} over {len(scores)} of the tasks, {within}"
+        )
     return Table("Baselines", ["task", *learners, "best reference policy"], body, notes)
+
+
+def interquartile_mean(scores: list[list[float]]) -> tuple[float, tuple[float, float] | None]:
+    """The mean of the middle half of all scores, given by task and seed, and its 95% interval.
+
+    The interval is a stratified bootstrap's: each task's seeds are drawn again among themselves.
+    """
+    from scipy.stats import bootstrap, trim_mean
+
+    def middle(*tasks: Any, axis: int = -1) -> Any:
+        return trim_mean(np.concatenate(tasks, axis), 0.25, axis)
+
+    if min(map(len, scores)) < 2:
+        return float(middle(*scores)), None
+    found = bootstrap(scores, middle, method="percentile", random_state=0).confidence_interval
+    return float(middle(*scores)), (float(found.low), float(found.high))
+
+
+def curve_table(rows: Iterable[Row]) -> Table:
+    """A row for each point of each learning curve."""
+    body = [
+        [task, name, int(row["seed"]), int(step), float(score)]
+        for task, found in _by_task(row for row in rows if row.get("curve")).items()
+        for name, seeds in found.items()
+        for row in seeds
+        for step, score in zip(*_curve(row), strict=True)
+    ]
+    return Table("Curves", ["task", "method", "seed", "step", "score"], body)
+
+
+def _curve(row: Row) -> tuple[np.ndarray, np.ndarray]:
+    """Steps and scores. Where a table has no steps, they are evenly spaced."""
+    scores = np.array(row["curve"].lstrip("'").split(), float)
+    steps = np.array(row.get("curve_steps", "").split(), float)
+    return steps if len(steps) else np.linspace(0, int(row["steps"]), len(scores)), scores
 
 
 def plot_curves(rows: Iterable[Row], path: Path) -> None:
@@ -40,15 +85,16 @@ def plot_curves(rows: Iterable[Row], path: Path) -> None:
             axes.set_title(task, fontsize="medium")
             axes.axhline(0, color=canvas.PALE)
             for name, seeds in found.items():
-                curves = np.array([row["curve"].lstrip("'").split() for row in seeds], float)
-                steps = np.linspace(0, int(seeds[0]["steps"]) / 1000, curves.shape[1])
+                steps = np.unique(np.concatenate([_curve(row)[0] for row in seeds]))
+                curves = np.array([np.interp(steps, *_curve(row)) for row in seeds])
+                steps = steps / 1000
                 look = learners.index(name) % len(canvas.COLOURS)
                 colour, marker = canvas.COLOURS[look], canvas.MARKERS[look]
                 (marks[name],) = axes.plot(steps, curves.mean(0), color=colour, marker=marker, ms=4)
                 axes.fill_between(steps, curves.min(0), curves.max(0), color=colour, alpha=0.2)
         figure.supxlabel("thousands of steps")
         figure.supylabel("score")
-        figure.legend(marks.values(), marks, loc="outside right upper")
+        figure.legend(marks.values(), map(printable, marks), loc="outside right upper")
         canvas.save(figure, path)
 
 
@@ -58,7 +104,10 @@ def _by_task(rows: Iterable[Row]) -> dict[str, dict[str, list[Row]]]:
     several = len({row["steps"] for row in done} - {""}) > 1
     tasks: dict[str, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
     for row in done:
-        tasks[row["task"]][f"{row['method']} {row['steps'] * several}".strip()].append(row)
+        name = f"{row['method']} {row['steps'] * several}".strip()
+        # These rows were trained with other hyperparameters, and against a fixed adversary.
+        earlier = row["method"] in ("ppo", "dqn") and not row.get("curve_steps")
+        tasks[row["task"]][name + " (earlier release)" * earlier].append(row)
     return tasks
 
 
@@ -72,5 +121,5 @@ def _seeds(rows: list[Row]) -> str:
 
 
 def _marked(rows: list[Row]) -> str:
-    attacked = any(row.get("kind") == "attacked" for row in rows)
+    attacked = any(row.get("kind") in ("attacked", "measured") for row in rows)
     return f"{fmean(float(row['score']) for row in rows):z.2f}{'†' * attacked}"

@@ -34,7 +34,16 @@ def task_table(tasks: Sequence[Task]) -> Table:
 
 def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> Table:
     rows = [
-        [task.name, grade.score, grade.kind, grade.value, task.floor, task.best, task.best_is]
+        [
+            task.name,
+            grade.score,
+            grade.kind,
+            grade.value,
+            task.floor,
+            task.best,
+            task.best_is,
+            grade.gap,
+        ]
         for task, grade in zip(tasks, grades, strict=True)
     ]
     notes = []
@@ -50,7 +59,7 @@ def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> 
     if explained := [grade.task for grade in grades if grade.attack]:
         command = shlex.join(["hydra-env", "explain", policy, "--task", explained[0]])
         notes.append(f"To see the moves behind a value: {command}")
-    columns = ["task", "score", "kind", "value", "floor", "best", "best is"]
+    columns = ["task", "score", "kind", "value", "floor", "best", "best is", "gap"]
     return Table(f"Grades of {policy}", columns, rows, notes)
 
 
@@ -68,6 +77,7 @@ def grade_fields(tasks: Sequence[Task], grades: Sequence[Grade]) -> dict[str, An
         unbounded = grade.value == math.inf
         row = asdict(grade) | {"value": None if unbounded else grade.value, "unbounded": unbounded}
         del row["attack"]
+        row["gap"] = None if grade.gap == math.inf else grade.gap
         rows.append(row | {"floor": task.floor, "best": task.best, "best_is": task.best_is})
     mean = fmean(grade.score for grade in grades)
     return {"score": mean, "score_by_kind": _means(grades), "tasks": rows}

@@ -51,8 +51,8 @@ class Packer:
 
     def cell(self, options: dict[str, Any]) -> Cell:
         sent, files, digests = dict(options), Files(), []
-        for name in "tree", "algorithm", "adversary", "against":
-            if name in options:
+        for name in "tree", "algorithm", "adversary", "against", "method":
+            if name in options and (name != "method" or ":" in options[name]):
                 if (name, options[name]) not in self._packed:
                     self._packed[name, options[name]] = self._pack(name, options[name])
                 sent[name], more, digest = self._packed[name, options[name]]

@@ -9,15 +9,16 @@ from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import check_policy, graded
 from hydra_agents.suite.task import Task
-from hydra_env import registry
+from hydra_env import registry, roles
 from hydra_env._lazy import import_extra
 from hydra_env.errors import InputError, unknown, whole
 
 METHODS = "ppo", "dqn", "ours", "reference"
 STEPS = 50_000
-"""About a minute for Stable-Baselines3's defaults."""
-COLUMNS = "kind", "curve"
+COLUMNS = "kind", "curve", "curve_steps", "gap"
 """Beside those of every sweep."""
+_UNSUITED = {"dqn": ("Distribution", "Residual"), "ours": ("Residual",)}
+"""DQN needs discrete actions, and in a residual environment ours is the stock PPO."""
 _VARIANTS = {"kserver-algorithm": [RANDOM_TIES]}
 
 
@@ -27,12 +28,12 @@ def graded_options(task: Task, axes: Mapping[str, Sequence[Any]]) -> Iterator[di
         raise InputError(f"--{name.replace('_', '-')} does not apply to a graded sweep")
     budgets = [whole("steps", steps, 1) for steps in axes.get("steps", [STEPS])]
     for method in axes.get("method", METHODS):
-        if method not in METHODS:
-            raise unknown("method", method, METHODS)
+        if method not in METHODS and ":" not in method:
+            raise unknown("method", method, [*METHODS, "module:function"])
         if method == "reference":
             side = task.role.partition("-")[2]
             yield from ({"method": method, side: name} for name in _references(task))
-        elif not (method == "dqn" and "Distribution" in task.env_id):  # it needs discrete actions
+        elif not registry.environment_name(task.env_id).endswith(_UNSUITED.get(method, ())):
             for steps, seed in itertools.product(budgets, axes.get("seed", [0])):
                 yield {"method": method, "steps": steps, "seed": seed}
 
@@ -50,11 +51,27 @@ def run_graded(name: str, options: dict[str, Any]) -> dict[str, Any]:
     if options["method"] == "reference":
         grade = graded(options[task.role.partition("-")[2]], task)
     else:
-        baselines = import_extra("hydra_train.learning.baselines", "train", "a baseline")
-        grade, curve = baselines.learn(task, **options)
+        policy = _learned(task, **options)
+        grade = graded(policy, task)
+        curve = getattr(policy, "hydra_env_curves", {}).get(name, [])
+        last = getattr(policy, "num_timesteps", options["steps"])
+        curve = [*(point for point in curve if point[0] < last), [last, grade.score]]
     low, high = grade.interval or (None, None)
     return {
         **{"score": grade.score, "cost": grade.value, "cost_low": low, "cost_high": high},
         **{"exact": grade.kind == "exact", "kind": grade.kind, "notes": "; ".join(grade.notes)},
-        "curve": " ".join(f"{score:.3f}" for score in curve),
+        "curve": " ".join(f"{score:.6f}" for _, score in curve),
+        **{"curve_steps": " ".join(str(step) for step, _ in curve), "gap": grade.gap},
     }
+
+
+def _learned(task: Task, method: str, seed: int, steps: int) -> Any:
+    if method in METHODS:
+        baselines = import_extra("hydra_train.learning.baselines", "train", "a baseline")
+        return getattr(baselines, method)(task, seed, steps)
+    learn = registry.load(method)
+    if not callable(learn) or not roles.accepts(learn, 3):
+        raise InputError(f"{method} must be a function learn(task, seed, steps)")
+    if (policy := learn(task, seed, steps)) is None:
+        raise InputError(f"{method} must return the policy that it has learned")
+    return policy

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.hydra.adversaries.simple import Random
+from hydra_agents.hydra.solvers import leaf_orders
 from hydra_agents.hydra.solvers.annealing import mutants
 from hydra_agents.hydra.solvers.attack import opened, play_all
 from hydra_agents.hydra.solvers.beam import beam
@@ -12,13 +13,23 @@ from hydra_agents.hydra.solvers.states import States
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
+from hydra_env.hydra.graph.games import GraphGames
+from hydra_env.hydra.graph.trees import DEFAULT_TREES, Trees, TreesLike
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
+from hydra_env.rows import FIRST
 
 _WIDTH, _MUTANTS, _RANDOM = 8, 96, 4
 """The beam's width, and the orders added in each attack. More find more, and slow each update."""
+_STEPS_PER_NODE = 48
+_CHAINS, _PASSES, _FIRST_PASSES, _TEMPERATURE = 48, 8, 160, 0.03
+"""Of a `LeafOrderPool`. Its first attack is on HERC, which is quick to play."""
+_SMALL = 50
+"""A tree with fewer nodes is quick to play, and so gets a wider beam and more changes."""
+_TREES, _ATTACKED, _RENEWAL = 8, 2, 4
+"""The trees of a `TreePool`; those of one attack; and the attacks after which one is renewed."""
 
 
 class OrderPool(AttackPool, HydraAdversary):
@@ -31,22 +42,32 @@ class OrderPool(AttackPool, HydraAdversary):
         self.tree, self._rng, self._turn = make_tree(tree), np.random.default_rng(0), 0
         check_cells(_WIDTH * len(self.tree.leaves) * self.tree.size, f"attacks on {self.tree.name}")
         self.attacks = np.zeros((0, self.tree.size - 1), np.int64)
+        self.spacing = _STEPS_PER_NODE * self.tree.size
         self.attack("herc")
 
     def _attack(self, policy: Any) -> float:
         tree, rng = self.tree, self._rng
         algorithm, self._turn = make_algorithm(policy, tree), self._turn + 1
+        rounds = 1 + _SMALL // tree.size
         # The beam's estimate changes from one attack to the next, so that the pool stays varied.
         run = opened(tree, algorithm, leaves_only=self._turn % 3 > 0)
         found = [
             self.attacks,
-            beam(run, States(tree, False), _WIDTH, 2 * rng.random()),
+            beam(run, States(tree, False), _WIDTH * rounds, 2 * rng.random()),
         ]
         found.append(np.array([Random().opening(tree, algorithm, rng) for _ in range(_RANDOM)]))
         if self.attacks.size:
             found.append(mutants(tree, self.drawn(rng.random(_MUTANTS)), rng))
+        top = self._add(algorithm, found)
+        for _ in range(rounds - 1 if self.attacks.size else 0):
+            changed = mutants(tree, self.drawn(rng.random(_MUTANTS)), rng)
+            top = self._add(algorithm, [self.attacks, changed])
+        return top
+
+    def _add(self, algorithm: HydraAlgorithm, found: list[np.ndarray]) -> float:
         orders = np.concatenate(found)
-        return self.keep(orders, play_all(algorithm.start(tree, len(orders)), orders).sum(axis=1))
+        run = algorithm.start(self.tree, len(orders))
+        return self.keep(orders, play_all(run, orders).sum(axis=1))
 
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
@@ -61,3 +82,54 @@ class OrderPool(AttackPool, HydraAdversary):
     def _check(self, tree: Tree) -> None:
         if not np.array_equal(tree.parent, self.tree.parent):
             raise InputError(f"this pool was made for {self.tree.name}, not for {tree.name}")
+
+
+class LeafOrderPool(OrderPool):
+    """For HydraResidual-v0, where only the order of the leaves matters. Its attacks are chains of
+    annealing, which go on from where the last attack left them."""
+
+    def _attack(self, policy: Any) -> float:
+        tree, rng = self.tree, self._rng
+        run = opened(tree, make_algorithm(policy, tree), leaves_only=True)
+        if not self._turn:
+            self._orders = rng.permuted(np.tile(tree.leaves, (_CHAINS, 1)), axis=1)
+        temperatures = [_TEMPERATURE] * (_PASSES if self._turn else _FIRST_PASSES)
+        self._turn += 1
+        self._orders, best, costs = leaf_orders.anneal(run, self._orders, temperatures, rng)
+        descent = run.mass()[0] @ tree.depth
+        return self.keep(leaf_orders.whole(tree, best), costs + descent)
+
+
+class TreePool(AttackPool, HydraAdversary):
+    """For HydraAlgorithmGraph-v0, whose `trees` must be this pool's `draw`. An order suits one
+    tree, so it holds an `OrderPool` for each of some trees, and renews those one by one."""
+
+    spacing = 4096
+
+    @entry_point
+    def __init__(
+        self, env_id: str, trees: TreesLike = DEFAULT_TREES, max_nodes: int | None = None
+    ) -> None:
+        self.trees, self._rng = Trees(trees, max_nodes), np.random.default_rng(0)
+        self.pools, self._turn = [self._new() for _ in range(_TREES)], 0
+
+    def _new(self) -> OrderPool:
+        self.trees.plant(games := GraphGames(1, self.trees.width), FIRST, Generators([self._rng]))
+        return OrderPool("", games.tree(0))
+
+    def _attack(self, policy: Any) -> float:
+        self._turn += 1
+        if self._turn % _RENEWAL == 0:
+            self.pools[self._turn // _RENEWAL % _TREES] = self._new()
+        places = (self._turn * _ATTACKED + np.arange(_ATTACKED)) % _TREES
+        return max(self.pools[place].attack(policy) for place in places)
+
+    def draw(self, rng: np.random.Generator) -> Tree:
+        return self.pools[rng.integers(_TREES)].tree
+
+    def opening(
+        self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
+    ) -> np.ndarray:
+        self.count(1)
+        own = (pool for pool in self.pools if pool.tree is tree)
+        return (next(own, None) or OrderPool("", tree)).drawn(rng.random())

@@ -6,12 +6,14 @@ network plays any tree. Stored weights depend on these. To change one, add a net
 name.
 """
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from hydra_env._jit import kernel
 from hydra_env.hydra.rules import ALIVE, DEAD
 from hydra_env.hydra.run import split_observation
-from hydra_env.hydra.tree import Tree, TreeArrays
+from hydra_env.hydra.tree import Tree, TreeArrays, link_children, survey
 
 MOVE_FEATURES = 16
 
@@ -23,6 +25,31 @@ def move_features(tree: Tree, observations: np.ndarray) -> tuple[np.ndarray, np.
     places, features = np.empty(count, np.int64), np.empty((count, MOVE_FEATURES), np.float32)
     _fill(tree.arrays, statuses, masses, places, features)
     return places, features
+
+
+def graph_move_features(shown: Mapping[str, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """The same for the observations of HydraAlgorithmGraph-v0, each with a tree of its own."""
+    parents, sizes = shown["parent"].astype(np.int32), (shown["present"] > 0).sum(axis=1)
+    return _fill_each(parents, sizes, shown["status"], shown["position"])
+
+
+@kernel
+def _fill_each(
+    parents: np.ndarray, sizes: np.ndarray, statuses: np.ndarray, positions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    most, filled = sizes.sum(), 0
+    places, features = np.empty(most, np.int64), np.empty((most, MOVE_FEATURES), np.float32)
+    for row, size in enumerate(sizes):
+        parent, own = parents[row, :size], slice(row, row + 1)
+        child_start, child_list = link_children(parent)
+        order, depth, level, leaf_count = survey(parent, child_start, child_list, parent.argmin())
+        leaves = np.flatnonzero(level == 0)
+        shape = TreeArrays(parent, order, level, depth, child_start, child_list, leaf_count, leaves)
+        end = filled + (statuses[row][leaves] != DEAD).sum()
+        _fill(shape, statuses[own], positions[own], places[filled:end], features[filled:end])
+        places[filled:end] += row * parents.shape[1]
+        filled = end
+    return places[:filled], features[:filled]
 
 
 @kernel

@@ -10,6 +10,7 @@ import numpy as np
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.node_features import NODE_FEATURES, node_features
+from hydra_agents.hydra.learned.residual import ResidualAlgorithm
 from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
 from hydra_agents.hydra.learned.top_down import TopDown
 from hydra_agents.hydra.learned.tree_net import TreeNet
@@ -19,10 +20,11 @@ from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
 from hydra_env.hydra.envs.graph import GRAPH_DTYPES, graph_space
+from hydra_env.hydra.envs.residual import residual_space
 from hydra_env.hydra.graph.games import too_wide
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm, Rngs
 from hydra_env.hydra.rules import ALIVE, HydraGames, HydraState, next_alive
-from hydra_env.hydra.run import observation, point_mass
+from hydra_env.hydra.run import HydraRun, observation, point_mass
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
 
@@ -122,14 +124,19 @@ class LiftedAlgorithm(NetworkAlgorithm):
         self.agent, self.view, self.trusted = agent, view, not isinstance(agent, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
-        tree, status, each = games.tree, games.status[rows], np.arange(len(rows))
+        tree, status = games.tree, games.status[rows]
         killed = games.kills[rows, games.steps[rows] - 1]
         chances = self.agent.chances(*self.view(tree, status, point_mass(tree, killed)))
-        games_of, actions = np.nonzero(chances)
-        moving = chances[games_of, actions] * mass[each, killed][games_of]
-        mass[each, killed] = 0
-        np.add.at(mass, (games_of, _legal(status, games_of, actions)), moving)
-        return mass
+        return follow(status, mass, killed, chances)
+
+
+def follow(status: np.ndarray, mass: np.ndarray, killed: np.ndarray, chances: Any) -> np.ndarray:
+    """In each row of `mass`, move that of the killed node by the chances of the actions."""
+    each, (games_of, actions) = np.arange(len(mass)), np.nonzero(chances)
+    moving = chances[games_of, actions] * mass[each, killed][games_of]
+    mass[each, killed] = 0
+    np.add.at(mass, (games_of, _legal(status, games_of, actions)), moving)
+    return mass
 
 
 class StatedAlgorithm(NetworkAlgorithm):
@@ -142,6 +149,36 @@ class StatedAlgorithm(NetworkAlgorithm):
         shown, alive = observation(games.status[rows], mass), games.status[rows] == ALIVE
         source = self.source
         actions = source(shown) if isinstance(source, Mlp) else source.act(shown, alive)
+        return box_weights(actions, alive)[0]
+
+
+class _StatedWithMemory(HydraAlgorithm):
+    """The same for a recurrent model. It tosses no coins, so one memory serves each game."""
+
+    trusted = True
+
+    def __init__(self, agent: ModelAgent) -> None:
+        self.agent = agent
+
+    def start(self, tree: Tree, size: int = 1) -> HydraRun:
+        return _StatedRun(self, tree, size)
+
+
+class _StatedRun(HydraRun):
+    per_row, effort = (*HydraRun.per_row, "memory"), 4.0
+
+    def __init__(self, algorithm: _StatedWithMemory, tree: Tree, size: int) -> None:
+        super().__init__(algorithm, tree, size)
+        self.agent = algorithm.agent
+        self.memory = np.zeros((size, self.agent.memory_size), np.float32)
+
+    def reset(self, rows: np.ndarray) -> None:
+        super().reset(rows)
+        self.memory[rows] = 0
+
+    def answers(self, rows: np.ndarray) -> np.ndarray:
+        shown, alive = flat_view(self.games.tree, self.games.status[rows], self._mass[rows])
+        actions, self.memory[rows] = self.agent.recall(shown, alive, self.memory[rows])
         return box_weights(actions, alive)[0]
 
 
@@ -167,7 +204,25 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
 ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down", "splitter", "tree-net")
 
 
+def _is_residual(model: Any) -> bool:
+    """HydraResidual-v0 shows three numbers for each of an action's, and the others two."""
+    seen = getattr(model.observation_space, "spaces", {}).get("observations")
+    return (seen or model.observation_space).shape == tuple(3 * n for n in model.action_space.shape)
+
+
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:
+    if role == "hydra-algorithm" and _is_residual(model):
+        return ResidualAlgorithm(ModelAgent(model, residual_space(tree), len(tree.leaves)))
+    agent, view = model_agent(role, model, tree)
+    if role == "hydra-adversary":
+        return LearnedAdversary(agent.discrete(), view=view)
+    if agent.continuous:
+        return _StatedWithMemory(agent) if agent.recurrent else StatedAlgorithm(agent)
+    return LiftedAlgorithm(agent.forgetful("HydraPlayer"), view)
+
+
+def model_agent(role: str, model: Any, tree: Tree) -> tuple[ModelAgent, View]:
+    """A model whose actions are about nodes, and how it sees a game."""
     view: View = flat_view
     space: Any = observation_space(tree)
     width = tree.size
@@ -176,8 +231,4 @@ def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgor
         if tree.size > width:
             raise too_wide(tree.name, tree.size, width)
         space, view = graph_space(width, held), GraphView(held, width)
-    agent = ModelAgent(model, space, width)
-    if role == "hydra-adversary":
-        return LearnedAdversary(agent.discrete(), view=view)
-    agent = agent.forgetful("HydraPlayer")
-    return StatedAlgorithm(agent) if agent.continuous else LiftedAlgorithm(agent, view)
+    return ModelAgent(model, space, width), view

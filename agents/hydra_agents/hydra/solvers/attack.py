@@ -58,7 +58,7 @@ class Attack(NamedTuple):
     name: str
     search: Callable[[Round], Iterable[np.ndarray]]
     """Gives whole kill orders, as node numbers. It need not price them, and may give none."""
-    against: tuple[str, ...] = ("history", "position", "state", "leaves")
+    against: tuple[str, ...] = ("history", "position", "state", "leaf order", "leaves")
     """The values of `Round.depends_on` that it suits."""
 
 

@@ -61,6 +61,7 @@ def seeming_dependence(tree: Tree, algorithm: HydraAlgorithm) -> tuple[str, bool
     """The strongest `depends_on` and `symmetric` that some random games bear out."""
     run = _random_games(tree, algorithm)
     kinds = [*product(("leaves", "state"), (True, False)), ("position", algorithm.symmetric)]
+    kinds += [("leaf order", algorithm.symmetric)] * (algorithm.depends_on == "leaf order")
     holding = (kind for kind in kinds if _agrees(run, algorithm, *kind))
     return next(holding, ("history", algorithm.symmetric))
 

@@ -8,6 +8,7 @@ from hydra_agents.hydra.solvers import (
     annealing,
     beam,
     chains,
+    leaf_orders,
     priorities,
     program,
     vectors,
@@ -22,10 +23,11 @@ from hydra_env.progress import progress
 ATTACKS = [
     Attack("compiled annealing", chains.attack, against=("claims",)),
     Attack("beam of states", program.attack, against=("state", "leaves")),
-    Attack("beam of orders", beam.attack, against=("history", "position")),
+    Attack("beam of orders", beam.attack, against=("history", "position", "leaf order")),
     Attack("cost vectors", vectors.attack, against=("position",)),
     Attack("priority rules", priorities.attack),
     Attack("annealing", annealing.attack, against=("history",)),
+    Attack("annealing of leaf orders", leaf_orders.attack, against=("leaf order",)),
     Attack("annealing in windows", windows.attack, against=("position", "state", "leaves")),
 ]
 """They run in this order in each round, so a later one can improve on an earlier one's orders."""

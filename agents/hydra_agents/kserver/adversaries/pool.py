@@ -7,8 +7,8 @@ import numpy as np
 from hydra_agents.kserver.adversaries.cycle import Spread
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
 from hydra_agents.kserver.ratio import Ratio, ratio_of
-from hydra_agents.kserver.ratios.attack.climbing import Climb
-from hydra_agents.kserver.ratios.attack.parts import Strategies
+from hydra_agents.kserver.ratios.attack.climbing import UPWARD, Climb, joined, mutated
+from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
 from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
@@ -26,6 +26,8 @@ _EFFORT, _PART_PER_CONFIGURATION = 0.02, 24
 """Of each climb, which goes on from the last. More, or longer parts, leave less time to learn."""
 _SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
 """Up to that many configurations, every so many attacks are a whole search, with its beam."""
+_PARENTS, _LONGEST = 16, 12
+"""Of a `StrategyPool`: the strategies kept, and a part's requests for each configuration."""
 
 
 class CyclePool(AttackPool, KServerAdversary):
@@ -140,3 +142,52 @@ def _unrolled(attacks: np.ndarray, count: int) -> np.ndarray:
     steps, (prefix, cycle) = np.arange(count), (part[:, None] for part in _lengths(attacks))
     places = np.where(steps < prefix, steps, prefix + (steps - prefix) % cycle)
     return np.take_along_axis(attacks, 1 + places, axis=1)
+
+
+class StrategyPool(CyclePool):
+    """A quicker pool. It holds some strategies of `parts`, and each attack breeds them a little.
+
+    All play one round side by side, which leads back to the start and so is their cycle. Weak
+    ones are drawn often too: a network can be trapped in any state that it has never met.
+    """
+
+    most, softness = 64, 0.3
+    generations, steps_per_configuration = 1, 384
+
+    @property
+    def spacing(self) -> int:  # type: ignore[override]
+        return self.steps_per_configuration * self.instance.size
+
+    def _attack(self, policy: Any) -> float:
+        instance, rng = self.instance, self._rng
+        check_cells(self.most * _LONGEST * instance.size * instance.k, f"attacks at {instance}")
+        algorithm = make_algorithm(policy, instance).for_attack(instance)
+        widths = sorted({2, max(instance.n)})
+        known = self._strategies or plain_strategies(instance, (1, 2, 3), UPWARD, widths)
+        for _ in range(self.generations):
+            parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
+            trials = joined(known, mutated(instance, parents, True, rng))
+            cycles, ratios = self._rounds(algorithm, trials)
+            known = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
+        self._strategies = known
+        return self.keep(cycles, ratios)
+
+    def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
+        """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
+        count = len(trials.increases)
+        run = start_run(algorithm, self.instance, Budget(None, None), count)
+        parts = Parts(run, trials, _LONGEST * self.instance.size)
+        steps = [step for _ in range(2) for step in parts.play()]
+        cycles, costs = np.full((count, 1 + run.games.steps.max()), -1), np.zeros(count)
+        cycles[:, 0], filled = 0, np.zeros(count, np.int64)
+        for rows, requests, paid in steps:
+            filled[rows] += 1
+            cycles[rows, filled[rows]] = requests
+            costs[rows] += paid
+        return cycles, costs / run.games.opt
+
+
+class KillPool(StrategyPool):
+    """For KServerResidual-v0. Its agent never pays for a free request, so rounds are short."""
+
+    softness, generations, steps_per_configuration = 0.05, 6, 192

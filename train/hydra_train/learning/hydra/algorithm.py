@@ -17,7 +17,7 @@ from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError
 from hydra_env.hydra.graph.trees import RandomTrees, stand_ins
 from hydra_env.hydra.tree import Tree
-from hydra_train.learning.hydra.networks import LeafNetworks, TreeNetworks
+from hydra_train.learning.hydra.networks import GraphLeafNetworks, LeafNetworks
 from hydra_train.learning.hydra.sharing import SharingPolicy
 from hydra_train.learning.learner import Learner, Score, Tensors, not_below
 from hydra_train.learning.pooled import PooledLearner
@@ -62,7 +62,7 @@ class PositionLearner(AgainstHerc, PooledLearner):
         if self.fresh and settings.method != "ppo":
             raise InputError(f"{settings.method} trains on one tree: for {tree.name}, use ppo")
         if self.fresh:
-            self.network, self.env_id = "tree-net", "hydra_env/HydraAlgorithmGraph-v0"
+            self.env_id = "hydra_env/HydraAlgorithmGraph-v0"
         super().__init__(settings, self.trees[0], {"trees" if self.fresh else "tree": tree})
 
     @staticmethod
@@ -71,7 +71,7 @@ class PositionLearner(AgainstHerc, PooledLearner):
         networks = (
             partial(LeafNetworks, move_features, MOVE_FEATURES, [tree], hidden)
             if isinstance(tree, Tree)
-            else partial(TreeNetworks, hidden)
+            else partial(GraphLeafNetworks, tree.width, hidden)
         )
         own = {"policy": SharingPolicy} if setting.name == "HydraDistribution" else {}
         return ppo(shaped(env, setting), networks, **own, **given)

@@ -6,6 +6,11 @@ from typing import Any
 import numpy as np
 import torch
 
+from hydra_agents.hydra.learned.move_features import (
+    MOVE_FEATURES,
+    graph_move_features,
+    move_features,
+)
 from hydra_agents.hydra.learned.policies import LEAST_WEIGHT, Features
 from hydra_agents.hydra.learned.tree_net import MESSAGE, NODE_INPUTS, Graphs, Paths
 from hydra_agents.networks import MAX_LOGIT
@@ -29,13 +34,20 @@ class NodeNetworks(ActorCritic):
 
     def forward(self, observations: Any) -> tuple[torch.Tensor, torch.Tensor]:
         """Several trees come as graph observations, whose parents tell them apart."""
-        shown, device = as_arrays(observations), next(self.parameters()).device
+        shown = as_arrays(observations)
+        count, nodes = (shown["status"] if isinstance(shown, dict) else shown).shape[0], self.nodes
+        tensor = partial(torch.as_tensor, device=next(self.parameters()).device)
+        places, features, summaries = map(tensor, self.inputs_of(shown))
+        logits = self.logits(count * nodes, places, self.policy_net(features)[:, 0])
+        return logits.view(count, nodes), self.value_net(summaries)
+
+    def inputs_of(self, shown: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The place and the features of each score, and the critic's inputs."""
         if isinstance(shown, dict):
             status, mass, numbers = shown["status"], shown["mass"], self._numbers(shown["parent"])
         else:
             (status, mass), numbers = split_observation(shown), np.zeros(len(shown))
-        count = len(status)
-        summaries = np.empty((count, 2 * self.inputs + 2), np.float32)
+        summaries = np.empty((len(status), 2 * self.inputs + 2), np.float32)
         places, features = [], []
         for number, tree in enumerate(self.trees):
             rows = np.flatnonzero(numbers == number)
@@ -44,10 +56,7 @@ class NodeNetworks(ActorCritic):
             summaries[rows] = _summarise(part, found, own)
             places.append(rows[found // tree.size] * self.nodes + found % tree.size)
             features.append(own)
-        tensor = partial(torch.as_tensor, device=device)
-        scores = self.policy_net(tensor(np.concatenate(features)))[:, 0]
-        logits = self.logits(count * self.nodes, tensor(np.concatenate(places)), scores)
-        return logits.view(count, self.nodes), self.value_net(tensor(summaries))
+        return np.concatenate(places), np.concatenate(features), summaries
 
     def _numbers(self, parents: np.ndarray) -> np.ndarray:
         known = (np.pad(t.parent, (0, self.nodes - t.size), constant_values=-1) for t in self.trees)
@@ -63,6 +72,23 @@ class LeafNetworks(NodeNetworks):
     def logits(self, size: int, places: torch.Tensor, scores: torch.Tensor) -> torch.Tensor:
         weights = scores.clamp(-MAX_LOGIT, MAX_LOGIT).exp()
         return scores.new_full((size,), LEAST_WEIGHT).index_add(0, places, weights).log()
+
+
+class GraphLeafNetworks(LeafNetworks):
+    """The same on a new tree in each episode, padded to `width` nodes."""
+
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__(move_features, MOVE_FEATURES, [Tree([-1])], hidden)
+        self.nodes = width
+
+    def inputs_of(self, shown: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        places, features = graph_move_features(shown)
+        flat = observation(shown["status"], shown["position"])
+        return places, features, _summarise(flat, places, features)
+
+    def weights(self) -> Tensors:
+        """For `MoveScorer`, which plays trees past the model's padding."""
+        return linear_weights(self.policy_net)
 
 
 class TreeNetworks(ActorCritic):

@@ -36,7 +36,7 @@ _STEP_WORK, _CHOICE_WORK = 25, 0.004
 """Of a step of a batch, whatever its size; and of each further miss, in choosing a request."""
 _MOST_CHILDREN, _MOST_CELLS = 96, 2**24
 """A larger generation shares the steps' overhead better, and learns less from each trial."""
-_UPWARD = -3.0, 14.0
+UPWARD = -3.0, 14.0
 """Two ways to collapse: optima first, or last. Which is better depends on the algorithm."""
 _RIVALS = 4
 """Values of `increases` that a climb begins with. They drop out, until one has half of the work."""
@@ -65,7 +65,7 @@ def attack(given: Round) -> Iterator[Cycle]:
     climb.allow(given.effort)
     fresh = given.seed + 2**32 * max(given.number - 3, 0)
     known = _sparred(given.sparring, climb.instance.n, climb.instance.start, given.effort, fresh)
-    climb.improve(_joined(climb.strategies, known) if given.number else known, _ROUND_SHARE)
+    climb.improve(joined(climb.strategies, known) if given.number else known, _ROUND_SHARE)
     unsuited = not climb.suffices and (climb.period == 4 or not climb.drained)
     hurried = climb.tried < _FEW_TRIALS and (climb.pays_when_free or max(climb.instance.n) > 2)
     doubt = _HURRIED if hurried else _UNSUITED * unsuited
@@ -167,8 +167,8 @@ class Climb:
         instance, effort = self.instance, self.effort * share
         before, budget = self.spent, effort * self.work
         widths = sorted({2, min(3, max(instance.n)), max(instance.n)})
-        trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), _UPWARD, widths)
-        trials = _joined(known, trials) if known else trials
+        trials = plain_strategies(instance, sorted({1, 2, 3, instance.k}), UPWARD, widths)
+        trials = joined(known, trials) if known else trials
         too_slow = self.children == 1 and before > budget  # for more than the first
         trials = trials.pick(
             np.arange(len(trials.increases))[: 1 if too_slow else _RIVALS * self.children]
@@ -178,7 +178,7 @@ class Climb:
             while done < 1:
                 costs, games, _ = self._play(trials, self.period)
                 opt = games.opt
-                kept, ratios = _joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
+                kept, ratios = joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
                 now = max((self.spent - before) / budget, generation / (_MOST_GENERATIONS * effort))
                 advance(now - done)
                 generation, done, self.tried = generation + 1, now, self.tried + len(opt)
@@ -187,7 +187,7 @@ class Climb:
                 order = order[: max(round(_RIVALS * (1 - 1.5 * done)), 1)]
                 kept, ratios = kept.pick(order), ratios[order]
                 parents = self.rng.integers(len(order), size=self.children)
-                trials = _mutated(instance, kept.pick(parents), self.period > 1, self.rng)
+                trials = mutated(instance, kept.pick(parents), self.period > 1, self.rng)
         if self.period == 1:
             kept.biases[:, 1] = kept.biases[:, 0]
         self.strategies = kept
@@ -212,11 +212,11 @@ class Climb:
         ]
 
 
-def _joined(first: Strategies, second: Strategies) -> Strategies:
+def joined(first: Strategies, second: Strategies) -> Strategies:
     return Strategies._make(map(np.concatenate, zip(first, second, strict=True)))
 
 
-def _mutated(
+def mutated(
     instance: Instance, trials: Strategies, apart: bool, rng: np.random.Generator
 ) -> Strategies:
     """Each gets noise on a few of its biases or on most, and now and then a larger change.

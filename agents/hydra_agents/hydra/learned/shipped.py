@@ -1,0 +1,46 @@
+"""Which algorithm `pretrained` is on a tree that no network was trained for.
+
+Where a few long paths make up most of the cost, HERC is nearly optimal, and a small error in a
+network's shares loses to it. So a network plays only where it survives a quick attack.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hydra_agents.hydra.adversaries.balanced import balanced_order
+from hydra_agents.hydra.algorithms.herc import Herc
+from hydra_agents.hydra.solvers.chains import Chains, suits
+from hydra_env.hydra.protocol import HydraAlgorithm
+from hydra_env.hydra.rules import HydraGames
+from hydra_env.hydra.tree import Tree
+from hydra_env.rows import FIRST
+
+_MARGIN = 0.01
+"""A network must beat HERC by this share, since a longer attack finds a little more."""
+_CHAINS, _MOVES, _TEMPERATURES = 8, 20, np.geomspace(0.15, 0.005, 20)
+
+
+def first_below_herc(tree: Tree, networks: Iterable[HydraAlgorithm]) -> HydraAlgorithm:
+    """The first network whose worst case seems to be below HERC's, and otherwise HERC."""
+    herc = Herc()
+    for network in networks:
+        if len(tree.leaves) > 1 and suits(tree, network):
+            kills = balanced_order(tree)
+            if _attacked(tree, network, kills) < (1 - _MARGIN) * herc.start(tree).play(kills).sum():
+                return network
+    return herc
+
+
+def _attacked(tree: Tree, network: HydraAlgorithm, kills: np.ndarray) -> float:
+    """The cost of the costliest order that a few chains meet. One of them begins with `kills`."""
+    chains = Chains(tree, network.symmetric, _CHAINS, np.random.default_rng(0))
+    chains.orders[0] = *kills[tree.level[kills] == 0], *np.setdiff1d(tree.leaves, kills)
+    chains.face(network)
+    cost = chains.costs.sum(axis=1).max()
+    for temperature in _TEMPERATURES:
+        chains.move(temperature, _MOVES)
+        cost = max(cost, chains.costs.sum(axis=1).max())
+    games = HydraGames(tree)
+    games.kill(0 * tree.internal, tree.internal)
+    return cost + network.distributions(games, FIRST, np.empty(0))[0] @ tree.depth

@@ -1,0 +1,55 @@
+"""Training on a task: its environments with an attack pool in them, and the attacks."""
+
+import inspect
+from typing import Any
+
+import gymnasium as gym
+
+from hydra_agents.hydra.adversaries.pool import TreePool
+from hydra_agents.kserver.adversaries.pool import StrategyPool
+from hydra_agents.pools import AttackPool, pool_class
+from hydra_env import make_sb3_vec_env, registry
+from hydra_env.envs.actor import batches
+from hydra_env.errors import InputError, whole
+
+_EPISODES, _EPISODES_PER_COPY = 1000, 32
+"""More than both with no attack, and the agent is learning against a fixed adversary."""
+_OWN_POOLS = {"HydraAlgorithmGraph": TreePool, "KServerAlgorithm": StrategyPool}
+"""These need the environment made to suit them, so `AttackPool` alone gives others."""
+_REQUESTS_PER_CONFIGURATION = 16
+"""An episode should hold a whole round of an attack. A ratio does not depend on the budget."""
+
+
+def pooled_vector(
+    env_id: str, num_envs: int, seed: int | None, sb3: bool, kwargs: dict[str, Any]
+) -> Any:
+    """Copies of an environment. An algorithm's adversary is a new attack pool."""
+    num_envs, seed = whole("num_envs", num_envs, 1), seed if seed is None else whole("seed", seed)
+    pool = None
+    if registry.agent_role(env_id).endswith("algorithm"):
+        kind = _OWN_POOLS.get(registry.environment_name(env_id)) or pool_class(env_id)
+        taken = inspect.signature(kind.__init__).parameters
+        pool = kind(env_id, **{name: kwargs[name] for name in kwargs if name in taken})
+        pool.patience = max(_EPISODES, _EPISODES_PER_COPY * num_envs)
+        kwargs = kwargs | {"adversary": pool}
+    if isinstance(pool, TreePool):
+        kwargs |= {"trees": pool.draw, "max_nodes": pool.trees.width}
+    if isinstance(pool, StrategyPool):
+        kwargs.setdefault("max_requests", _REQUESTS_PER_CONFIGURATION * pool.instance.size)
+    if sb3:
+        envs: Any = make_sb3_vec_env(env_id, num_envs, seed, **kwargs)
+    else:
+        envs = gym.make_vec(env_id, num_envs, **kwargs)
+    if seed is not None:
+        envs.action_space.seed(seed)
+        if not sb3:
+            envs.reset(seed=seed)
+    return envs
+
+
+def pools_in(envs: Any) -> list[AttackPool]:
+    """The attack pools of some environments, through any wrappers. An adversary's have none."""
+    found = [episodes.adversary for episodes in batches(envs) if episodes.sign < 0]  # type: ignore[attr-defined]
+    if not all(isinstance(adversary, AttackPool) for adversary in found):
+        raise InputError("these environments hold no attack pool: make them by task.make_vec")
+    return list(dict.fromkeys(found))
