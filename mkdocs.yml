@@ -29,10 +29,12 @@ nav:
       - environments/HydraAdversary.md
       - environments/HydraAlgorithm.md
       - environments/HydraDistribution.md
+      - environments/HydraResidual.md
       - environments/HydraAdversaryGraph.md
       - environments/HydraAlgorithmGraph.md
       - environments/KServerAdversary.md
       - environments/KServerAlgorithm.md
+      - environments/KServerResidual.md
   - Reference:
       - api.md
       - results.md

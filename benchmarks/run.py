@@ -1,7 +1,8 @@
 """Speed and memory against their targets. Each ratio is measured within this one run.
 
 The two sides of a ratio take turns, and each keeps its best round. Exits with 1 on a miss.
-Name parts to run only those: throughput, opponents, scaling, paging, worst_cases, memory, training.
+Name parts to run only those: throughput, opponents, scaling, paging, worst_cases, memory, training,
+attack_shares.
 """
 
 import os
@@ -63,7 +64,7 @@ def stepper(env: Any, steps: int) -> Callable[[], None]:
 
 def throughput() -> Iterator[Result]:
     steps = 260
-    names = *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS
+    names = *hydra_env.ENV_IDS, *hydra_env.GRAPH_ENV_IDS, *hydra_env.RESIDUAL_ENV_IDS
     vectors = [gym.make_vec(name, COPIES) for name in ("CartPole-v1", *names)]
     tasks = [stepper(env, steps) for env in vectors]
     *arrays, info = vectors[1].step(vectors[1].action_space.sample())
@@ -77,7 +78,7 @@ def throughput() -> Iterator[Result]:
 
     copying, cartpole, *ours = best_times(copy, *tasks, rounds=7)
     print(f"vector CartPole-v1: {COPIES * steps / cartpole:,.0f} steps/s", file=sys.stderr)
-    targets = 1.0, 0.25, 0.2, 0.15, 0.1, 0.25, 0.05
+    targets = 1.0, 0.25, 0.2, 0.15, 0.1, 0.25, 0.05, 0.25, 0.25
     for name, seconds, target in zip(names, ours, targets, strict=True):
         what = f"{name[10:]}, {COPIES} copies: steps/s over vector CartPole-v1"
         yield what, cartpole / seconds, ">=", target
@@ -230,10 +231,41 @@ def training() -> Iterator[Result]:
         yield f"train {role}: the environment's share of the time", share, "<=", 0.1
 
 
+def attack_shares() -> Iterator[Result]:
+    from hydra_agents import tasks
+    from hydra_train import AttackCallback
+    from hydra_train.learning.stock import COPIES, stock_ppo
+
+    class Timed(AttackCallback):
+        spent = 0.0
+
+        def on_rollout_start(self) -> None:
+            began = time.process_time()
+            super().on_rollout_start()
+            self.spent += time.process_time() - began
+
+    for task in (task for task in tasks().values() if not task.is_adversary):
+        model, attacks = stock_ppo(task.make_vec(COPIES, 0, sb3=True), seed=0), Timed()
+        model.learn(1, AttackCallback())  # kernels compile
+        began = time.process_time()
+        model.learn(49_000, attacks)
+        share = attacks.spent / (time.process_time() - began)
+        yield f"{task.name}: the attacks' share of a stock training run", share, "<=", 0.5
+
+
 def main() -> int:
     parts = {
         part.__name__: part
-        for part in (throughput, opponents, scaling, paging, worst_cases, memory, training)
+        for part in (
+            throughput,
+            opponents,
+            scaling,
+            paging,
+            worst_cases,
+            memory,
+            training,
+            attack_shares,
+        )
     }
     rows = []
     for name in sys.argv[1:] or parts:

@@ -25,6 +25,8 @@ SCENES = {
     "HydraAlgorithmGraph": ("herc", 3),
     "KServerAdversary": ("pretrained", 21),
     "KServerAlgorithm": ("harmonic", 4),
+    "HydraResidual": ("pretrained", 12),
+    "KServerResidual": ("work-function:ties=random", 6),
 }
 PLOTTED = "pretrained", "work-function:ties=random", "repair", "reduction", "work-function"
 

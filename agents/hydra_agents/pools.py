@@ -7,11 +7,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from hydra_agents.recurrent import attackable
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra.policy import HydraAlgorithmLike
-from hydra_env.hydra.protocol import HydraAdversary
 from hydra_env.kserver.policy import KServerAlgorithmLike
 from hydra_env.numerics import normalised
 
@@ -81,7 +79,7 @@ class AttackPool:
         """
         self._episodes = -_STALE * self.patience if self.patience < math.inf else 0
         try:
-            return self._attack(attackable(policy, isinstance(self, HydraAdversary)))
+            return self._attack(policy)
         except Exception as error:
             if inspect.isfunction(policy):
                 error.add_note("A function of observations and masks needs lift(env_id, policy).")

@@ -5,7 +5,7 @@ A leaf's mass only grows until that leaf dies. So a whole game costs the same wh
 nodes die. Leaves are numbered by their place in `tree.leaves`.
 """
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from hydra_env._jit import inline, kernel
 from hydra_env.envs.residual import weights_of
 from hydra_env.errors import check_cells
 from hydra_env.hydra.rules import ALIVE, HydraArrays, HydraGames, Index, kill_node
+from hydra_env.hydra.tree import Tree
 from hydra_env.rows import Rows
 
 SCALE = 0.4
@@ -31,6 +32,18 @@ class Leaves(NamedTuple):
     """The leaves depth first. Those below node v are `walk[first[v]:end[v]]`."""
     first: np.ndarray
     end: np.ndarray
+
+
+@lru_cache(maxsize=2)
+def _leaves_of(tree: Tree) -> Leaves:
+    count = len(tree.leaves)
+    check_cells(4 * count * count, f"the distances between the leaves of {tree.name}")
+    number = np.full(tree.size, -1)
+    number[tree.leaves] = np.arange(count)
+    distances = tree.distance(np.append(tree.leaves, tree.root)[:, None], tree.leaves)
+    first = np.array(tree.first_leaf)
+    walk = np.argsort(first[tree.leaves])
+    return Leaves(number, distances, walk, first, first + tree.leaf_count * (number < 0))
 
 
 class LeafArrays(NamedTuple):
@@ -52,15 +65,8 @@ class ResidualGames(Rows):
     per_row = ("games", *LeafArrays._fields)
 
     def __init__(self, games: HydraGames) -> None:
-        self.games, tree, count = games, games.tree, len(games.tree.leaves)
-        check_cells(count * count, f"the distances between the leaves of {tree.name}")
-        number = np.full(tree.size, -1)
-        number[tree.leaves] = np.arange(count)
-        distances = tree.distance(np.append(tree.leaves, tree.root)[:, None], tree.leaves)
-        first = np.array(tree.first_leaf)
-        walk = np.argsort(first[tree.leaves])
-        self.leaves = Leaves(number, distances, walk, first, first + tree.leaf_count * (number < 0))
-        shape = len(games.over), count
+        self.games, self.leaves = games, _leaves_of(games.tree)
+        shape = len(games.over), len(games.tree.leaves)
         self.left, self.mass = np.empty(shape, np.int8), np.empty(shape)
         self.asleep, self.source = np.empty(shape, np.int32), np.empty(shape[0], np.int64)
         self.reset(np.arange(shape[0]))

@@ -10,7 +10,7 @@ import gymnasium as gym
 
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.lifting import lift
-from hydra_agents.suite.training import pooled_vector, pools_in
+from hydra_agents.suite import training
 from hydra_env import registry
 from hydra_env.envs.actor import batches
 from hydra_env.envs.episodes import Setting
@@ -111,7 +111,7 @@ class Task:
         kwargs = {name: value for name, value in self.kwargs.items() if name not in ignored}
         if "adversary" in options:
             raise InputError("make_vec brings its own adversary: for another, use gym.make_vec")
-        return pooled_vector(self._spec.id, num_envs, seed, sb3, kwargs | options)
+        return training.pooled_vector(self._spec.id, num_envs, seed, sb3, kwargs | options)
 
     @entry_point
     def attack(self, envs: Any, policy: Any) -> float | None:
@@ -127,7 +127,7 @@ class Task:
             raise InputError(f"these are environments of {name}-v0, and not of {self.name}")
         if callable(policy) and not isinstance(policy, type):
             policy = self.lift(policy)
-        return max(pool.attack(policy) for pool in pools_in(envs))
+        return training.attack(training.pools_in(envs), policy)
 
     def lift(self, policy: Callable[[Any, Any], Any]) -> Any:
         """`hydra_agents.lift` for this task's environment: a function as a policy to `grade`."""

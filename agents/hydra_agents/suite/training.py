@@ -8,9 +8,12 @@ import gymnasium as gym
 from hydra_agents.hydra.adversaries.pool import TreePool
 from hydra_agents.kserver.adversaries.pool import StrategyPool
 from hydra_agents.pools import AttackPool, pool_class
+from hydra_agents.recurrent import attackable
 from hydra_env import make_sb3_vec_env, registry
 from hydra_env.envs.actor import batches
+from hydra_env.envs.episodes import AlgorithmEpisodes
 from hydra_env.errors import InputError, whole
+from hydra_env.hydra.protocol import HydraAdversary
 
 _EPISODES, _EPISODES_PER_COPY = 1000, 32
 """More than both with no attack, and the agent is learning against a fixed adversary."""
@@ -27,7 +30,7 @@ def pooled_vector(
     num_envs, seed = whole("num_envs", num_envs, 1), seed if seed is None else whole("seed", seed)
     pool = None
     if registry.agent_role(env_id).endswith("algorithm"):
-        kind = _OWN_POOLS.get(registry.environment_name(env_id)) or pool_class(env_id)
+        kind: Any = _OWN_POOLS.get(registry.environment_name(env_id)) or pool_class(env_id)
         taken = inspect.signature(kind.__init__).parameters
         pool = kind(env_id, **{name: kwargs[name] for name in kwargs if name in taken})
         pool.patience = max(_EPISODES, _EPISODES_PER_COPY * num_envs)
@@ -49,7 +52,12 @@ def pooled_vector(
 
 def pools_in(envs: Any) -> list[AttackPool]:
     """The attack pools of some environments, through any wrappers. An adversary's have none."""
-    found = [episodes.adversary for episodes in batches(envs) if episodes.sign < 0]  # type: ignore[attr-defined]
+    found = [own.adversary for own in batches(envs) if isinstance(own, AlgorithmEpisodes)]
     if not all(isinstance(adversary, AttackPool) for adversary in found):
         raise InputError("these environments hold no attack pool: make them by task.make_vec")
     return list(dict.fromkeys(found))
+
+
+def attack(pools: list[AttackPool], policy: Any) -> float:
+    """Renew the pools, and give the cost of the strongest attack."""
+    return max(pool.attack(attackable(policy, isinstance(pool, HydraAdversary))) for pool in pools)

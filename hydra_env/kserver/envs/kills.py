@@ -15,6 +15,7 @@ from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.rules import KServerGames
 
+_Index = int | np.uint64
 SCALE, BETA = 0.5, 1.5
 """A corner's share is in proportion to exp(SCALE × action − BETA × (work + distance))."""
 
@@ -51,7 +52,7 @@ def observe(
 
 
 @inline
-def is_supported(k: int, work: np.ndarray, row: int, corner: int) -> bool:
+def is_supported(k: int, work: np.ndarray, row: _Index, corner: int) -> bool:
     least = own = work[row, np.uint64(corner)]
     for server in range(k):
         least = min(least, work[row, np.uint64(corner ^ 1 << server)])
@@ -59,7 +60,7 @@ def is_supported(k: int, work: np.ndarray, row: int, corner: int) -> bool:
 
 
 @inline
-def rule_weight(cube: Cube, work: np.ndarray, row: int, killed: int, index: int) -> float:
+def rule_weight(cube: Cube, work: np.ndarray, row: _Index, killed: int, index: int) -> float:
     """Under action 0, the weight of the corner with that index as the agent sees it."""
     uphill = (
         work[row, np.uint64(index ^ killed)] + cube.distance[index] - work[row, np.uint64(killed)]

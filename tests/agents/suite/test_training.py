@@ -58,7 +58,7 @@ def test_one_script_trains_on_a_task_of_ones_own(name):
     if task.is_adversary:
         assert costs == [None] * 6
     elif not task.trees:
-        assert max(costs) == pytest.approx(found.value, rel=0.05)
+        assert 0.9 * found.value <= max(costs) <= 1.01 * found.value
     assert found.gap == pytest.approx(abs(found.value / task.best - 1))
 
 

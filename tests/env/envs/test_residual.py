@@ -7,7 +7,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio, lift, worst_case
-from hydra_env import RESIDUAL_ENV_IDS, InputError, evaluate_hydra, evaluate_kserver, make_actor
+from hydra_agents.hydra.solvers import leaf_orders
+from hydra_agents.hydra.solvers.attack import opened
+from hydra_env import (
+    RESIDUAL_ENV_IDS,
+    InputError,
+    evaluate_hydra,
+    evaluate_kserver,
+    make_actor,
+    make_tree,
+)
 from support import literal
 from support.cases import SEEDS, inputs, trees
 
@@ -97,9 +106,13 @@ def test_the_worst_case_is_exact_where_the_orders_of_the_leaves_can_be_listed():
     assert searched.cost == pytest.approx(proved.cost)
 
 
-def test_the_search_finds_hercs_worst_case_among_many_leaves():
-    found = worst_case("random:40,3", lift(HYDRA, zero), effort=0.1)
-    assert found.restarts[1] == pytest.approx(worst_case("random:40,3").cost, rel=1e-3)
+def test_annealing_finds_hercs_worst_case_among_many_leaves():
+    tree, rng = make_tree("random:30,3"), np.random.default_rng(0)
+    run, orders = opened(tree, lift(HYDRA, zero), True), np.tile(tree.leaves, (8, 1))
+    _, best, costs = leaf_orders.anneal(run, orders, np.geomspace(0.1, 0.003, 100), rng)
+    found = [evaluate_hydra(tree, "herc", kills).cost for kills in leaf_orders.whole(tree, best)]
+    assert max(found) == pytest.approx(worst_case(tree).cost, rel=1e-3)
+    assert found == pytest.approx(costs + tree.depth[tree.leaves].mean())
 
 
 def test_action_zero_is_optimal_for_two_servers():

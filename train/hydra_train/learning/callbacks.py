@@ -7,7 +7,7 @@ from hydra_agents.pools import AttackPool
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import Grade, graded
 from hydra_agents.suite.task import Task
-from hydra_agents.suite.training import pools_in
+from hydra_agents.suite.training import attack, pools_in
 from hydra_env.errors import InputError, checked_effort, whole
 
 _LEAST_STEPS = 512
@@ -44,7 +44,7 @@ class AttackCallback(BaseCallback):
         if self.costs and 0 <= self.model.num_timesteps - self._attacked_at < self._least:
             return
         if self._pools and self._rollouts % self.every == 0:
-            self.costs.append(max(pool.attack(self.model) for pool in self._pools))
+            self.costs.append(attack(self._pools, self.model))
             self.logger.record("attack/cost", self.costs[-1])
             if isinstance(self.training_env.unwrapped, SubprocVecEnv):  # each has its own copy
                 self.training_env.env_method("set_adversary", self.pool)

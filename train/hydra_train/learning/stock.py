@@ -7,10 +7,10 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 
 COPIES = 64
-_SHARED = {"batch_size": 512, "n_epochs": 5, "device": "cpu"}
-_BOX = {"n_steps": 64, "learning_rate": lambda left: 2e-3 * left, "gamma": 0.5}
+_SHARED: dict[str, Any] = {"batch_size": 512, "n_epochs": 5, "device": "cpu"}
+_BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": lambda left: 2e-3 * left, "gamma": 0.5}
 """A residual environment pays at once for what an action changes, so later steps count little."""
-_DISCRETE = {
+_DISCRETE: dict[str, Any] = {
     **{"n_steps": 32, "learning_rate": lambda left: 3e-3 * left},
     **{"gamma": 0.8, "gae_lambda": 0.8, "ent_coef": 0.2},
 }

@@ -42,7 +42,8 @@ def _fill_each(
     for row, size in enumerate(sizes):
         parent, own = parents[row, :size], slice(row, row + 1)
         child_start, child_list = link_children(parent)
-        order, depth, level, leaf_count = survey(parent, child_start, child_list, parent.argmin())
+        root = int(parent.argmin())
+        order, depth, level, leaf_count = survey(parent, child_start, child_list, root)
         leaves = np.flatnonzero(level == 0)
         shape = TreeArrays(parent, order, level, depth, child_start, child_list, leaf_count, leaves)
         end = filled + (statuses[row][leaves] != DEAD).sum()
