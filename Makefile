@@ -47,7 +47,7 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.dev
 	$(BIN)/python docs/api.py
-	$(BIN)/mkdocs build --strict
+	$(BIN)/zensical build --clean --strict
 
 bench: $(VENV)/.bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/run.py

@@ -18,10 +18,15 @@ from hydra_train.cli import app
 from hydra_train.reports.baselines import baseline_table
 from support.manual import PAGES, ROOT, blocks, programs
 
-SLOW = "pipelines", "tutorial"
+
+
+def is_slow(page):
+    return page.parent.name == "tutorials" or page.stem in ("pipelines", "tasks", "README")
+
+
 # The recipe that starts Ray runs in test_ray.py.
 RECIPES = [
-    pytest.param(code, id=f"{page.stem}-{place}", marks=[pytest.mark.recipes] * (page.stem in SLOW))
+    pytest.param(code, id=f"{page.stem}-{place}", marks=[pytest.mark.recipes] * is_slow(page))
     for page in PAGES
     for place, code in enumerate(programs(page))
     if "import ray" not in code

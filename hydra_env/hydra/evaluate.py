@@ -74,7 +74,7 @@ def evaluate_hydra(
             if not planned:
                 raise
             samples = DEFAULT_SAMPLES
-            notes.append(f"the player has more than {MAX_COPIES:,} copies here")
+            notes.append(f"the player has more than {MAX_COPIES:,} branches here")
     if samples is None:
         result = HydraResult(float(costs.sum()), costs.tolist(), tree.label_all(kills), True)
         if isinstance(player, Unsteady):

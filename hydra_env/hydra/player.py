@@ -101,7 +101,7 @@ class PlayerCoins(HydraCoins):
         self, player: HydraPlayer, tree: Tree, samples: int, rng: np.random.Generator
     ) -> None:
         check_stepwise(tree)
-        check_cells(64 * samples, f"{samples:,} copies of a player")
+        check_cells(64 * samples, f"{samples:,} plays of a player")
         self.player, self.games, self.coins = player, HydraGames(tree), Coins(rng)
         self.positions = np.empty(samples, np.int64)
         self.reset()

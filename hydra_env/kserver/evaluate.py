@@ -51,7 +51,7 @@ class KServerResult:
     ratio: float | None
     """cost / opt on this input; None if opt is 0 or unknown. It is no competitive ratio."""
     score: float | None
-    """cost / opt_budget; None without that budget."""
+    """The cost per budget: cost / opt_budget. None without that budget."""
     exact: bool
     """Whether `cost` is the exact expected cost of these requests, and not a sample mean."""
     samples: int | None
@@ -134,7 +134,7 @@ def evaluate_kserver(
     cut_short = budget.opt is not None and counted == budget.requests and upper < budget.opt
     if cut_short:
         notes.append(
-            f"the score is cut short: max_requests ended play with OPT at {upper} of {budget.opt}"
+            f"the match is cut short: max_requests ended play with OPT at {upper} of {budget.opt}"
         )
     cost, report = float(costs.sum()), opponent.report()
     return KServerResult(

@@ -73,13 +73,13 @@ def check_play(
     try:
         if not _copies_agree(player, position, moves(), rng) or Fingerprint(player).generators:
             raise CrossCheckError(
-                f"the player {name} has randomness or memory that its copies cannot follow: toss "
+                f"the player {name} has randomness or memory that its branches cannot follow: toss "
                 "only coins.choice, keep no generator, keep all memory on self and out of "
                 "`shared`, and rely neither on a set's order nor on a view of an earlier state"
             )
         if declares_memory(type(player)) and not _merges_hold(begun(), position, moves(), rng):
             raise CrossCheckError(
-                f"{name}.memory() leaves out something that its moves depend on: two copies that "
+                f"{name}.memory() leaves out something that its moves depend on: two branches that "
                 "agree in it went on differently"
             )
     except TooManyCopiesError:  # then its play is sampled, and rests on no copy

@@ -110,7 +110,7 @@ def test_past_the_limit_a_player_is_sampled_and_says_so():
     ],
 )
 def test_what_needs_the_exact_distribution_names_the_limit(needs_the_distribution):
-    with pytest.raises(TooLargeError, match="2,000 copies"):
+    with pytest.raises(TooLargeError, match="2,000 branches"):
         needs_the_distribution()
 
 
@@ -260,4 +260,4 @@ def test_a_comparison_says_which_cells_are_sampled_or_out_of_reach():
     table = compare_hydra("factorial:3", Diarist, ["balanced", "likeliest"], only=True)
     row = dict(zip(table.columns, table.rows[1], strict=True))
     assert (row["likeliest"], row["worst is"]) == (None, "sample mean")
-    assert all(cause in table.text() for cause in ("95% interval", "2,000 copies"))
+    assert all(cause in table.text() for cause in ("95% interval", "2,000 branches"))

@@ -12,6 +12,6 @@ def blocks(page, language):
 
 
 def programs(page):
-    """Each Python block is a program of its own, except that the tutorial's make one together."""
+    """Each Python block is a program of its own, except that a tutorial's make one together."""
     found = blocks(page, "python")
-    return ["\n".join(found)] if page.stem == "tutorial" else found
+    return ["\n".join(found)] if page.parent.name == "tutorials" else found

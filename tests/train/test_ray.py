@@ -77,7 +77,7 @@ def test_two_nodes_give_the_local_rows_even_if_one_stops(cluster, tmp_path):
 
 def test_the_rllib_recipe(tmp_path):
     (recipe,) = (
-        code for code in blocks(Path("docs/pipelines.md"), "python") if "import ray" in code
+        code for code in blocks(Path("docs/guides/pipelines.md"), "python") if "import ray" in code
     )
     done = subprocess.run(
         [sys.executable, "-c", recipe], cwd=tmp_path, capture_output=True, text=True

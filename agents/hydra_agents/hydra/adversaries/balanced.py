@@ -1,4 +1,4 @@
-"""HERC's worst case when all leaves have one depth; docs/mathematics.md has the proof."""
+"""HERC's worst case when all leaves have one depth; docs/explanations/mathematics.md has the proof."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""HERC's worst case on any tree, from both sides. docs/mathematics.md has the proofs.
+"""HERC's worst case on any tree, from both sides. docs/explanations/mathematics.md has the proofs.
 
 Internal nodes die first, and the cost then depends on the order of the leaves alone. With Pₛ the
 sum of the pairwise distances among the last s survivors, it is

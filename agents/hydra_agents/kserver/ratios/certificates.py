@@ -1,4 +1,4 @@
-"""The solvers' proofs as JSON data. `docs/ratios.md` has the format; `checker` reads it."""
+"""The solvers' proofs as JSON data. `docs/reference/certificates.md` has the format; `checker` reads it."""
 
 from fractions import Fraction
 from typing import Any
