@@ -37,7 +37,7 @@ def pooled_vector(
         kwargs = kwargs | {"adversary": pool}
     if isinstance(pool, TreePool):
         kwargs |= {"trees": pool.draw, "max_nodes": pool.trees.width}
-    if isinstance(pool, StrategyPool):
+    if type(pool) is StrategyPool:
         kwargs.setdefault("max_requests", _REQUESTS_PER_CONFIGURATION * pool.instance.size)
     if sb3:
         envs: Any = make_sb3_vec_env(env_id, num_envs, seed, **kwargs)

@@ -7,12 +7,15 @@ import numpy as np
 from hydra_agents.kserver.adversaries.cycle import Spread
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
 from hydra_agents.kserver.ratio import Ratio, ratio_of
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
 from hydra_agents.kserver.ratios.attack.climbing import UPWARD, Climb, joined, mutated
+from hydra_agents.kserver.ratios.attack.kills import Chains, flat_cycle, kills_of
 from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
 from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
+from hydra_env.kserver.envs.kills import cube_of
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
@@ -28,6 +31,8 @@ _SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
 """Up to that many configurations, every so many attacks are a whole search, with its beam."""
 _PARENTS, _LONGEST = 16, 12
 """Of a `StrategyPool`: the strategies kept, and a part's requests for each configuration."""
+_CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 4000, 0.06, 48
+"""Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
 
 
 class CyclePool(AttackPool, KServerAdversary):
@@ -152,25 +157,26 @@ class StrategyPool(CyclePool):
     """
 
     most, softness = 64, 0.3
-    generations, steps_per_configuration = 1, 384
+    steps_per_move = 96
 
     @property
     def spacing(self) -> int:  # type: ignore[override]
-        return self.steps_per_configuration * self.instance.size
+        return self.steps_per_move * self.instance.size * self.instance.k
 
     def _attack(self, policy: Any) -> float:
+        algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
+        return self.keep(*self._breed(algorithm))
+
+    def _breed(self, algorithm: KServerAlgorithm) -> tuple[np.ndarray, np.ndarray]:
         instance, rng = self.instance, self._rng
         check_cells(self.most * _LONGEST * instance.size * instance.k, f"attacks at {instance}")
-        algorithm = make_algorithm(policy, instance).for_attack(instance)
         widths = sorted({2, max(instance.n)})
         known = self._strategies or plain_strategies(instance, (1, 2, 3), UPWARD, widths)
-        for _ in range(self.generations):
-            parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
-            trials = joined(known, mutated(instance, parents, True, rng))
-            cycles, ratios = self._rounds(algorithm, trials)
-            known = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
-        self._strategies = known
-        return self.keep(cycles, ratios)
+        parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
+        trials = joined(known, mutated(instance, parents, True, rng))
+        cycles, ratios = self._rounds(algorithm, trials)
+        self._strategies = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
+        return cycles, ratios
 
     def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
         """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
@@ -188,6 +194,36 @@ class StrategyPool(CyclePool):
 
 
 class KillPool(StrategyPool):
-    """For KServerResidual-v0. Its agent never pays for a free request, so rounds are short."""
+    """For KServerResidual-v0, whose agent pays only for kills. It also anneals cycles of kills,
+    which need not lead back to the start. That goes on from where the last attack left it."""
 
-    softness, generations, steps_per_configuration = 0.05, 6, 192
+    softness, steps_per_move = 0.05, 64
+
+    def _attack(self, policy: Any) -> float:
+        instance, rng = self.instance, self._rng
+        cube_of(instance)
+        if not self._turn:
+            count = min(max(_CHAIN_CELLS // instance.size, 2), _PARENTS)
+            self._chains = [[flat_cycle(instance, n, rng) for _ in range(count)] for n in (2, 3)]
+        algorithm, self._turn = make_algorithm(policy, instance), self._turn + 1
+        cycles, ratios = self._breed(algorithm)
+        bred = [row[row >= 0] for row in cycles[np.argsort(-ratios)[:_PARENTS]]]
+        chains = self._chains[self._turn % 2]
+        # One chain begins anew: from a bred cycle if that is as long, and else from a random one.
+        fresh = kills_of(instance, Cycle([], bred[rng.integers(len(bred))][1:].tolist()))
+        if len(fresh.cycle) != len(chains[0].cycle):
+            fresh = flat_cycle(instance, len(chains[0].cycle) // instance.size, rng)
+        chains[rng.integers(len(chains))] = fresh
+        work = _ANNEALING * instance.size
+        found = Chains(algorithm, instance, chains, rng).annealed(work, _TEMPERATURE)
+        chains[:] = (kills_of(instance, cycle) for cycle in found)
+        annealed = [np.array([len(one.prefix), *one.prefix, *one.cycle]) for one in found]
+        images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
+        return self.add(algorithm, [*bred, *annealed, *images])
+
+    def _image(self, attack: np.ndarray) -> np.ndarray:
+        """The attack with the servers shuffled, which a network may never have met."""
+        instance, start = self.instance, np.array(self.instance.start)
+        offsets = instance.points[attack[1:][attack[1:] >= 0]] ^ start
+        shuffled = offsets[:, self._rng.permutation(instance.k)] ^ start
+        return np.append(attack[0], instance.index(shuffled))
