@@ -75,7 +75,7 @@ POLICIES = {
         ("planted", "simple:Planted", "requests that a hidden configuration covers (change)"),
         ("likeliest", "simple:Likeliest", "the request most likely to be missed"),
         ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
-        ("search", "search:Search", "beam search on exact costs (width)"),
+        ("search", "search:Search", "beam search on exact costs (width, free_requests)"),
         ("squeeze", "squeeze:Squeeze", "all that is free before OPT may rise (paging, tolerance)"),
         ("spread", "cycle:Spread", "spreads the optimum, and collapses it again (effort)"),
         ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),

@@ -197,7 +197,7 @@ class KillPool(StrategyPool):
     """For KServerResidual-v0, whose agent pays only for kills. It also anneals cycles of kills,
     which need not lead back to the start. That goes on from where the last attack left it."""
 
-    softness, steps_per_move = 0.05, 64
+    steps_per_move = 64
 
     def _attack(self, policy: Any) -> float:
         instance, rng = self.instance, self._rng

@@ -6,9 +6,10 @@ import numpy as np
 
 from hydra_env.declarations import lapses
 from hydra_env.errors import whole
+from hydra_env.kserver.free import is_auto, play_free_requests
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.rules import miss_probabilities
+from hydra_env.kserver.rules import KServerState, miss_probabilities
 from hydra_env.kserver.run import KServerRun, start_run
 
 WIDTH, NARROW_WIDTH = 512, 48
@@ -39,7 +40,9 @@ _RANKINGS = _Ranking(1, 1), _Ranking(1, 2), _Ranking(0, 3)
 class Search(KServerAdversary):
     deterministic = lapses(True)
 
-    def __init__(self, width: int | None = None) -> None:
+    def __init__(self, width: int | None = None, free_requests: str = "manual") -> None:
+        """With "auto", the free requests are played for it, and it searches among the others."""
+        self.free_requests, self.auto = free_requests, is_auto(free_requests)
         self.width = None if width is None else whole("width", width, 1)
 
     def plan(
@@ -48,21 +51,33 @@ class Search(KServerAdversary):
         algorithm: KServerAlgorithm,
         budget: Budget,
         rng: np.random.Generator,
-    ) -> np.ndarray:
+    ) -> np.ndarray | None:
         width = self.width
         if width is None:
             width = WIDTH if start_run(algorithm, instance, budget).batched else NARROW_WIDTH
-        return instance.points[beam_search(instance, algorithm, budget, width)[0].requests]
+        self._requests = beam_search(instance, algorithm, budget, width, 1, self.auto)[0].requests
+        return None if self.auto else instance.points[self._requests]
+
+    def choose(
+        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
+    ) -> int | None:
+        step = state.step - state.games.uncounted[state.row]
+        return int(self._requests[step]) if step < len(self._requests) else None
 
 
 def beam_search(
-    instance: Instance, algorithm: KServerAlgorithm, budget: Budget, width: int, keep: int = 1
+    instance: Instance,
+    algorithm: KServerAlgorithm,
+    budget: Budget,
+    width: int,
+    keep: int = 1,
+    auto: bool = False,
 ) -> list[CostedRequests]:
     """The `keep` costliest whole matches of each of a few beams, best first."""
     found = [
         attack
         for ranking in _RANKINGS
-        for attack in _beam(instance, algorithm, budget, width, keep, ranking)
+        for attack in _beam(instance, algorithm, budget, width, keep, ranking, auto)
     ]
     return sorted(found, key=lambda attack: -attack.cost)
 
@@ -74,6 +89,7 @@ def _beam(
     width: int,
     keep: int,
     ranking: _Ranking,
+    auto: bool,
 ) -> list[CostedRequests]:
     run, costs = start_run(algorithm, instance, budget), np.zeros(1)
     affordable = max(_MOST_CELLS // algorithm.exact_cells(instance), 1)
@@ -85,8 +101,14 @@ def _beam(
         miss = miss_probabilities(instance, run.distribution)
         requests = np.argsort(-miss, axis=1, kind="stable")[:, :branches].ravel()
         parents = np.repeat(np.arange(len(costs)), branches)
+        if auto:  # what is left for a free request is not worth a turn
+            hits = run.games.support(np.arange(len(costs)))
+            hits = miss_probabilities(instance, 1.0 * hits)[parents, requests] > 0
+            parents, requests = parents[hits], requests[hits]
         run = run[parents]
         costs = costs[parents] + run.serve(np.arange(len(parents)), requests)
+        for step in play_free_requests(run, np.arange(len(parents))) if auto else ():
+            costs[step.rows] += step.costs
 
         ended = np.flatnonzero(run.games.over)
         for row in ended[np.argsort(-costs[ended], kind="stable")[:keep]]:
