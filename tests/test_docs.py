@@ -16,8 +16,7 @@ from hydra_agents import worst_case
 from hydra_agents.runs import SHIPPED
 from hydra_train.cli import app
 from hydra_train.reports.baselines import baseline_table
-from support.manual import PAGES, ROOT, blocks, programs
-
+from support.manual import PAGES, ROOT, anchors, blocks, programs, prose
 
 
 def is_slow(page):
@@ -74,8 +73,11 @@ def test_commands(words, cli):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", prose(page)):
+        name, _, anchor = target.partition("#")
+        linked = page.parent / name if name else page
+        assert linked.exists(), target
+        assert not anchor or anchor in anchors(linked), target
 
 
 def test_the_api_page_is_current_and_every_public_name_is_explained():
@@ -91,7 +93,7 @@ def test_the_table_of_baselines_is_that_of_the_data_file():
     rows = list(csv.DictReader((ROOT / "docs/baselines.csv").read_text("utf-8").splitlines()))
     grid = baseline_table(rows).markdown().split("\n\n")[1]
     assert {row["status"] for row in rows} == {"done"}
-    assert grid in (ROOT / "docs/suite.md").read_text("utf-8")
+    assert grid in (ROOT / "docs/reference/tasks.md").read_text("utf-8")
 
 
 @pytest.mark.parametrize(

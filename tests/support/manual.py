@@ -15,3 +15,12 @@ def programs(page):
     """Each Python block is a program of its own, except that a tutorial's make one together."""
     found = blocks(page, "python")
     return ["\n".join(found)] if page.parent.name == "tutorials" else found
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```", "", page.read_text(), flags=re.M | re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page).lower(), re.M)
+    return {re.sub(r"[-\s]+", "-", re.sub(r"[^\w\s-]", "", heading)) for heading in headings}

@@ -104,7 +104,7 @@ def test_openevolve_scores_programs_through_the_recipe(tmp_path):
     from openevolve.config import EvaluatorConfig
     from openevolve.evaluator import Evaluator
 
-    (tmp_path / "evaluator.py").write_text(blocks("docs/suite.md", "py")[0])
+    (tmp_path / "evaluator.py").write_text(blocks("docs/guides/grade.md", "py")[0])
     evaluator = Evaluator(EvaluatorConfig(cascade_evaluation=False), str(tmp_path / "evaluator.py"))
     programs = [(LEAST_WORK, "good"), (LEAST_WORK.replace("min(", "mean("), "bad")]
     good, bad = asyncio.run(evaluator.evaluate_multiple(programs))

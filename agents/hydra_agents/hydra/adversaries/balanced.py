@@ -1,4 +1,4 @@
-"""HERC's worst case when all leaves have one depth; docs/explanations/mathematics.md has the proof."""
+"""HERC's worst case when all leaves have one depth. docs/explanations/mathematics.md proves it."""
 
 import numpy as np
 

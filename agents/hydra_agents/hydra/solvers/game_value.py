@@ -1,7 +1,8 @@
 """The value of the Hydra game, and an algorithm that attains it, by linear programming.
 
 It is enough to let the adversary kill the internal nodes first, and the algorithm keep a
-distribution on the leaves for each order in which leaves have died; docs/explanations/mathematics.md says why.
+distribution on the leaves for each order in which leaves have died. The reason is in
+docs/explanations/mathematics.md.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""The solvers' proofs as JSON data. `docs/reference/certificates.md` has the format; `checker` reads it."""
+"""The solvers' proofs as JSON data.
+
+docs/reference/certificates.md has the format, and `checker` reads it.
+"""
 
 from fractions import Fraction
 from typing import Any
