@@ -18,7 +18,7 @@ PAGE = Path(__file__).with_name("api.md")
 HEAD = """# API
 
 This page is generated from the docstrings by `make docs`. It lists every public name, but
-leaves hooks that are only for speed to the source. The [glossary](glossary.md) defines the terms."""
+leaves hooks that are only for speed to the source. The [glossary](glossary.md) has the terms."""
 FOR_SPEED = "Override it only"
 
 

@@ -17,10 +17,10 @@ MAX_COPIES = 2000
 class TooManyCopiesError(TooLargeError):
     def __str__(self) -> str:
         return (
-            f"the player's exact distribution has outgrown its limit of {MAX_COPIES:,} branches, and "
-            "this needs it. Branches merge only if their attributes agree, so keep less on self, or "
-            "define memory(); or play fixed moves, such as a list or random, where the cost is "
-            "sampled"
+            f"the player's exact distribution has outgrown its limit of {MAX_COPIES:,} branches, "
+            "and this needs it. Branches merge only if their attributes agree, so keep less on "
+            "self, or define memory(); or play fixed moves, such as a list or random, where the "
+            "cost is sampled"
         )
 
 

@@ -88,11 +88,10 @@ def compare_kserver(
         )
         return MatchResult(result.cost / limits[0], interval=interval)
 
-    title = (
-        f"Cost per budget at {instance}, with opt_budget {limits[0]} and max_requests {limits[1]}"
-    )
+    title = f"Cost per budget at {instance}, opt_budget {limits[0]}, max_requests {limits[1]}"
     notes = [
-        f"Each adversary's cell is the exact cost over opt_budget; random and planted play seed {seed}.",
+        "Each adversary's cell is the exact cost over opt_budget; "
+        f"random and planted play seed {seed}.",
         "A cell is too low where max_requests ended play before OPT reached its budget; "
         "the column cut short names those adversaries.",
         *notes,

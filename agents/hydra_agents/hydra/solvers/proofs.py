@@ -84,8 +84,8 @@ def _over_vectors(tree: Tree, algorithm: HydraAlgorithm, comparisons: float) -> 
     _check_declaration(tree, algorithm)
     try:
         with progress("comparing the costs of all orders"):
-            layers = vectors.layers_of(tree, algorithm)
-            kills, cost = vectors.costliest_by_vectors(layers, vectors.keep_unbeaten(comparisons))
+            layers, keep = vectors.layers_of(tree, algorithm), vectors.keep_unbeaten(comparisons)
+            kills, cost = vectors.costliest_by_vectors(layers, keep, vectors.OPENINGS)
     except vectors.TooManyVectorsError:
         return None
     if not math.isclose(algorithm.start(tree).play(kills).sum(), cost, rel_tol=1e-5):

@@ -4,6 +4,9 @@ Such an algorithm moves only the mass of the killed node, and where that goes de
 nodes are alive. So what the rest of a fixed order costs is linear in the mass: one vector, with an
 entry for each node that the algorithm may stand on. We go backwards over the sets of alive nodes,
 and keep each vector that may be the best one for some distribution.
+
+The vectors multiply towards the start of the game, where the orders are still few. So a proof
+lists all openings, and goes backwards only until it meets them.
 """
 
 from collections.abc import Callable
@@ -21,6 +24,8 @@ from hydra_env.hydra.tree import Tree
 MOST_STATES, _MOST_CELLS = 30_000, 10**6
 """Sets of alive nodes, and those × nodes. More would take over ten seconds."""
 _SAMPLES = 32
+OPENINGS, _PAIRS = 100_000, 2**22
+"""The most openings that a proof lists, and the most pairs of one and a vector priced at once."""
 _STORING = 4000
 """To keep a vector counts as so many comparisons, which bounds the memory."""
 _SLACK = 1e-12
@@ -39,6 +44,15 @@ class Layer(NamedTuple):
     """By move and node: where the killed node's mass goes."""
     costs: np.ndarray
     """By move: how far that mass goes."""
+
+
+class _Openings(NamedTuple):
+    """All ways to make the first few kills, a row each."""
+
+    kills: np.ndarray
+    states: np.ndarray
+    mass: np.ndarray
+    costs: np.ndarray
 
 
 Keep = Callable[[int, int, np.ndarray], np.ndarray]
@@ -77,13 +91,16 @@ def layers_of(tree: Tree, algorithm: HydraAlgorithm) -> list[Layer]:
     return layers
 
 
-def costliest_by_vectors(layers: list[Layer], keep: Keep) -> tuple[np.ndarray, float]:
+def costliest_by_vectors(
+    layers: list[Layer], keep: Keep, most_openings: int = 1
+) -> tuple[np.ndarray, float]:
     """The costliest order whose vectors `keep` has kept all the way, and its cost."""
+    openings = _openings(layers, most_openings)
+    first = openings.kills.shape[1]
     later = [np.zeros((1, layers[0].alive.shape[1]))] * (layers[-1].targets.max() + 1)
     trail = []
-    for number, layer in reversed(list(enumerate(layers))):
-        ends = np.searchsorted(layer.moves.rows, np.arange(len(layer.alive) + 1))
-        vectors, origins = [], []
+    for number, layer in reversed(list(enumerate(layers))[first:]):
+        ends, vectors, origins = _ends(layer), [], []
         for state, alive in enumerate(layer.alive):
             found, origin = _before_moves(layer, range(ends[state], ends[state + 1]), later)
             kept = keep(number, state, np.ascontiguousarray(found[:, alive]))
@@ -91,13 +108,48 @@ def costliest_by_vectors(layers: list[Layer], keep: Keep) -> tuple[np.ndarray, f
             origins.append(origin[kept])
         later = vectors
         trail.append(origins)
-    costs = later[0][:, layers[0].alive[0]].ravel()
-    state, row, kills = 0, costs.argmax(), []
-    for layer, origins in zip(layers, reversed(trail), strict=True):
+    cost, opening, row = _best_pair(openings, later)
+    state, kills = openings.states[opening], list(openings.kills[opening])
+    for layer, origins in zip(layers[first:], reversed(trail), strict=True):
         move, row = origins[state][row]
         state = layer.targets[move]
         kills.append(layer.moves.nodes[move])
-    return np.array(kills, np.int64), float(costs.max())
+    return np.array(kills, np.int64), cost
+
+
+def _ends(layer: Layer) -> np.ndarray:
+    """The moves of the state s are those from `ends[s]` up to `ends[s + 1]`."""
+    return np.searchsorted(layer.moves.rows, np.arange(len(layer.alive) + 1))
+
+
+def _openings(layers: list[Layer], most: int) -> _Openings:
+    """They are as long as they can be, while there are at most `most`."""
+    kills, states = np.zeros((1, 0), np.int64), np.zeros(1, np.int64)
+    mass, costs = 1.0 * layers[0].alive, np.zeros(1)
+    for layer in layers:
+        ends = _ends(layer)
+        counts = np.diff(ends)[states]
+        if counts.sum() > most:
+            break
+        rows = np.repeat(np.arange(len(states)), counts)
+        moves = ends[states[rows]] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+        nodes = layer.moves.nodes[moves]
+        costs = costs[rows] + mass[rows, nodes] * layer.costs[moves]
+        mass = _moved(layer, moves, mass[rows])
+        kills, states = np.column_stack([kills[rows], nodes]), layer.targets[moves]
+    return _Openings(kills, states, mass, costs)
+
+
+def _best_pair(openings: _Openings, vectors: list[np.ndarray]) -> tuple[float, int, int]:
+    """The highest cost of an opening followed by a vector of its state, and the rows of both."""
+    best = -np.inf, 0, 0
+    for state, own in enumerate(vectors):
+        rows, step = np.flatnonzero(openings.states == state), max(_PAIRS // len(own), 1)
+        for part in np.split(rows, range(step, len(rows), step)):
+            costs = openings.costs[part, None] + openings.mass[part] @ own.T
+            place, row = np.unravel_index(costs.argmax(), costs.shape)
+            best = max(best, (float(costs[place, row]), int(part[place]), int(row)))
+    return best
 
 
 def _before_moves(
@@ -129,10 +181,10 @@ def keep_unbeaten(comparisons: float) -> Keep:
     return keep
 
 
-def _moved(layer: Layer, mass: np.ndarray) -> np.ndarray:
-    """From a row of masses for each state, the row after each move."""
-    mass, killed = mass[layer.moves.rows], (np.arange(len(layer.targets)), layer.moves.nodes)
-    mass += mass[killed][:, None] * layer.chances
+def _moved(layer: Layer, moves: np.ndarray, mass: np.ndarray) -> np.ndarray:
+    """Each row of `mass` after its move. It works in place."""
+    killed = np.arange(len(moves)), layer.moves.nodes[moves]
+    mass += mass[killed][:, None] * layer.chances[moves]
     mass[killed] = 0
     return mass
 
@@ -145,7 +197,7 @@ def keep_best_at_samples(layers: list[Layer], count: int, rng: np.random.Generat
         drawn = np.empty((count, layer.targets.max() + 1, layer.alive.shape[1]), np.float32)
         for before, after in zip(samples[-1], drawn, strict=True):
             ways = rng.permutation(len(layer.targets))
-            after[layer.targets[ways]] = _moved(layer, before)[ways]
+            after[layer.targets[ways]] = _moved(layer, ways, before[layer.moves.rows[ways]])
         samples.append(drawn)
 
     def keep(number: int, state: int, vectors: np.ndarray) -> np.ndarray:
