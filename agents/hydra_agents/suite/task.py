@@ -149,8 +149,9 @@ class Task:
     @property
     def floor_command(self) -> str:
         """The command that recomputes `floor`."""
-        policy = RANDOM_TIES if self._spec.name == "KServerResidual" else FLOOR_POLICIES[self.role]
-        return f"hydra-env grade {policy} --task {self.name}"
+        if self._spec.name == "KServerResidual":
+            return f"hydra-env grade {RANDOM_TIES} --task {self.name} --attacks 4"
+        return f"hydra-env grade {FLOOR_POLICIES[self.role]} --task {self.name}"
 
     def gap(self, value: float) -> float:
         """How far a value is from the best, as a share of the best."""

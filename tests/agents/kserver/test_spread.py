@@ -12,7 +12,7 @@ from hydra_agents import competitive_ratio, lift, optimal_ratio
 from hydra_agents.kserver import ratio
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
 from hydra_agents.kserver.ratios.attack.parts import Parts, plain_strategies
-from hydra_env import InputError, Instance, TooLargeError, evaluate_kserver
+from hydra_env import InputError, Instance, TooLargeError, evaluate_kserver, make_actor
 from hydra_env.kserver.free import SWEEPS, TOLERANCE, play_free_requests
 from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.policy import make_algorithm
@@ -150,3 +150,18 @@ def test_bad_options():
 @pytest.mark.slow
 def test_an_attack_with_work_for_few_trials_says_so():
     assert "few attacks" in competitive_ratio("lazy-reduction", 6, effort=0.01).notes[-1]
+
+
+@pytest.mark.parametrize("name", ["spread:effort=0.05", "search:width=8"])
+def test_a_planner_leaves_out_the_free_requests_that_are_played_for_it(name):
+    game = {"k": 4, "algorithm": "work-function:ties=random", "opt_budget": 4}
+    env = gym.make(ENV, free_requests="auto", **game)
+    actor, ended = make_actor(env, f"{name},free_requests=auto"), False
+    works = [env.reset(seed=0)[0][16:32]]
+    while not ended:
+        shown, _, ended, _, info = env.step(actor.act())
+        works.append(shown[16:32])
+    played = evaluate_kserver(adversary=f"{name},free_requests=auto", **game)
+    assert np.diff(works, axis=0).any(axis=1).all()
+    assert (played.cost, played.opt) == (pytest.approx(info["total_cost"]), 4)
+    assert len(played.requests) > info["requests"]

@@ -1,11 +1,12 @@
 """The adversaries that repeat a costly cycle of requests."""
 
 from collections.abc import Sequence
-from itertools import chain, islice
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
+from hydra_agents.kserver.adversaries.planner import Planner
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
 from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.kserver.ratios.attack.climbing import MAX_STATE_CELLS, Climb
@@ -50,7 +51,7 @@ class Cycle(KServerAdversary):
         return self._facts
 
 
-class Spread(KServerAdversary):
+class Spread(Planner):
     """Spreads the optimum, and collapses it to one configuration, again and again.
 
     Up to the size limit of ratios it climbs to the best way to do so, with that `effort`.
@@ -58,15 +59,12 @@ class Spread(KServerAdversary):
 
     deterministic = lapses(True)
 
-    def __init__(self, effort: float = 1.0) -> None:
+    def __init__(self, effort: float = 1.0, free_requests: str = "manual") -> None:
+        super().__init__(free_requests)
         self.effort = checked_effort(effort)
 
-    def plan(
-        self,
-        instance: Instance,
-        algorithm: KServerAlgorithm,
-        budget: Budget,
-        rng: np.random.Generator,
+    def requests(
+        self, instance: Instance, algorithm: KServerAlgorithm, budget: Budget
     ) -> np.ndarray:
         run, count = start_run(algorithm, instance, budget), budget.limits[1]
         strategy, longest = plain_strategies(instance, [2], [0], [max(instance.n)]), count
@@ -74,11 +72,12 @@ class Spread(KServerAdversary):
             climb = Climb(algorithm, instance, self.effort)
             strategy, longest = climb.search(SPARRING_PARTNER).pick(FIRST), climb.longest
         parts, requests = Parts(run, strategy, longest), []
-        for step in islice(chain.from_iterable(parts.play() for _ in range(count)), count):
-            requests.append(step.requests[0])
-            if run.games.opt[0] >= budget.limits[0]:
+        for step in chain.from_iterable(parts.play() for _ in range(count)):
+            if not self.auto or run.games.steps[0] - run.games.uncounted[0] > len(requests):
+                requests.append(step.requests[0])
+            if run.games.opt[0] >= budget.limits[0] or len(requests) == count:
                 break
-        return instance.points[requests]
+        return np.array(requests, np.int64)
 
 
 def unrolled(prefix: Sequence[Any], cycle: Sequence[Any], count: int) -> np.ndarray:

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hydra_agents.kserver.adversaries.planner import Planner
 from hydra_env.declarations import lapses
 from hydra_env.errors import whole
-from hydra_env.kserver.free import is_auto, play_free_requests
+from hydra_env.kserver.free import play_free_requests
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.rules import KServerState, miss_probabilities
+from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.rules import miss_probabilities
 from hydra_env.kserver.run import KServerRun, start_run
 
 WIDTH, NARROW_WIDTH = 512, 48
@@ -37,32 +38,20 @@ class _Ranking(NamedTuple):
 _RANKINGS = _Ranking(1, 1), _Ranking(1, 2), _Ranking(0, 3)
 
 
-class Search(KServerAdversary):
+class Search(Planner):
     deterministic = lapses(True)
 
     def __init__(self, width: int | None = None, free_requests: str = "manual") -> None:
-        """With "auto", the free requests are played for it, and it searches among the others."""
-        self.free_requests, self.auto = free_requests, is_auto(free_requests)
+        super().__init__(free_requests)
         self.width = None if width is None else whole("width", width, 1)
 
-    def plan(
-        self,
-        instance: Instance,
-        algorithm: KServerAlgorithm,
-        budget: Budget,
-        rng: np.random.Generator,
-    ) -> np.ndarray | None:
+    def requests(
+        self, instance: Instance, algorithm: KServerAlgorithm, budget: Budget
+    ) -> np.ndarray:
         width = self.width
         if width is None:
             width = WIDTH if start_run(algorithm, instance, budget).batched else NARROW_WIDTH
-        self._requests = beam_search(instance, algorithm, budget, width, 1, self.auto)[0].requests
-        return None if self.auto else instance.points[self._requests]
-
-    def choose(
-        self, state: KServerState, distribution: np.ndarray, rng: np.random.Generator
-    ) -> int | None:
-        step = state.step - state.games.uncounted[state.row]
-        return int(self._requests[step]) if step < len(self._requests) else None
+        return beam_search(instance, algorithm, budget, width, 1, self.auto)[0].requests
 
 
 def beam_search(

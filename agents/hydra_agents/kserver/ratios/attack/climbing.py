@@ -28,6 +28,8 @@ MAX_STATE_CELLS = 2**22
 """With a larger state, even the shortest parts take many minutes."""
 _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
 """At effort 1: for each part against a kernel, and in all against Python, which is far slower."""
+_LONG_PARTS = 256
+"""Past so many configurations the work grows with them, or too few strategies would be tried."""
 _PART_WORK = 4e6
 """What one part may take. More lets a slower algorithm drain, and makes the cycle longer."""
 _SHORT_PART, _STRETCH = 32, 5
@@ -135,7 +137,8 @@ class Climb:
         self.suffices = self.period == 1 and self.drained and costs.max() < instance.size
         """Whether parts suit it: it seems symmetric and forgetful, and soon stops paying for free
         requests."""
-        self.work = _WORK * self.period if self.start.batched else _SLOW_WORK
+        longer = max(instance.size / _LONG_PARTS, 1)
+        self.work = _WORK * self.period * longer if self.start.batched else _SLOW_WORK
         """What a climb may take at effort 1."""
 
     def allow(self, effort: float, longest: float = math.inf) -> None:
