@@ -76,7 +76,11 @@ POLICIES = {
         ("likeliest", "simple:Likeliest", "the request most likely to be missed"),
         ("confine", "confine:Confine", "the paper's lower bound (distance, phases, patience)"),
         ("search", "search:Search", "beam search on exact costs (width, free_requests)"),
-        ("squeeze", "squeeze:Squeeze", "all that is free before OPT may rise (paging, tolerance)"),
+        (
+            "squeeze",
+            "squeeze:Squeeze",
+            "all free requests before OPT increases (paging, tolerance)",
+        ),
         ("spread", "cycle:Spread", "spreads the optimum, and collapses it again (effort)"),
         ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),
     ),

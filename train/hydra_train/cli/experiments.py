@@ -17,15 +17,21 @@ from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import printable
 
 Policies = Annotated[list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated.")]
-Texts = Annotated[list[str] | None, Option(help="May be repeated.")]
-Numbers = Annotated[list[int] | None, Option(help="May be repeated.")]
+_AXIS = "As in the command that is swept. May be repeated."
+Texts = Annotated[list[str] | None, Option(help=_AXIS)]
+Numbers = Annotated[list[int] | None, Option(help=_AXIS)]
 
 
 def compare(
     game: o.Game = None,
     algorithm: Policies = None,
     adversary: Policies = None,
-    only: Annotated[bool, Option("--only", help="Leave ours out on a side you name.")] = False,
+    only: Annotated[
+        bool,
+        Option(
+            "--only", help="If you name algorithms or adversaries, leave ours out on that side."
+        ),
+    ] = False,
     requests: Annotated[
         Path | None, Option(help="Compare the algorithms on this whole file.")
     ] = None,
@@ -36,7 +42,7 @@ def compare(
     root: reading.Root = None,
     k: Annotated[
         list[int] | None,
-        Option("--k", help="Servers. May be repeated with --requests. [default: 3]"),
+        Option("--k", help="The number of servers. May be repeated with --requests. [default: 3]"),
     ] = None,
     n: o.N = None,
     start: o.Start = None,
@@ -44,15 +50,16 @@ def compare(
     max_requests: o.MaxRequests = None,
     seed: o.Seed = 0,
     effort: Annotated[
-        float | None, Option(help="Scales the work for k-server ratios. [default: 0.25]")
+        float | None,
+        Option(help="Scales the work of each attack on a competitive ratio. [default: 0.25]"),
     ] = None,
     form: Annotated[str, Option("--format", help="text, markdown, csv or json.")] = "text",
     out: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
-    """Every algorithm against every adversary on one instance, yours beside ours.
+    """Play every algorithm against every adversary, yours beside ours.
 
-    With --requests, every algorithm that can play, on that file.
+    With --requests, that file is the only adversary.
     """
     from hydra_train.reports.compare import compare_hydra
     from hydra_train.reports.leaderboard import compare_kserver
@@ -125,8 +132,8 @@ def sweep(
         "sweep.csv"
     ),
     tree: Texts = None,
-    k: Annotated[list[int] | None, Option("--k", help="May be repeated.")] = None,
-    n: Annotated[list[str] | None, Option("--n", help="May be repeated.")] = None,
+    k: Annotated[list[int] | None, Option("--k", help=_AXIS)] = None,
+    n: Annotated[list[str] | None, Option("--n", help=_AXIS)] = None,
     start: Texts = None,
     opt_budget: Numbers = None,
     max_requests: Numbers = None,
@@ -135,7 +142,10 @@ def sweep(
     against: Policies = None,
     method: Annotated[
         list[str] | None,
-        Option(help="May be repeated. To grade, also module:learn, called with task, seed, steps."),
+        Option(
+            help="May be repeated. To train: a method of the role. To grade: ppo, dqn, ours, "
+            "reference, or your own function learn(task, seed, steps) as module:learn."
+        ),
     ] = None,
     steps: Numbers = None,
     seeds: Annotated[
@@ -144,7 +154,10 @@ def sweep(
     jobs: Annotated[int | None, Option(help="Local processes. [default: one a core]")] = None,
     ray: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Ray cluster.")] = None,
 ) -> None:
-    """Every combination of the flags, as one CSV. A second call runs only what is missing."""
+    """Run every combination of the flags, and write one CSV.
+
+    A second call runs only what is missing.
+    """
     from hydra_train.sweep import grid
 
     axes: dict[str, Any] = {

@@ -18,10 +18,10 @@ from hydra_train.reports.tables import printable
 
 def explain(
     policy: Annotated[str, Argument(help=o.POLICY_HELP)],
-    task: Annotated[str | None, Option(help="A name (see tasks).")] = None,
+    task: Annotated[str | None, Option(help="A name from 'hydra-env tasks'.")] = None,
     tree: Annotated[str | None, Option(help=o.TREE_HELP)] = None,
     root: reading.Root = None,
-    k: Annotated[int | None, Option("--k", help="Servers.")] = None,
+    k: Annotated[int | None, Option("--k", help="The number of servers.")] = None,
     n: o.N = None,
     reference: Annotated[
         str | None,
@@ -35,7 +35,10 @@ def explain(
     out: Annotated[Path | None, Option(help="Also write the replay, as one .html file.")] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Where a policy loses, step by step. Give one of --task, --tree and --k."""
+    """Show where a policy loses, step by step.
+
+    Give one of --task, --tree and --k.
+    """
     from hydra_agents.replay import page
     from hydra_agents.replay.replay import check_page_name
     from hydra_train.reports.steps import step_table
@@ -71,7 +74,7 @@ def play(
     start: o.Start = None,
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
-    port: Annotated[int, Option(help="On 127.0.0.1. With 0, any that is free.")] = 0,
+    port: Annotated[int, Option(help="The port on 127.0.0.1. With 0, any free one.")] = 0,
     browser: Annotated[bool, Option(help="Open the page.")] = True,
 ) -> None:
     """Be the adversary yourself, in a browser. Ctrl-C ends it."""

@@ -10,7 +10,7 @@ from hydra_train.cli.printing import json_text, print_json
 
 
 def tasks(as_json: o.Json = False) -> None:
-    """The graded tasks, each with its floor and its best."""
+    """List the tasks, each with the values that score 0 and 1."""
     from hydra_agents.suite import frozen
     from hydra_train.reports.grades import task_table
 
@@ -24,10 +24,12 @@ def tasks(as_json: o.Json = False) -> None:
 def grade(
     policy: Annotated[str, Argument(help=o.POLICY_HELP)],
     task: Annotated[
-        list[str], Option(help="A name (see tasks), or a pattern with *. May be repeated.")
+        list[str],
+        Option(help="A name from 'hydra-env tasks', or a pattern with *. May be repeated."),
     ],
     attacks: Annotated[
-        int, Option(help="Attack an algorithm so often, with fresh seeds. The strongest counts.")
+        int,
+        Option(help="The number of attacks, each with its own seed. The strongest counts."),
     ] = 1,
     effort: Annotated[float, Option(help="Scales the work of each attack.")] = 1.0,
     timeout: Annotated[
@@ -38,7 +40,9 @@ def grade(
     out: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
-    """How far a policy is from the best: 0 at a task's floor, and 1 at its best.
+    """Say how far a policy is from the best on a task.
+
+    The score is 0 for the task's baseline, and 1 for the best that is possible or known.
 
     --timeout is no sandbox: the policy can do all that you can.
     """

@@ -18,7 +18,9 @@ from hydra_train.reports.tables import Table, printable
 evaluate = Typer(help="Play one match and give its cost.", rich_markup_mode=None)
 
 Adversary = Annotated[str | None, Option(help=f"{o.POLICY_HELP} Or a JSON list of moves.")]
-Samples = Annotated[int | None, Option(help="Play this many times with coins, and give the mean.")]
+Samples = Annotated[
+    int | None, Option(help="Play this many times with random numbers, and give the sample mean.")
+]
 NoMoves = Annotated[bool, Option("--no-moves", help="Leave the moves out of --json.")]
 Requests = Annotated[
     Path | None,
@@ -78,7 +80,9 @@ def evaluate_kserver(
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
     seed: o.Seed = 0,
-    exact: Annotated[bool, Option("--exact", help="Refuse to fall back on coins.")] = False,
+    exact: Annotated[
+        bool, Option("--exact", help="Give an exact cost or an error, and never a sample mean.")
+    ] = False,
     samples: Samples = None,
     save_requests: Annotated[Path | None, Option(help="Write the requests as CSV or JSON.")] = None,
     no_moves: NoMoves = False,
@@ -106,13 +110,14 @@ def evaluate_kserver(
     else:
         low, high = result.opt_bounds
         where = hydra_env.Instance(result.k, result.n)
+        shares = {"ratio": result.ratio, "per budget": result.score}
         text = lines(
             ("match", f"{algorithm} against {requests or adversary or 'confine'} at {where}"),
             ("cost", _cost(result)),
             ("OPT", f"{low} (exact)" if low == high else f"from {low} to {high} (bounds)"),
             ("requests", len(result.requests)),
             ("phases", f"{result.phases} finished"),
-            *[(f, f"{v:.6f}") for f in ("ratio", "score") if (v := getattr(result, f)) is not None],
+            *[(name, f"{value:.6f}") for name, value in shares.items() if value is not None],
             *reading.note_lines(result.notes),
         )
     with o.printing_last(text):
@@ -123,7 +128,9 @@ def evaluate_kserver(
 def render(
     game: o.Game = None,
     out: Annotated[Path, Option(help="A .gif of the match, or a .png.")] = Path("match.gif"),
-    step: Annotated[int | None, Option(help="The moment of a .png. [default: two thirds]")] = None,
+    step: Annotated[
+        int | None, Option(help="The step that a .png shows. [default: two thirds into the match]")
+    ] = None,
     algorithm: Annotated[
         list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated, for a picture each.")
     ] = None,
@@ -167,7 +174,7 @@ def render(
 
 
 def list_names(as_json: o.Json = False) -> None:
-    """The environments, the policies and the shipped agents."""
+    """List the environments, the policies and the shipped agents."""
     from hydra_agents.runs import SHIPPED, read_card
 
     policies = {role: hydra_env.policy_names(role) for role in ROLES}

@@ -21,22 +21,27 @@ _MOST_DIGITS = 300
 FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
 _SUFFIXES = *FORMATS, *PLOT_SUFFIXES
 
-TREE_HELP = "factorial:K, complete:B,H, layered:3,2,2, random:NODES,SEED, parents -1,0,0 or a file."
-POLICY_HELP = (
-    "A name (see list), name:option=value, package.module:Class, a run folder or pretrained."
+TREE_HELP = (
+    "factorial:K, complete:CHILDREN,HEIGHT, layered:3,2,2 (children at each depth), "
+    "random:NODES,SEED, each node's parent as in -1,0,0, or a file."
 )
+POLICY_HELP = (
+    "A name from 'hydra-env list', with options as in name:option=value; your own function or "
+    "class, as module:name; or a run folder."
+)
+POINTS_HELP = "The points of each server: one number for all, or one for each, as in 3,2,4."
 
 Game = Annotated[
     str | None, Argument(help="hydra or kserver; by default, the one whose flags are given.")
 ]
 Tree = Annotated[str | None, Option(help=f"{TREE_HELP} [default: factorial:4]")]
-K = Annotated[int | None, Option("--k", help="Servers. [default: 3]")]
-N = Annotated[
-    str | None, Option("--n", help="Points: one number, or 3,2,4 by server. [default: 2]")
-]
+K = Annotated[int | None, Option("--k", help="The number of servers. [default: 3]")]
+N = Annotated[str | None, Option("--n", help=f"{POINTS_HELP} [default: 2]")]
 Start = Annotated[str | None, Option(help="The first configuration, as 0,1,0. [default: all 0]")]
-OptBudget = Annotated[int | None, Option(help="Play ends when OPT reaches this. [default: 8]")]
-MaxRequests = Annotated[int | None, Option(help="Or after this many requests. [default: 128]")]
+OptBudget = Annotated[int | None, Option(help="A match ends when OPT reaches this. [default: 8]")]
+MaxRequests = Annotated[
+    int | None, Option(help="A match also ends after this many requests. [default: 128]")
+]
 Algorithm = Annotated[str, Option(help=POLICY_HELP)]
 Seed = Annotated[int, Option(help="Seeds whatever is random.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]

@@ -91,7 +91,7 @@ def verify(
     file: Annotated[Path, Argument(help="What solve kserver --certificate wrote.")],
     as_json: o.Json = False,
 ) -> None:
-    """Check a certificate of a competitive ratio, in exact fractions."""
+    """Check the certificate of a competitive ratio."""
     with o.working("verifying"):
         subject, problem, lower, upper = hydra_agents.verify_certificate(file)
     if as_json:

@@ -24,16 +24,24 @@ def solve(
     ] = None,
     paging: Annotated[bool, Option("--paging", help="Paging, with --n pages.")] = False,
     effort: Annotated[
-        float | None, Option(help="Scales the work of a search or a ratio. [default: 1]")
+        float | None, Option(help="Scales the work of an attack or a proof. [default: 1]")
     ] = None,
     certificate: Annotated[Path | None, Option(help="Write the ratio's proof, for verify.")] = None,
-    width: Annotated[int | None, Option(help="The beam, where it has to search.")] = None,
-    exact: Annotated[bool, Option("--exact", help="Take the time for a proof, or refuse.")] = False,
+    width: Annotated[
+        int | None, Option(help="How many orders of kills a beam search keeps at each step.")
+    ] = None,
+    exact: Annotated[
+        bool,
+        Option(
+            "--exact", help="Prove the worst case, even if that takes minutes; or refuse at once."
+        ),
+    ] = False,
     as_json: o.Json = False,
 ) -> None:
-    """An algorithm's worst case on a tree; and the game's value, where that is quick.
+    """Find an algorithm's worst case, or its competitive ratio.
 
-    The value is shown for up to 6 leaves, and for 7 with --algorithm minimax. For kserver it
+    On a tree it also gives the value of the game: the least worst case of any algorithm.
+    That is shown for up to 6 leaves, and for 7 with --algorithm minimax. For kserver it
     gives an algorithm's competitive ratio, or without --algorithm the best that any can have.
     """
     from hydra_train.reports.compare import QUICK_LEAVES

@@ -53,7 +53,10 @@ def train(
     max_requests: o.MaxRequests = None,
     free_requests: Annotated[
         str | None,
-        Option(help="auto plays them for a k-server adversary. [default: auto from k = 5 on]"),
+        Option(
+            help="manual or auto. With auto, the requests that cost OPT nothing are played for a "
+            "k-server adversary. [default: auto from 32 configurations on]"
+        ),
     ] = None,
     seed: Annotated[int | None, Option(help="[default: 0]")] = None,
     steps: Annotated[int | None, Option(help="Environment or gradient steps, in all.")] = None,
@@ -69,7 +72,10 @@ def train(
     gae_lambda: Annotated[float | None, Option(help="PPO's lambda, for its advantages.")] = None,
     as_json: o.Json = False,
 ) -> None:
-    """Train an adversary or an algorithm, and show it beside the reference policies."""
+    """Train an adversary or an algorithm with our learners.
+
+    The result is shown beside those of the reference policies.
+    """
     from hydra_env.hydra.graph.trees import tree_or_range
     from hydra_train.learning import session
 

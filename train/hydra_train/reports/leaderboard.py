@@ -1,4 +1,4 @@
-"""The k-server leaderboard. It ranks by competitive ratio, since short scores rank wrongly."""
+"""The k-server leaderboard. It ranks by competitive ratio, since short matches rank wrongly."""
 
 import math
 from contextlib import suppress
@@ -47,7 +47,7 @@ def compare_kserver(
     only: bool = False,
     effort: float = EFFORT,
 ) -> Comparison:
-    """Every algorithm's score against every adversary, under one budget, and then its ratio.
+    """Every algorithm's cost per budget against every adversary, and then its ratio.
 
     Each side takes one policy, a list, or a dict from names. With `only`, yours replace ours. Rows
     are ranked by the ratio's lower bound, and `effort` scales the work for it, as in

@@ -8,16 +8,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from hydra_env.envs import canvas
-from hydra_train.reports.tables import printable
+from hydra_train.reports.tables import meaning_of, printable
 
 Where = str | os.PathLike[str] | None
 
 
 def learning_curve(card: dict[str, Any], lines: dict[str, float], path: Path) -> None:
-    """The score at each checkpoint, with the reference results as horizontal lines."""
+    """The result at each checkpoint, with the reference results as horizontal lines."""
     steps, scores = np.array(card["history"]).T
     with canvas.drawing(layout="constrained") as figure:
-        axes = figure.add_subplot(xlabel="training steps", ylabel=card["score"]["meaning"])
+        axes = figure.add_subplot(xlabel="training steps", ylabel=meaning_of(card))
         axes.set_title(
             printable(f"{card['role']} against {card['opponent']:.50}, seed {card['seed']}")
         )

@@ -26,7 +26,7 @@ from hydra_env.numerics import sample_mean
 from hydra_train.learning.settings import is_several
 from hydra_train.reports.compare import QUICK_LEAVES
 from hydra_train.reports.leaderboard import ratio_rows
-from hydra_train.reports.tables import Table
+from hydra_train.reports.tables import Table, meaning_of
 
 _FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
 """Of random play. More narrow its interval, and keep the user waiting."""
@@ -47,7 +47,7 @@ def summarise(run: Run) -> Table:
     score, instance = card["score"], card["instance"]
     rows: list[Row] = [["trained agent", float(score["value"]), _kind(score["exact"])]]
     rows[0][2] += _CUT_SHORT * bool(score.get("cut_short"))
-    columns, notes = [card["role"].partition("-")[2], score["meaning"], "kind"], list[str]()
+    columns, notes = [card["role"].partition("-")[2], meaning_of(card), "kind"], list[str]()
     if card["role"] == "hydra-adversary":
         rows += _hydra_adversaries(instance["tree"], card["opponent"], rows[0][1], notes)
         for row in rows:

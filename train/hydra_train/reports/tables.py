@@ -13,6 +13,12 @@ FORMAT_VERSION = 1
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
+def meaning_of(card: dict[str, Any]) -> str:
+    """What a run's result measures. Cards store a k-server adversary's as "score"."""
+    meaning = card["score"]["meaning"]
+    return "cost per budget" if meaning == "score" else meaning
+
+
 def printable(text: str) -> str:
     """Line breaks, terminal escapes and the stray bytes of a file name, spelled out."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
