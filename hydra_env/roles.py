@@ -83,7 +83,7 @@ def method(role: str, policy: Any) -> tuple[str, Callable[..., Any]]:
     """Which method a policy with no base class has, and that method. A function stands for the
     first one whose arguments it takes."""
     calls = {name: own for name, own in _CALLS[role].items() if hasattr(policy, name)}
-    calls, what = dict(list(calls.items())[:1]) or _CALLS[role], _ROLE_NAMES[role]
+    calls, what = dict(list(calls.items())[:1] or _CALLS[role]), _ROLE_NAMES[role]
     found = getattr(policy, next(iter(calls)), policy)
     advice = "a network of any library goes through hydra_agents.lift(env_id, policy)"
     if hasattr(policy, "to_numpy"):  # a data frame, or one column of it
@@ -94,6 +94,8 @@ def method(role: str, policy: Any) -> tuple[str, Callable[..., Any]]:
     kind = "the torch module " if is_module(found) else ""
     forms = " or ".join(f"({', '.join(arguments)})" for arguments in calls.values())
     refusal = f"{kind}{describe(policy)} is not a {what}: it must take {forms}; {advice}"
+    if len(calls) > 1 and _takes_observations(found):
+        del calls["distribution"]  # (observations, masks) would fit it by their number alone
     for name in (name for name, arguments in calls.items() if accepts(found, len(arguments))):
         # A network may be written against our own arguments, so only a failure tells that it isn't.
         return name, partial(_call_network, found, refusal) if _seems_a_network(found) else found
@@ -102,10 +104,14 @@ def method(role: str, policy: Any) -> tuple[str, Callable[..., Any]]:
 
 def _seems_a_network(function: Any) -> bool:
     """Whether it is a torch network, a method of one, or a function of observations and masks."""
+    owner = getattr(function, "__self__", None)
+    return _takes_observations(function) or is_module(function) or is_module(owner)
+
+
+def _takes_observations(function: Any) -> bool:
     code = getattr(function, "__code__", None)
     names = code.co_varnames[: code.co_argcount] if code else ()
-    takes_masks = any("mask" in name or name.startswith("obs") for name in names)
-    return takes_masks or is_module(function) or is_module(getattr(function, "__self__", None))
+    return any("mask" in name or name.startswith("obs") for name in names)
 
 
 def _call_network(module: Any, refusal: str, *arguments: Any) -> Any:

@@ -134,7 +134,7 @@ def evaluate_kserver(
     cut_short = budget.opt is not None and counted == budget.requests and upper < budget.opt
     if cut_short:
         notes.append(
-            f"the match is cut short: max_requests ended play with OPT at {upper} of {budget.opt}"
+            f"the score is cut short: max_requests ended play with OPT at {upper} of {budget.opt}"
         )
     cost, report = float(costs.sum()), opponent.report()
     return KServerResult(

@@ -132,8 +132,8 @@ def test_a_sweep_calls_a_users_learner_and_writes_its_curves(cli):
         0,
         True,
     )
-    assert rows[0] == ["task", "method", "seed", "step", "score"]
-    assert [list(map(float, row[2:])) for row in rows[1:]] == [[0, 7, 0], [1, 7, 1]]
+    assert rows[0] == ["task", "method", "seed", "step", "score", "format_version"]
+    assert [list(map(float, row[2:])) for row in rows[1:]] == [[0, 7, 0, 1], [1, 7, 1, 1]]
     code, _, err = cli(*words, "--method", "learner:forgetful")
     assert (code, err.count("must return the policy"), "done" in err) == (1, 2, False)
 

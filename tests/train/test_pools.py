@@ -38,8 +38,13 @@ def test_a_pool_of_orders_finds_the_worst_case_and_draws_the_costliest_most_ofte
     assert isinstance(pool, AttackPool)
     assert costs == sorted(costs)
     assert costs[-1] == pytest.approx(worst_case("factorial:3", "uniform").cost, rel=0.01)
-    drawn = [evaluate_hydra("factorial:3", "uniform", pool, seed).cost for seed in range(100)]
-    assert pool.costs.mean() < np.mean(drawn) < max(drawn) <= costs[-1] + 1e-9
+    played = {evaluate_hydra("factorial:3", "uniform", pool, seed).cost for seed in range(100)}
+    assert len(played) > 10
+    assert all(np.isclose(pool.costs, cost).any() for cost in played)
+    drawn = pool.drawn(np.linspace(0, 1, 10**5))
+    counts = [(drawn == attack).all(axis=1).sum() for attack in pool.attacks]  # costliest first
+    assert np.diff(counts).max() <= 1
+    assert counts[0] > 1.1 * counts[-1] > 0
 
 
 def test_a_pool_of_cycles_comes_near_the_ratio():

@@ -39,8 +39,11 @@ class _Layer(NamedTuple):
 
 def attack(given: Round) -> Iterator[np.ndarray]:
     """The same program, where only the most promising states of each layer go on."""
-    if width := width_of(given) * (1 + 3 * given.symmetric):
-        run = opened(given.tree, given.algorithm, given.depends_on == "leaves")
+    width, openings = width_of(given) * (1 + 3 * given.symmetric), [given.depends_on == "leaves"]
+    if given.depends_on == "leaves" and given.algorithm.depends_on != "leaves":
+        openings.append(False)  # random games can miss the few states where inner nodes matter
+    for leaves_only in openings if width else ():
+        run = opened(given.tree, given.algorithm, leaves_only)
         yield costliest_path(run, States(given.tree, given.symmetric), lambda _: None, width).kills
 
 
