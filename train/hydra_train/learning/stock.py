@@ -12,8 +12,9 @@ _BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": lambda left: 2e-3 * left
 """A residual environment pays at once for what an action changes, so later steps count little."""
 _DISCRETE: dict[str, Any] = {
     **{"n_steps": 32, "learning_rate": lambda left: 3e-3 * left},
-    **{"gamma": 0.8, "gae_lambda": 0.8, "ent_coef": 0.2},
+    **{"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.2},
 }
+"""An adversary must save the costly moves for later: with gamma 0.8 it ends below random play."""
 
 
 def stock_ppo(envs: Any, **options: Any) -> Any:
