@@ -35,7 +35,9 @@ def width_of(given: Round) -> int:
 
 
 def attack(given: Round) -> Iterator[np.ndarray]:
-    tree, width = given.tree, width_of(given) // (1 if given.width else 4)
+    """Where stronger attacks suit the algorithm, a narrow beam is enough to start them."""
+    narrow = given.depends_on != "history" and not given.width
+    tree, width = given.tree, width_of(given) // (4 if narrow else 1)
     for leaves_only, skew in product((False, True), _SKEWS if width else ()):
         run = opened(tree, given.algorithm, leaves_only)
         yield beam(run, States(tree, given.symmetric), width, skew)[0]

@@ -17,9 +17,11 @@ from hydra_env.hydra.tree import Tree, TreeArrays
 MOST_CLAIMS = 2**23
 """A larger table takes longer to fill than the chains save."""
 _WORK, _MOST_WORK = 25_000, 1.5e9
-"""Of a chain at effort 1: visits to nodes for each pair of leaves, and in all."""
+"""Of a long chain at effort 1: visits to nodes for each pair of leaves, and in all."""
 _LEAVES_IN_ALL = 400
-"""A small tree gets more chains, since they cost little there."""
+"""A small tree gets the work of more long chains, since they cost little there."""
+_PAIRS_IN_ALL, _MOST_CHAINS = 64_000, 48
+"""On a small tree that work finds more in many short chains, and on a large one in a few."""
 _CHUNK = 2**14
 _FIRST_TEMPERATURE, _LAST_TEMPERATURE, _STAGES = 0.15, 0.005, 40
 """Like a kill's cost, it is divided by the leaves left. Outside these, work is wasted."""
@@ -87,12 +89,13 @@ def suits(tree: Tree, algorithm: HydraAlgorithm) -> bool:
 def attack(given: Round) -> list[np.ndarray]:
     """One chain goes on from the costliest order so far, and the others start afresh."""
     tree, leaves = given.tree, len(given.tree.leaves)
-    count = int(np.clip(_LEAVES_IN_ALL / leaves, RESTARTS, 3 * RESTARTS))
+    count = int(np.clip(_PAIRS_IN_ALL / leaves**2, RESTARTS, _MOST_CHAINS))
     chains, best = Chains(tree, given.symmetric, count, given.rng), given.costliest(1)[0]
     chains.orders[0, :-1] = best[tree.level[best] == 0]
     chains.orders[0, -1] = np.setdiff1d(tree.leaves, best)[0]
     chains.face(given.algorithm)
-    work = given.effort * count * min(_WORK * leaves**2, _MOST_WORK)
+    long_chains = int(np.clip(_LEAVES_IN_ALL / leaves, RESTARTS, 3 * RESTARTS))
+    work = given.effort * long_chains * min(_WORK * leaves**2, _MOST_WORK)
     for temperature in np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, _STAGES):
         done = 0
         while done < work / _STAGES and leaves > 1:
