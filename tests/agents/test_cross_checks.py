@@ -11,14 +11,20 @@ from hydra_agents.kserver.algorithms.harmonic import Harmonic
 from hydra_agents.kserver.algorithms.marking import Marking
 from hydra_agents.kserver.algorithms.repair import Repair
 from hydra_agents.kserver.algorithms.work_function import WorkFunction
+from hydra_agents.kserver.ratios.algorithm.tracing import Reads
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject
+from hydra_agents.kserver.ratios.attack.pricing import price
+from hydra_agents.kserver.ratios.system import system_of
 from hydra_env import (
     HydraAlgorithm,
     InputError,
+    Instance,
     KServerAlgorithm,
     KServerPlayer,
     evaluate_hydra,
     evaluate_kserver,
 )
+from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.protocol import repairs
 from support.policies import Even, FirstServer, even
 
@@ -231,3 +237,23 @@ def test_a_lower_bound_holds_in_the_limit():
     found, true = (competitive_ratio(one, 2, effort=QUICK) for one in (Repentant, "fifo"))
     assert found.lower <= true.upper + 1e-9 or found.measured
     assert found.lower < math.inf
+
+
+class Tagged(KServerPlayer):
+    """Moves a random server. Its tag gives it too many states for the limit to be computed."""
+
+    tag = 0
+
+    def move(self, configuration, request, state, coins):
+        if any(a == b for a, b in zip(configuration, request, strict=True)):
+            return configuration
+        self.tag = coins.choice(range(50))
+        return repairs(configuration, request)[coins.choice([0, 1])]
+
+
+def test_a_cost_that_dies_away_is_not_unbounded():
+    instance = Instance(2, 2)
+    algorithm = make_algorithm(Tagged, instance)
+    subject = Subject(algorithm, instance, system_of(instance, paging=False))
+    sparing_one_corner = Cycle([], [3, 1, 0] * 2)
+    assert price(subject, Reads(algorithm), sparing_one_corner).ratio == 0

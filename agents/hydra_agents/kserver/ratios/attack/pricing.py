@@ -50,9 +50,11 @@ def in_the_limit(subject: Subject, attack: Cycle) -> Cycle:
     for request in np.array(attack.prefix, np.int64)[:, None]:
         plays.serve(request)
     limit, before = _limiting_cost(plays, attack.cycle), plays.run.mixture(0)
-    increase = sum(int(plays.serve(request)[1][0]) for request in np.array(attack.cycle)[:, None])
+    cost, increase = _one_round(plays, attack.cycle)
     if limit is None:
         after = plays.run.mixture(0).items()
+        if not increase and _one_round(plays, attack.cycle)[0] < cost * (1 - _DRIFT):
+            return attack._replace(ratio=0.0)  # the last crumbs of mass are still draining
         gaining = plays.run.is_mixture and any(
             chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after
         )
@@ -77,8 +79,7 @@ def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
         settling = plays.reads is not None and changes[-1] < _SETTLING * changes[-2]
         if done >= rounds and not settling:
             break
-        paid = (np.concatenate(plays.serve(request)) for request in np.array(cycle)[:, None])
-        totals.append(totals[-1] + sum(paid))
+        totals.append(totals[-1] + _one_round(plays, cycle))
         changes.append(np.abs(plays.run.distribution - before).max())
     rounds = done
     half, quarter = rounds // 2, rounds // 4
@@ -87,6 +88,12 @@ def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
     earlier = (totals[half][0] - totals[quarter][0]) / (half - quarter)
     dying = increase == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
     return Cycle(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, increase))
+
+
+def _one_round(plays: TrackedRun, cycle: list[int]) -> np.ndarray:
+    """Its cost, and its increase of OPT."""
+    paid = (np.concatenate(plays.serve(request)) for request in np.array(cycle)[:, None])
+    return sum(paid, np.zeros(2))
 
 
 def _ratio(cost: float, increase: float) -> float:
