@@ -5,11 +5,12 @@ import csv
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import gymnasium as gym
 from PIL import Image
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Page, sync_playwright
 
 import hydra_agents
 import hydra_env
@@ -29,53 +30,75 @@ SCENES = {
     "HydraResidual": ("pretrained", 12),
     "KServerResidual": ("work-function:ties=random", 6),
 }
-PLOTTED = "pretrained", "work-function:ties=random", "repair", "reduction", "work-function"
+PLOTTED = {
+    "the reduction": "reduction",
+    "repair": "repair",
+    "random ties": "work-function:ties=random",
+    "learned": "pretrained",
+}
 
 
-def leaderboard() -> None:
-    """Plots the table in ratios.md, beside the optimum."""
-    text = (IMAGES.parent / "ratios.md").read_text("utf-8")
-    text = text.partition("## The leaderboard")[2].partition("###")[0]
+def ratios() -> None:
+    """Plots the table of k-server ratios in the page of results, beside the optimum."""
+    text = (IMAGES.parent / "reference/results.md").read_text("utf-8")
+    table = text.partition("## k-server ratios")[2].partition("###")[0]
     rows = {
-        name.replace("`", ""): [float(x) for x in re.findall(r"[\d.]+", cells)]
-        for name, cells in re.findall(r"^\| (.+?) \|(.*)", text, re.M)
+        name.strip("`"): cells.split("|")
+        for name, cells in re.findall(r"^\| (.+?) \|(.*)\|", table, re.M)
     }
     optima = [hydra_agents.optimal_ratio(k) for k in (3, 4, 5)]
     with canvas.drawing(layout="constrained") as figure:
-        axes = figure.add_subplot(xlabel="k", ylabel="competitive ratio", yscale="log")
-        for name, colour, marker in zip(PLOTTED, canvas.COLOURS, canvas.MARKERS, strict=False):
-            ks = rows["k"][: len(rows[name])]
-            axes.plot(ks, rows[name], color=colour, marker=marker, label=name)
-            if bounds := rows.get(f"proved of {name}: at most"):
-                axes.plot(ks, bounds, "--", color=colour, label=f"{name}, proved upper bound")
+        axes = figure.add_subplot(xlabel="number of servers, k", ylabel="competitive ratio")
+        looks = zip(PLOTTED.items(), canvas.COLOURS, canvas.MARKERS, strict=False)
+        for (label, name), colour, marker in looks:
+            known = {int(k): c for k, c in zip(rows["k"], rows[name], strict=True) if "." in c}
+            values = {k: float(cell.strip(" *")) for k, cell in known.items()}
+            exact = {k: values[k] for k in known if "**" in known[k]}
+            look = {"color": colour, "marker": marker}
+            axes.plot(list(values), list(values.values()), mfc="white", label=label, **look)
+            axes.plot(list(exact), list(exact.values()), linestyle="", **look)
         lower, upper = ([getattr(found, end) for found in optima] for end in ("lower", "upper"))
-        axes.fill_between([3, 4, 5], lower, upper, color="black", label="the optimum")
-        axes.set_yticks(ticks := [3, 5, 10, 20, 50, 100, 200], map(str, ticks))
+        axes.fill_between([3, 4, 5], lower, upper, color="black", label="best possible")
+        axes.set_yscale("log")
+        axes.set_yticks(ticks := [3, 4, 6, 10, 15, 20, 30], map(str, ticks))
         axes.minorticks_off()
-        figure.legend(loc="outside right upper")
+        axes.legend(loc="upper left", title="hollow: attacked; filled: exact")
         canvas.save(figure, IMAGES / "ratios.png")
 
 
-def replay() -> None:
-    """A replay for the site's first page, and a screenshot of its worst step for the README."""
-    found = hydra_agents.explain("uniform", tree="factorial:3")
-    found.save(IMAGES / "replay.html")
+@contextlib.contextmanager
+def screenshot(html: Path, picture: Path) -> Iterator[Page]:
+    """Opens a replay, and takes its picture once the caller has gone to a step."""
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1100, "height": 800})
-        page.goto((IMAGES / "replay.html").as_uri())
-        page.locator("#worst button").first.click()
+        page.goto(html.as_uri())
+        yield page
         page.mouse.move(0, 0)
         above_the_notes = page.locator("footer").bounding_box()["y"]
         clip = {"x": 0, "y": 0, "width": 1100, "height": above_the_notes}
-        page.screenshot(path=IMAGES / "replay.png", full_page=True, clip=clip)
+        page.screenshot(path=picture, full_page=True, clip=clip)
 
 
-if __name__ == "__main__":
-    replay()
-    leaderboard()
+def replays() -> None:
+    """A replay for the site's first page, its worst step, and a step of the first tutorial."""
+    hydra_agents.explain("uniform", tree="factorial:3").save(IMAGES / "replay.html")
+    with screenshot(IMAGES / "replay.html", IMAGES / "replay.png") as page:
+        page.locator("#worst button").first.click()
+    tutorial = (IMAGES.parent / "tutorials/hydra.md").read_text("utf-8")
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        exec("\n".join(re.findall(r"```python\n(.*?)```", tutorial, re.S)), {})
+        with screenshot(Path(folder, "why.html"), IMAGES / "tutorial.png") as page:
+            for key in "Home", "ArrowRight", "ArrowRight":
+                page.keyboard.press(key)
+
+
+def baselines() -> None:
     with (IMAGES.parent / "baselines.csv").open(encoding="utf-8") as rows:
         plot_curves(csv.DictReader(rows), IMAGES / "baselines.png")
+
+
+def environments() -> None:
     for name, (policy, steps) in SCENES.items():
         env = gym.make(f"hydra_env/{name}-v0", render_mode="rgb_array")
         actor = hydra_env.make_actor(env, policy, seed=0)
@@ -83,8 +106,11 @@ if __name__ == "__main__":
         for _ in range(steps):
             env.step(actor.act())
         Image.fromarray(env.render()).save(IMAGES / f"{name}.png", optimize=True)
-    tutorial = re.findall(r"```python\n(.*?)```", (IMAGES.parent / "tutorial.md").read_text(), re.S)
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        exec("\n".join(tutorial), {})
-        shutil.copy("comparison.png", IMAGES)
+
+
+if __name__ == "__main__":
+    replays()
+    ratios()
+    baselines()
+    environments()
     raise SystemExit(main(["render", "--adversary=pretrained", f"--out={IMAGES / 'hydra.gif'}"]))
