@@ -83,7 +83,9 @@ class HydraRun(Rows):
             after = np.empty(0)
         tree, costs = self.games.tree, np.empty(len(rows))
         if after.shape != (len(rows), tree.size):
-            raise self._fault(rows[0], f"must be {tree.size} numbers, one for each node")
+            nothing = after.shape == rows.shape and np.isnan(after).all()  # None becomes NaN
+            hint = ", and is None: is a return missing?" if nothing else ""
+            raise self._fault(rows[0], f"must be {tree.size} numbers, one for each node{hint}")
         done = _adopt(tree.parent, tree.order, self.games.status, rows, after, self._mass, costs)
         if done < len(rows):
             raise self._fault(rows[done], _flaw(self.games.state(rows[done]), after[done]))
@@ -116,6 +118,8 @@ class HydraRun(Rows):
 
 def _flaw(state: HydraState, mass: np.ndarray) -> str:
     """Why `mass` is no distribution on the alive nodes."""
+    if np.isnan(mass).any():
+        return "has mass nan: look for a division of 0 by 0, as by the rank of a dead node"
     kept = np.where(state.alive, np.maximum(mass, 0), 0)
     with np.errstate(invalid="ignore"):
         stray = np.flatnonzero(~(np.abs(kept - mass) <= _CRUMB))

@@ -62,7 +62,10 @@ def _already_rooted(spec: Any) -> Tree:
         return _from_text(os.fspath(spec))
     if isinstance(spec, Sequence | np.ndarray):
         return Tree(cast(Sequence[int], spec))
-    raise InputError(f"a tree is a spec, a list of parents, a networkx tree or a file: {spec!r}")
+    hint = "; the tree comes before the algorithm" * callable(spec)
+    raise InputError(
+        f"a tree is a spec, a list of parents, a networkx tree or a file, and not {spec!r}{hint}"
+    )
 
 
 def portable(tree: Tree) -> str | list[int]:

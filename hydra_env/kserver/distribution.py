@@ -61,6 +61,11 @@ def _fault(
     instance: Instance, step: int, mass: np.ndarray, missed: np.ndarray, request: int
 ) -> InputError:
     start = f"step {step}: the algorithm's distribution"
+    if np.isnan(mass).any():
+        return InputError(
+            f"{start} has mass nan: look for a division of 0 by 0. The work function grows without "
+            "end, so subtract its minimum before you take exp(-work)"
+        )
     for index in np.flatnonzero(~np.isfinite(mass) | (mass < -_CRUMB))[:1]:
         return InputError(f"{start} has mass {mass[index]:g} on {instance.configuration(index)}")
     for index in missed[mass[missed] > _CRUMB][:1]:

@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from hydra_agents.suite.task import Task
 from hydra_env.errors import InputError, unknown
+from hydra_env.hydra.tree import Tree
 
 
 def tasks() -> dict[str, Task]:
@@ -21,6 +22,11 @@ def find_task(task: Task | str) -> Task:
     if isinstance(task, Task):
         return task
     known = tasks()
+    if _seems_a_tree(task):
+        raise InputError(
+            "that is a tree, where a task belongs: use hydra_agents.worst_case(tree, algorithm), "
+            "or make a hydra_agents.Task on that tree"
+        )
     if isinstance(task, list | tuple) or (isinstance(task, str) and "*" in task):
         raise InputError(
             "grade takes one task: to grade several, loop over hydra_agents.tasks(), or give a "
@@ -29,6 +35,11 @@ def find_task(task: Task | str) -> Task:
     if not isinstance(task, str) or task not in known:
         raise unknown("task", str(task), known)
     return known[task]
+
+
+def _seems_a_tree(thing: object) -> bool:
+    parents = isinstance(thing, list | tuple) and any(isinstance(one, int) for one in thing)
+    return parents or isinstance(thing, Tree) or (isinstance(thing, str) and ":" in thing)
 
 
 def matching_tasks(patterns: list[str]) -> list[Task]:

@@ -125,7 +125,7 @@ def test_the_ratio_is_exact_where_its_states_end(form, case):
     ("answer", "cause"),
     [
         (lambda state, mass: mass, r"mass 1 on \(0, 0\), which misses the request \(1, 1\)"),
-        (lambda state, mass: np.nan * mass, "mass nan"),
+        (lambda state, mass: np.nan * mass, "mass nan.*subtract its minimum"),
         (lambda state, mass: softmin(state, mass).ravel(), r"shape \(2, 2\)"),
         (lambda state, mass: None, "NoneType"),
         (lambda state, mass: 1.0 * state.support, "sums to 2"),

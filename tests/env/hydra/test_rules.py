@@ -66,7 +66,8 @@ def test_illegal_kills_name_the_step(kills, cause):
         (lambda state, mass: [0, 2, -1, 0, 0], "mass -1"),
         (lambda state, mass: [0, np.nan, 1, 0, 0], "mass nan"),
         (lambda state, mass: [1], "5 numbers"),
-        (lambda state, mass: None, "5 numbers"),
+        (lambda state, mass: None, "5 numbers.* is None"),
+        (lambda state, mass: np.nan * mass, "division of 0 by 0"),
     ],
 )
 def test_what_is_no_distribution_names_the_step(distribution, cause):

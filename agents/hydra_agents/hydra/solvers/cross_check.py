@@ -17,7 +17,7 @@ from hydra_env.numerics import draw, normalised
 
 _FEWEST_GAMES, _MOST_GAMES, _KILLS = 6, 96, 6000
 """The games of a check, and their kills in all. More catch a rarer exception, and take longer."""
-TWO_WAYS = "two ways to one state gave it other masses"
+TWO_WAYS = "two games that should then have the same masses had different ones"
 
 
 class _OneByOne:
@@ -47,14 +47,12 @@ def check_cost(tree: Tree, fresh: HydraAlgorithm, kills: np.ndarray, cost: float
 def declaration(algorithm: HydraAlgorithm) -> str:
     if algorithm.depends_on == "history":
         return "the algorithm declares a proved_worst_case"
-    return (
-        f"the algorithm declares depends_on={algorithm.depends_on!r} and "
-        f"symmetric={algorithm.symmetric}"
-    )
+    symmetric = " and symmetric=True" * bool(algorithm.symmetric)
+    return f"the algorithm declares depends_on={algorithm.depends_on!r}{symmetric}"
 
 
 def false_declaration(algorithm: HydraAlgorithm) -> InputError:
-    return InputError(f"{declaration(algorithm)}, but {TWO_WAYS}")
+    return InputError(f"{declaration(algorithm)}, but {TWO_WAYS}: remove the declaration")
 
 
 def seeming_dependence(tree: Tree, algorithm: HydraAlgorithm) -> tuple[str, bool]:
