@@ -139,6 +139,6 @@ def _damaged(folder: Path, cause: str) -> InputError:
 def zip_refused(path: Path) -> InputError:
     return InputError(
         f"{path} is not a run folder. A Stable-Baselines3 zip can run arbitrary code, so it is "
-        "never unpickled here: if you trust it, load it yourself (model = MaskablePPO.load(path)) "
-        "and pass the model object in Python"
+        "never unpickled here: if you trust it, load it yourself, by MaskablePPO.load(path) or "
+        "PPO.load(path), and pass the model object in Python"
     )

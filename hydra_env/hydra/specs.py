@@ -107,7 +107,8 @@ def _from_text(text: str) -> Tree:
         return Tree(parents)
     if os.sep in text or "." in text.partition(":")[0]:
         raise InputError(f"there is no tree file {text!r}")
-    raise unknown("tree", text, _FORMS.values())
+    others = "a file", "or each node's parent with -1 for the root, as in -1,0,0"
+    raise unknown("tree", text, [*_FORMS.values(), *others])
 
 
 def _generated(spec: str) -> Tree:

@@ -35,7 +35,7 @@ def test_an_environment_with_no_pool_is_refused_before_any_step():
     model = PPO("MlpPolicy", gym.make(SMALL.env_id))
     with pytest.raises(InputError, match=r"task\.make_vec"):
         model.learn(64, AttackCallback())
-    with pytest.raises(InputError, match="or nothing"):
+    with pytest.raises(InputError, match="with its brackets and no argument"):
         AttackCallback(SMALL)
     assert model.num_timesteps == 0
 

@@ -9,19 +9,26 @@ from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.tree import Tree
 
 
+class _Tasks(dict[str, Task]):
+    def __missing__(self, name: str) -> Task:
+        raise KeyError(str(unknown("task", str(name), self)))
+
+
 def tasks() -> dict[str, Task]:
     """The graded tasks by name: both games and both sides, from solved to open."""
     defined = tomllib.loads(files(__package__).joinpath("tasks.toml").read_text("utf-8"))
-    return {
-        name: Task(name, **fields | {"trees": tuple(fields.get("trees", ()))})
+    return _Tasks(
+        (name, Task(name, **fields | {"trees": tuple(fields.get("trees", ()))}))
         for name, fields in defined.items()
-    }
+    )
 
 
 def find_task(task: Task | str) -> Task:
     if isinstance(task, Task):
         return task
     known = tasks()
+    if callable(task):
+        raise InputError("that is a policy, where a task belongs: write grade(policy, task)")
     if _seems_a_tree(task):
         raise InputError(
             "that is a tree, where a task belongs: use hydra_agents.worst_case(tree, algorithm), "

@@ -161,6 +161,7 @@ def test_free_requests_do_not_stretch_the_budget():
     [
         (lambda: grade("herc", "hydra-algorithm-factorial3"), "did you mean"),
         (lambda: grade("herc", None), "unknown task"),
+        (lambda: grade("hydra-algorithm-factorial3-v0", print), "a policy, where a task belongs"),
         (lambda: grade("herc", "factorial:3"), "a tree, where a task belongs"),
         (lambda: grade("herc", [-1, 0, 0]), "a tree, where a task belongs"),
         (lambda: grade("herc", "kserver-algorithm-k2-v0"), "unknown kserver algorithm"),

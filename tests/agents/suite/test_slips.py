@@ -227,3 +227,8 @@ def test_errors_say_how_to_grade_several_tasks_and_a_network():
         grade("herc", "hydra-algorithm-factorial*")
     with pytest.raises(InputError, match="lift"):
         grade(network(0.5), "hydra-algorithm-factorial3-v0")
+
+
+def test_a_mistyped_task_gets_a_suggestion():
+    with pytest.raises(KeyError, match="did you mean .*hydra-residual-random60-v0"):
+        tasks()["hydra-residual-random60"]

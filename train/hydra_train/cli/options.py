@@ -22,7 +22,7 @@ FORMATS = {".txt": "text", ".md": "markdown", ".csv": "csv", ".json": "json"}
 _SUFFIXES = *FORMATS, *PLOT_SUFFIXES
 
 TREE_HELP = (
-    "factorial:K, complete:CHILDREN,HEIGHT, layered:3,2,2 (children at each depth), "
+    "factorial:K, complete:BRANCHING,HEIGHT, layered:3,2,2 (children at each depth), "
     "random:NODES,SEED, each node's parent as in -1,0,0, or a file."
 )
 POLICY_HELP = (

@@ -30,7 +30,8 @@ class AttackCallback(BaseCallback):
         super().__init__()
         if not isinstance(pool, AttackPool | None):
             raise InputError(
-                "AttackCallback takes an AttackPool, or nothing: it finds a task's own"
+                "write AttackCallback(), with its brackets and no argument: it finds a task's "
+                "attacks by itself. It takes an AttackPool only where you have made your own"
             )
         self.pool, self.every, self.costs = pool, whole("every", every, 1), list[float]()
         self._rollouts = self._attacked_at = 0
