@@ -230,5 +230,5 @@ def test_errors_say_how_to_grade_several_tasks_and_a_network():
 
 
 def test_a_mistyped_task_gets_a_suggestion():
-    with pytest.raises(KeyError, match="did you mean .*hydra-residual-random60-v0"):
+    with pytest.raises(KeyError, match=r"did you mean .*hydra-residual-random60-v0"):
         tasks()["hydra-residual-random60"]
