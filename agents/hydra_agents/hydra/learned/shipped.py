@@ -18,7 +18,9 @@ from hydra_env.rows import FIRST
 
 _MARGIN = 0.01
 """A network must beat HERC by this share, since a longer attack finds a little more."""
-_CHAINS, _MOVES, _TEMPERATURES = 8, 20, np.geomspace(0.15, 0.005, 20)
+_PAIRS_IN_ALL, _FEWEST_CHAINS, _MOST_CHAINS = 200_000, 8, 256
+"""A tree with few leaves gets many chains: one of them may stall far below the worst case."""
+_MOVES, _STAGES, _TEMPERATURE_PER_LEVEL, _LAST_TEMPERATURE = 20, 20, 0.04, 0.005
 
 
 def first_below_herc(tree: Tree, networks: Iterable[HydraAlgorithm]) -> HydraAlgorithm:
@@ -33,12 +35,15 @@ def first_below_herc(tree: Tree, networks: Iterable[HydraAlgorithm]) -> HydraAlg
 
 
 def _attacked(tree: Tree, network: HydraAlgorithm, kills: np.ndarray) -> float:
-    """The cost of the costliest order that a few chains meet. One of them begins with `kills`."""
-    chains = Chains(tree, network.symmetric, _CHAINS, np.random.default_rng(0))
+    """The cost of the costliest order that short chains meet. One of them begins with `kills`."""
+    count = int(np.clip(_PAIRS_IN_ALL / len(tree.leaves) ** 2, _FEWEST_CHAINS, _MOST_CHAINS))
+    chains = Chains(tree, network.symmetric, count, np.random.default_rng(0))
     chains.orders[0] = *kills[tree.level[kills] == 0], *np.setdiff1d(tree.leaves, kills)
     chains.face(network)
     cost = chains.costs.sum(axis=1).max()
-    for temperature in _TEMPERATURES:
+    for temperature in np.geomspace(
+        _TEMPERATURE_PER_LEVEL * tree.height, _LAST_TEMPERATURE, _STAGES
+    ):
         chains.move(temperature, _MOVES)
         cost = max(cost, chains.costs.sum(axis=1).max())
     games = HydraGames(tree)
