@@ -229,6 +229,12 @@ def test_the_shipped_algorithm_beats_herc_where_one_leaf_is_far():
     assert (found.exact, found.cost < 6.6 < worst_case(spider(1, 1, 5)).cost) == (True, True)
 
 
+def test_the_choice_of_a_network_does_not_rest_on_a_stalled_attack():
+    tree = [-1, 0, 1, 1, 3, 0, 0, 0, 7, 8, 0, 10, 2, 12, 13, 0, 7, 16, 12, 18, 19, 19, 19, 14]
+    tree += [*range(23, 33), 0, 34, 35, 34, 37, 38, 39, 0, 0, 42, 43, 0, 45, 46]
+    assert worst_case(tree, "pretrained", exact=False, effort=0.25).cost <= worst_case(tree).cost
+
+
 @given(
     st.one_of(
         trees(),
