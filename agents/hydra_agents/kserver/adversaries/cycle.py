@@ -71,7 +71,7 @@ class Spread(Planner):
         if instance.size <= MAX_STATES and algorithm.exact_cells(instance) <= MAX_STATE_CELLS:
             climb = Climb(algorithm, instance, self.effort)
             strategy, longest = climb.search(SPARRING_PARTNER).pick(FIRST), climb.longest
-        parts, requests = Parts(run, strategy, longest), []
+        parts, requests = Parts(run, strategy, longest), list[int]()
         for step in chain.from_iterable(parts.play() for _ in range(count)):
             if not self.auto or run.games.steps[0] - run.games.uncounted[0] > len(requests):
                 requests.append(step.requests[0])
