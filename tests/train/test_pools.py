@@ -47,6 +47,18 @@ def test_a_pool_of_orders_finds_the_worst_case_and_draws_the_costliest_most_ofte
     assert counts[0] > 1.1 * counts[-1] > 0
 
 
+def test_a_pool_soon_comes_near_the_worst_case_of_a_network_on_a_larger_tree():
+    weights = np.random.default_rng(0).normal(size=(130, 65)) / 8
+
+    def network(observations, masks):
+        shares = np.exp(observations @ weights) * masks
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    pool, policy = AttackPool(POSITION, tree="factorial:4"), lift(POSITION, network)
+    costs = [pool.attack(policy) for _ in range(8)]
+    assert costs[-1] > 0.95 * worst_case("factorial:4", policy, effort=0.25).cost
+
+
 def test_a_pool_of_cycles_comes_near_the_ratio():
     pool = AttackPool(SERVERS, k=2)
     assert max(pool.attack("work-function") for _ in range(2)) == pytest.approx(3, abs=0.05)

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from hydra_agents.hydra.adversaries.simple import Random
-from hydra_agents.hydra.solvers import leaf_orders
+from hydra_agents.hydra.solvers import leaf_orders, windows
 from hydra_agents.hydra.solvers.annealing import mutants
-from hydra_agents.hydra.solvers.attack import opened, play_all
+from hydra_agents.hydra.solvers.attack import Order, Round, opened, play_all
 from hydra_agents.hydra.solvers.beam import beam
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.pools import AttackPool
@@ -23,6 +23,8 @@ from hydra_env.rows import FIRST
 
 _WIDTH, _MUTANTS, _RANDOM = 8, 96, 4
 """The beam's width, and the orders added in each attack. More find more, and slow each update."""
+_ANNEALING, _OTHERS = 0.03, 2
+"""The effort of one attack by annealing, and its chains from drawn and from random orders."""
 _STEPS_PER_NODE = 48
 _CHAINS, _PASSES, _FIRST_PASSES, _TEMPERATURE = 48, 8, 160, 0.03
 """Of a `LeafOrderPool`. Its first attack is on HERC, which is quick to play."""
@@ -33,9 +35,9 @@ _TREES, _ATTACKED, _RENEWAL = 32, 2, 1
 
 
 class OrderPool(AttackPool, HydraAdversary):
-    """Each attack adds the orders of a narrow beam, and small changes to those that it has."""
+    """Each attack improves the orders that it has, and adds some new ones."""
 
-    softness = 0.02
+    softness = 0.05
 
     @entry_point
     def __init__(self, env_id: str, tree: TreeLike = "factorial:4") -> None:
@@ -46,23 +48,42 @@ class OrderPool(AttackPool, HydraAdversary):
         self.attack("herc")
 
     def _attack(self, policy: Any) -> float:
+        algorithm, self._turn = make_algorithm(policy, self.tree), self._turn + 1
+        rounds = 1 + _SMALL // self.tree.size
+        if algorithm.depends_on == "position":
+            return self._anneal(algorithm, _ANNEALING * rounds)
+        return self._breed(algorithm, rounds)
+
+    def _anneal(self, algorithm: HydraAlgorithm, effort: float) -> float:
+        """Anneals the costliest orders, some drawn ones and some random ones. Against a network
+        that finds far more than `_breed`, and the network learns only what the attack finds."""
+        self._add(algorithm, [self.attacks])
+        others = *self.drawn(self._rng.random(_OTHERS)), *self._random(algorithm, _OTHERS)
+        starts = [Order(*pair, "pool") for pair in zip(self.costs, self.attacks, strict=True)]
+        starts += [Order(0, kills, "pool") for kills in others]
+        given = Round(self.tree, algorithm, "position", False, effort, None, self._rng, starts)
+        return self._add(algorithm, [self.attacks, windows.attack(given)])
+
+    def _breed(self, algorithm: HydraAlgorithm, rounds: int) -> float:
+        """Adds the orders of a narrow beam, and small changes to those that it has."""
         tree, rng = self.tree, self._rng
-        algorithm, self._turn = make_algorithm(policy, tree), self._turn + 1
-        rounds = 1 + _SMALL // tree.size
         # The beam's estimate changes from one attack to the next, so that the pool stays varied.
         run = opened(tree, algorithm, leaves_only=self._turn % 3 > 0)
         found = [
             self.attacks,
             beam(run, States(tree, False), _WIDTH * rounds, 2 * rng.random()),
+            self._random(algorithm, _RANDOM),
         ]
-        found.append(np.array([Random().opening(tree, algorithm, rng) for _ in range(_RANDOM)]))
         if self.attacks.size:
             found.append(mutants(tree, self.drawn(rng.random(_MUTANTS)), rng))
         top = self._add(algorithm, found)
-        for _ in range(rounds - 1 if self.attacks.size else 0):
+        for _ in range(rounds - 1):
             changed = mutants(tree, self.drawn(rng.random(_MUTANTS)), rng)
             top = self._add(algorithm, [self.attacks, changed])
         return top
+
+    def _random(self, algorithm: HydraAlgorithm, count: int) -> np.ndarray:
+        return np.array([Random().opening(self.tree, algorithm, self._rng) for _ in range(count)])
 
     def _add(self, algorithm: HydraAlgorithm, found: list[np.ndarray]) -> float:
         orders = np.concatenate(found)
@@ -87,6 +108,8 @@ class OrderPool(AttackPool, HydraAdversary):
 class LeafOrderPool(OrderPool):
     """For HydraResidual-v0, where only the order of the leaves matters. Its attacks are chains of
     annealing, which go on from where the last attack left them."""
+
+    softness = 0.02
 
     def _attack(self, policy: Any) -> float:
         tree, rng = self.tree, self._rng
