@@ -5,11 +5,18 @@ from typing import Any
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
+from torch.optim import AdamW
 
 COPIES = 64
 _SHARED: dict[str, Any] = {"batch_size": 512, "n_epochs": 5, "device": "cpu"}
-_BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": lambda left: 2e-3 * left, "gamma": 0.5}
+_BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": lambda left: 1e-3 * left, "gamma": 0.2}
 """A residual environment pays at once for what an action changes, so later steps count little."""
+_BOX_POLICY: dict[str, Any] = {
+    "log_std_init": -0.7,
+    "optimizer_class": AdamW,
+    "optimizer_kwargs": {"weight_decay": 1.0, "eps": 1e-5},
+}
+"""An attack exploits any noise in the weights. Their decay leads back to action 0, a good rule."""
 _DISCRETE: dict[str, Any] = {
     **{"n_steps": 32, "learning_rate": lambda left: 3e-3 * left},
     **{"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.2},
@@ -20,6 +27,6 @@ _DISCRETE: dict[str, Any] = {
 def stock_ppo(envs: Any, **options: Any) -> Any:
     network = "MultiInputPolicy" if isinstance(envs.observation_space, spaces.Dict) else "MlpPolicy"
     if isinstance(envs.action_space, spaces.Box):
-        noise = {"log_std_init": -1.5, **options.pop("policy_kwargs", {})}
-        return PPO(network, envs, policy_kwargs=noise, **_SHARED | _BOX | options)
+        policy = _BOX_POLICY | options.pop("policy_kwargs", {})
+        return PPO(network, envs, policy_kwargs=policy, **_SHARED | _BOX | options)
     return MaskablePPO(network, envs, **_SHARED | _DISCRETE | options)
