@@ -89,7 +89,7 @@ def test_a_graded_sweep_leaves_out_a_reference_policy_that_is_too_large_to_solve
 
 @pytest.mark.slow
 def test_a_graded_sweep_has_learners_and_references(cli):
-    words = ["sweep", "grade", "hydra-adversary-factorial4-v0", "--steps", "2048", "--jobs", "1"]
+    words = ["sweep", "grade", "hydra-adversary-factorial4-v0", "--steps=20480", "--jobs", "1"]
     code, out, _ = cli(*words)
     rows = list(csv.DictReader(Path("sweep.csv").read_text().splitlines()))
     assert (code, "1.00 balanced" in out) == (0, True)

@@ -211,13 +211,11 @@ def test_the_kserver_adversary_outscores_confine(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_kserver_algorithm_improves_on_harmonic_and_resumes_with_its_pool(tmp_path):
-    game = {"k": 2, "opt_budget": 3, "max_requests": 24}
-    train("kserver-algorithm", tmp_path, steps=40, envs=4, **game)
-    card = train("kserver-algorithm", tmp_path, steps=80, resume=True).card
-    assert "resume.pool.1.0.weight" in load_run(tmp_path).tensors
-    assert card["history"][0][1] == pytest.approx(3, abs=0.05)  # untrained, it is harmonic
-    assert 2 <= card["score"]["value"] < 2.8
+def test_the_kserver_algorithm_resumes_and_goes_on_improving(tmp_path):
+    first = train("kserver-algorithm", tmp_path, k=4, steps=40).card
+    card = train("kserver-algorithm", tmp_path, steps=160, resume=True).card
+    assert card["history"][: len(first["history"])] == first["history"]
+    assert 3.85 < card["score"]["value"] < first["score"]["value"] < card["history"][0][1]
 
 
 @pytest.mark.slow

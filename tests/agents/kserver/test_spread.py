@@ -74,7 +74,7 @@ def test_a_part_ends_in_a_cone_and_a_round_on_the_start(case, increases, seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("algorithm", "effort"), [(TIES, 1), (random_ties, 0.02)])
+@pytest.mark.parametrize(("algorithm", "effort"), [(TIES, 1), (random_ties, 1 / 16)])
 def test_the_cycle_replays_above_the_known_attack(algorithm, effort):
     found = ratio.ratio_of(
         make_algorithm(algorithm, Instance(5)), Instance(5), False, effort, False

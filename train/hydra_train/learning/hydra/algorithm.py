@@ -76,6 +76,10 @@ class PositionLearner(AgainstHerc, PooledLearner):
         own = {"policy": SharingPolicy} if setting.name == "HydraDistribution" else {}
         return ppo(shaped(env, setting), networks, **own, **given)
 
+    def policy(self) -> Any:
+        """Stored weights are built into a policy for one tree, and the model plays on any."""
+        return self.model if self.fresh else super().policy()
+
     def score(self) -> Score:
         """The search's order joins the pool, which may hold a costlier one."""
         score, pool = super().score(), self.pool
