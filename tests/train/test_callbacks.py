@@ -8,6 +8,7 @@ from hydra_agents import grade, tasks
 from hydra_env import InputError
 from hydra_train import AttackCallback, GradeCallback, make_model
 from hydra_train.learning import baselines
+from hydra_train.learning.stock import stock_ppo
 
 TASKS = tasks()
 SMALL = TASKS["hydra-residual-factorial3-v0"]
@@ -52,3 +53,9 @@ def test_our_model_for_a_residual_environment_is_the_stock_one():
 )
 def test_stock_ppo_beats_action_zero(name, steps, most):
     assert grade(baselines.ppo(TASKS[name], 0, steps), name, effort=0.25).value < most
+
+
+def test_a_run_shorter_than_a_rollout_leaves_stock_ppo_sound():
+    model = stock_ppo(SMALL.make_vec(64, 0, sb3=True), seed=0)
+    model.learn(1, AttackCallback())
+    assert max(weights.abs().max() for weights in model.policy.parameters()) < 2

@@ -39,7 +39,7 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     hidden = whole("hidden", ppo_options.pop("hidden", defaults.hidden), 1)
     options = tools.options(defaults) | {
         "seed": None,
-        "learning_rate": lambda left: defaults.learning_rate * (left + 0.05),
+        "learning_rate": lambda left: defaults.learning_rate * (max(left, 0) + 0.05),
         "ent_coef": defaults.entropy / 2,  # `train` lets it fade to 0
         "n_steps": max(_LEAST_ROLLOUT // vector.num_envs, tools.ROLLOUT_STEPS),
     }

@@ -1,5 +1,6 @@
 """Stable-Baselines3's own PPO and network, with hyperparameters for each kind of action."""
 
+from collections.abc import Callable
 from typing import Any
 
 from gymnasium import spaces
@@ -7,9 +8,15 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO
 from torch.optim import AdamW
 
+
+def falling(first: float) -> Callable[[float], float]:
+    """A learning rate that falls to 0. The last rollout overshoots, and so `left` ends below 0."""
+    return lambda left: first * max(left, 0)
+
+
 COPIES = 64
 _SHARED: dict[str, Any] = {"batch_size": 512, "n_epochs": 5, "device": "cpu"}
-_BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": lambda left: 1e-3 * left, "gamma": 0.2}
+_BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": falling(1e-3), "gamma": 0.2}
 """A residual environment pays at once for what an action changes, so later steps count little."""
 _BOX_POLICY: dict[str, Any] = {
     "log_std_init": -0.7,
@@ -18,7 +25,7 @@ _BOX_POLICY: dict[str, Any] = {
 }
 """An attack exploits any noise in the weights. Their decay leads back to action 0, a good rule."""
 _DISCRETE: dict[str, Any] = {
-    **{"n_steps": 32, "learning_rate": lambda left: 3e-3 * left},
+    **{"n_steps": 32, "learning_rate": falling(3e-3)},
     **{"gamma": 0.99, "gae_lambda": 0.8, "ent_coef": 0.2},
 }
 """An adversary must save the costly moves for later: with gamma 0.8 it ends below random play."""

@@ -31,7 +31,9 @@ _SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
 """Up to that many configurations, every so many attacks are a whole search, with its beam."""
 _PARENTS, _LONGEST = 16, 12
 """Of a `StrategyPool`: the strategies kept, and a part's requests for each configuration."""
-_CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 4000, 0.06, 48
+_STEPS_PER_MOVE = 96
+"""Steps of training between its attacks, for each configuration and server."""
+_CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
 
 
@@ -157,11 +159,10 @@ class StrategyPool(CyclePool):
     """
 
     most, softness = 64, 0.3
-    steps_per_move = 96
 
     @property
     def spacing(self) -> int:  # type: ignore[override]
-        return self.steps_per_move * self.instance.size * self.instance.k
+        return _STEPS_PER_MOVE * self.instance.size * self.instance.k
 
     def _attack(self, policy: Any) -> float:
         algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
@@ -197,7 +198,8 @@ class KillPool(StrategyPool):
     """For KServerResidual-v0, whose agent pays only for kills. It also anneals cycles of kills,
     which need not lead back to the start. That goes on from where the last attack left it."""
 
-    steps_per_move = 64
+    most, softness = 24, 0.1
+    """To price an attack takes long, and that time finds more if it goes into annealing."""
 
     def _attack(self, policy: Any) -> float:
         instance, rng = self.instance, self._rng
