@@ -2,7 +2,6 @@
 
 import math
 import random
-from itertools import product
 
 import gymnasium as gym
 import numpy as np
@@ -114,7 +113,8 @@ def test_it_plays_in_both_environments():
     assert step[4]["total_cost"] >= step[4]["opt"] > 0
 
 
-@pytest.mark.parametrize(("form", "case"), product([softmin, "softmin"], [(2, 2), (3, 3.20455)]))
+@pytest.mark.parametrize("form", [softmin, "softmin"])
+@pytest.mark.parametrize("case", [(2, 2), (3, 3.20455)])
 def test_the_ratio_is_exact_where_its_states_end(form, case):
     found = competitive_ratio(form, case[0])
     assert (found.exact, found.lower) == (True, pytest.approx(case[1], abs=1e-5))

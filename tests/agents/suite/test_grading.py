@@ -25,7 +25,13 @@ def uniformly(shown, masks):
     return masks / masks.sum(axis=1, keepdims=True)
 
 
-@pytest.mark.parametrize("name", TASKS)
+SLOW_TO_PLAN = "kserver-residual-k6-v0", "kserver-residual-k8-v0"
+
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW_TO_PLAN)) for name in TASKS],
+)
 def test_a_task_makes_its_environment(name):
     task = TASKS[name]
     env, envs = gym.make(task.env_id, **task.kwargs), gym.make_vec(task.env_id, 2, **task.kwargs)
