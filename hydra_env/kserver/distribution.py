@@ -71,7 +71,8 @@ def _fault(
     for index in missed[mass[missed] > _CRUMB][:1]:
         return InputError(
             f"{start} has mass {mass[index]:g} on {instance.configuration(index)}, which misses "
-            f"the request {instance.configuration(request)}; no configuration of state.support does"
+            f"the request {instance.configuration(request)}: put mass only on configurations that "
+            "cover it, such as those of state.support"
         )
     if abs(mass.sum() - 1) > SUM_TOLERANCE:
         return InputError(f"{start} sums to {mass.sum():.9g}, not 1")

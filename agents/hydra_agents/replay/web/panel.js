@@ -88,7 +88,7 @@ export class Panel {
     if (!this.inner) return;
     this.innerCaption.textContent = frame.hydra.ended
       ? "This request ended the phase, so the game starts again."
-      : "A node is a space: * is a free server. It dies unless a fixed server covers the request.";
+      : "A node dies if its fixed servers miss the request (* is not fixed).";
     this.inner.show(frame.hydra, follow);
   }
 }
