@@ -30,8 +30,9 @@ _CHAINS, _PASSES, _FIRST_PASSES, _TEMPERATURE = 48, 8, 160, 0.03
 """Of a `LeafOrderPool`. Its first attack is on HERC, which is quick to play."""
 _SMALL = 50
 """A tree with fewer nodes is quick to play, and so gets a wider beam and more changes."""
-_TREES, _ATTACKED, _RENEWAL = 32, 2, 1
-"""The trees of a `TreePool`; those of one attack; and the attacks after which one is renewed."""
+_TREES, _ATTACKED, _RENEWAL = 6, 2, 3
+"""The trees of a `TreePool`; those of one attack; and the attacks after which one is renewed.
+With more trees, most hold stale attacks, and the worst case rises again as training goes on."""
 
 
 class OrderPool(AttackPool, HydraAdversary):
