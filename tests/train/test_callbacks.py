@@ -1,11 +1,13 @@
 """Attacks and grades in a Stable-Baselines3 loop, and what they teach the stock PPO."""
 
+from itertools import product
+
 import gymnasium as gym
 import pytest
 from stable_baselines3 import PPO
 
 from hydra_agents import grade, tasks
-from hydra_env import InputError
+from hydra_env import InputError, evaluate_kserver
 from hydra_train import AttackCallback, GradeCallback, make_model
 from hydra_train.learning import baselines
 from hydra_train.learning.stock import stock_ppo
@@ -53,6 +55,15 @@ def test_our_model_for_a_residual_environment_is_the_stock_one():
 )
 def test_stock_ppo_beats_action_zero(name, steps, most):
     assert grade(baselines.ppo(TASKS[name], 0, steps), name, effort=0.25).value < most
+
+
+@pytest.mark.slow
+def test_stock_ppo_learns_the_way_to_a_far_configuration():
+    """OPT pays 5 for these requests, and a random walk about 42."""
+    model = stock_ppo(TASKS["kserver-algorithm-k5-v0"].make_vec(64, 0, sb3=True), seed=0)
+    requests = list(product((0, 1), repeat=5))[1:] * 200
+    assert evaluate_kserver(5, 2, model, requests).cost > 35
+    assert evaluate_kserver(5, 2, model.learn(200_000, AttackCallback()), requests).cost < 12
 
 
 def test_a_run_shorter_than_a_rollout_leaves_stock_ppo_sound():

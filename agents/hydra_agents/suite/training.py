@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from hydra_agents.hydra.adversaries.pool import TreePool
-from hydra_agents.kserver.adversaries.pool import StrategyPool
+from hydra_agents.kserver.adversaries.pool import PositionPool
 from hydra_agents.pools import AttackPool, pool_class
 from hydra_agents.recurrent import attackable
 from hydra_env import make_sb3_vec_env, registry
@@ -17,7 +17,7 @@ from hydra_env.hydra.protocol import HydraAdversary
 
 _EPISODES, _EPISODES_PER_COPY = 1000, 32
 """More than both with no attack, and the agent is learning against a fixed adversary."""
-_OWN_POOLS = {"HydraAlgorithmGraph": TreePool, "KServerAlgorithm": StrategyPool}
+_OWN_POOLS = {"HydraAlgorithmGraph": TreePool, "KServerAlgorithm": PositionPool}
 """These need the environment made to suit them, so `AttackPool` alone gives others."""
 _REQUESTS_PER_CONFIGURATION = 16
 """An episode should hold a whole round of an attack. A ratio does not depend on the budget."""
@@ -37,7 +37,7 @@ def pooled_vector(
         kwargs = kwargs | {"adversary": pool}
     if isinstance(pool, TreePool):
         kwargs |= {"trees": pool.draw, "max_nodes": pool.trees.width}
-    if type(pool) is StrategyPool:
+    if isinstance(pool, PositionPool):
         kwargs.setdefault("max_requests", _REQUESTS_PER_CONFIGURATION * pool.instance.size)
     if sb3:
         envs: Any = make_sb3_vec_env(env_id, num_envs, seed, **kwargs)

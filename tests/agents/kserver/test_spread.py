@@ -71,6 +71,10 @@ def test_a_part_ends_in_a_cone_and_a_round_on_the_start(case, increases, seed):
         tip = instance.start if number % 2 else instance.points[games.work.argmin()]
         assert np.array_equal(games.work[0] - games.opt[0], (instance.points != tip).sum(axis=1))
     assert parts.drained
+    tips = np.array([seed % instance.size])
+    list(parts.play(tips))
+    distances = (instance.points != instance.points[tips]).sum(axis=1)
+    assert np.array_equal(games.work[0] - games.opt[0], distances)
 
 
 @pytest.mark.slow

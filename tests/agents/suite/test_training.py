@@ -17,6 +17,7 @@ from hydra_agents import Task, grade, tasks
 from hydra_agents.suite.training import pools_in
 from hydra_agents.user_networks import ModelAgent
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
+from hydra_env.kserver.instance import Budget
 from support.alike import same
 
 TASKS = tasks()
@@ -84,6 +85,17 @@ def test_an_episode_replays_an_attack_as_it_was_found(name):
         game = {"algorithm": task.lift(lowest), "adversary": pool, **task.kwargs}
         cost = evaluate_kserver(**game).cost
     assert total == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("game", [{"k": 4}, {"n": [2, 3, 2], "start": [1, 2, 0]}])
+def test_a_kserver_algorithm_is_led_to_every_configuration(game):
+    task = replace(own_task("KServerAlgorithm"), kwargs=game)
+    (pool,), rng = pools_in(task.make_vec()), np.random.default_rng(0)
+    instance = pool.instance
+    plans = [pool.plan(instance, None, Budget(None, 16 * instance.size), rng) for _ in range(400)]
+    covers = np.array([(plan[:, None] == instance.points).any(2).all(0) for plan in plans])
+    assert covers.any(axis=0).all()
+    assert covers.any(axis=1).mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_a_model_is_attacked_through_the_wrappers_of_stable_baselines():

@@ -184,7 +184,7 @@ class StrategyPool(CyclePool):
         count = len(trials.increases)
         run = start_run(algorithm, self.instance, Budget(None, None), count)
         parts = Parts(run, trials, _LONGEST * self.instance.size)
-        steps = [step for _ in range(2) for step in parts.play()]
+        steps = [*parts.play(self._tips(count)), *parts.play()]
         cycles, costs = np.full((count, 1 + run.games.steps.max()), -1), np.zeros(count)
         cycles[:, 0], filled = 0, np.zeros(count, np.int64)
         for rows, requests, paid in steps:
@@ -192,6 +192,35 @@ class StrategyPool(CyclePool):
             cycles[rows, filled[rows]] = requests
             costs[rows] += paid
         return cycles, costs / run.games.opt
+
+    def _tips(self, count: int) -> np.ndarray | None:
+        """Where the first part of each round ends. `None` leaves that to the strategy."""
+        return None
+
+
+class PositionPool(StrategyPool):
+    """For KServerAlgorithm-v0, whose agent must first learn to walk to where OPT stands.
+
+    Each round leads to a drawn configuration, or a network would learn only the ways near the
+    start. And half of all episodes only repeat the requests that one configuration covers. Each
+    step costs 1, so the agent learns from when an episode ends, and these end when it gets there.
+    """
+
+    def _attack(self, policy: Any) -> float:
+        self._shuffled = self._rng.permutation(self.instance.points)
+        return super()._attack(policy)
+
+    def _tips(self, count: int) -> np.ndarray:
+        return self._rng.integers(self.instance.size, size=count)
+
+    def _requests(self, instance: Instance, budget: Budget, uniforms: np.ndarray) -> np.ndarray:
+        repeating, uniforms = np.divmod(2 * uniforms, 1)
+        requests = super()._requests(instance, budget, uniforms)
+        for row in np.flatnonzero(repeating):
+            goal = instance.points[int(uniforms[row] * instance.size)]
+            covered = self._shuffled[(self._shuffled == goal).any(axis=1)]
+            requests[row] = np.resize(covered, requests[row].shape)
+        return requests
 
 
 class KillPool(StrategyPool):

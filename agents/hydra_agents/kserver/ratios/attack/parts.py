@@ -71,8 +71,10 @@ class _Part(NamedTuple):
     """Where each game stands in its part."""
 
     returning: int
-    """1 for a part that must end on `home`, and else 0."""
+    """1 for the second part of a round, and else 0."""
     home: int
+    last_tip: np.ndarray
+    """The tip that it must end on, or −1 for any."""
     most: int
     """Requests, after which only hits follow; and half as many free ones to end with."""
     tip: np.ndarray
@@ -91,12 +93,14 @@ class Parts:
         self.drained = True
         """Whether each part so far ended because no free request gained any more."""
 
-    def play(self) -> Iterator[Step]:
+    def play(self, tips: np.ndarray | None = None) -> Iterator[Step]:
+        """The next part. With `tips`, it ends on that configuration in each game."""
         run, games, size = self.run, self.run.games, len(self.strategies.increases)
+        if tips is None:
+            tips = np.full(size, run.first if self.done % 2 else -1)
         first = games.work.argmin(axis=1), games.opt.copy(), games.steps.copy()
-        part = _Part(
-            self.done % 2, run.first, self.most, *first, np.ones(size, bool), np.zeros(size, bool)
-        )
+        flags = np.ones(size, bool), np.zeros(size, bool)
+        part = _Part(self.done % 2, run.first, tips, self.most, *first, *flags)
         sweeps = new_sweeps(run.instance, size)
         arrays = games.arrays(), self.strategies, part, sweeps
         while len((asked := _next_requests(*arrays, run.distribution))[0]):
@@ -145,17 +149,18 @@ def _best_hit(
     """−1 at the cone, where each request is free or would hit the tip."""
     work, points, opt = games.work, games.instance.points, games.opt[row]
     goal, best, top = part.first_opt[row] + strategies.increases[row], -1, -np.inf
+    last_tip = part.last_tip[row]
     for request in range(len(points)):
         if not sweeps.raised[row, request]:
             continue
         list_missed(games.instance, request, sweeps.missed, 0)
-        mass, optima, least, hits_home = 1e-9, 0, 2**62, False
+        mass, optima, least, hits_tip = 1e-9, 0, 2**62, False
         for place in range(sweeps.missed.shape[1]):
             here = sweeps.missed[0, place]
             mass, optima = mass + distribution[row, here], optima + (work[row, here] == opt)
-            least, hits_home = min(least, work[row, here]), hits_home | (here == part.home)
-        if part.returning:
-            barred = hits_home & (work[row, part.home] >= goal)
+            least, hits_tip = min(least, work[row, here]), hits_tip | (here == last_tip)
+        if last_tip >= 0:
+            barred = hits_tip & (work[row, last_tip] >= goal)
         else:
             barred = (opt >= goal) & (optima == games.optimal_count[row])
         seen = 0  # the request, after each server's points of the tip and of home have swapped
