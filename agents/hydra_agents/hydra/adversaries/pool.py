@@ -7,7 +7,7 @@ import numpy as np
 from hydra_agents.hydra.adversaries.simple import Random
 from hydra_agents.hydra.solvers import leaf_orders, windows
 from hydra_agents.hydra.solvers.annealing import mutants
-from hydra_agents.hydra.solvers.attack import Order, Round, opened, play_all
+from hydra_agents.hydra.solvers.attack import Round, opened, play_all
 from hydra_agents.hydra.solvers.beam import beam
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.pools import AttackPool
@@ -59,11 +59,12 @@ class OrderPool(AttackPool, HydraAdversary):
         """Anneals the costliest orders, some drawn ones and some random ones. Against a network
         that finds far more than `_breed`, and the network learns only what the attack finds."""
         self._add(algorithm, [self.attacks])
-        others = *self.drawn(self._rng.random(_OTHERS)), *self._random(algorithm, _OTHERS)
-        starts = [Order(*pair, "pool") for pair in zip(self.costs, self.attacks, strict=True)]
-        starts += [Order(0, kills, "pool") for kills in others]
-        given = Round(self.tree, algorithm, "position", False, effort, None, self._rng, starts)
-        return self._add(algorithm, [self.attacks, windows.attack(given)])
+        others = self.drawn(self._rng.random(_OTHERS)), self._random(algorithm, _OTHERS)
+        starts = np.concatenate([self.attacks[:1], self.attacks[:3], *others])
+        given = Round(self.tree, algorithm, "position", False, effort, None, self._rng, [])
+        found = windows.anneal(given, starts)
+        costs = np.append(self.costs, self._costs(algorithm, found))
+        return self.keep(np.concatenate([self.attacks, found]), costs)
 
     def _breed(self, algorithm: HydraAlgorithm, rounds: int) -> float:
         """Adds the orders of a narrow beam, and small changes to those that it has."""
@@ -88,8 +89,10 @@ class OrderPool(AttackPool, HydraAdversary):
 
     def _add(self, algorithm: HydraAlgorithm, found: list[np.ndarray]) -> float:
         orders = np.concatenate(found)
-        run = algorithm.start(self.tree, len(orders))
-        return self.keep(orders, play_all(run, orders).sum(axis=1))
+        return self.keep(orders, self._costs(algorithm, orders))
+
+    def _costs(self, algorithm: HydraAlgorithm, orders: np.ndarray) -> np.ndarray:
+        return play_all(algorithm.start(self.tree, len(orders)), orders).sum(axis=1)
 
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator

@@ -34,12 +34,17 @@ class _Answers(NamedTuple):
 
 
 def attack(given: Round) -> np.ndarray:
+    return anneal(given, starts(given))
+
+
+def anneal(given: Round, orders: np.ndarray) -> np.ndarray:
+    """The costliest order that each chain meets, from a row of `orders`."""
     from scipy.ndimage import uniform_filter1d
 
     tree, rng, count = given.tree, given.rng, _MOST_CELLS // given.tree.size**2
     if not (count and keeps_only_mass(run := given.algorithm.start(tree))):
-        return annealing.attack(given)
-    orders, first = starts(given)[:count], len(tree.internal) * (given.depends_on == "leaves")
+        return annealing.anneal(given.algorithm.start(tree), orders, given.kills, rng)
+    orders, first = orders[:count].copy(), len(tree.internal) * (given.depends_on == "leaves")
     if first:  # against such an algorithm it never hurts to kill the internal nodes first
         orders = np.array([[*tree.internal, *row[tree.level[row] == 0]] for row in orders])
     chains, held = with_survivors(tree, orders), _all_answers(given, orders)
