@@ -59,6 +59,13 @@ def test_the_optimizer_is_the_one_asked_for(env_id, tmp_path):
     assert (type(optimizer), optimizer.defaults["weight_decay"]) == (torch.optim.Adam, 0.1)
 
 
+@pytest.mark.parametrize("kind", [torch.optim.SGD, torch.optim.Adam])
+def test_ones_own_optimizer_gets_none_of_the_stock_ones_options(kind):
+    envs = make_sb3_vec_env("hydra_env/HydraResidual-v0", 32, tree="factorial:3")
+    optimizer = make_model(envs, policy_kwargs={"optimizer_class": kind}, **QUICK).policy.optimizer
+    assert (type(optimizer), optimizer.defaults["weight_decay"]) == (kind, 0)
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [

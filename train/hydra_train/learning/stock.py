@@ -18,8 +18,8 @@ COPIES = 64
 _SHARED: dict[str, Any] = {"batch_size": 512, "n_epochs": 5, "device": "cpu"}
 _BOX: dict[str, Any] = {"n_steps": 64, "learning_rate": falling(1e-3), "gamma": 0.2}
 """A residual environment pays at once for what an action changes, so later steps count little."""
-_BOX_POLICY: dict[str, Any] = {
-    "log_std_init": -0.7,
+_BOX_POLICY: dict[str, Any] = {"log_std_init": -0.7}
+_BOX_OPTIMIZER: dict[str, Any] = {
     "optimizer_class": AdamW,
     "optimizer_kwargs": {"weight_decay": 1.0, "eps": 1e-5},
 }
@@ -34,6 +34,7 @@ _DISCRETE: dict[str, Any] = {
 def stock_ppo(envs: Any, **options: Any) -> Any:
     network = "MultiInputPolicy" if isinstance(envs.observation_space, spaces.Dict) else "MlpPolicy"
     if isinstance(envs.action_space, spaces.Box):
-        policy = _BOX_POLICY | options.pop("policy_kwargs", {})
+        own = options.pop("policy_kwargs", {})
+        policy = _BOX_POLICY | ({} if "optimizer_class" in own else _BOX_OPTIMIZER) | own
         return PPO(network, envs, policy_kwargs=policy, **_SHARED | _BOX | options)
     return MaskablePPO(network, envs, **_SHARED | _DISCRETE | options)
