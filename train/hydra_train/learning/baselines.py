@@ -12,6 +12,8 @@ from hydra_train.learning.stock import COPIES, stock_ppo
 
 _QUICK = 1 / 64
 """The effort of the attacks along the curve. At full effort they would outlast the training."""
+_OUR_COPIES = 32
+"""With more, a rollout of `make_model` grows, and the same steps give fewer updates."""
 
 
 def ppo(task: Task, seed: int, steps: int) -> Any:
@@ -25,7 +27,8 @@ def dqn(task: Task, seed: int, steps: int) -> Any:
 
 
 def ours(task: Task, seed: int, steps: int) -> Any:
-    return _trained(make_model(task.make_vec(COPIES, seed, sb3=True), seed=seed), task, steps)
+    envs = task.make_vec(_OUR_COPIES, seed, sb3=True)
+    return _trained(make_model(envs, seed=seed), task, steps)
 
 
 def _trained(model: Any, task: Task, steps: int) -> Any:
