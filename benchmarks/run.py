@@ -248,7 +248,7 @@ def attack_shares() -> Iterator[Result]:
         model, attacks = stock_ppo(task.make_vec(COPIES, 0, sb3=True), seed=0), Timed()
         model.learn(1, AttackCallback())  # kernels compile
         began = time.process_time()
-        model.learn(49_000, attacks)
+        model.learn(300_000, attacks)  # at k = 8, two attacks lie 200,000 steps apart
         share = attacks.spent / (time.process_time() - began)
         yield f"{task.name}: the attacks' share of a stock training run", share, "<=", 0.5
 
