@@ -92,10 +92,10 @@ def test_a_kserver_algorithm_is_led_to_every_configuration(game):
     task = replace(own_task("KServerAlgorithm"), kwargs=game)
     (pool,), rng = pools_in(task.make_vec()), np.random.default_rng(0)
     instance = pool.instance
-    plans = [pool.plan(instance, None, Budget(None, 16 * instance.size), rng) for _ in range(400)]
+    plans = [pool.plan(instance, None, Budget(None, 16 * instance.size), rng) for _ in range(2000)]
     covers = np.array([(plan[:, None] == instance.points).any(2).all(0) for plan in plans])
     assert covers.any(axis=0).all()
-    assert covers.any(axis=1).mean() == pytest.approx(0.5, abs=0.1)
+    assert covers.any(axis=1).mean() == pytest.approx(instance.size / 128, abs=0.02)
 
 
 def test_a_model_is_attacked_through_the_wrappers_of_stable_baselines():

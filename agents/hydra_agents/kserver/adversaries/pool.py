@@ -33,6 +33,8 @@ _PARENTS, _LONGEST = 16, 12
 """Of a `StrategyPool`: the strategies kept, and a part's requests for each configuration."""
 _STEPS_PER_MOVE = 96
 """Steps of training between its attacks, for each configuration and server."""
+_REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
+"""Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
 _CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
 
@@ -202,8 +204,10 @@ class PositionPool(StrategyPool):
     """For KServerAlgorithm-v0, whose agent must first learn to walk to where OPT stands.
 
     Each round leads to a drawn configuration, or a network would learn only the ways near the
-    start. And half of all episodes only repeat the requests that one configuration covers. Each
-    step costs 1, so the agent learns from when an episode ends, and these end when it gets there.
+    start. And some episodes only repeat the requests that one configuration covers. Each step
+    costs 1, so the agent learns from when an episode ends, and these end when it gets there.
+    Their share grows with the configurations: among few, an agent finds the way by chance, and
+    learns more from an attack.
     """
 
     def _attack(self, policy: Any) -> float:
@@ -214,7 +218,9 @@ class PositionPool(StrategyPool):
         return self._rng.integers(self.instance.size, size=count)
 
     def _requests(self, instance: Instance, budget: Budget, uniforms: np.ndarray) -> np.ndarray:
-        repeating, uniforms = np.divmod(2 * uniforms, 1)
+        attacked = 1 - min(instance.size * _REPEATING_PER_CONFIGURATION, _MOST_REPEATING)
+        repeating = uniforms >= attacked
+        uniforms = np.where(repeating, (uniforms - attacked) / (1 - attacked), uniforms / attacked)
         requests = super()._requests(instance, budget, uniforms)
         for row in np.flatnonzero(repeating):
             goal = instance.points[int(uniforms[row] * instance.size)]
