@@ -91,7 +91,7 @@ def test_an_episode_replays_an_attack_as_it_was_found(name):
 def test_a_kserver_algorithm_is_led_to_every_configuration(game):
     task = replace(own_task("KServerAlgorithm"), kwargs=game)
     (pool,), rng = pools_in(task.make_vec()), np.random.default_rng(0)
-    instance = pool.instance
+    instance, pool.patience = pool.instance, 10_000
     plans = [pool.plan(instance, None, Budget(None, 16 * instance.size), rng) for _ in range(2000)]
     covers = np.array([(plan[:, None] == instance.points).any(2).all(0) for plan in plans])
     assert covers.any(axis=0).all()
