@@ -1,6 +1,7 @@
 """Programs and files of earlier releases keep working. Their own code wrote the fixtures."""
 
 import ast
+import csv
 import json
 import shutil
 from functools import cache
@@ -18,7 +19,8 @@ from hydra_agents import load_run
 from hydra_train import train
 from support import recording
 
-RELEASES = [Path(__file__).parent / commit for commit in ("5ef67f1", "c9f2ddc", "1a704bb")]
+COMMITS = "5ef67f1", "c9f2ddc", "1a704bb", "f6cc174"
+RELEASES = [Path(__file__).parent / commit for commit in COMMITS]
 POSITIONAL = {
     "HydraAdversary": ["factorial:2", "dfs"],
     "HydraAlgorithm": ["factorial:2", "random"],
@@ -50,6 +52,10 @@ def holds(new, old):
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
     return new == (pytest.approx(old, abs=1e-7) if isinstance(old, float) else old)
+
+
+def table(path):
+    return list(csv.DictReader(Path(path).read_text().splitlines()))
 
 
 @each(lambda release: stored(release, "played"))
@@ -85,6 +91,21 @@ def test_a_sweep_table_goes_on(release, cli):
     code, _, err = cli(*recording.SWEEP.split(), "--seeds", "2")
     assert (code, err.count("done")) == (0, 1)
     assert Path("sweep.csv").read_text().startswith((release / "sweep.csv").read_text())
+
+
+@each(lambda release: [path.name for path in release.glob("graded.csv")])
+def test_a_graded_sweep_keeps_its_cells_and_curves(release, name, cli):
+    shutil.copy(release / name, name)
+    code, _, err = cli(*recording.GRADED_SWEEP.split())
+    assert (code, err.count("done")) == (0, 0)
+    assert holds(table(name), table(release / name))
+    assert holds(table("graded-curves.csv"), table(release / "graded-curves.csv"))
+
+
+@each(lambda release: [path.name for path in release.glob("grades.csv")])
+def test_a_table_of_grades_keeps_its_columns_and_values(release, name, cli):
+    assert cli(*recording.GRADES.split())[0] == 0
+    assert holds(table(name), table(release / name))
 
 
 @cache
@@ -126,7 +147,7 @@ def test_a_certificate_proves_what_it_did(release, name):
 @pytest.mark.skipif(np.__version__ < "2", reason="NumPy 1 cannot open what NumPy 2 pickled")
 @each(lambda release: stored(release, "models"))
 def test_a_saved_model_loads_and_plays_alike(release, name):
-    kind = PPO if name == "HydraDistribution" else MaskablePPO
+    kind = PPO if name.endswith(("Distribution", "Residual")) else MaskablePPO
     cost = recording.model_cost(kind.load(release / "models" / name), name)
     assert cost == pytest.approx(stored(release, "models")[name], abs=1e-4)
 

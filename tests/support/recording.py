@@ -23,13 +23,14 @@ from hydra_train.cli import app, main
 
 SMALL = {"hidden": 4, "envs": 2}
 TREE, GAME = {"tree": "factorial:3"}, {"k": 2, "opt_budget": 2, "max_requests": 8}
+FRESH_TREES = {"trees": "random:6-9", "max_nodes": 16}
 RUNS = {
     "hydra-adversary.ppo": {**TREE, "steps": 256},
     "hydra-algorithm.gradient": {**TREE, "steps": 100},
     "hydra-algorithm.ppo": {"tree": "complete:2,2", "steps": 128},
     "hydra-algorithm.ppo-distribution": {"tree": "complete:2,2", "steps": 128},
     "kserver-adversary.ppo": {**GAME, "steps": 256},
-    "kserver-algorithm.alternating": {**GAME, "steps": 40},
+    "kserver-algorithm.gradient": {"k": 2, "steps": 20},
     "kserver-algorithm.ppo": {**GAME, "steps": 128},
     "kserver-algorithm.ratio": {"k": 2, "steps": 20},
     "kserver-adversary.evolution": {**GAME, "steps": 64, "envs": 4},
@@ -38,9 +39,16 @@ RUNS = {
 }
 MODELS = {
     **dict.fromkeys(("HydraAdversary", "HydraAlgorithm", "HydraDistribution"), TREE),
-    **dict.fromkeys(("KServerAdversary", "KServerAlgorithm"), GAME),
+    **dict.fromkeys(("KServerAdversary", "KServerAlgorithm", "KServerResidual"), GAME),
+    **dict.fromkeys(("HydraAdversaryGraph", "HydraAlgorithmGraph"), FRESH_TREES),
+    "HydraResidual": TREE,
 }
 SWEEP = "sweep evaluate hydra --tree factorial:3 --adversary random --seeds 0,1 --jobs 1"
+GRADED_SWEEP = (
+    "sweep grade hydra-adversary-factorial4-v0 --method ppo --method reference --steps 4096 "
+    "--seeds 0,1 --jobs 1 --out graded.csv"
+)
+GRADES = "grade herc --task hydra-*-factorial3-v0 --out grades.csv --json"
 COMMANDS = {
     "hydra": "evaluate hydra --tree random:12,3 --adversary random --json",
     "hydra-coins": "evaluate hydra --tree factorial:3 --samples 5 --json",
@@ -102,7 +110,9 @@ EPISODES = [
         for trees in ("random:6-12", ["factorial:2", "random:14,2"])
     ),
     ("KServerAdversary", {"free_requests": "auto", "algorithm": "harmonic", "opt_budget": 3}),
-    *((name, {}) for name in _OPPONENTS),
+    *((name, {}) for name in (*_OPPONENTS, "HydraResidual", "KServerResidual")),
+    *(("HydraResidual", tree | {"adversary": a}) for tree in _TREES for a in _HYDRA_ADVERSARIES),
+    *(("KServerResidual", {"k": k, "adversary": "random", "opt_budget": 3}) for k in (2, 4)),
     ("KServerAlgorithm", {"adversary": "confine"}),
     ("KServerAlgorithm", {"adversary": "squeeze"}),
     *(
@@ -135,7 +145,8 @@ def play(folder):
     card = hydra_agents.load_run(folder).card
     game, side = card["role"].split("-")
     match = {"adversary": "random", side: folder, **card["instance"]}
-    match |= TREE if card["network"] == "tree-net" else {}
+    plays_any_tree = card["network"] == "tree-net" or match.get("tree") == FRESH_TREES["trees"]
+    match |= TREE if plays_any_tree else {}
     return getattr(hydra_env, f"evaluate_{game}")(**match).step_costs
 
 
@@ -182,7 +193,7 @@ def interface():
 
 def specs():
     """Specs as datasets hold them, with the entry points of environments and of the wrapper."""
-    ids = hydra_env.ENV_IDS + hydra_env.GRAPH_ENV_IDS
+    ids = hydra_env.ENV_IDS + hydra_env.GRAPH_ENV_IDS + hydra_env.RESIDUAL_ENV_IDS
     made = (hydra_env.ActionMaskObservation(gym.make(env_id)) for env_id in hydra_env.ENV_IDS[::3])
     return [env.spec.to_json() for env in made] + [gym.spec(i).to_json() for i in ids]
 
@@ -200,8 +211,8 @@ def certificates():
 
 def model_cost(model, name):
     """What a model of `make_model` earns or pays in one fixed match."""
-    side = "adversary" if name.endswith("Adversary") else "algorithm"
-    match = {"adversary": "random", side: model, **MODELS[name]}
+    side = "adversary" if "Adversary" in name else "algorithm"
+    match = {"adversary": "random", side: model, **(TREE if "Graph" in name else MODELS[name])}
     game = hydra_env.evaluate_hydra if "tree" in match else hydra_env.evaluate_kserver
     return game(**match).cost
 
@@ -230,6 +241,9 @@ def record():
     for name in "requests.csv", "requests.json":
         printed(f"{COMMANDS['kserver']} --save-requests {name}")
     main(SWEEP.split())
+    main(GRADED_SWEEP.split())
+    Path("graded-curves.png").unlink()
+    printed(GRADES)
     np.savez_compressed("episodes.npz", **{str(case): episodes(*case) for case in EPISODES})
     results = {name: printed(command) for name, command in COMMANDS.items()}
     facts = {"interface": interface(), "specs": specs(), "played": played, "results": results}
