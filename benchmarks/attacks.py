@@ -14,7 +14,7 @@ from attack_cases import HYDRA, KSERVER
 from hydra_agents.hydra import worst_case
 from hydra_agents.kserver import ratio
 from hydra_agents.kserver.ratios.algorithm.tracing import Reads
-from hydra_agents.kserver.ratios.algorithm.tracked import NotFiniteError, Subject
+from hydra_agents.kserver.ratios.algorithm.tracked import Subject
 from hydra_agents.kserver.ratios.system import system_of
 from hydra_env import Instance, make_tree
 from hydra_env.hydra import policy as hydra
@@ -31,10 +31,7 @@ def on_servers(policy, k, n, effort):
     instance = Instance(k, n)
     algorithm = kserver.make_algorithm(policy, instance)
     subject = Subject(algorithm.for_attack(instance), instance, system_of(instance, False))
-    try:
-        cycles = ratio.attack(subject, Reads(algorithm), effort, 0)
-    except NotFiniteError:
-        cycles = ratio.attack(subject, None, effort, 0)
+    cycles = ratio.attack(subject, Reads(algorithm), effort, 0)
     return [(cycle.attack, cycle.ratio) for cycle in cycles]
 
 

@@ -98,6 +98,15 @@ def advise_copy(error: ValueError) -> None:
         error.args = (f"{error}: {_COPY}",)
 
 
+def raise_if_interrupted(error: Exception) -> None:
+    """Ctrl-C in a kernel comes out of Numba as the cause of a SystemError."""
+    cause: BaseException | None = error
+    while isinstance(cause, SystemError):
+        cause = cause.__cause__
+    if isinstance(cause, KeyboardInterrupt):
+        raise cause from None
+
+
 def entry_point(function: Callable[P, T]) -> Callable[P, T]:
     """For what users call: a misspelt keyword gets the right word, and an exception in their own
     policy shows their frames without ours between."""
@@ -113,6 +122,7 @@ def entry_point(function: Callable[P, T]) -> Callable[P, T]:
         try:
             return function(*args, **kwargs)
         except Exception as error:
+            raise_if_interrupted(error)
             if isinstance(error, ValueError):
                 advise_copy(error)
             error.__traceback__ = users_frames(error) or error.__traceback__

@@ -86,6 +86,22 @@ def is_model(spec: object) -> bool:
     return hasattr(spec, "predict") and hasattr(spec, "policy")
 
 
+def check_not_part_of_a_model(policy: object) -> None:
+    if hasattr(policy, "obs_to_tensor"):
+        raise InputError(
+            "that is the network inside a Stable-Baselines3 model, which knows nothing of how its "
+            "observations were scaled: give the model itself, and not model.policy"
+        )
+
+
+def is_users_factory(role: str, spec: object) -> bool:
+    """Whether `find` may run code of the user's to make a new policy from `spec`."""
+    if not isinstance(spec, str | type) or spec == _PRETRAINED or is_path(role, spec):
+        return False
+    entry = _entries(role).get(spec.partition(":")[0]) if isinstance(spec, str) else None
+    return not str(_origin(entry.target if entry else spec)).startswith("hydra_agents.")
+
+
 def environment_name(env_id: str) -> str:
     """The bare name in an environment's id, such as "HydraAdversary"."""
     name = str(env_id).rpartition("/")[2].removesuffix("-v0")
@@ -110,6 +126,7 @@ def find(role: str, spec: Any, instance: Any) -> Any:
         found = _build(spec, spec.__name__, "")
     elif is_model(spec):
         found = load("hydra_agents.trained:lift_model")(role, spec, instance)
+    check_not_part_of_a_model(found)
     check_class(role, found, describe(spec))
     return found
 
@@ -118,6 +135,8 @@ def _from_text(role: str, spec: str, instance: Any) -> Any:
     name, _, rest = spec.partition(":")
     if spec == _PRETRAINED:
         return load("hydra_agents.trained:load_pretrained")(role, instance)
+    if name == _PRETRAINED:
+        raise InputError(f"{name} takes no options: it picks the shipped agent that fits the game")
     if name in _entries(role):
         target = POLICIES[role][name].target
         return _build(load(target) if isinstance(target, str) else target, name, rest)
@@ -126,6 +145,8 @@ def _from_text(role: str, spec: str, instance: Any) -> Any:
         found = load(f"{name}:{attribute}")
         if isinstance(found, type):
             return _build(found, spec, options)
+        if options:
+            raise InputError(f"{name}:{attribute} is no class, so it takes no options")
         return find(role, found, instance)
     if os.sep in spec or "." in name:
         raise InputError(f"there is no file or run folder {spec!r}")

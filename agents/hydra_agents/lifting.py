@@ -46,6 +46,7 @@ def lift(
     that nothing is padded, and the policy plays any tree.
     """
     name = registry.environment_name(env_id)
+    registry.check_not_part_of_a_model(policy)
     if not callable(policy) or not roles.accepts(policy, 2):
         raise InputError(
             "lift takes a function policy(observations, masks) on NumPy arrays, such as "

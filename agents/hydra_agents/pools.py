@@ -56,6 +56,9 @@ class AttackPool:
     patience = math.inf
     """It warns, once, when so many episodes have passed with no attack."""
     _episodes = 0.0
+    _renewals: ClassVar[int] = 0
+    """Of all pools that warn. A pool that only evaluates is quiet while another is renewed."""
+    _heard_of: int | None = None
 
     replayed_as_found = True
     most: ClassVar[int] = 96
@@ -77,6 +80,7 @@ class AttackPool:
         its mean on two drawn trees. That of a k-server cycle is its cost for each unit of OPT, as
         measured over its later rounds.
         """
+        AttackPool._renewals += self.patience < math.inf
         self._episodes = -_STALE * self.patience if self.patience < math.inf else 0
         try:
             return self._attack(policy)
@@ -95,7 +99,9 @@ class AttackPool:
         return float(self.costs[0])
 
     def count(self, episodes: int) -> None:
-        self._episodes += episodes
+        if self._heard_of not in (None, self._renewals) and self.patience < math.inf:
+            self._episodes = -_STALE * self.patience
+        self._episodes, self._heard_of = self._episodes + episodes, self._renewals
         if self._episodes > self.patience:
             self.patience = math.inf
             warnings.warn(_UNATTACKED, stacklevel=2)

@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_agents.hydra.learned.policies import follow, model_agent
-from hydra_agents.user_networks import ModelAgent
+from hydra_agents.models import ModelAgent
 from hydra_env import registry
 from hydra_env.errors import check_cells
 from hydra_env.hydra.protocol import HydraAlgorithm

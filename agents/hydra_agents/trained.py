@@ -12,8 +12,9 @@ from hydra_agents.hydra.learned import retired
 from hydra_agents.hydra.learned.shipped import first_below_herc
 from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.kserver.learned.residual import ResidualAlgorithm
+from hydra_agents.models import ModelAgent, has_own_predict
+from hydra_agents.normalisers import checked_normalisers
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
-from hydra_agents.user_networks import ModelAgent
 from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError
 from hydra_env.hydra.specs import make_tree, portable
@@ -82,7 +83,8 @@ def lift_model(role: str, model: Any, instance: Any) -> Any:
         if purpose["role"] != role:
             raise InputError(f"the model was made as a {purpose['role']}, not as a {role}")
         if "network" in purpose:  # it plays any tree, but the model takes none past its padding
-            if instance.size > model.action_space.n:
+            plain = not (checked_normalisers(model) or has_own_predict(model))
+            if instance.size > model.action_space.n and plain:
                 weights = model.policy.mlp_extractor.weights()
                 return build_policy(role, purpose["network"], weights, instance)
         elif not _same(purpose, instance):

@@ -104,8 +104,8 @@ class _PlainAdversary(KServerAdversary):
 class _Unsteady(Unsteady, KServerAlgorithm):
     """Its memory belongs to one configuration, so of an answer's probabilities one is drawn."""
 
-    def __init__(self, algorithm: KServerAlgorithm, name: str, player_class: str) -> None:
-        super().__init__(algorithm, name, player_class)
+    def __init__(self, algorithm: KServerAlgorithm, cause: str) -> None:
+        super().__init__(algorithm, cause)
         self.lazy = algorithm.lazy
         if states_distribution(algorithm):
             adopt(self, algorithm, "distribution")

@@ -169,6 +169,10 @@ class KServerAdversary:
         """`plan` for many rows, by row, request and server. Override it only for speed."""
         return None
 
+    def with_free_requests(self) -> "KServerAdversary":
+        """What plays in its place where the free requests are played for every adversary."""
+        return self
+
     def reset(self, instance: Instance) -> None:
         """Called before each match. It plays one at a time, so it may keep history."""
 

@@ -7,14 +7,14 @@ merge have one future.
 
 import math
 from collections.abc import Callable, Hashable, Iterable, Iterator
-from contextlib import suppress
-from functools import partial
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from itertools import chain, islice, zip_longest
 from typing import Any
 
 import numpy as np
 
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, raise_if_interrupted
 from hydra_env.players.coins import Coins, TooManyCopiesError
 from hydra_env.players.copies import Copies, Copy, Mixture, Move
 from hydra_env.players.copying import Player, clone, stand_in
@@ -24,6 +24,8 @@ SHORT, LONG = 64, 1024
 """Moves in a cross-check. A policy that changes itself or a global generator gets the longer."""
 _MOST_ASKED = 40
 """Moves of copies for each real move. More follows a player with many outcomes for longer."""
+_TWINS, _SUSPECT_TWINS = 16, 64
+"""Objects of one class that are compared; and the same, if making one uses a global generator."""
 _KEPT_MEMORIES = 3
 """Values of `memory()` that are followed at once, each with two histories that it merges."""
 
@@ -40,7 +42,7 @@ def is_steady(policy: Any, play: Callable[[Any, int], Iterator[np.ndarray]]) -> 
         answers: tuple[list[np.ndarray], ...] = [], []
         before = _contents(first), global_generators()
         for seed, given in enumerate(answers):
-            with suppress(Exception):  # the match itself will show a fault, if it meets one
+            with _ignoring_faults():
                 given.extend(islice(play(first, seed), moves // 2))
         changed = (_contents(first), global_generators()) != before
         replays = [
@@ -50,11 +52,46 @@ def is_steady(policy: Any, play: Callable[[Any, int], Iterator[np.ndarray]]) -> 
             pairs = filter(None, chain.from_iterable(zip_longest(*reversed(replays))))
             if not all(np.allclose(a, b, rtol=0, atol=1e-6, equal_nan=True) for a, b in pairs):
                 return False
-        except Exception:  # it could answer this before
+        except Exception as error:  # it could answer this before
+            raise_if_interrupted(error)
             return False
         if not changed:
             break
     return True
+
+
+def is_made_alike(make: Callable[[], Any], play: Callable[[Any, int], Iterator[Any]]) -> bool:
+    """Whether `make()` gives the same algorithm each time. One that tosses a coin when it is made
+    is steady from then on, so only its twins can show that."""
+
+    def answers(policy: Any) -> list[Any]:
+        given = list[Any]()
+        for seed in range(2):
+            with _ignoring_faults():
+                given.extend(islice(play(policy, seed), 2 * SHORT))
+        return given
+
+    before, first = global_generators(), make()
+    twins = _TWINS if global_generators() == before else _SUSPECT_TWINS
+    seen, expected = [_contents(first)], cache(partial(answers, first))
+    for twin in (make() for _ in range(twins)):
+        if (contents := _contents(twin)) not in seen:
+            seen.append(contents)
+            pairs = zip_longest(expected(), answers(twin), fillvalue=math.inf)
+            if not all(np.allclose(a, b, rtol=0, atol=1e-6, equal_nan=True) for a, b in pairs):
+                return False
+    return True
+
+
+@contextmanager
+def _ignoring_faults() -> Iterator[None]:
+    """The match itself will show a fault of the policy, if it meets one."""
+    try:
+        yield
+    except CrossCheckError:
+        raise
+    except Exception as error:
+        raise_if_interrupted(error)
 
 
 def _contents(policy: Any) -> object:
@@ -93,12 +130,8 @@ def check_random_play(
     clone(begun())
     before = global_generators()
     for seed in range(LONG // SHORT):
-        try:
+        with _ignoring_faults():
             check_play(begun, position, partial(_opening, game, seed), seed)
-        except CrossCheckError:
-            raise
-        except Exception:  # the match itself will show a fault, if it meets one
-            pass
         if seed and global_generators() == before:
             return
 

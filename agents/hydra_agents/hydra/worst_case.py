@@ -1,7 +1,8 @@
 """The most that an oblivious adversary can make a Hydra algorithm pay."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from hydra_agents.hydra.solvers import chains, cross_check, proofs
 from hydra_agents.hydra.solvers.attack import RESTARTS, Order
 from hydra_agents.hydra.solvers.beam import default_width
 from hydra_agents.hydra.solvers.search import search
+from hydra_agents.known import playable, sorted_out
 from hydra_env.errors import TooLargeError, check_cells, checked_effort, entry_point, whole
 from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import (
@@ -65,6 +67,7 @@ def worst_case(
     width: int | None = None,
     effort: float = 1.0,
     seed: int = 0,
+    known: Any = (),
 ) -> WorstCase:
     """The costliest kill order against an algorithm.
 
@@ -73,6 +76,9 @@ def worst_case(
     More effort never finds less.
     `exact=True` takes the minutes that a proof may need, or refuses at once. `exact=False` only
     searches.
+
+    `known` lists attacks to replay, and to search on from: lists of kills, adversaries, or earlier
+    results. The answer is never below any of them.
     """
     tree, effort, seed = make_tree(tree), checked_effort(effort), whole("seed", seed)
     algorithm = make_algorithm(algorithm, tree)
@@ -80,12 +86,17 @@ def worst_case(
         cells = whole("width", width, 1) * len(tree.leaves) * tree.size
         check_cells(cells, f"a beam of width {width:,} on {tree.name}")
     fresh = None if algorithm.trusted is True else stand_in(algorithm)
+    given = _known_orders(tree, algorithm, known)
 
     found = _proved(tree, algorithm, exact, effort)
-    refutation = _refutation(tree, fresh, found) if fresh and found else None
+    refutation = found and _exceeded(algorithm, found, given)
+    if fresh and found and not refutation:
+        refutation = _refutation(tree, fresh, found)
     if refutation or not found:
-        orders = attack(tree, algorithm, effort, seed, width, believe=not refutation)
+        orders = attack(tree, algorithm, effort, seed, width, not refutation, given)
         found = _costliest(tree, orders, refutation)
+    elif not found.exact and given and given[0].cost > found.cost:
+        found = replace(found, cost=given[0].cost, kills=tree.label_all(given[0].kills))
     if fresh:
         cross_check.check_cost(tree, fresh, _numbers(tree, found), found.cost)
     return found
@@ -98,14 +109,27 @@ def attack(
     seed: int = 0,
     width: int | None = None,
     believe: bool = True,
+    known: Sequence[Order] = (),
 ) -> list[Order]:
     """What each attack finds. Unless they `believe` the algorithm, they assume nothing of it."""
     openings, dependence = _reference_orders(tree, algorithm), _NO_ASSUMPTION
+    openings |= {f"known {place}": order.kills for place, order in enumerate(known, 1)}
     if believe and chains.suits(tree, algorithm):
         dependence = "claims", algorithm.symmetric
     elif believe and 2 < tree.size <= MAX_STEPWISE_NODES:
         dependence = cross_check.seeming_dependence(tree, algorithm)
     return search(tree, algorithm, openings, dependence, rounds(effort), width, seed)
+
+
+def _known_orders(tree: Tree, algorithm: HydraAlgorithm, known: Any) -> list[Order]:
+    """The costliest first. Where an adversary stops early, `likeliest` ends its game."""
+    orders = []
+    for one in sorted_out(known, [tree])[0]:
+        adversary: Any = playable(one, tree)
+        opening = play(tree, algorithm, adversary, rng := np.random.default_rng(0))[0]
+        kills, costs = play(tree, algorithm, Likeliest(), rng, opening)
+        orders.append(Order(float(costs.sum()), kills, "known"))
+    return sorted(orders, key=lambda order: -order.cost)
 
 
 def _reference_orders(tree: Tree, algorithm: HydraAlgorithm) -> dict[str, np.ndarray]:
@@ -157,14 +181,24 @@ def _refutation(tree: Tree, fresh: HydraAlgorithm, found: WorstCase) -> tuple[st
     if len(found.kills) == tree.size - 1:
         openings["the proof"] = _numbers(tree, found)
     orders = search(tree, fresh, openings, _NO_ASSUMPTION, [1.0] * bool(width), width)
-    best, tried = max(orders, key=lambda order: order.cost), [order.kills for order in orders]
-    if best.cost > found.upper * (1 + 1e-6) + 1e-6:
-        cause = f"that would give at most {found.upper:.6f}, and an order costs {best.cost:.6f}"
-    elif fresh.depends_on == "history" or cross_check.holds_along(tree, fresh, tried):
+    if exceeded := _exceeded(fresh, found, orders):
+        return exceeded
+    tried = [order.kills for order in orders]
+    if fresh.depends_on == "history" or cross_check.holds_along(tree, fresh, tried):
         return None
-    else:
-        cause = cross_check.TWO_WAYS
-    return f"no proof holds: {cross_check.declaration(fresh)}, but {cause}", best
+    best = max(orders, key=lambda order: order.cost)
+    return f"no proof holds: {cross_check.declaration(fresh)}, but {cross_check.TWO_WAYS}", best
+
+
+def _exceeded(
+    algorithm: HydraAlgorithm, found: WorstCase, orders: list[Order]
+) -> tuple[str, Order] | None:
+    """The refutation by an order that costs more than a proof allows."""
+    best = max(orders, key=lambda order: order.cost, default=None)
+    if best is None or found.upper is None or best.cost <= found.upper * (1 + 1e-6) + 1e-6:
+        return None
+    cause = f"that would give at most {found.upper:.6f}, and an order costs {best.cost:.6f}"
+    return f"no proof holds: {cross_check.declaration(algorithm)}, but {cause}", best
 
 
 def _costliest(tree: Tree, orders: list[Order], refutation: tuple[str, Order] | None) -> WorstCase:

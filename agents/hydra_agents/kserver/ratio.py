@@ -1,31 +1,32 @@
 """Competitive ratios: the least r with E[cost] ≤ r·OPT + a constant, on every input."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from hydra_agents.effort import CLEARLY_BELOW, rounds
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
+from hydra_agents.kserver.known_cycles import known_cycles
 from hydra_agents.kserver.ratios import certificates
 from hydra_agents.kserver.ratios.algorithm.cross_check import replay, seems_deterministic
 from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
 from hydra_agents.kserver.ratios.algorithm.markov import markov_model
 from hydra_agents.kserver.ratios.algorithm.potential import potential_bound
-from hydra_agents.kserver.ratios.algorithm.tracing import Reads
+from hydra_agents.kserver.ratios.algorithm.tracing import NotFiniteError, Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import (
     Cycle,
     NoModelError,
-    NotFiniteError,
     Subject,
 )
+from hydra_agents.kserver.ratios.attack.attack import UNPRICED
 from hydra_agents.kserver.ratios.attack.pricing import in_the_limit, price
-from hydra_agents.kserver.ratios.attack.search import costliest, search
+from hydra_agents.kserver.ratios.attack.search import search, strongest
 from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table, optimum_above
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import (
@@ -44,7 +45,6 @@ from hydra_env.players.copying import stand_in
 
 _ROUNDING = 1e-9
 _CYCLE = "the costliest cycle found"
-_UNLISTED = "its states cannot be listed: "
 _NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
 _CLOSE = 1.1
 """An upper bound within this factor shows that the attack was not weak."""
@@ -57,24 +57,42 @@ class Ratio:
     lower: float
     upper: float | None
     """None where nothing is proved."""
-    exact: bool
+    kind: Literal["exact", "attacked", "measured", "attack failed"]
+    """How sure `lower` is. "exact": it is the ratio. "attacked": it is a lower bound. "measured":
+    it is what the cycle cost in a long replay, in which the algorithm's state never repeated.
+    "attack failed": the ratio is known to be above the cycle's cost, and `warning` says why."""
     method: str
     prefix: list[Points] = field(default_factory=list, repr=False)
     cycle: list[Points] = field(default_factory=list, repr=False)
-    """The prefix, and then the cycle for ever, attains `lower`, unless a note says that the attack
-    failed. The optimum has neither."""
+    """The prefix, and then the cycle for ever, attains `lower`, unless a note says otherwise. The
+    optimum has neither."""
     fraction: Fraction | None = None
     """The ratio, where it is exact and known as a fraction."""
-    measured: bool = False
-    """Whether `lower` is only what the cycle cost in a long replay, because the algorithm's state
-    never repeated. It is then a bound only if the algorithm goes on as it did."""
     notes: list[str] = field(default_factory=list)
+    """In words: the warning, and whatever else stood in the way."""
+    warning: str = ""
+    """The evidence that the ratio may be much higher than `lower`, if the attack saw any."""
     _certify: Callable[[], dict[str, Any]] | None = field(default=None, repr=False, compare=False)
-    weak: bool = False
-    """Whether the attack saw reason to think that the ratio is much higher than `lower`."""
-    attack_failed: bool = False
-    """Whether the cycle costs clearly less than is proved of every such algorithm. `lower` is then
-    that proved bound."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether `kind` is "exact"."""
+        return self.kind == "exact"
+
+    @property
+    def measured(self) -> bool:
+        """Whether `kind` is "measured"."""
+        return self.kind == "measured"
+
+    @property
+    def attack_failed(self) -> bool:
+        """Whether `kind` is "attack failed"."""
+        return self.kind == "attack failed"
+
+    @property
+    def weak(self) -> bool:
+        """Whether there is a `warning`."""
+        return bool(self.warning)
 
     def certificate(self) -> dict[str, Any]:
         """The proof of both bounds, as JSON data for `verify_certificate`."""
@@ -110,7 +128,7 @@ def optimal_ratio(
     return Ratio(
         float(chain.ratio),
         float(table.ratio),
-        exact,
+        "exact" if exact else "attacked",
         f"from below, random requests that recall {chain.graph.memory} earlier work functions; "
         f"from above, an algorithm that recalls {table.graph.memory}",
         fraction=table.ratio if exact else None,
@@ -127,17 +145,20 @@ def competitive_ratio(
     *,
     effort: float = 1.0,
     seed: int = 0,
+    known: Any = (),
 ) -> Ratio:
     """One algorithm's ratio: exact if it has few enough states, and otherwise bracketed.
 
     With `paging`, n counts pages, requests are (r, …, r), and the servers start on the first k
     pages. `effort` scales the work, which is never timed, and another `seed` gives a fresh attack.
+
+    `known` lists attacks to replay, and to search on from: earlier results, dicts with a `prefix`
+    and a `cycle`, lists of requests, or adversaries. The result is never below a known cycle.
     """
     instance, effort = make_instance(k, n, paging), checked_effort(effort)
     system_of(instance, paging)  # refuses before a policy is loaded
-    return ratio_of(
-        make_algorithm(algorithm, instance), instance, paging, effort, seed=whole("seed", seed)
-    )
+    algorithm, seed = make_algorithm(algorithm, instance), whole("seed", seed)
+    return ratio_of(algorithm, instance, paging, effort, seed=seed, known=known)
 
 
 def ratio_of(
@@ -147,39 +168,61 @@ def ratio_of(
     effort: float,
     upper: bool = True,
     seed: int = 0,
+    known: Any = (),
 ) -> Ratio:
-    """From the instance's own start. Without `upper`, no work goes into an upper bound."""
+    """From the instance's own start. Without `upper`, no work goes into an upper bound.
+
+    Any stage may show that the algorithm has more state than we can see. The later stages then get
+    no `reads`, and only measure.
+    """
     system = system_of(instance, paging)
     if paging and isinstance(algorithm, TableAlgorithm):
         algorithm = algorithm.for_paging()
     subject, reads = Subject(algorithm.for_attack(instance), instance, system), Reads(algorithm)
     fresh = None if algorithm.trusted is True else subject._replace(algorithm=stand_in(algorithm))
-    cycle = None
-    try:
-        if found := _exactly(subject, reads, effort, fresh):
-            return found
-        cycle = costliest(attack(subject, reads, effort, seed))
-        if fresh:
-            replay(fresh, cycle)
-        cycle = in_the_limit(subject, cycle)
-        found = _from_below(system, cycle)
-        if upper and not found.exact:
-            found = _from_above(subject, reads, cycle, found, effort)
-    except NotFiniteError as reason:
-        cycle = cycle or costliest(attack(subject, None, effort, seed))
-        found = _from_below(system, price(subject, None, cycle) if cycle.settled else cycle)
-        found = replace(found, notes=[f"{_UNLISTED}{reason}"])
-    if cycle.doubt and (found.upper or math.inf) > _CLOSE * found.lower:
-        found = replace(found, weak=True, notes=[*found.notes, cycle.doubt])
-    return found if found.exact else _not_below_what_is_known(subject, cycle, found)
+    given = known_cycles(subject, known)
+
+    if proof := reads.attempt(_proved, subject, reads, effort, fresh, given):
+        return proof
+
+    cycles = attack(subject, reads.sound, effort, seed, given)
+    cycle = strongest(subject, reads.sound, cycles, effort)
+    if fresh:
+        reads.attempt(replay, fresh, cycle)
+    found = _from_below(system, cycle)
+    if upper and not found.exact and reads.sound:
+        found = reads.attempt(_from_above, subject, reads, cycle, found, effort) or found
+    if not reads.sound:
+        found = _from_below(system, _measured(subject, cycle, given))
+        found = replace(found, notes=[f"its states cannot be listed: {reads.fault}"])
+
+    if found.exact:
+        return found
+    return _not_below_what_is_proved(subject, cycle, _warned(found, cycle))
 
 
-def attack(subject: Subject, reads: Reads | None, effort: float, seed: int) -> list[Cycle]:
+def attack(
+    subject: Subject, reads: Reads | None, effort: float, seed: int, known: Sequence[Cycle] = ()
+) -> list[Cycle]:
     """What each attack finds."""
-    return search(subject, reads, rounds(effort), seed, sparring=SPARRING_PARTNER)
+    return search(subject, reads, rounds(effort), seed, SPARRING_PARTNER, known)
 
 
-def _not_below_what_is_known(subject: Subject, cycle: Cycle, found: Ratio) -> Ratio:
+def _measured(subject: Subject, cycle: Cycle, known: list[Cycle]) -> Cycle:
+    """The attack's cycle or a known one, with no belief that the algorithm's state repeats."""
+    if not cycle.settled:
+        return cycle
+    return max((price(subject, None, one) for one in (cycle, *known)), key=lambda one: one.ratio)
+
+
+def _warned(found: Ratio, cycle: Cycle) -> Ratio:
+    if not cycle.doubt or (found.upper or math.inf) <= _CLOSE * found.lower:
+        return found
+    kind = "attack failed" if cycle.doubt == UNPRICED else found.kind
+    return replace(found, kind=kind, warning=cycle.doubt, notes=[*found.notes, cycle.doubt])
+
+
+def _not_below_what_is_proved(subject: Subject, cycle: Cycle, found: Ratio) -> Ratio:
     algorithm, instance, system = subject
     paging = system.metric is not None
     floor, whose = optimum_above(found.lower, instance, paging) or 0.0, "every algorithm"
@@ -195,15 +238,20 @@ def _not_below_what_is_known(subject: Subject, cycle: Cycle, found: Ratio) -> Ra
     )
     upper = found.upper if (found.upper or 0) >= floor else None
     method = f"the lower bound for {whose}" + found.method.removeprefix(_CYCLE) * bool(upper)
+    found = replace(found, lower=floor, upper=upper, method=method, notes=[note, *found.notes])
+    if failed or found.attack_failed:
+        return replace(found, kind="attack failed", warning=found.warning or note)
     # That a user's algorithm is deterministic was seen on some inputs, and is not proved.
-    measured = floor == deterministic and algorithm.trusted is not True
-    found = replace(found, lower=floor, upper=upper, measured=measured, method=method)
-    found = replace(found, attack_failed=failed, weak=found.weak or failed)
-    return replace(found, notes=[note, *found.notes])
+    seen = floor == deterministic and algorithm.trusted is not True
+    return replace(found, kind="measured" if seen else "attacked")
 
 
-def _exactly(
-    subject: Subject, reads: Reads, effort: float, fresh: Subject | None = None
+def _proved(
+    subject: Subject,
+    reads: Reads,
+    effort: float,
+    fresh: Subject | None = None,
+    known: Sequence[Cycle] = (),
 ) -> Ratio | None:
     """None if the algorithm has too many states. `fresh` is it before any play, for the
     cross-check."""
@@ -228,10 +276,12 @@ def _exactly(
         replay(fresh, cycle)
     if in_the_limit(subject, cycle) != cycle:
         return None
+    if any(price(subject, reads, one).ratio > cycle.ratio * (1 + 1e-6) for one in known):
+        raise NotFiniteError("a known attack costs more than any cycle among the states it shows")
     return replace(
         _from_below(system, cycle),
         upper=cycle.ratio,
-        exact=True,
+        kind="exact",
         method=f"the costliest cycle among all {size:,} states",
         fraction=ratio if isinstance(ratio, Fraction) else None,
         _certify=certify,
@@ -240,21 +290,27 @@ def _exactly(
 
 def _from_below(system: System, cycle: Cycle) -> Ratio:
     unbounded = cycle.settled and cycle.ratio == math.inf
+    notes = []
+    if cycle.listed is not None:
+        notes.append(
+            f"as it is listed, the cycle costs {cycle.listed:.6g} for each unit of OPT: the lower "
+            "bound is its limit, as its runs of free requests grow longer"
+        )
     return Ratio(
         cycle.ratio,
         math.inf if unbounded else None,
-        unbounded,
+        "exact" if unbounded else "attacked" if cycle.settled else "measured",
         _CYCLE,
         _as_points(system, cycle.prefix),
         _as_points(system, cycle.cycle),
-        measured=not cycle.settled,
+        notes=notes,
     )
 
 
 def _from_above(subject: Subject, reads: Reads, cycle: Cycle, found: Ratio, effort: float) -> Ratio:
     """The least of the bounds that are declared and that can be computed."""
     bounds, notes = _declared_bounds(subject, cycle, effort)
-    certify, cause = None, _NO_POTENTIAL
+    certify, cause, notes = None, _NO_POTENTIAL, [*notes, *found.notes]
     try:
         if min(bounds, default=(math.inf,))[0] - cycle.ratio > _ROUNDING:
             model = markov_model(subject, reads)
@@ -265,11 +321,12 @@ def _from_above(subject: Subject, reads: Reads, cycle: Cycle, found: Ratio, effo
     except NoModelError as reason:
         cause = str(reason)
     if not bounds:
-        return replace(found, notes=[f"no upper bound: {cause}", *notes, *found.notes])
+        return replace(found, notes=[f"no upper bound: {cause}", *notes])
     bound, source = min(bounds)
+    method = f"{found.method}, and {source}"
+    found = replace(found, upper=bound, method=method, notes=notes, _certify=certify)
     exact = cycle.settled and abs(bound - cycle.ratio) < _ROUNDING
-    found = replace(found, upper=bound, exact=exact, method=f"{found.method}, and {source}")
-    return replace(found, lower=bound if exact else found.lower, notes=notes, _certify=certify)
+    return replace(found, lower=bound, kind="exact") if exact else found
 
 
 def _declared_bounds(
@@ -281,7 +338,7 @@ def _declared_bounds(
     if (followed := algorithm.follows()) is not None:
         leader = Subject(make_algorithm(followed, instance), instance, system)
         with suppress(NotFiniteError):
-            if known := _exactly(leader, Reads(leader.algorithm), effort):
+            if known := _proved(leader, Reads(leader.algorithm), effort):
                 claims.append((known.lower, "the ratio of the algorithm that it follows"))
     bounds, notes = [], []
     for bound, source in filter(None, claims):

@@ -67,6 +67,7 @@ def explain(
     if reference is not None:
         check_policy(reference, task)
     if adversary is None:
+        check_policy(policy, task)  # a grade takes long, and takes more than a replay does
         adversary = (found := grade(policy, task)).attack
         notes = [f"its value on {task.name} is {found.value:.4f} ({found.kind})"]
         notes += ["this is the first of those games"] * (found.kind == "sample mean") + found.notes

@@ -127,6 +127,7 @@ def _on_servers(task: Task, setting: Setting, opponent: Any, adversary: Any, rng
     instance, budget, auto = setting.instance, setting.budget, is_auto(setting.free_requests)
     most = min(budget.limits[1], task.kwargs.get("max_episode_steps") or budget.limits[1])
     budget = type(budget)(budget.opt, most)
+    adversary = adversary.with_free_requests() if auto else adversary
     planned = match.planned_requests(adversary, instance, opponent, budget, rng)
     run = start_run(opponent, instance, budget)
     requests, costs = match.play(run, adversary, planned, rng, auto)

@@ -3,16 +3,20 @@
 import math
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydra_agents.effort import CLEARLY_BELOW
 from hydra_agents.hydra.worst_case import worst_case
+from hydra_agents.known import sorted_out
 from hydra_agents.kserver.ratio import ratio_of
+from hydra_agents.kserver.ratios.attack.attack import UNPRICED
+from hydra_agents.kserver.ratios.attack.climbing import check_size
 from hydra_agents.kserver.ratios.graph import work_graph
 from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.normalisers import normalisers
 from hydra_agents.recurrent import attackable, has_coins_and_memory
 from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.child import ChildError, checked_limits, in_child
@@ -64,11 +68,13 @@ class Grade:
     attacks: int = 1
     """The number of `attacks` that was asked for."""
     attack: dict[str, Any] | None = field(default=None, repr=False)
-    """The moves behind the value: `tree` and `kills`, for the costliest of a task's trees; `prefix`
-    and `cycle`, for a ratio; or a k-server adversary's `requests`. For a sample mean they are
-    those of the first game. None if the grade failed."""
+    """The moves behind the value: `tree` and `kills`; `prefix` and `cycle`, for a ratio; or a
+    k-server adversary's `requests`. Of several trees it is the costliest, and an algorithm's has
+    the rest in `others`. For a sample mean it is the first game. None if the grade failed."""
     gap: float | None = None
     """abs(value / best − 1), which still tells policies apart where the score is near −1."""
+    weak: bool = False
+    """Whether the attack saw evidence that the value is much too low. `notes` gives it."""
 
 
 @entry_point
@@ -80,11 +86,13 @@ def grade(
     effort: float = 1.0,
     timeout: float | None = None,
     memory: float | None = None,
+    known: Any = (),
 ) -> Grade:
     """Grade a policy in any form on a task, or on the task of that name. Grades repeat.
 
     An algorithm whose value is not proved meets so many `attacks`, each with a seed of its own,
-    and the strongest counts. `effort` scales the work of each.
+    and the strongest counts. `effort` scales the work of each. Each replays the task's own known
+    attacks and those in `known`, as `worst_case` and `competitive_ratio` take them.
 
     With `timeout`, in seconds, it is graded in a child process, which may take `memory` gigabytes
     (4). A policy that crashes, hangs or breaks the rules there gets the score −1, and its cause in
@@ -93,10 +101,10 @@ def grade(
     task, limits = find_task(task), checked_limits(timeout, memory)
     attacks, effort = whole("attacks", attacks, 1), checked_effort(effort)
     if limits is None:
-        return graded(policy, task, attacks, effort)
-    task.setting()  # a fault of the task is not the policy's
+        return graded(policy, task, attacks, effort, known)
+    _known(task, known)  # a fault of the task or of an attack is not the policy's
     try:
-        fields = in_child(graded, (_portable(policy), task, attacks, effort), limits)
+        fields = in_child(graded, (_portable(policy), task, attacks, effort, known), limits)
     except ChildError as cause:
         return Grade(task.name, -1.0, None, "failed", None, [str(cause)], effort, attacks)
     return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
@@ -106,26 +114,57 @@ def _portable(policy: Any) -> Any:
     """A Stable-Baselines3 model without what only training needs, which is large or holds files."""
     if registry.is_model(policy):
         policy = copy(policy)
+        policy.hydra_env_normalisers = normalisers(policy)  # each would lose the one inside it
         policy.env = policy.replay_buffer = policy.rollout_buffer = None
         policy.set_logger(None)
     return policy
 
 
-def graded(policy: Any, task: Task, attacks: int = 1, effort: float = 1.0) -> Grade:
+def graded(
+    policy: Any, task: Task, attacks: int = 1, effort: float = 1.0, known: Any = ()
+) -> Grade:
     """`grade` in this process."""
+    search = _Search(attacks, effort, _known(task, known))
     if task.is_adversary:
         found = adversary_value(policy, task)
     elif has_coins_and_memory(policy):
-        found = _recurrent_value(policy, task, attacks, effort)
+        found = _recurrent_value(policy, task, search)
     else:
-        found = _algorithm_value(policy, task, attacks, effort)
-        if found.kind == "attack failed" and effort * _SECOND_EFFORT <= MOST_EFFORT:
-            found = _algorithm_value(policy, task, attacks, effort * _SECOND_EFFORT)
+        found = _algorithm_value(policy, task, search)
+        at_stake = found.kind == "attack failed" and task.score(found.value) > 0
+        if at_stake and effort * _SECOND_EFFORT <= MOST_EFFORT:
+            found = _algorithm_value(policy, task, search._replace(effort=effort * _SECOND_EFFORT))
     _check_possible(found, task)
     score, notes = task.score(found.value), list(dict.fromkeys(found.notes))
-    score = min(score, 0.0) if found.kind == "attack failed" else score
+    failed = found.kind == "attack failed"
     details = found.interval, notes, effort, attacks, found.attack, task.gap(found.value)
-    return Grade(task.name, score, found.value, found.kind, *details)
+    score, weak = min(score, 0.0) if failed else score, found.weak or failed
+    return Grade(task.name, score, found.value, found.kind, *details, weak)
+
+
+class _Search(NamedTuple):
+    attacks: int
+    effort: float
+    known: list[tuple[Tree | Instance, list[Any]]]
+    """Each of the task's trees, or its one k-server instance, with the attacks known there."""
+
+
+def _known(task: Task, known: Any) -> list[tuple[Tree | Instance, list[Any]]]:
+    instances = task.instances()
+    given = sorted_out(known, instances)
+    if task.is_adversary and any(given):
+        raise InputError(f"known attacks are for an algorithm, and {task.name} grades an adversary")
+    own = sorted_out(task.known_attacks, instances, insist=False)
+    return [(where, [*a, *b]) for where, a, b in zip(instances, own, given, strict=True)]
+
+
+def known_by_task(known: Any, tasks: list[Task]) -> list[list[Any]]:
+    """For each task, the known attacks that can be played in it. Each must fit some task."""
+    if all(task.is_adversary for task in tasks):
+        return [known] * len(tasks)  # each grade will refuse them
+    instances = [[] if task.is_adversary else task.instances() for task in tasks]
+    fitting = iter(sorted_out(known, [where for own in instances for where in own]))
+    return [[attack for _ in own for attack in next(fitting)] for own in instances]
 
 
 def _check_possible(found: Value, task: Task) -> None:
@@ -140,34 +179,35 @@ def _check_possible(found: Value, task: Task) -> None:
         )
 
 
-def _algorithm_value(policy: Any, task: Task, attacks: int, effort: float) -> Value:
-    cases = [_strongest(policy, instance, attacks, effort) for instance in task.instances()]
+def _algorithm_value(policy: Any, task: Task, search: _Search) -> Value:
+    cases = _strongest(policy, search)
     found = Value(
         float(np.mean([case.value for case in cases])),
         max((case.kind for case in cases), key=_DOUBTS.index),
-        max(cases, key=lambda case: case.value).attack,
+        _joint_attack(cases),
         tuple(note for case in cases for note in case.notes),
+        weak=any(case.weak for case in cases),
     )
     shortfall = -math.inf if task.best_is == "record" else task.best - found.value
     if shortfall > CLEARLY_BELOW * task.best and found.kind != "exact":
         note = (
-            f"the attack failed: at effort {effort:g} it found {found.value:.4f}, and every "
-            f"algorithm can be made to pay {task.best:.4f}"
+            f"the attack failed: at effort {search.effort:g} it found {found.value:.4f}, and "
+            f"every algorithm can be made to pay {task.best:.4f}"
         )
         return found._replace(value=task.best, kind="attack failed", notes=(note, *found.notes))
     is_close = shortfall > 0 and (found.kind != "exact" or shortfall <= _ROUNDING)
     return found._replace(value=task.best) if is_close else found
 
 
-def _recurrent_value(model: Any, task: Task, attacks: int, effort: float) -> Value:
+def _recurrent_value(model: Any, task: Task, search: _Search) -> Value:
     """An attack is found on the model's approximation, and then priced by true plays."""
     instances = task.instances()
     stand_in = attackable(model, isinstance(instances[0], Tree))
-    cases = [_strongest(stand_in, instance, attacks, effort) for instance in instances]
+    cases = _strongest(stand_in, search)
     samples = [
         sampled_values(model, one, case.attack) for one, case in zip(instances, cases, strict=True)
     ]
-    attack, values = max(cases, key=lambda case: case.value).attack, np.mean(samples, axis=0)
+    attack, values = _joint_attack(cases), np.mean(samples, axis=0)
     if np.isinf(values).any():
         return Value(math.inf, "attacked", attack, (_RECURRENT,))
     mean, interval = sample_mean(values)
@@ -177,30 +217,39 @@ def _recurrent_value(model: Any, task: Task, attacks: int, effort: float) -> Val
     return Value(mean, "sample mean", attack, (_RECURRENT,), interval)
 
 
-def _strongest(policy: Any, instance: Tree | Instance, attacks: int, effort: float) -> Value:
-    """The costliest of the attacks with the seeds 0, 1, …, or the first that is a proof."""
-    found = []
-    for seed in range(attacks):
-        attack = _on_tree if isinstance(instance, Tree) else _on_servers
-        found.append(attack(policy, instance, effort, seed))
-        if found[-1].kind == "exact":
-            return found[-1]
-    return max(found, key=lambda attack: (attack.value, attack.kind != "attack failed"))
+def _joint_attack(cases: list[Value]) -> dict[str, Any]:
+    first, *others = (case.attack for case in sorted(cases, key=lambda case: -case.value))
+    return first | {"others": others} if others else first
 
 
-def _on_tree(policy: Any, tree: Any, effort: float, seed: int) -> Value:
-    case = worst_case(tree, policy, effort=effort, seed=seed)
+def _strongest(policy: Any, search: _Search) -> list[Value]:
+    """On each instance, the costliest of the attacks with the seeds 0, 1, …, or a proof."""
+    cases = []
+    for instance, known in search.known:
+        attack, found = _on_tree if isinstance(instance, Tree) else _on_servers, list[Value]()
+        while len(found) < search.attacks and not (found and found[-1].kind == "exact"):
+            found.append(attack(policy, instance, search.effort, len(found), known))
+        best = max(found, key=lambda one: (one.kind == "exact", one.value, not one.weak))
+        # What one attack could not price stays unpriced, whatever another has found.
+        unpriced = [one for one in found if UNPRICED in one.notes and best.kind != "exact"]
+        cases.append(
+            unpriced[0]._replace(value=best.value, attack=best.attack) if unpriced else best
+        )
+    return cases
+
+
+def _on_tree(policy: Any, tree: Any, effort: float, seed: int, known: list[Any]) -> Value:
+    case = worst_case(tree, policy, effort=effort, seed=seed, known=known)
     kills = {"tree": tree.name, "kills": case.kills}
     return Value(case.cost, "exact" if case.exact else "attacked", kills, (*case.notes,))
 
 
-def _on_servers(policy: Any, instance: Any, effort: float, seed: int) -> Value:
+def _on_servers(policy: Any, instance: Any, effort: float, seed: int, known: list[Any]) -> Value:
     algorithm = kserver.make_algorithm(policy, instance)
-    ratio = ratio_of(algorithm, instance, False, effort, upper=False, seed=seed)
-    kind: Kind = "exact" if ratio.exact else "measured" if ratio.measured else "attacked"
+    ratio = ratio_of(algorithm, instance, False, effort, upper=False, seed=seed, known=known)
     cycle = {"prefix": list(map(list, ratio.prefix)), "cycle": list(map(list, ratio.cycle))}
     notes = *[_MEASURED] * ratio.measured, *ratio.notes
-    return Value(ratio.lower, "attack failed" if ratio.attack_failed else kind, cycle, notes)
+    return Value(ratio.lower, ratio.kind, cycle, notes, weak=ratio.weak)
 
 
 def check_policy(policy: Any, task: Task) -> None:
@@ -210,5 +259,7 @@ def check_policy(policy: Any, task: Task) -> None:
             (hydra.make_adversary if task.is_adversary else hydra.make_algorithm)(policy, instance)
         elif task.is_adversary:
             kserver.instance_and_adversary(instance.k, instance.n, instance.start, policy)
-        elif isinstance(kserver.make_algorithm(policy, instance), TableAlgorithm):
+        elif isinstance(algorithm := kserver.make_algorithm(policy, instance), TableAlgorithm):
             work_graph(system_of(instance, False), 0)  # the table itself may take minutes
+        else:
+            check_size(algorithm, instance)

@@ -1,9 +1,11 @@
 """What a task is, and its scale."""
 
 import inspect
+import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from importlib.resources import files
 from typing import Any, Literal, NamedTuple, get_args
 
 import gymnasium as gym
@@ -36,6 +38,7 @@ class Value(NamedTuple):
     attack: dict[str, Any]
     notes: tuple[str, ...] = ()
     interval: tuple[float, float] | None = None
+    weak: bool = False
 
 
 @dataclass(frozen=True)
@@ -152,6 +155,12 @@ class Task:
         if self._spec.name == "KServerResidual":
             return f"hydra-env grade {RANDOM_TIES} --task {self.name} --attacks 4"
         return f"hydra-env grade {FLOOR_POLICIES[self.role]} --task {self.name}"
+
+    @property
+    def known_attacks(self) -> list[dict[str, Any]]:
+        """The attacks behind `floor` and `best`, which every grade of an algorithm replays."""
+        stored = json.loads(files(__package__).joinpath("attacks.json").read_text("utf-8"))
+        return [stored["attacks"][name] for name in stored["tasks"].get(self.name, ())]
 
     def gap(self, value: float) -> float:
         """How far a value is from the best, as a share of the best."""

@@ -125,6 +125,7 @@ class KServerAdversaryEpisodes(KServerEpisodes):
     def actor(self, policy: Any) -> Any:
         instance = self.instance
         adversary = instance_and_adversary(instance.k, instance.n, instance.start, policy)[1]
+        adversary = adversary.with_free_requests() if self.auto else adversary
         return partial(actors.requests, self.run, self.algorithm, adversary)
 
 

@@ -14,8 +14,8 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
 from hydra_agents import Task, grade, tasks
+from hydra_agents.models import ModelAgent
 from hydra_agents.suite.training import pools_in
-from hydra_agents.user_networks import ModelAgent
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
 from hydra_env.kserver.instance import Budget
 from support.alike import same

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 import hydra_env
-from hydra_env.errors import InputError, users_frames
+from hydra_env.errors import InputError, raise_if_interrupted, users_frames
 from hydra_train.cli import (
     experiments,
     explaining,
@@ -72,6 +72,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.path.append(os.getcwd())
     try:
         options.check_digits(arguments)
+        options.check_repeats(typer.main.get_command(app), arguments)
         return app(arguments or ["--help"], "hydra-env", standalone_mode=False) or 0
     except SystemExit as error:
         if not (frames := users_frames(error)):
@@ -80,6 +81,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("error: the policy called exit, so there is no result", file=sys.stderr)
         return 1
     except Exception as error:
+        raise_if_interrupted(error)
         if not isinstance(error, InputError) and (frames := users_frames(error)):
             traceback.print_exception(type(error), error, frames)
             return 1

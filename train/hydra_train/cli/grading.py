@@ -1,6 +1,7 @@
 """The commands of the graded suite: tasks and grade."""
 
 from dataclasses import asdict
+from functools import partial
 from typing import Annotated
 
 from typer import Argument, Option
@@ -37,6 +38,7 @@ def grade(
         Option(help="Seconds for each task, in a child process. A failure then scores -1."),
     ] = None,
     memory: Annotated[float | None, Option(help="Gigabytes for that process. [default: 4]")] = None,
+    known: o.Known = None,
     out: o.Outputs = None,
     as_json: o.Json = False,
 ) -> None:
@@ -54,10 +56,11 @@ def grade(
     with o.working("grading"):
         for one in chosen if timeout is None else ():  # else even its import is the child's
             grading.check_policy(spec, one)
-        grades = [
-            grading.grade(spec, one, attacks=attacks, effort=effort, timeout=timeout, memory=memory)
-            for one in chosen
-        ]
+        grade_on = partial(
+            grading.grade, spec, attacks=attacks, effort=effort, timeout=timeout, memory=memory
+        )
+        fitting = grading.known_by_task(list(map(o.policy, known or ())), chosen)
+        grades = [grade_on(one, known=own) for one, own in zip(chosen, fitting, strict=True)]
     table = grade_table(policy, chosen, grades)
     texts = {"text": table.text(), "markdown": table.markdown(), "csv": grade_csv(table, grades)}
     texts["json"] = json_text(grade_fields(chosen, grades))

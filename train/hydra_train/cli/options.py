@@ -5,6 +5,7 @@ import json
 import os
 import re
 import sys
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from pathlib import Path
@@ -45,6 +46,13 @@ MaxRequests = Annotated[
 Algorithm = Annotated[str, Option(help=POLICY_HELP)]
 Seed = Annotated[int, Option(help="Seeds whatever is random.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object and nothing else.")]
+Known = Annotated[
+    list[str] | None,
+    Option(
+        help="An attack to replay and to search on from: an adversary, a JSON list of moves, or "
+        "a .json file that solve, grade or evaluate wrote. May be repeated."
+    ),
+]
 Outputs = Annotated[list[Path] | None, Option(help=f"Also write a file: {', '.join(_SUFFIXES)}.")]
 
 
@@ -53,6 +61,17 @@ def check_digits(arguments: Iterable[str]) -> None:
     for argument in arguments:
         if re.search(rf"(?<!\d)\d(_?\d){{{_MOST_DIGITS}}}", argument):
             raise InputError(f"{shown(argument)} has a number of more than {_MOST_DIGITS} digits")
+
+
+def check_repeats(command: Any, arguments: list[str]) -> None:
+    """Refuse a flag that takes one value and is given two. The last would silently win."""
+    for word in arguments:
+        command = getattr(command, "commands", {}).get(word, command)
+    given = Counter(word.partition("=")[0] for word in arguments if word.startswith("--"))
+    for flag in command.params:
+        takes_one = not (flag.multiple or getattr(flag, "is_flag", False))
+        if takes_one and sum(given[name] for name in flag.opts) > 1:
+            raise InputError(f"{flag.opts[0]} takes one value, and was given more than once")
 
 
 def numbers(flag: str, text: str) -> list[int]:

@@ -47,6 +47,7 @@ def solve_kserver(
     algorithm: str | None,
     paging: bool,
     effort: float,
+    known: list[Any],
     certificate: Path | None,
     as_json: bool,
 ) -> None:
@@ -55,18 +56,21 @@ def solve_kserver(
 
     if certificate and (certificate.is_dir() or not certificate.parent.is_dir()):
         raise InputError(f"cannot write {certificate}: it is a folder, or in none")
+    if known and algorithm is None:
+        raise InputError("--known is an attack on one algorithm, so it needs --algorithm")
     instance = make_instance(k, 2 if n is None else o.points(n), paging)
     problem = instance.k, instance.n, paging
     with o.working("solving"):
         if algorithm is None:
             found = hydra_agents.optimal_ratio(*problem, effort=effort)
         else:
-            found = hydra_agents.competitive_ratio(algorithm, *problem, effort=effort)
+            found = hydra_agents.competitive_ratio(algorithm, *problem, effort=effort, known=known)
     if as_json:
         fields = {"algorithm": algorithm, "k": instance.k, "n": instance.n, "paging": paging}
         fields |= {**_bounds(found.lower, found.upper), "exact": found.exact}
         fields["fraction"] = None if found.fraction is None else str(found.fraction)
-        for name in "measured", "weak", "attack_failed", "method", "prefix", "cycle", "notes":
+        flags = "kind", "measured", "weak", "attack_failed"
+        for name in *flags, "method", "prefix", "cycle", "notes":
             fields[name] = getattr(found, name)
         text = json_text(fields)
     else:

@@ -36,6 +36,7 @@ def solve(
             "--exact", help="Prove the worst case, even if that takes minutes; or refuse at once."
         ),
     ] = False,
+    known: o.Known = None,
     as_json: o.Json = False,
 ) -> None:
     """Find an algorithm's worst case, or its competitive ratio.
@@ -49,17 +50,20 @@ def solve(
     flags = {"k": k, "n": n, "paging": paging or None, "certificate": certificate}
     given: dict[str, object] = {flag: value for flag, value in flags.items() if value is not None}
     work = 1.0 if effort is None else effort
+    attacks = list(map(o.policy, known or ()))
     if game is None and tree is None and effort is not None:
         given["effort"] = effort
     if o.pick_game(game, tree, given, root) == "kserver":
         if width is not None or exact:
             raise InputError("--width and --exact do not apply to kserver")
-        solve_kserver(k, n, algorithm, paging, work, certificate, as_json)
+        solve_kserver(k, n, algorithm, paging, work, attacks, certificate, as_json)
         return
     algorithm = algorithm or "herc"
     with o.working("solving"):
         found = reading.tree(tree, root)
-        worst = hydra_agents.worst_case(found, algorithm, exact or None, width=width, effort=work)
+        worst = hydra_agents.worst_case(
+            found, algorithm, exact or None, width=width, effort=work, known=attacks
+        )
         solved = len(found.leaves) <= QUICK_LEAVES or algorithm == "minimax"
         value = hydra_agents.game_value(found).cost if solved else None
     notes = [*found.notes, *worst.notes]

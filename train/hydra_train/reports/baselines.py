@@ -13,6 +13,7 @@ from hydra_train.reports.tables import Table, printable
 
 Row = Mapping[str, str]
 _PLOT_COLUMNS = 4
+_WEAK = "‡ marks a score whose attack saw evidence that it is too high: see its row's notes."
 _NO_INTERVAL = "with no interval: that needs two seeds of each"
 
 
@@ -27,6 +28,7 @@ def baseline_table(rows: Iterable[Row]) -> Table:
         named = best and f"{_marked([best])} {best['algorithm'] or best['adversary']}"
         body.append([task, *cells, named])
     notes = ["Mean score, and in brackets the worst seed's. † marks an attacked score."]
+    notes += [_WEAK] * any("‡" in str(cell) for row in body for cell in row[1:])
     for name in learners:
         scores = [
             [float(row["score"]) for row in own[name]] for own in tasks.values() if name in own
@@ -122,4 +124,6 @@ def _seeds(rows: list[Row]) -> str:
 
 def _marked(rows: list[Row]) -> str:
     attacked = any(row.get("kind") in ("attacked", "measured") for row in rows)
-    return f"{fmean(float(row['score']) for row in rows):z.2f}{'†' * attacked}"
+    weak = any(row.get("weak") == "True" or row.get("kind") == "attack failed" for row in rows)
+    mark = "‡" if weak else "†" * attacked
+    return f"{fmean(float(row['score']) for row in rows):z.2f}{mark}"

@@ -43,6 +43,7 @@ def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> 
             task.best,
             task.best_is,
             grade.gap,
+            grade.weak,
         ]
         for task, grade in zip(tasks, grades, strict=True)
     ]
@@ -59,7 +60,7 @@ def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> 
     if explained := [grade.task for grade in grades if grade.attack]:
         command = shlex.join(["hydra-env", "explain", policy, "--task", explained[0]])
         notes.append(f"To see the moves behind a value: {command}")
-    columns = ["task", "score", "kind", "value", "floor", "best", "best is", "gap"]
+    columns = ["task", "score", "kind", "value", "floor", "best", "best is", "gap", "weak attack"]
     return Table(f"Grades of {policy}", columns, rows, notes)
 
 
@@ -76,7 +77,6 @@ def grade_fields(tasks: Sequence[Task], grades: Sequence[Grade]) -> dict[str, An
     for task, grade in zip(tasks, grades, strict=True):
         unbounded = grade.value == math.inf
         row = asdict(grade) | {"value": None if unbounded else grade.value, "unbounded": unbounded}
-        del row["attack"]
         row["gap"] = None if grade.gap == math.inf else grade.gap
         rows.append(row | {"floor": task.floor, "best": task.best, "best_is": task.best_is})
     mean = fmean(grade.score for grade in grades)

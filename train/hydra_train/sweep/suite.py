@@ -15,7 +15,7 @@ from hydra_env.errors import InputError, unknown, whole
 
 METHODS = "ppo", "dqn", "ours", "reference"
 STEPS = 50_000
-COLUMNS = "kind", "curve", "curve_steps", "gap"
+COLUMNS = "kind", "curve", "curve_steps", "gap", "weak"
 """Beside those of every sweep."""
 _UNSUITED = {"dqn": ("Distribution", "Residual"), "ours": ("Residual",)}
 """DQN needs discrete actions, and in a residual environment ours is the stock PPO."""
@@ -62,6 +62,7 @@ def run_graded(name: str, options: dict[str, Any]) -> dict[str, Any]:
         **{"exact": grade.kind == "exact", "kind": grade.kind, "notes": "; ".join(grade.notes)},
         "curve": " ".join(f"{score:.6f}" for _, score in curve),
         **{"curve_steps": " ".join(str(step) for step, _ in curve), "gap": grade.gap},
+        "weak": grade.weak,
     }
 
 

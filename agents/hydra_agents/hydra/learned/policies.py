@@ -14,8 +14,9 @@ from hydra_agents.hydra.learned.residual import ResidualAlgorithm
 from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
 from hydra_agents.hydra.learned.top_down import TopDown
 from hydra_agents.hydra.learned.tree_net import TreeNet
+from hydra_agents.models import ModelAgent
 from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
-from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
+from hydra_agents.user_networks import Chooser, FunctionAgent, UserAgent
 from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space
@@ -204,14 +205,16 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
 ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down", "splitter", "tree-net")
 
 
-def _is_residual(model: Any) -> bool:
-    """HydraResidual-v0 shows three numbers for each of an action's, and the others two."""
+def _is_residual(model: Any, tree: Tree) -> bool:
+    """HydraResidual-v0 shows three numbers for each of an action's, and the others two. Its actions
+    are about leaves."""
     seen = getattr(model.observation_space, "spaces", {}).get("observations")
-    return (seen or model.observation_space).shape == tuple(3 * n for n in model.action_space.shape)
+    shapes = (seen or model.observation_space).shape, model.action_space.shape
+    return shapes[0] == tuple(3 * n for n in shapes[1]) or shapes[1] == (len(tree.leaves),) != (1,)
 
 
 def lift_model(role: str, model: Any, tree: Tree) -> HydraAdversary | HydraAlgorithm:
-    if role == "hydra-algorithm" and _is_residual(model):
+    if role == "hydra-algorithm" and _is_residual(model, tree):
         return ResidualAlgorithm(ModelAgent(model, residual_space(tree), len(tree.leaves)))
     agent, view = model_agent(role, model, tree)
     if role == "hydra-adversary":

@@ -15,26 +15,24 @@ from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_env.declarations import lapses
 from hydra_env.errors import check_cells, checked_effort
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 
 
-class Cycle(KServerAdversary):
+class Cycle(Planner):
     """`paging` and `effort` are those of `competitive_ratio`. Its ratio shows in a long match."""
 
     deterministic = lapses(True)
 
     def __init__(self, paging: bool = False, effort: float = 1.0) -> None:
+        super().__init__("manual")
         self.paging, self.effort = paging, checked_effort(effort)
         self._facts: dict[str, Any] = {}
 
-    def plan(
-        self,
-        instance: Instance,
-        algorithm: KServerAlgorithm,
-        budget: Budget,
-        rng: np.random.Generator,
+    def requests(
+        self, instance: Instance, algorithm: KServerAlgorithm, budget: Budget
     ) -> np.ndarray:
         count = budget.limits[1]
         check_cells(count * instance.k, f"{count:,} requests for {instance.k} servers")
@@ -44,7 +42,13 @@ class Cycle(KServerAdversary):
             "prefix_length": len(found.prefix),
             "cycle_length": len(found.cycle),
         }
-        return unrolled(found.prefix, found.cycle, count)
+        prefix, cycle = (
+            instance.index(part).tolist() if part else [] for part in (found.prefix, found.cycle)
+        )
+        if self.auto:
+            games = KServerGames(instance, Budget(None, None))
+            prefix, cycle = _not_free(games, prefix), _not_free(games, cycle) or cycle
+        return unrolled(prefix, cycle, count)
 
     def report(self) -> dict[str, Any]:
         """The ratio is None if it is unbounded."""
@@ -78,6 +82,16 @@ class Spread(Planner):
             if run.games.opt[0] >= budget.limits[0] or len(requests) == count:
                 break
         return np.array(requests, np.int64)
+
+
+def _not_free(games: KServerGames, requests: list[int]) -> list[int]:
+    """Serves the requests, and gives those that change the work function."""
+    changing = []
+    for request in requests:
+        before = games.work.copy()
+        games.serve(FIRST, np.array([request]))
+        changing += [request] * bool((games.work != before).any())
+    return changing
 
 
 def unrolled(prefix: Sequence[Any], cycle: Sequence[Any], count: int) -> np.ndarray:

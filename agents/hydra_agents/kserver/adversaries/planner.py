@@ -1,6 +1,7 @@
 """An adversary that works out its whole game in advance, with or without the free requests."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 
 import numpy as np
 
@@ -13,6 +14,11 @@ from hydra_env.kserver.rules import KServerState
 class Planner(KServerAdversary, ABC):
     def __init__(self, free_requests: str) -> None:
         self.free_requests, self.auto = free_requests, is_auto(free_requests)
+
+    def with_free_requests(self) -> KServerAdversary:
+        adapted = copy(self)
+        adapted.free_requests, adapted.auto = "auto", True
+        return adapted
 
     @abstractmethod
     def requests(

@@ -51,6 +51,20 @@ class System:
         """Each row's work function after its request."""
         return _served(self.misses, self._neighbours, self.distance, work, requests)
 
+    def supported(self, work: np.ndarray) -> np.ndarray:
+        """By state, for one work function on uniform metrics: whether no neighbour has less."""
+        return (work[self._neighbours] >= work[:, None]).all(axis=1)
+
+    def sweep(self, work: np.ndarray) -> np.ndarray:
+        """The free requests under one work function, from those that miss the most work down."""
+        free = np.flatnonzero(~self.supported(work)[self.missed].any(axis=1))
+        return free[np.argsort(-work[self.missed[free]].max(axis=1), kind="stable")]
+
+    @cached_property
+    def missed(self) -> np.ndarray:
+        """A row for each request: the states that miss it."""
+        return np.nonzero(self.misses)[1].reshape(len(self.requests), -1)
+
     @cached_property
     def _neighbours(self) -> np.ndarray:
         """The states one server's move away. A cheapest way to serve a request is through one."""

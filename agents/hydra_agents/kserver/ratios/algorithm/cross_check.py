@@ -5,9 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.algorithm.tracing import NotFiniteError
 from hydra_agents.kserver.ratios.algorithm.tracked import (
     Cycle,
-    NotFiniteError,
     Subject,
     TrackedRun,
 )
@@ -64,17 +64,17 @@ def waiting_input(subject: Subject, repeats: int, increases: int) -> list[int]:
 
     for _ in range(increases):
         for _ in range(repeats * len(system.requests)):
-            missed, free = plays.miss_chances(), plays.free_requests()
+            missed, free = plays.miss_chances()[0], plays.free_requests()
             if not (missed * free).any():
                 break
             serve(int(likeliest(missed * free)))
         for request in list(range(len(system.requests))) * repeats:
-            missed, free = plays.miss_chances(), plays.free_requests()
+            missed, free = plays.miss_chances()[0], plays.free_requests()
             if free[request] and missed[request] == 0:
                 serve(request)
         while plays.free_requests().all():  # until one request can miss all optima
             serve(int(system.misses[:, plays.work[0].argmin()].argmax()))
-        missed, free = plays.miss_chances(), plays.free_requests()
+        missed, free = plays.miss_chances()[0], plays.free_requests()
         serve(int(likeliest(np.where(free, -1, missed))))
     return requests
 
@@ -121,7 +121,7 @@ def replay(fresh: Subject, attack: Cycle) -> None:
         part[len(attack.prefix) :].reshape(rounds, -1).sum(1) for part in (costs, increases)
     )
     claimed = attack.ratio * increase if increase.all() else cost[0]
-    if attack.settled and not np.allclose(cost, claimed, rtol=1e-6):
+    if attack.settled and attack.listed is None and not np.allclose(cost, claimed, rtol=1e-6):
         raise NotFiniteError(_cause(algorithm))
 
 

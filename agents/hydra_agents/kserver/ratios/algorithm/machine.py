@@ -19,8 +19,9 @@ _MOST_MOVES, _MOST_SLOW_MOVES = 600_000, 60_000
 """At effort 1, with a kernel and in Python."""
 _MOST_ARCS, _MOST_CELLS = 2**23, 2**22
 """Of the graph of pairs, and numbers in one batch. Both bound the memory."""
-_COST_UNIT, _ROUNDING = 2**36, 1e-14
-"""Finer costs would overflow in a long cycle; a looser match would see fractions in noise."""
+_COST_UNIT, _ROUNDING = 2**36, 1e-13
+"""Finer costs would overflow in a long cycle. The earth mover's distance rounds each mass by up to
+2⁻⁴⁹, and a much looser match would see fractions in noise."""
 _VANISHING = 1e-9
 """States that differ by so little are converging, and only rounding would make them repeat."""
 _WALKS, _WALK_LENGTH, _DOUBT = 4, 150, 20

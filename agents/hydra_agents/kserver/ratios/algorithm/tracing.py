@@ -6,9 +6,10 @@ gets values that it can compare and subtract, and any other use of them raises T
 """
 
 import math
+from collections.abc import Callable
 from functools import total_ordering
 from numbers import Real
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from hydra_env.kserver.player import has_memory_method
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState
 
+T = TypeVar("T")
 WORK, PHASE = "work function", "phase"
 _FINITE = {
     **dict.fromkeys(("work_above_minimum", "optimal_count", "support"), WORK),
@@ -24,6 +26,10 @@ _FINITE = {
 }
 LEVELS = "work", "opt"
 _HARMLESS = "instance", "budget", "request", "serve", "reset"
+
+
+class NotFiniteError(Exception):
+    """An algorithm depends on something that its listed states leave out. The message says what."""
 
 
 class Reads:
@@ -40,6 +46,21 @@ class Reads:
             raise unknown("depends_on", str(part), (WORK, PHASE))
         self.growing: str | None = None
         self.armed = False
+        self.fault = ""
+        """Why these parts and its own state do not tell all that it does, once that has shown."""
+
+    @property
+    def sound(self) -> "Reads | None":
+        """These reads, unless they have a `fault`."""
+        return None if self.fault else self
+
+    def attempt(self, stage: Callable[..., T], *arguments: Any) -> T | None:
+        """What a stage that relies on these reads gives; or None, if it shows their `fault`."""
+        try:
+            return stage(*arguments)
+        except NotFiniteError as fault:
+            self.fault = self.fault or str(fault)
+            return None
 
 
 class _Sealed:
@@ -142,6 +163,11 @@ class TracedGames:
         step = step if self.reads.has_clock else _Sealed(step)
         traced: Any = self
         return _TracedState(self.games.instance, step, lambda: traced, row)
+
+
+def untraced(games: Any) -> KServerGames:
+    """The games themselves, for our own code to read."""
+    return games.games if isinstance(games, TracedGames) else games
 
 
 class _TracedState(KServerState):

@@ -1,24 +1,38 @@
 """Any algorithm's exact play, beside the work function that says what OPT pays."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracing import LEVELS, PHASE, WORK, Reads, TracedGames
+from hydra_agents.kserver.ratios.algorithm import draining
+from hydra_agents.kserver.ratios.algorithm.tracing import (
+    LEVELS,
+    PHASE,
+    WORK,
+    NotFiniteError,
+    Reads,
+    TracedGames,
+    untraced,
+)
 from hydra_agents.kserver.ratios.system import System, start_of, states_of
-from hydra_env.errors import TooLargeError
+from hydra_env.errors import TooLargeError, raise_if_interrupted
+from hydra_env.kserver.distribution import DistributionRun
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, miss_probabilities
 from hydra_env.kserver.run import start_run
-from hydra_env.rows import Rows
+from hydra_env.rows import FIRST, Rows
 
+DRAIN = -1
+"""In a list of requests, it stands for the free requests of that moment, repeated without end."""
 _NO_LIMIT = Budget(None, None)
-
-
-class NotFiniteError(Exception):
-    """An algorithm depends on something that its listed states leave out. The message says what."""
+_NOISE = 1e-6
+"""A mass that changes by a smaller share of itself may only have been rounded, in single
+precision."""
+_CRUMB, _CRUMB_UNIT = 1e-14, 2.0**-60
+"""What is left of subtracting equal masses is below the first, and a multiple of the second."""
 
 
 class NoModelError(Exception):
@@ -37,6 +51,11 @@ class Cycle(NamedTuple):
     """Why the algorithm's ratio may be much higher than this, if the attack saw a reason."""
     attack: str = ""
     """The name of what found it."""
+    round: int = 0
+    """The round of the search that found it."""
+    listed: float | None = None
+    """What the requests cost as they are listed, if only the limit of ever more free requests
+    costs `ratio`."""
 
 
 class Subject(NamedTuple):
@@ -52,7 +71,7 @@ class TrackedRun(Rows):
 
     def __init__(self, subject: Subject, reads: Reads | None = None) -> None:
         algorithm, instance, self.system = subject
-        self.reads = reads
+        self.subject, self.reads = subject, reads
         self.run = start_run(algorithm, instance, _NO_LIMIT)
         if reads is not None and not reads.known:
             reads.armed = False
@@ -70,23 +89,72 @@ class TrackedRun(Rows):
 
     @property
     def games(self) -> KServerGames:
-        games = self.run.games
-        return games.games if isinstance(games, TracedGames) else games
+        return untraced(self.run.games)
 
-    def serve(self, requests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the first rows a request each. Returns the expected costs and the increases of
-        OPT."""
+    @property
+    def forgets(self) -> bool:
+        """Whether the algorithm keeps nothing but its position, and moves only when it must."""
+        return draining.can_drain(self.run, self.system)
+
+    @property
+    def can_drain(self) -> bool:
+        """Whether `drain` is exact: it forgets, and has not been seen to read the step."""
+        return self.reads is not None and self.forgets
+
+    @property
+    def reads_phases(self) -> bool:
+        return self.reads is None or PHASE in self.reads.parts
+
+    @contextmanager
+    def _tracing(self) -> Iterator[None]:
         try:
-            costs = self.run.serve(np.arange(len(requests)), self.indices[requests])
+            yield
         except Exception as error:
+            raise_if_interrupted(error)
             # A fault that is the algorithm's own comes up again when it plays untraced.
             if self.reads is None or isinstance(error, TooLargeError):
                 raise
             raise NotFiniteError(_reason(self.reads)) from error
+
+    def serve(self, requests: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the first rows a request each. Returns the expected costs and the increases of
+        OPT."""
+        with self._tracing():
+            costs = self.run.serve(np.arange(len(requests)), self.indices[requests])
         after = self.system.serve(self.work[: len(requests)], requests)
         increases = after.min(axis=1)
         self.work[: len(requests)] = after - increases[:, None]
         return costs, increases.astype(np.int64)
+
+    def drain(self, rows: np.ndarray) -> np.ndarray:
+        """The total cost of the free requests in each of `rows`. It needs `can_drain`."""
+        with self._tracing():
+            return draining.drain(self.run, self.system, rows, self.reads_phases)
+
+    def play(self, requests: Sequence[int]) -> np.ndarray:
+        """In the first row. Gives a row for each request: its cost, and its increase of OPT."""
+        paid = np.zeros((len(requests), 2))
+        for step, request in enumerate(np.array(requests, np.int64)[:, None]):
+            if request[0] == DRAIN:
+                paid[step, 0] = self.drain(FIRST)[0]
+            else:
+                paid[step] = np.concatenate(self.serve(request))
+        return paid
+
+    def moved(self, requests: np.ndarray) -> np.ndarray:
+        """`serve`, for the mass that moves: with no rounding, however little that is.
+
+        The earth mover's distance is computed in whole numbers, and would lose a tiny mass.
+        """
+        before = self.run.distribution[: len(requests)].copy()
+        costs = self.serve(requests)[0]
+        if not isinstance(self.run, DistributionRun):
+            return costs
+        after = self.run.distribution[: len(requests)]
+        lost = np.where(after < before * (1 - _NOISE), before - after, 0)
+        units = lost / _CRUMB_UNIT
+        crumbs = (lost < _CRUMB) & (np.abs(units - np.rint(units)) < _NOISE * np.minimum(units, 1))
+        return np.where(crumbs, 0, lost).sum(axis=1)
 
     def branch(self) -> tuple["TrackedRun", np.ndarray, np.ndarray]:
         """Every row after every request, row by row, with the costs and increases."""
@@ -110,11 +178,11 @@ class TrackedRun(Rows):
             return self.run.distribution
         return self.run.distribution @ (self.state_of[:, None] == np.arange(self.system.size))
 
-    def miss_chances(self) -> np.ndarray:
-        """By request: the chance that the first row misses it."""
+    def miss_chances(self, rows: int = 1) -> np.ndarray:
+        """For so many of the first rows, by request: the chance of missing it."""
         if self.system.metric is None:
-            return miss_probabilities(self.run.instance, self.run.distribution[:1])[0]
-        return self.system.misses @ self.masses()[0]
+            return miss_probabilities(self.run.instance, self.run.distribution[:rows])
+        return self.masses()[:rows] @ self.system.misses.T
 
     def free_requests(self) -> Any:
         """By request: whether it spares an optimum of the first row, so that OPT does not

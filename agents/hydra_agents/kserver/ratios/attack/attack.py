@@ -9,6 +9,10 @@ from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject
 from hydra_env.kserver.protocol import KServerAlgorithm
 
 GROWS = "the lower bound still grows as the attack gets longer, so the ratio may be unbounded"
+UNPRICED = (
+    "the attack failed: free requests still cost this algorithm something when the attack ran out "
+    "of work, so its ratio is higher by an unknown amount, and may be unbounded"
+)
 
 
 @dataclass(frozen=True)
@@ -34,4 +38,7 @@ class Round:
 class Attack(NamedTuple):
     name: str
     search: Callable[[Round], Iterable[Cycle]]
-    """Gives cycles of requests. It need not price them, and may give none."""
+    """Gives cycles of requests. It need not price them, and may give none.
+
+    In the place of a request it may put `DRAIN`: the free requests, for as long as they gain.
+    """

@@ -14,9 +14,9 @@ from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject, Tracke
 from hydra_agents.kserver.ratios.attack import climbing
 from hydra_agents.kserver.ratios.attack.attack import Round
 from hydra_agents.kserver.ratios.attack.stages import (
-    STEPS_PER_STATE,
     Stage,
     cycles_in,
+    longest_stage,
     phases_matter,
 )
 
@@ -53,8 +53,7 @@ def attack(given: Round) -> Iterator[Cycle]:
         return
     for estimate in ESTIMATES if given.effort >= 1 else ESTIMATES[:1] * (given.number == 0):
         if given.kept.get("stages", 0) <= _OVERRUN * given.effort or given.number == 0:
-            stages = _stages(given.subject, estimate, phases_matter(given), given.effort)
-            yield from cycles_in(given, stages)
+            yield from cycles_in(given, _stages(given, estimate))
 
 
 class _Path(NamedTuple):
@@ -107,13 +106,11 @@ def _diverse_best(rows: np.ndarray, width: int, scores: tuple[np.ndarray, ...]) 
     return rows[np.argsort(place, kind="stable")[:width]]
 
 
-def _stages(subject: Subject, estimate: Estimate, phases: bool, effort: float) -> Iterator[Stage]:
-    """Without end. `phases` says whether plays in different phases count as different."""
-    plays, scorer, size = (
-        TrackedRun(subject),
-        _Scorer(subject, estimate, phases),
-        subject.system.size,
-    )
+def _stages(given: Round, estimate: Estimate) -> Iterator[Stage]:
+    """Without end."""
+    subject, effort, size = given.subject, given.effort, given.subject.system.size
+    plays, scorer = TrackedRun(subject), _Scorer(subject, estimate, phases_matter(given))
+    longest = longest_stage(given)
     count, cells = len(subject.system.requests), subject.algorithm.exact_cells(subject.instance)
     moves = min(_MOVES * effort / (1 if plays.run.batched else _SLOWDOWN), _MOST_CELLS / cells)
     width = max(int(moves / count), _LEAST_WIDTH)
@@ -121,7 +118,7 @@ def _stages(subject: Subject, estimate: Estimate, phases: bool, effort: float) -
     while True:
         # The first `going` rows are still in the stage. The rest have raised OPT, and wait.
         going, step, best = len(plays), 0, dict[float, float]()
-        while going and step < STEPS_PER_STATE * size:
+        while going and step < longest:
             step += 1
             parents = np.append(np.repeat(np.arange(going), count), np.arange(going, len(plays)))
             plays, costs, tried = plays[parents], costs[parents], going * count

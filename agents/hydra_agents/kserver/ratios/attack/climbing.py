@@ -10,15 +10,16 @@ from itertools import chain
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
+from hydra_agents.kserver.ratios.algorithm import draining
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, TrackedRun
 from hydra_agents.kserver.ratios.attack.attack import GROWS, Round
-from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
+from hydra_agents.kserver.ratios.attack.parts import Drain, Parts, Strategies, plain_strategies
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
-from hydra_env.kserver.run import start_run
+from hydra_env.kserver.run import KServerRun, start_run
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
@@ -31,7 +32,7 @@ _WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
 _LONG_PARTS = 256
 """Past so many configurations the work grows with them, or too few strategies would be tried."""
 _PART_WORK = 4e6
-"""What one part may take. More lets a slower algorithm drain, and makes the cycle longer."""
+"""What one part may take at effort 1. More lets a slower algorithm drain, in a longer cycle."""
 _SHORT_PART, _STRETCH = 32, 5
 """Fewer requests for each configuration drain no algorithm, so a part may take more to get them."""
 _STEP_WORK, _CHOICE_WORK = 25, 0.004
@@ -44,15 +45,8 @@ _RIVALS = 4
 """Values of `increases` that a climb begins with. They drop out, until one has half of the work."""
 _MOST_ROUNDS = 16
 """Played in the hope that the algorithm's state repeats. More make a longer cycle."""
-_FEW_TRIALS = 8
-"""Fewer do not even cover the plain strategies."""
 _ROUND_SHARE, _SPARRING_SHARE = 0.6, 1.4
 """Of a round's effort, since it goes on from the earlier rounds; and for sparring."""
-_HURRIED = "the algorithm is so slow that few attacks were tried: its ratio may be much higher"
-_UNSUITED = (
-    "our attacks are weak against an algorithm like this one, whose cost does not repeat from one "
-    "cycle to the next: its ratio may be much higher"
-)
 
 
 def attack(given: Round) -> Iterator[Cycle]:
@@ -68,17 +62,28 @@ def attack(given: Round) -> Iterator[Cycle]:
     fresh = given.seed + 2**32 * max(given.number - 3, 0)
     known = _sparred(given.sparring, climb.instance.n, climb.instance.start, given.effort, fresh)
     climb.improve(joined(climb.strategies, known) if given.number else known, _ROUND_SHARE)
-    unsuited = not climb.suffices and (climb.period == 4 or not climb.drained)
-    hurried = climb.tried < _FEW_TRIALS and (climb.pays_when_free or max(climb.instance.n) > 2)
-    doubt = _HURRIED if hurried else _UNSUITED * unsuited
-    yield from (cycle._replace(doubt=cycle.doubt or doubt) for cycle in climb.cycles())
+    yield from climb.cycles()
+
+
+def check_size(algorithm: KServerAlgorithm, instance: Instance) -> None:
+    if algorithm.exact_cells(instance) > MAX_STATE_CELLS:
+        raise TooLargeError(
+            f"an attack is limited to algorithms whose exact state has {MAX_STATE_CELLS:,} "
+            f"numbers, and this one's has more at {instance}"
+        )
 
 
 def climb_of(given: Round) -> "Climb | None":
     """The one climb of a search. Paging has none."""
     algorithm, instance, system = given.subject
     if system.metric is None and "climbing" not in given.kept:
-        given.kept["climbing"] = Climb(algorithm, instance, given.effort, given.seed)
+        plays, drain = TrackedRun(given.subject, given.reads), None
+        if plays.can_drain:
+
+            def drain(run: KServerRun, rows: np.ndarray) -> np.ndarray:
+                return draining.drain(run, system, rows, plays.reads_phases)
+
+        given.kept["climbing"] = Climb(algorithm, instance, given.effort, given.seed, drain=drain)
     return given.kept.get("climbing")
 
 
@@ -107,19 +112,16 @@ class Climb:
         effort: float,
         seed: int = 0,
         longest: float = math.inf,
+        drain: Drain | None = None,
     ) -> None:
-        if algorithm.exact_cells(instance) > MAX_STATE_CELLS:
-            raise TooLargeError(
-                f"an attack is limited to algorithms whose exact state has {MAX_STATE_CELLS:,} "
-                f"numbers, and this one's has more at {instance}"
-            )
+        check_size(algorithm, instance)
         self.instance, self.rng = instance, np.random.default_rng(seed)
         self.start = start_run(algorithm, instance, Budget(None, None))
         run = self.start[FIRST]
         for request in self.rng.integers(instance.size, size=(4 * instance.k, 1)):
             run.serve(FIRST, request)  # a player's effort grows with its copies
         self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
-        self.spent, self.tried = 0.0, 0
+        self.spent, self.drain = 0.0, drain
         self.allow(effort, longest)
         affordable = min(
             _MOST_CELLS / algorithm.exact_cells(instance), 8 * _STEP_WORK / self.move_work
@@ -143,17 +145,15 @@ class Climb:
 
     def allow(self, effort: float, longest: float = math.inf) -> None:
         """Set the effort of the next climb, and with it the most free requests in a part."""
-        usual = max(effort, 1) * _PART_WORK / (_STEP_WORK + self.move_work)
-        self.effort, enough = effort, _SHORT_PART * self.instance.size
-        self.longest = int(min(np.clip(enough, usual, _STRETCH * usual), longest))
+        usual = _PART_WORK / (_STEP_WORK + self.move_work)
+        enough = min(_SHORT_PART * self.instance.size, _STRETCH * usual * max(effort, 1))
+        self.effort, self.longest = effort, int(min(max(effort * usual, enough), longest))
 
     def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, KServerGames, bool]:
         """The cost by part and strategy, the games, and whether all parts drained."""
         run = self.start[np.zeros_like(strategies.increases)]
-        costs, parts = (
-            np.zeros((count, len(strategies.increases))),
-            Parts(run, strategies, self.longest),
-        )
+        costs = np.zeros((count, len(strategies.increases)))
+        parts = Parts(run, strategies, self.longest, self.drain)
         for paid in costs:
             for step in parts.play():
                 paid[step.rows] += step.costs
@@ -184,7 +184,7 @@ class Climb:
                 kept, ratios = joined(trials, kept), np.append(costs.sum(axis=0) / opt, ratios)
                 now = max((self.spent - before) / budget, generation / (_MOST_GENERATIONS * effort))
                 advance(now - done)
-                generation, done, self.tried = generation + 1, now, self.tried + len(opt)
+                generation, done = generation + 1, now
                 order = np.argsort(-ratios.round(9), kind="stable")
                 order = order[np.sort(np.unique(kept.increases[order], return_index=True)[1])]
                 order = order[: max(round(_RIVALS * (1 - 1.5 * done)), 1)]
@@ -198,8 +198,8 @@ class Climb:
 
     def cycles(self) -> list[Cycle]:
         """The best strategy's rounds, not yet priced. An algorithm with memory may need several."""
-        run, rounds = self.start[FIRST], list[list[int]]()
-        parts, seen = Parts(run, self.strategies.pick(FIRST), self.longest), dict[Hashable, int]()
+        run, rounds, seen = self.start[FIRST], list[list[int]](), dict[Hashable, int]()
+        parts = Parts(run, self.strategies.pick(FIRST), self.longest, self.drain)
         while len(rounds) < _MOST_ROUNDS:
             state = run.memory(0), run.games.feasible.tobytes()
             if (first := seen.setdefault(state, len(rounds))) < len(rounds):

@@ -6,11 +6,12 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 
 from hydra_agents.kserver.ratios.algorithm.cross_check import waiting_input
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, NotFiniteError, Subject, TrackedRun
+from hydra_agents.kserver.ratios.algorithm.tracing import NotFiniteError
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject, TrackedRun
 from hydra_agents.kserver.ratios.attack import climbing
 from hydra_agents.kserver.ratios.attack.attack import GROWS, Round
 from hydra_agents.kserver.ratios.attack.pricing import price
-from hydra_agents.kserver.ratios.attack.stages import STEPS_PER_STATE, Stage, cycles_in, period
+from hydra_agents.kserver.ratios.attack.stages import Stage, cycles_in, longest_stage, period
 from hydra_agents.kserver.ratios.system import MAX_LISTED
 from hydra_env.numerics import likeliest
 
@@ -37,7 +38,7 @@ def squeeze(given: Round) -> Iterator[Cycle]:
     """Takes all that is free before it lets OPT increase."""
     climb = climbing.climb_of(given)
     if (given.number == 0 or given.effort >= 1) and climbing.needs_long_inputs(given):
-        longest = STEPS_PER_STATE * given.subject.system.size
+        longest = longest_stage(given)
         longest = min(longest, climb.longest // 8) if climb else longest
         yield from cycles_in(given, _squeezed(given.subject, longest))
 
@@ -48,7 +49,7 @@ def _squeezed(subject: Subject, longest: int) -> Iterator[Stage]:
         step = increased = 0
         while not increased and step < longest:
             requests.append(
-                squeezing_request(plays.miss_chances(), plays.free_requests(), _TOLERANCE)
+                squeezing_request(plays.miss_chances()[0], plays.free_requests(), _TOLERANCE)
             )
             step, increased = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
         yield Stage(requests.copy(), None if increased else requests.copy(), step)
@@ -83,7 +84,7 @@ def pursuit(given: Round) -> Iterator[Cycle]:
     requests, seen, work = list[int](), dict[Hashable, int](), 0.0
     try:
         while len(requests) < _PURSUIT_STEPS * given.effort and work < _PURSUIT_WORK * given.effort:
-            miss = plays.miss_chances() * near
+            miss = plays.miss_chances()[0] * near
             if all_settled and not math.isclose(miss.max(), 1):
                 return  # it is randomized, and the other attacks have seen all of its behaviour
             requests.append(int(likeliest(miss)))

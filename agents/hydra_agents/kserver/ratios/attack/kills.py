@@ -13,7 +13,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
+from hydra_agents.kserver.ratios.algorithm.tracked import DRAIN, Cycle
 from hydra_agents.kserver.ratios.attack import climbing
 from hydra_agents.kserver.ratios.attack.attack import Round
 from hydra_env._jit import kernel
@@ -54,6 +54,7 @@ def attack(given: Round) -> Iterator[Cycle]:
     elif given.effort < 1 or not climb.start.batched:
         return
     best = max(given.found, key=lambda cycle: cycle.ratio)
+    best = Cycle(*([request for request in part if request != DRAIN] for part in best[:2]))
     if (kills := kills_of(instance, best)).cycle:
         chains = Chains(algorithm, instance, [kills] * count, rng, climb.pays_when_free)
         yield from chains.annealed(work, WARM)

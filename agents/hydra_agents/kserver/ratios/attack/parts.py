@@ -6,12 +6,13 @@ times. Then it spares one optimum and hits all other local minima. After each hi
 requests. Every second part ends on the start, so that a *round* of two parts can be repeated.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
+from hydra_agents.kserver.ratios.algorithm.tracked import DRAIN
 from hydra_env._jit import inline, kernel
 from hydra_env.kserver.free import (
     SWEEPS,
@@ -31,7 +32,10 @@ LEVELS = 8
 _LAST_RESORT = 40
 """A bias that outweighs any difference in mass."""
 _LAST_TOLERANCE = 1e-4
-"""For the free requests that end a part. Less comes closer to the limit, in a longer cycle."""
+"""For the real free requests that end a part. The rest is left to a drain."""
+
+Drain = Callable[[KServerRun, np.ndarray], np.ndarray]
+"""Takes the free requests to their limit in some rows of a run, and gives their costs."""
 
 
 class Strategies(NamedTuple):
@@ -76,7 +80,9 @@ class _Part(NamedTuple):
     last_tip: np.ndarray
     """The tip that it must end on, or −1 for any."""
     most: int
-    """Requests, after which only hits follow; and half as many free ones to end with."""
+    """Requests, after which only hits follow."""
+    most_ending: int
+    """Free requests to end with."""
     tip: np.ndarray
     first_opt: np.ndarray
     first_step: np.ndarray
@@ -86,10 +92,16 @@ class _Part(NamedTuple):
 
 
 class Parts:
-    """Plays one part after another, with a strategy for each game of `run`."""
+    """Plays one part after another, with a strategy for each game of `run`.
 
-    def __init__(self, run: KServerRun, strategies: Strategies, most: int) -> None:
+    With `drain`, a part whose last free requests still gain after a few sweeps ends in a `DRAIN`.
+    """
+
+    def __init__(
+        self, run: KServerRun, strategies: Strategies, most: int, drain: Drain | None = None
+    ) -> None:
         self.run, self.strategies, self.most, self.done = run, strategies, most, 0
+        self.drain = drain
         self.drained = True
         """Whether each part so far ended because no free request gained any more."""
 
@@ -100,12 +112,17 @@ class Parts:
             tips = np.full(size, run.first if self.done % 2 else -1)
         first = games.work.argmin(axis=1), games.opt.copy(), games.steps.copy()
         flags = np.ones(size, bool), np.zeros(size, bool)
-        part = _Part(self.done % 2, run.first, tips, self.most, *first, *flags)
+        ending = SWEEPS * run.instance.size if self.drain else self.most // 2
+        part = _Part(self.done % 2, run.first, tips, self.most, ending, *first, *flags)
         sweeps = new_sweeps(run.instance, size)
         arrays = games.arrays(), self.strategies, part, sweeps
         while len((asked := _next_requests(*arrays, run.distribution))[0]):
             yield Step(*asked, run.serve(*asked))
-        self.done, self.drained = self.done + 1, self.drained and bool(sweeps.left.all())
+        self.done, gaining = self.done + 1, np.flatnonzero(sweeps.left == 0)
+        if self.drain and len(gaining):
+            yield Step(gaining, np.full(len(gaining), DRAIN), self.drain(run, gaining))
+        elif len(gaining):
+            self.drained = False
 
 
 @kernel
@@ -131,7 +148,7 @@ def _next_requests(
         if part.has_hit[row] & (request < 0):
             plan_sweep(games, row, sweeps, row)
             part.ending[row], part.has_hit[row] = True, False
-            sweeps.left[row], sweeps.least_mass[row] = part.most // 2, _LAST_TOLERANCE / size
+            sweeps.left[row], sweeps.least_mass[row] = part.most_ending, _LAST_TOLERANCE / size
             request = next_free(games, distribution, row, sweeps, row)
         requests[row] = request
     return np.flatnonzero(requests >= 0), requests[requests >= 0]

@@ -7,17 +7,20 @@ it keeps every chance, and a cost that dies away ends as exactly 0.
 
 import math
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.algorithm.tracing import Reads
+from hydra_agents.kserver.ratios.algorithm.tracing import NotFiniteError, Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import (
+    DRAIN,
     Cycle,
-    NotFiniteError,
     Subject,
     TrackedRun,
 )
+from hydra_agents.kserver.ratios.attack.attack import UNPRICED
+from hydra_agents.kserver.ratios.attack.spelling import spelled
 from hydra_env.numerics import normalised
 
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_STEPS = 6, 300, 6000
@@ -30,16 +33,40 @@ _MOST_MEMBERS, _MOST_MOVES, _MOST_SLOW_MOVES = 128, 1_000_000, 40_000
 """States of one play, and moves from them with a kernel and in Python. More take seconds."""
 _SQUARINGS = 1100
 """2¹¹⁰⁰ rounds outlast the smallest chance that a float can hold."""
+_MOST_DRAINED = 2**22
+"""The drains of one cycle, times the square of the configurations. More take many seconds."""
+_FEWEST_STILL_ROUNDS = 16
+"""While OPT stands still. An algorithm that moves downhill comes to rest within k."""
+_FLAT, _NEGLIGIBLE = 1e-12, 1e-6
+"""A cost that falls by a smaller share recurs. A smaller cost that also falls fast has ended."""
 
 
-def price(subject: Subject, reads: Reads | None, attack: Cycle) -> Cycle:
+def price(subject: Subject, reads: Reads | None, attack: Cycle, effort: float = 1.0) -> Cycle:
     """Go round until the algorithm's state and the work function repeat. The rounds up to then
     join the prefix. Without `reads` the algorithm has no known state, and is only measured."""
-    try:
-        found = _go_round(TrackedRun(subject, reads), attack)
-    except NotFiniteError:
-        found = _go_round(TrackedRun(subject), attack)
-    return in_the_limit(subject, found) if found.ratio == math.inf else found
+    if reads is not None:
+        with suppress(NotFiniteError):
+            parts, found = set(reads.parts), _priced(TrackedRun(subject, reads), attack, effort)
+            return found if reads.parts == parts else price(subject, reads, attack, effort)
+    return _priced(TrackedRun(subject), attack, effort)
+
+
+def _priced(plays: TrackedRun, attack: Cycle, effort: float) -> Cycle:
+    drains = attack.cycle.count(DRAIN)
+    if not plays.can_drain or drains * plays.system.size**2 > _MOST_DRAINED:
+        attack = spelled(plays.subject, None, attack._replace(settled=False), effort)
+    found = _go_round(plays, attack)
+    return _while_opt_stands(plays.subject, found, effort) if math.isnan(found.ratio) else found
+
+
+def as_requests(subject: Subject, reads: Reads | None, attack: Cycle, effort: float) -> Cycle:
+    """A priced attack as real requests, with the ratio that it has in the long run."""
+    real = attack
+    if DRAIN in attack.prefix + attack.cycle:
+        real = price(subject, reads, spelled(subject, reads, attack, effort), effort)
+        if attack.settled and real.ratio < attack.ratio * (1 - _DRIFT / 10):
+            return real._replace(ratio=attack.ratio, listed=real.ratio, settled=True)
+    return real if real.ratio == math.inf else in_the_limit(subject, real)
 
 
 def in_the_limit(subject: Subject, attack: Cycle) -> Cycle:
@@ -47,26 +74,25 @@ def in_the_limit(subject: Subject, attack: Cycle) -> Cycle:
     if not attack.settled:
         return attack
     plays = TrackedRun(subject)
-    for request in np.array(attack.prefix, np.int64)[:, None]:
-        plays.serve(request)
+    plays.play(attack.prefix)
     limit, before = _limiting_cost(plays, attack.cycle), plays.run.mixture(0)
-    cost, increase = _one_round(plays, attack.cycle)
+    if not (increase := plays.play(attack.cycle)[:, 1].sum()):
+        return _while_opt_stands(subject, attack, 1.0)
     if limit is None:
-        after = plays.run.mixture(0).items()
-        if not increase and _one_round(plays, attack.cycle)[0] < cost * (1 - _DRIFT):
-            return attack._replace(ratio=0.0)  # the last crumbs of mass are still draining
         gaining = plays.run.is_mixture and any(
-            chance > before.get(one, 0) * (1 + _DRIFT) for one, chance in after
+            chance > before.get(one, 0) * (1 + _DRIFT)
+            for one, chance in plays.run.mixture(0).items()
         )
         return attack._replace(settled=not gaining)
-    same = math.isclose(ratio := _ratio(limit, increase), attack.ratio, rel_tol=_DRIFT)
+    same = math.isclose(ratio := float(limit / increase), attack.ratio, rel_tol=_DRIFT)
     return attack if same else attack._replace(ratio=ratio)
 
 
 def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
+    """The ratio is NaN if OPT stands still."""
     prefix, cycle = attack.prefix, attack.cycle
-    for request in np.array(prefix, np.int64)[:, None]:
-        plays.serve(request)
+    if trapped := _trapped(plays.subject, [], prefix, plays.play(prefix)):
+        return trapped
     rounds = max(min(_MOST_STEPS // len(cycle), _MOST_ROUNDS), _FEWEST_ROUNDS)
     totals, seen, changes = [np.zeros(2)], dict[Hashable, int](), [math.inf] * 2
     while True:
@@ -78,26 +104,52 @@ def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:
                 return Cycle(prefix + cycle * first, cycle * (done - first), ratio, True)
         settling = plays.reads is not None and changes[-1] < _SETTLING * changes[-2]
         if done >= rounds and not settling:
-            break
-        totals.append(totals[-1] + _one_round(plays, cycle))
+            if math.isnan(ratio := _ratio(*totals[-1] - totals[done // 2])):
+                # The game has come to rest, and that is all that a drain's algorithm reads.
+                return Cycle(prefix + cycle * _FEWEST_ROUNDS, cycle, ratio, plays.can_drain)
+            return Cycle(prefix, cycle, ratio)
+        paid = plays.play(cycle)
+        if trapped := _trapped(plays.subject, prefix + cycle * done, cycle, paid):
+            return trapped
+        totals.append(totals[-1] + paid.sum(axis=0))
         changes.append(np.abs(plays.run.distribution - before).max())
-    rounds = done
-    half, quarter = rounds // 2, rounds // 4
-    cost, increase = totals[-1] - totals[half]
-    # Free requests are unbounded only if their cost does not die away.
-    earlier = (totals[half][0] - totals[quarter][0]) / (half - quarter)
-    dying = increase == 0 and cost / (rounds - half) < earlier * (1 - 1e-13)
-    return Cycle(prefix + cycle * half, cycle, 0.0 if dying else _ratio(cost, increase))
-
-
-def _one_round(plays: TrackedRun, cycle: list[int]) -> np.ndarray:
-    """Its cost, and its increase of OPT."""
-    paid = (np.concatenate(plays.serve(request)) for request in np.array(cycle)[:, None])
-    return sum(paid, np.zeros(2))
 
 
 def _ratio(cost: float, increase: float) -> float:
-    return float(cost / increase) if increase else math.inf if cost > 0 else 0.0
+    return float(cost / increase) if increase else math.nan
+
+
+def _trapped(
+    subject: Subject, before: list[int], requests: list[int], paid: np.ndarray
+) -> Cycle | None:
+    """The attack that stays at the first drain whose cost had no end, if there was one."""
+    if not (endless := np.isinf(paid[:, 0])).any():
+        return None
+    prefix, plays = before + requests[: endless.argmax() + 1], TrackedRun(subject)
+    plays.play([request for request in prefix if request != DRAIN])
+    return Cycle(prefix, subject.system.sweep(plays.work[0]).tolist(), math.inf, True)
+
+
+def _while_opt_stands(subject: Subject, attack: Cycle, effort: float) -> Cycle:
+    """The ratio is infinite if the cycle's cost recurs, and otherwise 0."""
+    plays, cycle = TrackedRun(subject), [one for one in attack.cycle if one != DRAIN]
+    if not cycle or DRAIN in attack.prefix:  # a drain has been through all that is free
+        return attack._replace(ratio=0.0)
+    plays.play(attack.prefix)
+    limit = _limiting_cost(plays, cycle) if attack.settled else None
+    if limit is not None and (limit > 0 or plays.forgets):
+        return attack._replace(ratio=math.inf if limit > 0 else 0.0)
+    quarter = max(int(_MOST_STEPS * max(effort, 1)) // len(cycle), _FEWEST_STILL_ROUNDS) // 4
+    moved = list[float]()
+    while len(moved) < 4 * quarter:
+        moved.append(sum(plays.moved(request)[0] for request in np.array(cycle)[:, None]))
+        if attack.settled and moved[-1] == 0:
+            return attack._replace(ratio=0.0)
+    earlier, later = math.fsum(moved[quarter : 2 * quarter]), math.fsum(moved[2 * quarter :])
+    if limit is None and later >= 2 * earlier * (1 - _FLAT) and later > 0:
+        return attack._replace(ratio=math.inf)
+    ended = later <= min(_NEGLIGIBLE, earlier / 2)
+    return attack._replace(ratio=0.0, doubt="" if ended or plays.forgets else UNPRICED)
 
 
 def _limiting_cost(plays: TrackedRun, cycle: list[int]) -> float | None:

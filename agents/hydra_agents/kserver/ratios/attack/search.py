@@ -1,15 +1,15 @@
 """The attacks on a k-server algorithm, and the search that runs them where no proof is found."""
 
 import math
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
 from hydra_agents.kserver.ratios.algorithm.tracing import Reads
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject
-from hydra_agents.kserver.ratios.attack import beam, climbing, greedy, kills
-from hydra_agents.kserver.ratios.attack.attack import GROWS, Attack, Round
-from hydra_agents.kserver.ratios.attack.pricing import price
+from hydra_agents.kserver.ratios.attack import beam, climbing, greedy, kills, standstill
+from hydra_agents.kserver.ratios.attack.attack import GROWS, UNPRICED, Attack, Round
+from hydra_agents.kserver.ratios.attack.pricing import as_requests, price
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.progress import progress
 
@@ -20,8 +20,15 @@ ATTACKS = [
     Attack("beam", beam.attack),
     Attack("climbing", climbing.attack),
     Attack("annealing of kills", kills.attack),
+    Attack("standstill", standstill.attack),
+    Attack("draining", standstill.drained),
 ]
 """They run in this order in each round, so a later one can improve on an earlier one's cycles."""
+KNOWN = "known"
+_LEAST_PRICING = 1 / 4
+"""Smaller rounds price with this effort too, and so share their prices."""
+_STILL_RISING = 0.05
+"""A last round that raises the figure by this share shows that the search had not converged."""
 
 
 def search(
@@ -30,25 +37,60 @@ def search(
     rounds: Sequence[float],
     seed: int,
     sparring: KServerAlgorithm,
+    known: Sequence[Cycle] = (),
 ) -> list[Cycle]:
-    """All cycles that the attacks find, priced, in the order in which they were found."""
+    """The `known` cycles and all that the attacks find, priced, in the order in which they came."""
     found, kept, priced = list[Cycle](), dict[str, Any](), dict[Any, Cycle]()
+
+    def is_unbounded(cycles: Iterable[Cycle], attack: str, number: int, effort: float) -> bool:
+        """Prices them, up to the first that ends the search."""
+        for cycle in cycles:
+            key = max(effort, _LEAST_PRICING), len(cycle.prefix), *cycle.prefix, *cycle.cycle
+            if key not in priced:
+                priced[key] = price(subject, reads, Cycle(cycle.prefix, cycle.cycle), key[0])
+            doubt = cycle.doubt or priced[key].doubt
+            found.append(priced[key]._replace(doubt=doubt, attack=attack, round=number))
+            if found[-1].ratio == math.inf:
+                return True
+        return False
+
     with progress("searching for a costly cycle", sum(rounds) * len(ATTACKS)) as advance:
-        for (number, effort), attack in product(enumerate(rounds), ATTACKS):
-            given = Round(subject, reads, number, effort, seed, found, kept, sparring)
-            for cycle in attack.search(given):
-                if (key := (len(cycle.prefix), *cycle.prefix, *cycle.cycle)) not in priced:
-                    priced[key] = price(subject, reads, cycle)
-                found.append(priced[key]._replace(doubt=cycle.doubt, attack=attack.name))
-                if found[-1].ratio == math.inf:
+        drained = (own for cycle in known for own in standstill.with_drains(subject, cycle))
+        if is_unbounded(chain(known, drained), KNOWN, 0, 1.0):
+            return found
+        for number, effort in enumerate(rounds):
+            for attack in ATTACKS:
+                given = Round(subject, reads, number, effort, seed, found, kept, sparring)
+                if is_unbounded(attack.search(given), attack.name, number, effort):
                     return found
-            advance(effort)
+                advance(effort)
     return found
 
 
-def costliest(found: list[Cycle]) -> Cycle:
-    """Of equal ones the shortest, with any doubt that an attack still had in its last round."""
-    best = max(found, key=lambda cycle: (round(cycle.ratio, 9), -len(cycle.cycle)))
-    doubts = {cycle.attack: cycle.doubt for cycle in found}.values()
-    others = (doubt for doubt in doubts if doubt and doubt != GROWS)
-    return best._replace(doubt=GROWS if best.doubt == GROWS else next(others, ""))
+def strongest(subject: Subject, reads: Reads | None, found: list[Cycle], effort: float) -> Cycle:
+    """The costliest cycle as real requests, with the search's evidence of being weak, if any."""
+    best = _costliest(found)
+    real = as_requests(subject, reads, best, effort)
+    known = [one for one in found if one.attack == KNOWN and one.ratio > real.ratio * (1 + 1e-7)]
+    if known:  # the best was less in the limit than it seemed
+        real = _costliest([real, as_requests(subject, reads, _costliest(known), effort)])
+    return real._replace(doubt="" if real.ratio == math.inf else _doubt(found, best))
+
+
+def _costliest(cycles: list[Cycle]) -> Cycle:
+    """Of equal ones the shortest."""
+    return max(cycles, key=lambda cycle: (round(cycle.ratio, 9), -len(cycle.cycle)))
+
+
+def _doubt(found: list[Cycle], best: Cycle) -> str:
+    last = found[-1].round
+    earlier = max((cycle.ratio for cycle in found if cycle.round < last), default=math.inf)
+    latest = {cycle.attack: cycle.round for cycle in found}
+    if any(cycle.doubt == UNPRICED and cycle.round == latest[cycle.attack] for cycle in found):
+        return UNPRICED
+    if best.ratio > earlier * (1 + _STILL_RISING) and best.doubt != GROWS:
+        return (
+            f"the attack's last round still raised the figure from {earlier:.4g}, so more effort "
+            "may raise it further"
+        )
+    return GROWS * (best.doubt == GROWS)

@@ -16,8 +16,8 @@ from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject, Tracke
 from hydra_agents.kserver.ratios.attack.attack import Round
 from hydra_agents.kserver.ratios.system import Symmetries
 
-STEPS_PER_STATE = 400
-"""The longest stage, for each configuration. A longer one drains more mass."""
+_STEPS_PER_STATE, _FEWEST_STEPS_PER_STATE = 400, 50
+"""The longest stage for each configuration, at effort 1 and at any. A longer one drains more."""
 _FEWEST_STAGES, _MOST_STAGES, _MOST_STEPS = 4, 24, 6000
 """Of a long input at effort 1. A longer one holds more stretches that nearly close."""
 _CANDIDATES = 2
@@ -47,6 +47,12 @@ def phases_matter(given: Round) -> bool:
     return given.subject.system.metric is None and (reads is None or PHASE in reads.parts)
 
 
+def longest_stage(given: Round) -> int:
+    """Short, for an algorithm whose free requests can be taken to their limit instead."""
+    effort = 0 if TrackedRun(given.subject, given.reads).can_drain else min(given.effort, 1)
+    return int(max(_STEPS_PER_STATE * effort, _FEWEST_STEPS_PER_STATE) * given.subject.system.size)
+
+
 def cycles_in(given: Round, stages: Iterator[Stage]) -> Iterator[Cycle]:
     """Takes the stages that the round allows, and notes in `kept` the effort that they took."""
     system, steps = given.subject.system, 0
@@ -59,12 +65,15 @@ def cycles_in(given: Round, stages: Iterator[Stage]) -> Iterator[Cycle]:
         if count == _MOST_STAGES or (count >= _FEWEST_STAGES and steps > enough):
             break
     given.kept["stages"] = steps / _MOST_STEPS
-    moments = _moments(given.subject, stage.requests, phases_matter(given))
-    # An algorithm need not be symmetric, so plain repeats get their turn too.
-    yield from [
-        *_closed(stage.requests, moments, system.identity),
-        *_closed(stage.requests, moments, system.symmetries),
-    ] or [Cycle([], stage.requests)]
+    closed = closed_stretches(given.subject, stage.requests, phases_matter(given))
+    yield from closed or [Cycle([], stage.requests)]
+
+
+def closed_stretches(subject: Subject, requests: list[int], phases: bool) -> list[Cycle]:
+    """An algorithm need not be symmetric, so plain repeats get their turn too."""
+    moments, system = _moments(subject, requests, phases)[-_MOST_STAGES:], subject.system
+    groups = system.identity, system.symmetries
+    return [cycle for group in groups for cycle in _closed(requests, moments, group)]
 
 
 def period(requests: list[int]) -> int:
