@@ -84,10 +84,10 @@ def of_class(kind, name):
 
 def of_value(package, name):
     """An alias or a constant, from the module that the package takes it from."""
-    tree = ast.parse(inspect.getsource(package))
+    tree = ast.parse(Path(package.__file__).with_suffix(".pyi").read_text("utf-8"))
     imports = (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
-    home = next((n.module for n in imports if name in [a.name for a in n.names]), package.__name__)
-    body = ast.parse(inspect.getsource(import_module(home))).body
+    home = next(n.module for n in imports if name in [a.name for a in n.names])
+    body = ast.parse(inspect.getsource(import_module(f".{home}", package.__name__))).body
     return [prose(text) for own, _, text in assignments(body) if own == name]
 
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
-from hydra_env._lazy import import_extra
+from hydra_env import extras
 from hydra_env.envs.vector import NativeVectorEnv
 from hydra_env.errors import InputError
 
@@ -16,13 +16,15 @@ def make_sb3_vec_env(
     env_id: str, num_envs: int = 1, seed: int | None = None, **kwargs: Any
 ) -> "NativeVecEnv":
     """`num_envs` copies as a Stable-Baselines3 `VecEnv`. Other arguments go to the environment."""
-    adapter = import_extra("hydra_env.envs.sb3", "train", "make_sb3_vec_env").NativeVecEnv
+    with extras.advice():
+        from hydra_env.envs.sb3 import NativeVecEnv
+
     vector = gymnasium.make_vec(
         env_id, num_envs, "vector_entry_point", autoreset_mode="same-step", **kwargs
     )
     if not isinstance(vector, NativeVectorEnv):
         raise InputError(f"{env_id} is not an environment of hydra_env")
-    env = adapter(vector)
+    env = NativeVecEnv(vector)
     if seed is not None:
         env.seed(seed)
     return env

@@ -3,8 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from hydra_agents.trained import dedicate
-from hydra_env import registry
-from hydra_env._lazy import import_extra
+from hydra_env import extras, registry
 from hydra_env.errors import InputError, whole
 from hydra_train.learning.settings import method_of
 
@@ -25,7 +24,9 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
     statistics keep the true ones. `policy_kwargs` may hold `optimizer_class` and
     `optimizer_kwargs`. A residual environment needs no network of ours, and gets the stock `PPO`.
     """
-    tools = import_extra("hydra_train.learning.ppo", "train", "make_model")
+    with extras.advice():
+        from hydra_train.learning import ppo as tools
+
     _check_options(ppo_options)
     vector, setting = tools.own_vector(env)
     if setting.name.endswith("Residual"):

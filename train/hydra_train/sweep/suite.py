@@ -9,8 +9,7 @@ from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import check_policy, graded
 from hydra_agents.suite.task import Task
-from hydra_env import registry, roles
-from hydra_env._lazy import import_extra
+from hydra_env import extras, registry, roles
 from hydra_env.errors import InputError, unknown, whole
 
 METHODS = "ppo", "dqn", "ours", "reference"
@@ -67,7 +66,8 @@ def run_graded(name: str, options: dict[str, Any]) -> dict[str, Any]:
 
 def _learned(task: Task, method: str, seed: int, steps: int) -> Any:
     if method in METHODS:
-        baselines = import_extra("hydra_train.learning.baselines", "train", "a baseline")
+        with extras.advice():
+            from hydra_train.learning import baselines
         return getattr(baselines, method)(task, seed, steps)
     learn = registry.load(method)
     if not callable(learn) or not roles.accepts(learn, 3):

@@ -1,0 +1,9 @@
+from .learning.callbacks import AttackCallback as AttackCallback
+from .learning.callbacks import GradeCallback as GradeCallback
+from .learning.models import make_model as make_model
+from .learning.session import train as train
+from .reports.compare import Comparison as Comparison
+from .reports.compare import compare_hydra as compare_hydra
+from .reports.leaderboard import compare_kserver as compare_kserver
+from .reports.traces import TraceComparison as TraceComparison
+from .reports.traces import compare_trace as compare_trace
