@@ -34,7 +34,7 @@ def test_failures_lose_nothing_and_a_second_call_does_what_is_missing(cli):
 def test_a_worker_that_dies_fails_only_its_cell(cli):
     names = "herc", "support.policies:Crashing", "dfs"
     cli("sweep", "evaluate", "hydra", "--jobs", 1, *(f"--algorithm={name}" for name in names))
-    assert [row["error"] for row in table()] == ["", "the worker process died", ""]
+    assert [row["error"][:22] for row in table()] == ["", "the process ended with", ""]
 
 
 @pytest.mark.slow

@@ -15,10 +15,10 @@ from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratios.system import system_of
 from hydra_agents.recurrent import attackable, has_coins_and_memory
 from hydra_agents.suite.adversaries import adversary_value
-from hydra_agents.suite.child import ChildError, checked_limits, in_child
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.sampling import sampled_values
 from hydra_agents.suite.task import Kind, Task, Value
+from hydra_agents.suite.workers import ChildError, checked_limits, in_child
 from hydra_env import registry
 from hydra_env.errors import MOST_EFFORT, InputError, checked_effort, entry_point, whole
 from hydra_env.hydra import policy as hydra
@@ -96,10 +96,9 @@ def grade(
         return graded(policy, task, attacks, effort)
     task.setting()  # a fault of the task is not the policy's
     try:
-        fields = in_child(graded, (_portable(policy), task, attacks, effort), limits)
+        return in_child(graded, (_portable(policy), task, attacks, effort), limits)
     except ChildError as cause:
         return Grade(task.name, -1.0, None, "failed", None, [str(cause)], effort, attacks)
-    return Grade(**fields | {"interval": fields["interval"] and tuple(fields["interval"])})
 
 
 def _portable(policy: Any) -> Any:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hydra_agents.suite.workers import ChildError
 from hydra_env import registry
 from hydra_env.errors import InputError, TooLargeError
 from hydra_env.files.text import MAX_FILE_BYTES
@@ -38,7 +39,7 @@ class Outcome(NamedTuple):
 
 
 def failure(error: BaseException) -> Outcome:
-    name = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    name = "" if isinstance(error, InputError | ChildError) else f"{type(error).__name__}: "
     return Outcome({"status": "failed", "error": f"{name}{error}".partition("\n")[0]}, {})
 
 

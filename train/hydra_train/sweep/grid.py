@@ -6,12 +6,13 @@ import itertools
 import math
 import os
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from hydra_agents.runs import CARD
 from hydra_agents.suite.frozen import matching_tasks
+from hydra_agents.suite.workers import side_by_side
 from hydra_env.errors import InputError, TooLargeError, unknown, whole
 from hydra_env.files.storing import (
     BusyFileError,
@@ -25,8 +26,8 @@ from hydra_env.kserver.policy import is_request_file
 from hydra_train.learning.settings import INSTANCE, ROLES, method_of
 from hydra_train.reports.tables import csv_cell, csv_text
 from hydra_train.sweep import suite
-from hydra_train.sweep.cells import GAMES, Cell, Outcome, Packer
-from hydra_train.sweep.workers import on_processes, on_ray
+from hydra_train.sweep.cells import GAMES, Cell, Outcome, Packer, failure, run_cell
+from hydra_train.sweep.cluster import on_ray
 
 FORMAT_VERSION = 1
 MAX_CELLS = 100_000
@@ -80,11 +81,14 @@ def sweep(
         # While a spreadsheet holds the table open, the rows go to the spare, and work goes on.
         with suppress(BusyFileError):
             write()
-        for cell, outcome in on_ray(pending, ray) if ray else on_processes(pending, jobs):
-            rows[cell.key] = rows.get(cell.key, {}) | _store(cell, outcome, out)
-            with suppress(BusyFileError):
-                write()
-            on_row(rows[cell.key], len(pending))
+        ended = on_ray(pending, ray) if ray else side_by_side(run_cell, zip(pending), jobs)
+        with closing(ended):
+            for index, outcome in ended:
+                cell = pending[index]
+                rows[cell.key] = rows.get(cell.key, {}) | _store(cell, outcome, out)
+                with suppress(BusyFileError):
+                    write()
+                on_row(rows[cell.key], len(pending))
     if any(spare.exists() for spare in _spares(out)):
         write()
     return [rows[cell.key] for cell in cells]
@@ -183,8 +187,9 @@ def _is_done(row: Row | None, out: Path) -> bool:
     return not row["run"] or (out.parent / row["run"].removeprefix("'") / CARD).exists()
 
 
-def _store(cell: Cell, outcome: Outcome, out: Path) -> Row:
+def _store(cell: Cell, outcome: Outcome | Exception, out: Path) -> Row:
     """Put the cell's run beside the table, and give its row."""
+    outcome = failure(outcome) if isinstance(outcome, Exception) else outcome
     results = dict(outcome.results)
     if outcome.files:
         results["run"] = f"{out.stem}-runs/{cell.key}"
