@@ -1,7 +1,6 @@
 """The commands about many matches: compare, reproduce and sweep."""
 
 import itertools
-import json
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +13,7 @@ from hydra_env.progress import progress
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
 from hydra_train.learning.settings import ROLES
-from hydra_train.reports.tables import printable
+from hydra_train.reports.tables import json_text, printable
 
 Policies = Annotated[list[str] | None, Option(help=f"{o.POLICY_HELP} May be repeated.")]
 _AXIS = "As in the command that is swept. May be repeated."
@@ -108,8 +107,9 @@ def reproduce(
             advance(1, f"checking {check.topic}")
         advance(0, "computing competitive ratios")
         table, ratios = claims.table(found), claims.ratio_table(quick)
-    both = json.dumps(json.loads(table.json()) | {"ratios": json.loads(ratios.json())["rows"]})
-    with o.printing_last(f"{both}\n" if as_json else f"{table.text()}\n{ratios.text()}"):
+    fields = {"title": table.title, "rows": table.records(), "notes": table.notes}
+    both = json_text(fields | {"ratios": ratios.records()})
+    with o.printing_last(both if as_json else f"{table.text()}\n{ratios.text()}"):
         for name, written in ("claims", table), ("ratios", ratios):
             write_atomically(out / f"{name}.csv", written.csv().encode())
             write_atomically(out / f"{name}.md", written.markdown().encode())

@@ -12,8 +12,7 @@ import hydra_agents
 import hydra_env
 from hydra_train.cli import options as o
 from hydra_train.cli import reading
-from hydra_train.cli.printing import json_text
-from hydra_train.reports.tables import printable
+from hydra_train.reports.tables import json_text, printable
 
 
 def explain(

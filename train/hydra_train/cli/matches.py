@@ -62,7 +62,7 @@ def evaluate_hydra(
             ("match", match),
             ("cost", _cost(result)),
             ("kills", len(result.kills)),
-            *[("note", note) for note in result.notes],
+            *reading.note_lines(result.notes),
         )
 
 

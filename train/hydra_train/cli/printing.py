@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from hydra_train.reports.tables import FORMAT_VERSION, printable
+from hydra_train.reports.tables import json_text, printable
 
 
 def lines(*pairs: tuple[str, object]) -> str:
@@ -14,10 +14,6 @@ def lines(*pairs: tuple[str, object]) -> str:
 
 def say(*pairs: tuple[str, object]) -> None:
     print(lines(*pairs), end="")
-
-
-def json_text(fields: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
 
 
 def print_json(fields: dict[str, Any]) -> None:

@@ -1,7 +1,7 @@
 """Algorithms × adversaries on one instance, a user's policies beside the reference ones."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
@@ -18,7 +18,7 @@ from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.players.coins import TooManyCopiesError
 from hydra_env.progress import progress
-from hydra_train.reports.tables import Table, printable
+from hydra_train.reports.tables import Record, Table, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +27,7 @@ QUICK_LEAVES = 6
 """Up to here the game is solved in seconds, so reports show its value unasked."""
 
 P = TypeVar("P")
+T = TypeVar("T")
 Policies: TypeAlias = P | Iterable[P] | Mapping[str, P]
 """One policy, several, or a dict from the names to show."""
 _MAY_REFUSE = "confine", "search", "balanced", "cycle", "spread"
@@ -63,10 +64,9 @@ class Comparison(Table):
 
         # A k-server table is ranked by a figure that has no budget, so that is drawn too.
         shown = [*self.adversaries, *["ratio"] * ("ratio" in self.columns)]
-        results = [[row[self.columns.index(column)] for column in shown] for row in self.rows]
-        return matches(
-            self.title, [row[0] for row in self.rows], shown, results, self.optimum, path
-        )
+        results = [[record[column] for column in shown] for record in self.records()]
+        names = [row[0] for row in self.rows]
+        return matches(self.title, names, shown, results, self.optimum, path)
 
 
 @entry_point
@@ -86,10 +86,10 @@ def compare_hydra(
     solvable = len(tree.leaves) <= QUICK_LEAVES
     rows = Side("hydra-algorithm", tree, algorithms, only, hydra_policy.make_algorithm, "herc")
     columns = Side("hydra-adversary", tree, adversaries, only, hydra_policy.make_adversary)
-    if not solvable and "minimax" not in rows.own:
-        rows.policies.pop("minimax", None)
+    rows.offer("minimax", solvable)
 
-    def play(algorithm: Any, adversary: Any) -> MatchResult:
+    def play(name: str, rival: str) -> MatchResult:
+        algorithm, adversary = rows.policies[name], columns.policies[rival]
         if isinstance(adversary, str) and adversary == "search":
             found = worst_case(tree, algorithm)
             return MatchResult(found.cost, is_worst=found.exact)
@@ -105,7 +105,11 @@ def compare_hydra(
     notes = [f"Each cell is an exact expected cost; random plays the order of seed {seed}."]
     notes += [_NO_SEARCH] * ("search" not in columns.policies)
     notes += tree.notes
-    return match_table(f"Expected cost on {tree.name}", rows, columns, play, bounds, optimum, notes)
+    records = play_matches(rows, columns, play, bounds, notes)
+    if solvable:
+        records = [record | {"optimum": optimum} for record in records]
+    title, rivals = f"Expected cost on {tree.name}", list(columns.policies)
+    return Comparison.of(title, records, notes, adversaries=rivals, optimum=optimum)
 
 
 class Side:
@@ -141,52 +145,71 @@ class Side:
             self.policies[name] = spec
             self.own.add(name)
 
+    def offer(self, name: str, wanted: bool) -> None:
+        """One of ours stays only if it is `wanted`, or the user has named it."""
+        if not wanted and name not in self.own:
+            self.policies.pop(name, None)
 
-def match_table(
-    title: str,
+
+def attempt(
+    what: str,
+    cases: Collection[P],
+    work: Callable[[P], T],
+    is_fault: Callable[[P, InputError], bool],
+    label: Callable[[P], str] = str,
+) -> tuple[dict[P, T], dict[P, InputError]]:
+    """The result of each case, or its refusal. A refusal that is the user's fault is raised."""
+    results, refusals = {}, {}
+    with progress(what, len(cases)) as advance:
+        for done, case in enumerate(cases):
+            advance(min(done, 1), printable(label(case)))
+            try:
+                results[case] = work(case)
+            except InputError as error:
+                if is_fault(case, error):
+                    raise InputError(f"{label(case)}: {error}") from None
+                refusals[case] = error.with_traceback(None)
+    return results, refusals
+
+
+def play_matches(
     algorithms: Side,
     adversaries: Side,
-    play: Callable[[Any, Any], MatchResult],
+    play: Callable[[str, str], MatchResult],
     bounds: Mapping[str, float | None],
-    optimum: float | None,
     notes: list[str],
-) -> Comparison:
-    cells: dict[str, list[float | None]] = {name: [] for name in algorithms.policies}
-    certain, sampled, refusals = set(), set(), dict[str, list[str]]()
-    pairs = list(product(algorithms.policies.items(), adversaries.policies.items()))
-    with progress("playing matches", len(pairs)) as advance:
-        for done, ((name, algorithm), (rival, adversary)) in enumerate(pairs):
-            advance(min(done, 1), printable(f"{name} against {rival}"))
-            try:
-                cell = play(algorithm, adversary)
-            except InputError as error:
-                match = f"{name} against {rival}"
-                own_algorithm = name in algorithms.own and rival not in _MAY_REFUSE
-                own_adversary = rival in adversaries.own and name == algorithms.baseline
-                if (own_algorithm or own_adversary) and not isinstance(error, TooManyCopiesError):
-                    raise InputError(f"{match}: {error}") from None
-                refusals.setdefault(str(error), []).append(match)
-                cells[name].append(None)
-                continue
-            cells[name].append(cell.value)
-            certain |= {name} if cell.is_worst else set()
-            if cell.interval:
-                sampled.add((name, cell.value))
-                notes.append(_SAMPLED.format(name, rival, *cell.interval))
-    worst = {
-        name: max((v for v in row if v is not None), default=None) for name, row in cells.items()
-    }
-    base, rows = worst[str(algorithms.baseline)], []
-    for name in sorted(cells, key=lambda name: (worst[name] is None, round(worst[name] or 0, 9))):
-        top = worst[name]
-        kind = None if top is None else "exact" if name in certain else "lower bound"
-        kind = "sample mean" if (name, top) in sampled else kind
-        difference = None if top is None or base is None else top - base
-        rows.append([name, *cells[name], top, kind, difference, bounds.get(name), optimum])
-    notes += [f"{'; '.join(matches)}: {cause}" for cause, matches in refusals.items()]
-    names = list(adversaries.policies)
-    columns = ["algorithm", *names, "worst", "worst is", f"vs {algorithms.baseline}"]
-    columns += ["proved bound", "optimum"]
-    if optimum is None:
-        columns, rows = columns[:-1], [row[:-1] for row in rows]
-    return Comparison(title, columns, rows, notes, names, optimum)
+) -> list[Record]:
+    """A record for each algorithm, best first. What a reader should know is added to `notes`."""
+
+    def is_fault(pair: tuple[str, str], error: InputError) -> bool:
+        own_algorithm = pair[0] in algorithms.own and pair[1] not in _MAY_REFUSE
+        own_adversary = pair[1] in adversaries.own and pair[0] == algorithms.baseline
+        return (own_algorithm or own_adversary) and not isinstance(error, TooManyCopiesError)
+
+    pairs, label = list(product(algorithms.policies, adversaries.policies)), " against ".join
+    cells, refusals = attempt("playing matches", pairs, lambda pair: play(*pair), is_fault, label)
+    notes += [_SAMPLED.format(*pair, *c.interval) for pair, c in cells.items() if c.interval]
+    for cause in dict.fromkeys(map(str, refusals.values())):
+        matches = (label(pair) for pair, error in refusals.items() if str(error) == cause)
+        notes.append(f"{'; '.join(matches)}: {cause}")
+
+    def worst(name: str | None) -> float | None:
+        return max((cell.value for (own, _), cell in cells.items() if own == name), default=None)
+
+    def record(name: str) -> Record:
+        row = {rival: cells.get((name, rival)) for rival in adversaries.policies}
+        top, base = worst(name), worst(algorithms.baseline)
+        played = [cell for cell in row.values() if cell]
+        kind = "exact" if any(cell.is_worst for cell in played) else "lower bound"
+        kind = "sample mean" if any(c.interval and c.value == top for c in played) else kind
+        return {
+            "algorithm": name,
+            **{rival: cell and cell.value for rival, cell in row.items()},
+            "worst": top,
+            "worst is": kind if played else None,
+            f"vs {algorithms.baseline}": None if top is None or base is None else top - base,
+            "proved bound": bounds.get(name),
+        }
+
+    records = map(record, algorithms.policies)
+    return sorted(records, key=lambda r: (r["worst"] is None, round(r["worst"] or 0, 9)))

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -34,16 +34,8 @@ def task_table(tasks: Sequence[Task]) -> Table:
 
 def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> Table:
     rows = [
-        [
-            task.name,
-            grade.score,
-            grade.kind,
-            grade.value,
-            task.floor,
-            task.best,
-            task.best_is,
-            grade.gap,
-        ]
+        {"task": task.name, "score": grade.score, "kind": grade.kind, "value": grade.value}
+        | {"floor": task.floor, "best": task.best, "best is": task.best_is, "gap": grade.gap}
         for task, grade in zip(tasks, grades, strict=True)
     ]
     notes = []
@@ -59,15 +51,14 @@ def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> 
     if explained := [grade.task for grade in grades if grade.attack]:
         command = shlex.join(["hydra-env", "explain", policy, "--task", explained[0]])
         notes.append(f"To see the moves behind a value: {command}")
-    columns = ["task", "score", "kind", "value", "floor", "best", "best is", "gap"]
-    return Table(f"Grades of {policy}", columns, rows, notes)
+    return Table.of(f"Grades of {policy}", rows, notes)
 
 
 def grade_csv(table: Table, grades: Sequence[Grade]) -> str:
     """A file has no room for notes below the table, so they get a column."""
-    more = ([grade.effort, grade.attacks, "; ".join(grade.notes)] for grade in grades)
-    rows = [row + cells for row, cells in zip(table.rows, more, strict=True)]
-    return replace(table, columns=[*table.columns, "effort", "attacks", "notes"], rows=rows).csv()
+    more = ({"effort": g.effort, "attacks": g.attacks, "notes": "; ".join(g.notes)} for g in grades)
+    rows = [row | cells for row, cells in zip(table.records(), more, strict=True)]
+    return Table.of(table.title, rows).csv()
 
 
 def grade_fields(tasks: Sequence[Task], grades: Sequence[Grade]) -> dict[str, Any]:

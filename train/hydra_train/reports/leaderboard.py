@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 from hydra_agents.kserver.adversaries.cycle import unrolled
@@ -23,10 +22,18 @@ from hydra_env.kserver.policy import (
     make_algorithm,
 )
 from hydra_env.players.coins import TooManyCopiesError
-from hydra_env.progress import progress
-from hydra_train.reports.compare import Comparison, MatchResult, Policies, Side, match_table
+from hydra_train.reports.compare import (
+    Comparison,
+    MatchResult,
+    Policies,
+    Side,
+    attempt,
+    play_matches,
+)
+from hydra_train.reports.tables import Record
 
 EFFORT = 0.25
+_RANKED = "Ranked by competitive ratio, which has no budget and no horizon."
 _NO_RATIO = (
     f"No ratio is computed past {MAX_STATES:,} configurations. Ranked by worst, which can mislead: "
     "raise max_requests until no match is cut short."
@@ -65,48 +72,43 @@ def compare_kserver(
     if not (only and rows.own):
         rows.policies.setdefault(RANDOM_TIES, RANDOM_TIES)
     columns = Side("kserver-adversary", instance, adversaries, only, adversary)
-    shown = (rows, "minimax", solved), (columns, "cycle", small), (columns, "spread", not small)
-    for side, name, wanted in shown:
-        if not wanted and name not in side.own:
-            side.policies.pop(name, None)
+    rows.offer("minimax", solved)
+    columns.offer("cycle", small)
+    columns.offer("spread", not small)
     ratios, notes = _ratios(rows, instance, effort) if small else ({}, [_NO_RATIO])
-    names = {id(spec): name for name, spec in rows.policies.items()}
-    cut = set[tuple[int, int]]()
+    budget, cut = limits[0], set[tuple[str, str]]()
 
-    def play(algorithm: Any, adversary: Any) -> MatchResult:
-        rival, known = adversary, ratios.get(names[id(algorithm)])
-        if isinstance(adversary, str) and adversary == "cycle" and small:
-            if known is None:
+    def play(name: str, rival: str) -> MatchResult:
+        requests = columns.policies[rival]
+        if isinstance(requests, str) and requests == "cycle" and small:
+            if name not in ratios:
                 raise InputError("it has no ratio, and so no cycle")
-            rival = unrolled(known.prefix, known.cycle, limits[1])
-        result = _match(instance, algorithm, rival, limits, seed)
+            requests = unrolled(ratios[name].prefix, ratios[name].cycle, limits[1])
+        result = _match(instance, rows.policies[name], requests, limits, seed)
         if result.cut_short:
-            cut.add((id(algorithm), id(adversary)))
-        interval = result.interval and (
-            result.interval[0] / limits[0],
-            result.interval[1] / limits[0],
-        )
-        return MatchResult(result.cost / limits[0], interval=interval)
+            cut.add((name, rival))
+        interval = result.interval and (result.interval[0] / budget, result.interval[1] / budget)
+        return MatchResult(result.cost / budget, interval=interval)
 
-    title = f"Cost per budget at {instance}, opt_budget {limits[0]}, max_requests {limits[1]}"
+    title = f"Cost per budget at {instance}, opt_budget {budget}, max_requests {limits[1]}"
     notes = [
+        *[_RANKED] * small,
         "Each adversary's cell is the exact cost over opt_budget; "
         f"random and planted play seed {seed}.",
         "A cell is too low where max_requests ended play before OPT reached its budget; "
         "the column cut short names those adversaries.",
         *notes,
     ]
-    table = match_table(title, rows, columns, play, _proved(rows, instance), None, notes)
-    table = _with_ratios(table, ratios) if small else table
-    if solved:
-        best = optimal_ratio(instance.k, instance.n)
-        bracket = [[best.lower, best.upper]] * len(table.rows)
-        table = _extended(table, ["optimum", "optimum at most"], bracket)
-    cells = [
-        [", ".join(rival for rival, spec in columns.policies.items() if (own, id(spec)) in cut)]
-        for own in (id(rows.policies[row[0]]) for row in table.rows)
-    ]
-    return _extended(table, ["cut short"], [[text or None] for (text,) in cells])
+    records = play_matches(rows, columns, play, _proved(rows, instance), notes)
+    best = optimal_ratio(instance.k, instance.n) if solved else None
+    for record in records:
+        name = record["algorithm"]
+        record |= _ratio_cells(ratios.get(name)) if small else {}
+        record |= {"optimum": best.lower, "optimum at most": best.upper} if best else {}
+        record["cut short"] = ", ".join(r for r in columns.policies if (name, r) in cut) or None
+    ranks = {name: (0, round(ratio.lower, 9)) for name, ratio in ratios.items()}
+    records.sort(key=lambda record: ranks.get(record["algorithm"], (1, 0)))
+    return Comparison.of(title, records, notes, adversaries=list(columns.policies))
 
 
 def ratio_rows(run: Run) -> list[list[Any]]:
@@ -119,13 +121,8 @@ def ratio_rows(run: Run) -> list[list[Any]]:
         rows[0][1:] = float(verdict.upper), "exact, and its certificate is verified"
     if is_quick(system_of(instance, paging=False)):
         rows.append(["the optimum", optimal_ratio(k, n).lower, "lower bound"])
-    rows.append(
-        [
-            RANDOM_TIES,
-            ratio_of(make_algorithm(RANDOM_TIES, instance), instance, False, EFFORT, False).lower,
-            "lower bound",
-        ]
-    )
+    ties = ratio_of(make_algorithm(RANDOM_TIES, instance), instance, False, EFFORT, False)
+    rows.append([RANDOM_TIES, ties.lower, "lower bound"])
     for name in "repair", "reduction":
         if bound := make_algorithm(name, instance).proved_bound(instance, False):
             rows.append([name, bound[0], "proved upper bound"])
@@ -150,38 +147,26 @@ def _proved(side: Side, instance: Instance) -> dict[str, float | None]:
 
 
 def _ratios(side: Side, instance: Instance, effort: float) -> tuple[dict[str, Ratio], list[str]]:
-    ratios, notes = {}, []
-    with progress("competitive ratios", len(side.policies)) as advance:
-        for name, spec in side.policies.items():
-            try:
-                ratios[name] = ratio_of(make_algorithm(spec, instance), instance, False, effort)
-                notes += [f"{name}: {note}" for note in ratios[name].notes]
-            except InputError as error:
-                if name in side.own and not isinstance(error, TooLargeError):
-                    raise InputError(f"the ratio of {name}: {error}") from None
-                notes.append(f"the ratio of {name}: {error}")
-            advance(1)
-    return ratios, notes
+    def ratio(name: str) -> Ratio:
+        return ratio_of(make_algorithm(side.policies[name], instance), instance, False, effort)
+
+    ratios, refusals = attempt(
+        "competitive ratios",
+        side.policies,
+        ratio,
+        lambda name, error: name in side.own and not isinstance(error, TooLargeError),
+        "the ratio of {}".format,
+    )
+    notes = [f"{name}: {note}" for name, found in ratios.items() for note in found.notes]
+    return ratios, notes + [f"the ratio of {name}: {error}" for name, error in refusals.items()]
 
 
-def _with_ratios(table: Comparison, ratios: dict[str, Ratio]) -> Comparison:
-    def cells(found: Ratio | None) -> list[Any]:
-        if found is None:
-            return [None, None, None]
-        if found.lower == math.inf:
-            return [None, None, "unbounded" + ", measured" * found.measured]
-        kind = "exact" if found.exact else "measured" if found.measured else "lower bound"
-        return [found.lower, found.upper, kind + ", weak attack" * found.weak]
-
-    def rank(row: list[Any]) -> tuple[bool, float]:
-        return row[0] not in ratios, round(ratios[row[0]].lower, 9) if row[0] in ratios else 0
-
-    added = [cells(ratios.get(row[0])) for row in table.rows]
-    table = _extended(table, ["ratio", "ratio at most", "ratio is"], added)
-    note = "Ranked by competitive ratio, which has no budget and no horizon."
-    return replace(table, rows=sorted(table.rows, key=rank), notes=[note, *table.notes])
-
-
-def _extended(table: Comparison, columns: list[str], cells: list[list[Any]]) -> Comparison:
-    rows = [row + more for row, more in zip(table.rows, cells, strict=True)]
-    return replace(table, columns=table.columns + columns, rows=rows)
+def _ratio_cells(found: Ratio | None) -> Record:
+    cells: Record = dict.fromkeys(["ratio", "ratio at most", "ratio is"])
+    if found is None:
+        return cells
+    if found.lower == math.inf:
+        return cells | {"ratio is": "unbounded" + ", measured" * found.measured}
+    kind = "exact" if found.exact else "measured" if found.measured else "lower bound"
+    kind += ", weak attack" * found.weak
+    return {"ratio": found.lower, "ratio at most": found.upper, "ratio is": kind}

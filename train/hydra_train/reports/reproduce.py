@@ -55,10 +55,8 @@ def _herc(ks: range) -> Iterator[Check]:
     for k in ks:
         tree = make_tree(f"factorial:{k}")
         worst, potential = worst_case(tree).cost, Herc.potential(HydraGames(tree).state())
-        confined, floor = (
-            evaluate_hydra(tree, "herc", "confine").cost,
-            hydra_confine.lower_bound(tree),
-        )
+        confined = evaluate_hydra(tree, "herc", "confine").cost
+        floor = hydra_confine.lower_bound(tree)
         yield Check(topic, "worst case", k, worst, "<=", "potential", potential)
         yield Check(topic, "cost against confine", k, confined, ">=", "mindist (H(|Q|) - 1)", floor)
 
@@ -146,15 +144,18 @@ def ratio_table(quick: bool = False) -> Table:
         ceiling = worst_case(f"factorial:{k}").cost + 1
         chain = [floor, best.lower, best.upper, reduction.lower, reduction.upper, ceiling]
         holds = bool((np.diff(np.array(chain, float)) > -_ROUNDING).all())
-        rows.append([k, *chain[:3], confined, *chain[3:], holds])
-    columns = ["k", "paper's lower bound", "optimum from", "optimum to", "CONFINE"]
-    columns += ["reduction from", "reduction to", "paper's upper bound", "holds"]
+        rows.append(
+            {"k": k, "paper's lower bound": floor}
+            | {"optimum from": best.lower, "optimum to": best.upper, "CONFINE": confined}
+            | {"reduction from": reduction.lower, "reduction to": reduction.upper}
+            | {"paper's upper bound": ceiling, "holds": holds}
+        )
     notes = [
         "Each pair of from and to is proved, and exact where the two are equal.",
         f"CONFINE is the reduction's exact cost over OPT, in a match until OPT is {_LONG_BUDGET}.",
         "The paper's lower bound is the cost of a CONFINE phase over k; its upper bound is R + 1.",
     ]
-    return Table("Competitive ratios with n = 2", columns, rows, notes)
+    return Table.of("Competitive ratios with n = 2", rows, notes)
 
 
 def plot(found: list[Check], path: Path) -> None:

@@ -1,6 +1,5 @@
 """The table that ends a training run: the agent beside the reference policies."""
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -9,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra.adversaries.simple import Random
-from hydra_agents.hydra.solvers.attack import affordable_kills, play_all
+from hydra_agents.hydra.solvers.attack import affordable_kills
 from hydra_agents.hydra.solvers.game_value import game_value
 from hydra_agents.hydra.worst_case import WorstCase, worst_case
 from hydra_agents.runs import Run
@@ -28,9 +26,11 @@ from hydra_train.reports.compare import QUICK_LEAVES
 from hydra_train.reports.leaderboard import ratio_rows
 from hydra_train.reports.tables import Table, meaning_of
 
-_FEWEST_SAMPLES, _MOST_SAMPLES, _SAMPLING_SECONDS = 10, 500, 3
+_FEWEST_SAMPLES, _MOST_SAMPLES = 10, 500
 """Of random play. More narrow its interval, and keep the user waiting."""
-_TIMED_ORDERS, _SEARCH_SECONDS = 32, 40
+_SAMPLING_CALLS, _SEARCH_CALLS = 65_000, 1_300_000
+"""Calls into Python, for random play and for each attack: a few seconds, and under a minute in
+all. Work is counted and never timed, so that a command gives the same table on any machine."""
 
 _GAP = "gap closed = (cost - random) / (worst case - random)"
 _QUICK_WIDTH, _FREE_REQUESTS = 32, 32
@@ -80,25 +80,27 @@ def _each_match(run: Run) -> Table:
     settings, rows = run.card["settings"], []
     trees, against = stand_ins(settings["tree"]), settings["against"]
     opponents = against if is_several("against", against) else [against]
-    seconds = _SAMPLING_SECONDS / (len(trees) * len(opponents))
+    calls = _SAMPLING_CALLS / (len(trees) * len(opponents))
     for tree, opponent in product(trees, opponents):
         algorithm = make_algorithm(opponent, tree)
         own = evaluate_hydra(tree, algorithm, run.folder).cost
-        floor = _random_orders(tree, algorithm, seconds)[1]
+        floor = _random_orders(tree, algorithm, calls)[1]
         _, worst, kind = _worst(worst_case(tree, algorithm, width=_QUICK_WIDTH), own)
-        rows.append([tree.name, opponent, own, floor, worst, kind, _gap_closed(own, floor, worst)])
-    columns = ["tree", "against", "agent", "random", "worst case", "which is", "gap closed"]
+        rows.append(
+            {"tree": tree.name, "against": opponent, "agent": own, "random": floor}
+            | {"worst case": worst, "which is": kind, "gap closed": _gap_closed(own, floor, worst)}
+        )
     notes = ["The agent's costs are exact, and random's are sample means.", _GAP]
-    return Table("hydra-adversary: expected cost in each match", columns, rows, notes)
+    return Table.of("hydra-adversary: expected cost in each match", rows, notes)
 
 
 def _each_tree(run: Run) -> Table:
     rows = []
     for tree in stand_ins(run.card["settings"]["tree"]):
         own, herc = worst_case(tree, run.folder), worst_case(tree)
-        rows.append([tree.name, own.cost, _kind(own.exact), herc.cost, _kind(herc.exact)])
-    columns = ["tree", "agent", "which is", "herc", "and that is"]
-    return Table("hydra-algorithm: worst case on each tree", columns, rows, [])
+        row = {"tree": tree.name, "agent": own.cost, "which is": _kind(own.exact)}
+        rows.append(row | {"herc": herc.cost, "and that is": _kind(herc.exact)})
+    return Table.of("hydra-algorithm: worst case on each tree", rows)
 
 
 def _gap_closed(cost: float, floor: float, ceiling: float) -> str | None:
@@ -112,20 +114,24 @@ def _worst(found: WorstCase, *others: float) -> Row:
     return ["worst case", max(found.cost, *others), _kind(found.exact)]
 
 
-def _random_orders(
-    tree: Tree, algorithm: HydraAlgorithm, seconds: float = _SAMPLING_SECONDS
-) -> Row:
-    return _sampled("random", lambda s: evaluate_hydra(tree, algorithm, "random", s).cost, seconds)
+def _random_orders(tree: Tree, algorithm: HydraAlgorithm, calls: float = _SAMPLING_CALLS) -> Row:
+    each = tree.size * algorithm.start(tree).effort
+    return _sampled(
+        "random", lambda seed: (evaluate_hydra(tree, algorithm, "random", seed).cost, each), calls
+    )
 
 
 def _kind(exact: bool) -> str:
     return "exact" if exact else "lower bound"
 
 
-def _sampled(name: str, play: Callable[[int], Any], seconds: float = _SAMPLING_SECONDS) -> Row:
-    values, deadline = list[float](), time.monotonic() + seconds
-    while len(values) < (_MOST_SAMPLES if time.monotonic() < deadline else _FEWEST_SAMPLES):
-        values.append(play(len(values)))
+def _sampled(name: str, play: Callable[[int], tuple[Any, float]], calls: float) -> Row:
+    """`play` takes a seed, and gives its figure and how many of the `calls` it took."""
+    values: list[float] = []
+    while len(values) < (_MOST_SAMPLES if calls > 0 else _FEWEST_SAMPLES):
+        value, taken = play(len(values))
+        values.append(value)
+        calls -= taken
     mean, (_, high) = sample_mean(np.array(values))
     return [name, mean, f"mean of {len(values)}, +/-{high - mean:.3f} at 95%"]
 
@@ -144,15 +150,10 @@ def _hydra_adversaries(spec: Any, opponent: str, agent: float, notes: list[str])
 
 
 def _affordable_effort(tree: Tree, algorithm: HydraAlgorithm) -> float:
-    """At most 1: what fits the time for a search."""
     if algorithm.proved_worst_case(tree) or tree.size == 1:
         return 1
-    rng = np.random.default_rng(0)
-    orders = np.array([Random().opening(tree, algorithm, rng) for _ in range(_TIMED_ORDERS)])
-    run, began = algorithm.start(tree, len(orders)), time.perf_counter()
-    play_all(run, orders)
-    seconds = (time.perf_counter() - began) / orders.size * 3 * affordable_kills(tree, algorithm)
-    return min(_SEARCH_SECONDS / seconds, 1)
+    calls = affordable_kills(tree, algorithm) * algorithm.start(tree).effort
+    return min(_SEARCH_CALLS / calls, 1)
 
 
 def _hydra_algorithms(spec: Any) -> list[Row]:
@@ -172,13 +173,13 @@ def _kserver_adversaries(instance: dict[str, Any], algorithm: str, auto: bool) -
             "max_requests": min(_FREE_REQUESTS * instance["max_requests"], 10**6)
         }
 
-    def score(name: str, seed: int = 0) -> float | None:
+    def score(name: str, seed: int = 0) -> tuple[float | None, int]:
         result = evaluate_kserver(algorithm=algorithm, adversary=name, seed=seed, **instance)
         cut.update([name] * result.cut_short)
-        return result.score
+        return result.score, len(result.requests)
 
-    rows = [_sampled(name, partial(score, name)) for name in ("random", "planted")]
+    rows = [_sampled(name, partial(score, name), _SAMPLING_CALLS) for name in ("random", "planted")]
     for name in rivals:
         with suppress(InputError):  # confine cannot play one who leaves the points 0 and 1
-            rows.append([name, score(name), "exact"])
+            rows.append([name, score(name)[0], "exact"])
     return [[name, value, kind + _CUT_SHORT * (name in cut)] for name, value, kind in rows]

@@ -5,11 +5,15 @@ import html
 import io
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Self
+
+from rich.cells import cell_len
 
 FORMAT_VERSION = 1
+Record = dict[str, Any]
+"""One row, by the names of its columns."""
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -46,6 +50,10 @@ def csv_text(rows: Iterable[Iterable[str]]) -> str:
     return text.getvalue()
 
 
+def json_text(fields: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
+
+
 def _markdown(value: Any) -> str:
     return re.sub(r"[\\`*_\[\]<>|$~&#!]", r"\\\g<0>", shown(value))
 
@@ -61,26 +69,29 @@ class Table:
     rows: list[list[Any]]
     notes: list[str] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, title: str, rows: Sequence[Record], notes: Iterable[str] = (), **more: Any) -> Self:
+        """A table with the columns of its first row, unless `more` names the `columns`."""
+        columns = more.pop("columns", None) or list(rows[0])
+        cells = [[row[column] for column in columns] for row in rows]
+        return cls(title, columns, cells, list(notes), **more)
+
+    def records(self) -> list[Record]:
+        return [dict(zip(self.columns, row, strict=True)) for row in self.rows]
+
     def _numeric(self, column: int) -> bool:
         return all(type(row[column]) not in (str, bool) for row in self.rows)
 
     def text(self) -> str:
         """For a terminal. It is never cut or wrapped: a figure is of no use with digits missing."""
-        from rich import box, table
-        from rich.console import Console
-        from rich.text import Text
-
-        grid = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0))
-        for column, name in enumerate(self.columns):
-            grid.add_column(
-                Text(f" {shown(name)}"), justify="right" if self._numeric(column) else "left"
-            )
-        for row in self.rows:
-            grid.add_row(*(Text(f" {shown(value)}") for value in row))
-        lines = io.StringIO()
-        Console(file=lines, width=10_000, color_system=None).print(grid)
-        head, rule, *rows = (line.rstrip() for line in lines.getvalue().splitlines())
-        body = [head, "-" * len(rule), *rows]  # ASCII, which every output can hold
+        padded = []
+        for column, values in enumerate(zip(self.columns, *self.rows, strict=True)):
+            texts, right = list(map(shown, values)), self._numeric(column)
+            width = max(map(cell_len, texts))
+            gaps = ((text, " " * (width - cell_len(text))) for text in texts)
+            padded.append([gap + text if right else text + gap for text, gap in gaps])
+        head, *rows = (" " + "  ".join(cells) for cells in zip(*padded, strict=True))
+        body = [line.rstrip() for line in (head, "-" * cell_len(head), *rows)]
         return "\n".join([shown(self.title), *body, *map(shown, self.notes), ""])
 
     def markdown(self) -> str:
@@ -120,6 +131,4 @@ class Table:
 
     def json(self) -> str:
         """One object, with `title`, `rows` by column name, and `notes`."""
-        rows = [dict(zip(self.columns, row, strict=True)) for row in self.rows]
-        fields = {"title": self.title, "rows": rows, "notes": self.notes}
-        return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
+        return json_text({"title": self.title, "rows": self.records(), "notes": self.notes})

@@ -10,9 +10,8 @@ from hydra_env.errors import InputError, TooLargeError, entry_point
 from hydra_env.kserver.evaluate import evaluate_kserver
 from hydra_env.kserver.offline.traces import Trace, read_requests
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
-from hydra_env.progress import progress
-from hydra_train.reports.compare import Policies, Side
-from hydra_train.reports.tables import Table
+from hydra_train.reports.compare import Policies, Side, attempt
+from hydra_train.reports.tables import Record, Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -58,44 +57,38 @@ def compare_trace(
     else:
         traces = [read_requests(requests, k=size, **reading) for size in sizes or [None]]
         name = Path(requests).name
-    rows: list[list[Any]] = []
-    notes = list(getattr(traces[0], "notes", ()))
-    refused: dict[tuple[int, ...], list[str]] = {}
-    too_large: dict[str, tuple[int, ...]] = {}
-    for trace in traces:
+    notes, refused_at = list(traces[0].notes), dict[str, list[int]]()
+
+    def play(trace: Trace) -> list[Record]:
+        def is_fault(label: str, error: InputError) -> bool:
+            return label in side.own and (len(traces) == 1 or not isinstance(error, TooLargeError))
+
+        def record(label: str) -> Record:
+            return _record(label, side.policies[label], trace, seed, notes)
+
         side = Side("kserver-algorithm", trace.instance, algorithms, only, _lone)
-        if "minimax" not in side.own:  # it would first have to be solved, which can take minutes
-            side.policies.pop("minimax", None)
-        size, played = trace.instance.k, []
-        with progress(f"comparing at k = {size}", len(side.policies)) as advance:
-            for label, algorithm in side.policies.items():
-                try:
-                    played.append(_row(label, algorithm, trace, seed, notes))
-                except InputError as error:
-                    if label in side.own and (
-                        not isinstance(error, TooLargeError) or len(traces) == 1
-                    ):
-                        raise InputError(f"{label}: {error}") from None
-                    too_large[label] = (*too_large.get(label, ()), size)
-                advance(1)
-        rows += sorted(played, key=lambda row: row[2])
-    for label, at in too_large.items():
-        refused.setdefault(at, []).append(label)
-    notes += [
-        f"Cannot play at k = {', '.join(map(str, at))}: {', '.join(who)}."
-        for at, who in refused.items()
-    ]
-    if any(row[4] is not None for row in rows):
+        side.offer("minimax", False)  # it would first have to be solved, which can take minutes
+        size = trace.instance.k
+        played, refusals = attempt(f"comparing at k = {size}", side.policies, record, is_fault)
+        for label in refusals:
+            refused_at.setdefault(label, []).append(size)
+        return sorted(played.values(), key=lambda record: record["cost"])
+
+    records = [record for trace in traces for record in play(trace)]
+    for at in refused_at.values():
+        who = (label for label in refused_at if refused_at[label] == at)
+        notes.append(f"Cannot play at k = {', '.join(map(str, at))}: {', '.join(who)}.")
+    if any(record["cost_low"] is not None for record in records):
         notes.append("cost_low and cost_high bound the 95% confidence interval of a mean.")
     title = f"Cost on {name}, {len(traces[0].requests):,} requests"
-    return TraceComparison(title, _COLUMNS, rows, list(dict.fromkeys(notes)))
+    return TraceComparison.of(title, records, dict.fromkeys(notes), columns=_COLUMNS)
 
 
 def _lone(spec: Any, instance: Any) -> Any:
     return make_algorithm(spec, instance, alone=True)
 
 
-def _row(label: str, algorithm: Any, trace: Trace, seed: int, notes: list[str]) -> list[Any]:
+def _record(label: str, algorithm: Any, trace: Trace, seed: int, notes: list[str]) -> Record:
     result = evaluate_kserver(algorithm=algorithm, adversary=trace, seed=seed)
     kind = "exact" if result.exact else f"mean of {result.samples}"
     if result.samples == 1:
@@ -103,12 +96,6 @@ def _row(label: str, algorithm: Any, trace: Trace, seed: int, notes: list[str]) 
         notes += [note for note in result.notes if "one sample" in note]
     if result.opt is None:
         notes.append("At k = {}, OPT lies between {} and {}.".format(result.k, *result.opt_bounds))
-    return [
-        label,
-        result.k,
-        result.cost,
-        kind,
-        *(result.interval or (None, None)),
-        result.opt,
-        result.ratio,
-    ]
+    low, high = result.interval or (None, None)
+    cells = label, result.k, result.cost, kind, low, high, result.opt, result.ratio
+    return dict(zip(_COLUMNS, cells, strict=True))
