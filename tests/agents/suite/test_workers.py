@@ -199,6 +199,7 @@ def registered(monkeypatch):
         monkeypatch.setitem(POLICIES, role, dict(entries))
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("registered")
 def test_a_registered_name_works_wherever_it_stands():
     lock = threading.Lock()
