@@ -64,6 +64,8 @@ def _html(value: Any) -> str:
 
 @dataclass(frozen=True)
 class Table:
+    """`Table.of` builds one from records. Its `columns` are the first one's, unless given."""
+
     title: str
     columns: list[str]
     rows: list[list[Any]]
@@ -71,7 +73,6 @@ class Table:
 
     @classmethod
     def of(cls, title: str, rows: Sequence[Record], notes: Iterable[str] = (), **more: Any) -> Self:
-        """A table with the columns of its first row, unless `more` names the `columns`."""
         columns = more.pop("columns", None) or list(rows[0])
         cells = [[row[column] for column in columns] for row in rows]
         return cls(title, columns, cells, list(notes), **more)
