@@ -66,6 +66,7 @@ def as_requests(subject: Subject, reads: Reads | None, attack: Cycle, effort: fl
         real = price(subject, reads, spelled(subject, reads, attack, effort), effort)
         if attack.settled and real.ratio < attack.ratio * (1 - _DRIFT / 10):
             return real._replace(ratio=attack.ratio, listed=real.ratio, settled=True)
+        real = real._replace(ratio=max(real.ratio, attack.ratio)) if attack.settled else real
     return real if real.ratio == math.inf else in_the_limit(subject, real)
 
 
