@@ -34,7 +34,7 @@ def checked_normalisers(model: Any) -> list[Any]:
         sign, which = "last saw an observation outside its space", "its VecNormalize"
     elif original is None or (last is not None and _seems_raw(space, last)):
         return scaling
-    elif len(layers) < 2 and not _within(space, original):
+    elif len(layers) < 2 and not _seems_raw(space, original):
         sign, which = "was trained in two VecNormalize wrappers", "at least one of them"
     elif not layers:
         sign, which = "was trained in a VecNormalize, and has none now", "it"

@@ -58,7 +58,7 @@ class AttackPool:
     _episodes = 0.0
     _renewals: ClassVar[int] = 0
     """Of all pools that warn. A pool that only evaluates is quiet while another is renewed."""
-    _heard_of: int | None = None
+    _heard_of: int
 
     replayed_as_found = True
     most: ClassVar[int] = 96
@@ -66,7 +66,9 @@ class AttackPool:
     """An attack that is weaker by this share of the strongest is drawn e times less often."""
 
     def __new__(cls, env_id: str = "", *arguments: Any, **instance: Any) -> Self:
-        return super().__new__(pool_class(env_id) if cls is AttackPool else cls)
+        pool = super().__new__(pool_class(env_id) if cls is AttackPool else cls)
+        pool._heard_of = cls._renewals
+        return pool
 
     def __init__(self, env_id: str, **instance: Any) -> None:
         """Each game has a subclass, which `AttackPool(...)` picks."""
@@ -99,7 +101,7 @@ class AttackPool:
         return float(self.costs[0])
 
     def count(self, episodes: int) -> None:
-        if self._heard_of not in (None, self._renewals) and self.patience < math.inf:
+        if self._heard_of != self._renewals and self.patience < math.inf:
             self._episodes = -_STALE * self.patience
         self._episodes, self._heard_of = self._episodes + episodes, self._renewals
         if self._episodes > self.patience:

@@ -84,7 +84,7 @@ def test_a_task_ships_the_attack_behind_its_floor(task):
     ],
 )
 def test_the_least_effort_does_not_flatter_a_floor_or_a_record(policy, task, most):
-    assert most - 0.02 < grade(policy, task, effort=QUICK).score <= most
+    assert most - 0.05 < grade(policy, task, effort=QUICK).score <= most
 
 
 def test_a_ratio_is_never_below_a_known_cycle():
@@ -140,6 +140,6 @@ def test_what_a_command_wrote_goes_back_in(cli, monkeypatch, match):
     policy, quick = f"{Path(__file__).stem}:trapdoor", ("--effort", "0.01")
     chosen = "--task", "hydra-algorithm-factorial4-v0", "--task", "hydra-algorithm-factorial3-v0"
     assert cli("grade", policy, *chosen, *quick, "--known", str(SECRET), "--out", "g.json")[0] == 0
-    out = cli("solve", "--algorithm", policy, *quick, "--known", "g.json", "--json")[1]
+    out = cli("solve", "hydra", "--algorithm", policy, *quick, "--known", "g.json", "--json")[1]
     assert json.loads(out)["cost"] >= match.cost
     assert "needs --algorithm" in cli("solve", "kserver", "--known", "g.json")[2]

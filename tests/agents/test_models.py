@@ -2,6 +2,7 @@
 
 import io
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -10,7 +11,15 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 
 from hydra_agents import explain, grade, tasks
-from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
+from hydra_env import (
+    ENV_IDS,
+    GRAPH_ENV_IDS,
+    RESIDUAL_ENV_IDS,
+    InputError,
+    evaluate_hydra,
+    evaluate_kserver,
+    make_sb3_vec_env,
+)
 
 TASK = tasks()["hydra-residual-factorial3-v0"]
 SERVERS = tasks()["kserver-algorithm-k2-v0"]
@@ -49,7 +58,7 @@ def squashed(model):
 
 
 def quantised(model):
-    model.policy = torch.ao.quantization.quantize_dynamic(model.policy, {torch.nn.Linear})
+    torch.ao.quantization.quantize_dynamic(model.policy, {torch.nn.Linear}, inplace=True)
 
 
 def hooked(model):
@@ -90,6 +99,17 @@ def test_a_model_that_has_lost_a_normaliser_is_refused():
         with pytest.raises(InputError, match=r"has lost .*VecNormalize\.load"):
             grade(model, TASK)
     assert grade(reloaded(once, env=once.get_env()), TASK) == grade(once, TASK)
+
+
+@pytest.mark.parametrize("env_id", ENV_IDS + GRAPH_ENV_IDS + RESIDUAL_ENV_IDS)
+def test_every_observation_has_a_flag_that_shows_it_unscaled(env_id):
+    env = gym.make(env_id)
+    env.action_space.seed(0)
+    shown = env.reset(seed=0)[0]
+    for _ in range(200):
+        assert (gym.spaces.flatten(env.observation_space, shown) == 1).any()
+        shown, _, ended, _, _ = env.step(env.action_space.sample())
+        shown = env.reset()[0] if ended else shown
 
 
 def test_a_normaliser_of_rewards_is_not_needed():

@@ -5,7 +5,7 @@ import pytest
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.callbacks import CallbackList, EvalCallback, EveryNTimesteps
 from stable_baselines3.common.logger import KVWriter, Logger
-from stable_baselines3.common.vec_env import SubprocVecEnv, VecMonitor
+from stable_baselines3.common.vec_env import SubprocVecEnv
 
 from hydra_agents import tasks
 from hydra_train import AttackCallback, GradeCallback
@@ -24,7 +24,7 @@ class Grades(KVWriter):
 
 
 def envs():
-    return VecMonitor(TASK.make_vec(4, seed=0, sb3=True))
+    return TASK.make_vec(4, seed=0, sb3=True)
 
 
 def learned(kind, callback, steps=256):
@@ -48,6 +48,7 @@ def test_a_child_acts_at_each_event():
     assert [step for step, _ in logged] == grades.steps
 
 
+@pytest.mark.filterwarnings("error:many episodes")
 def test_after_an_evaluation_and_on_a_new_best_and_with_no_warning():
     after, best, judged = GradeCallback(TASK), GradeCallback(TASK), envs()
     judge = EvalCallback(judged, best, after, n_eval_episodes=400, eval_freq=16, verbose=0)

@@ -293,8 +293,8 @@ def _from_below(system: System, cycle: Cycle) -> Ratio:
     notes = []
     if cycle.listed is not None:
         notes.append(
-            f"as it is listed, the cycle costs {cycle.listed:.6g} for each unit of OPT: the lower "
-            "bound is its limit, as its runs of free requests grow longer"
+            f"a replay of the cycle costs {cycle.listed:.6g} for each unit of OPT: the lower bound "
+            "is its limit, as its free requests and its rounds are repeated more often"
         )
     return Ratio(
         cycle.ratio,

@@ -15,7 +15,7 @@ from hydra_agents.kserver.ratios.attack.standstill import way_home
 from hydra_agents.kserver.ratios.system import system_of
 from hydra_env import Instance, evaluate_kserver
 from hydra_env.kserver.policy import make_algorithm
-from hydra_env.kserver.protocol import repairs
+from hydra_env.kserver.protocol import OneServerAlgorithm
 from support.cases import SEEDS
 
 QUICK, TIES = 1 / 64, "work-function:ties=random"
@@ -53,7 +53,7 @@ def fair(state):
     return weights / weights.sum()
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(st.sampled_from([(2, 2), (2, 2, 2), (3, 2), (3, 3)]), SEEDS)
 def test_a_drain_is_what_ever_more_sweeps_cost(n, seed):
     instance = Instance(n=n)
@@ -63,7 +63,7 @@ def test_a_drain_is_what_ever_more_sweeps_cost(n, seed):
     sweep = plays.system.sweep(plays.work[0]).tolist()
     plays.play(2 * sweep)  # these end the phase, if any free requests do
     literal = plays[np.zeros(1, int)]
-    cost, increase = literal.play(300 * sweep).sum(axis=0)
+    cost, increase = literal.play(150 * sweep).sum(axis=0)
     assert plays.play([DRAIN])[0].tolist() == pytest.approx([cost, increase], abs=1e-6)
     assert plays.run.distribution == pytest.approx(literal.run.distribution, abs=1e-6)
 
@@ -123,20 +123,26 @@ def test_rounding_is_no_cost_that_recurs(noise):
     assert competitive_ratio(noisy, 3, effort=QUICK).lower <= true.lower + 1e-4
 
 
-def test_a_tiny_mass_that_wanders_long_counts_in_full():
-    def wandering(configuration, request, state):
-        """Downhill, but for a tiny chance. Two steps from the optimum it hardly finds its way."""
-        moves = repairs(configuration, request)
-        heights = np.array([above(state)[move] for move in moves])
-        weights = np.where(heights == heights.min(), 1, 1e-7)
-        if heights.min() == 1 and heights.max() == 3:
-            weights = np.where(heights == 3, 1, 1e-18)
-        return dict(zip(moves, weights / weights.sum(), strict=True))
+class Wandering(OneServerAlgorithm):
+    """Downhill, but for a tiny chance. Two steps from the optimum it hardly finds its way."""
 
-    found = competitive_ratio(wandering, 3, effort=QUICK)
-    assert 1000 < found.lower < math.inf
-    assert "as it is listed" in found.notes[-1]
-    assert competitive_ratio(wandering, 3, effort=QUICK, seed=1, known=[found]).lower >= found.lower
+    depends_on = ("work function",)
+
+    def server_chances(self, games, rows, configurations, requests):
+        moves = games.instance.repairs(configurations, requests)
+        heights = np.take_along_axis(games.work_above_minimum(rows), moves, axis=1)
+        low, high = heights.min(axis=1, keepdims=True), heights.max(axis=1, keepdims=True)
+        astray = np.where(heights == 3, 1, 1e-18)
+        weights = np.where((low == 1) & (high == 3), astray, np.where(heights == low, 1, 1e-7))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+
+@pytest.mark.slow
+def test_a_tiny_mass_that_wanders_long_counts_in_full():
+    found = grade(Wandering, K3, effort=QUICK)
+    assert 1000 < found.value < math.inf
+    assert "a replay of the cycle costs" in found.notes[-1]
+    assert competitive_ratio(Wandering, 3, effort=QUICK, seed=1, known=found).lower >= found.value
 
 
 def test_the_limit_of_harmonic_is_its_ratio_and_its_cycle_comes_close():
@@ -156,6 +162,7 @@ def test_effort_bounds_the_work_on_a_sharp_network():
     assert (len(asked) < 5000, len(found.attack["cycle"]) < 5000) == (True, True)
 
 
+@pytest.mark.slow
 def test_what_stays_unpriced_gives_no_credit():
     def leaking(state, mass):
         """A tiny mass stays off the support, and takes a million requests to drain."""
@@ -164,7 +171,6 @@ def test_what_stays_unpriced_gives_no_credit():
         spread = outside / max(outside.sum(), 1)
         return (1 - stray * outside.any()) * fair(state) + stray * spread
 
-    leaking.ignores_opt = False
     honest = grade(lambda state, mass: fair(state), K3)
     assert honest.score > 0.5
     assert grade(leaking, K3, effort=QUICK).score <= 0

@@ -54,8 +54,8 @@ class Cycle(NamedTuple):
     round: int = 0
     """The round of the search that found it."""
     listed: float | None = None
-    """What the requests cost as they are listed, if only the limit of ever more free requests
-    costs `ratio`."""
+    """What a replay costs, if `ratio` is a limit that it does not reach: that of ever longer runs
+    of free requests, or of ever more rounds."""
 
 
 class Subject(NamedTuple):

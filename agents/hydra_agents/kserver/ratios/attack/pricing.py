@@ -51,9 +51,13 @@ def price(subject: Subject, reads: Reads | None, attack: Cycle, effort: float = 
     return _priced(TrackedRun(subject), attack, effort)
 
 
+def has_limit(plays: TrackedRun, attack: Cycle) -> bool:
+    """Whether its drains are priced in their limit. If not, real requests take their place."""
+    return plays.can_drain and attack.cycle.count(DRAIN) * plays.system.size**2 <= _MOST_DRAINED
+
+
 def _priced(plays: TrackedRun, attack: Cycle, effort: float) -> Cycle:
-    drains = attack.cycle.count(DRAIN)
-    if not plays.can_drain or drains * plays.system.size**2 > _MOST_DRAINED:
+    if not has_limit(plays, attack):
         attack = spelled(plays.subject, None, attack._replace(settled=False), effort)
     found = _go_round(plays, attack)
     return _while_opt_stands(plays.subject, found, effort) if math.isnan(found.ratio) else found
@@ -86,7 +90,7 @@ def in_the_limit(subject: Subject, attack: Cycle) -> Cycle:
         )
         return attack._replace(settled=not gaining)
     same = math.isclose(ratio := float(limit / increase), attack.ratio, rel_tol=_DRIFT)
-    return attack if same else attack._replace(ratio=ratio)
+    return attack if same else attack._replace(ratio=ratio, listed=attack.ratio)
 
 
 def _go_round(plays: TrackedRun, attack: Cycle) -> Cycle:

@@ -1,15 +1,14 @@
 """The attacks on a k-server algorithm, and the search that runs them where no proof is found."""
 
 import math
-from collections.abc import Iterable, Sequence
-from itertools import chain
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from hydra_agents.kserver.ratios.algorithm.tracing import Reads
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject
+from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject, TrackedRun
 from hydra_agents.kserver.ratios.attack import beam, climbing, greedy, kills, standstill
 from hydra_agents.kserver.ratios.attack.attack import GROWS, UNPRICED, Attack, Round
-from hydra_agents.kserver.ratios.attack.pricing import as_requests, price
+from hydra_agents.kserver.ratios.attack.pricing import as_requests, has_limit, price
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.progress import progress
 
@@ -55,8 +54,7 @@ def search(
         return False
 
     with progress("searching for a costly cycle", sum(rounds) * len(ATTACKS)) as advance:
-        drained = (own for cycle in known for own in standstill.with_drains(subject, cycle))
-        if is_unbounded(chain(known, drained), KNOWN, 0, 1.0):
+        if is_unbounded(_with_limits(subject, reads, known), KNOWN, 0, rounds[0]):
             return found
         for number, effort in enumerate(rounds):
             for attack in ATTACKS:
@@ -65,6 +63,14 @@ def search(
                     return found
                 advance(effort)
     return found
+
+
+def _with_limits(subject: Subject, reads: Reads | None, known: Sequence[Cycle]) -> Iterator[Cycle]:
+    """A known cycle may stand for its limit, which no list of requests attains."""
+    plays = TrackedRun(subject, reads)
+    for cycle in known:
+        drained = standstill.with_drains(subject, cycle) if plays.can_drain else ()
+        yield from [cycle, *(one for one in drained if has_limit(plays, one))]
 
 
 def strongest(subject: Subject, reads: Reads | None, found: list[Cycle], effort: float) -> Cycle:
