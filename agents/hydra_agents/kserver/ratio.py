@@ -239,11 +239,10 @@ def _not_below_what_is_proved(subject: Subject, cycle: Cycle, found: Ratio) -> R
     upper = found.upper if (found.upper or 0) >= floor else None
     method = f"the lower bound for {whose}" + found.method.removeprefix(_CYCLE) * bool(upper)
     found = replace(found, lower=floor, upper=upper, method=method, notes=[note, *found.notes])
-    if failed or found.attack_failed:
-        return replace(found, kind="attack failed", warning=found.warning or note)
-    # That a user's algorithm is deterministic was seen on some inputs, and is not proved.
-    seen = floor == deterministic and algorithm.trusted is not True
-    return replace(found, kind="measured" if seen else "attacked")
+    found = replace(found, warning=found.warning or note * failed)
+    if floor == deterministic and algorithm.trusted is not True:
+        return replace(found, kind="measured")  # that it is deterministic was only seen
+    return replace(found, kind="attack failed" if failed or found.attack_failed else "attacked")
 
 
 def _proved(

@@ -114,4 +114,5 @@ def with_drains(subject: Subject, cycle: Cycle) -> Iterator[Cycle]:
             changes = bool((work != before).any())
             at_cones += [DRAIN] * bool(changes and system.supported(before).sum() == 1) + [request]
             everywhere += [DRAIN] * changes + [request]
-    yield from (Cycle(prefix, own) for own in (at_cones, everywhere) if DRAIN in own)
+    for own in at_cones, everywhere:
+        yield from [Cycle(prefix, own, doubt=cycle.doubt)] * (DRAIN in own)
