@@ -28,19 +28,12 @@ class _Siblings(NamedTuple):
 class Symmetry:
     def __init__(self, tree: Tree) -> None:
         self.tree = tree
-        self._children = [tree.children(node).tolist() for node in range(tree.size)]
-        self._upward = tree.order[::-1].tolist()
-        self._known: dict[tuple[int, ...], int] = {}
-        self.shape = np.array(self.classes(np.zeros(tree.size, np.int8)))
+        shape, known = [0] * tree.size, dict[tuple[int, ...], int]()
+        for node in tree.order[::-1].tolist():
+            below = tuple(sorted(shape[child] for child in tree.children(node).tolist()))
+            shape[node] = known.setdefault(below, len(known))
+        self.shape = np.array(shape)
         """Two nodes have the same shape if their subtrees look alike."""
-
-    def classes(self, colours: np.ndarray) -> list[int]:
-        """A number for each node: equal, across calls too, if the coloured subtrees look alike."""
-        found = colours.tolist()
-        for node in self._upward:
-            key = (found[node], *sorted(found[child] for child in self._children[node]))
-            found[node] = self._known.setdefault(key, len(self._known))
-        return found
 
     def orbits(self) -> np.ndarray:
         """For each node, the first in breadth-first order that a symmetry can take it to."""
