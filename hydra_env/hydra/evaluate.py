@@ -14,7 +14,7 @@ from hydra_env.hydra.policy import (
     make_algorithm,
 )
 from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
-from hydra_env.hydra.rules import check_alive, check_kills
+from hydra_env.hydra.rules import check_kills
 from hydra_env.hydra.run import check_stepwise
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
@@ -120,6 +120,6 @@ def play(
         if nodes[0] < 0:
             break
         check_stepwise(tree)
-        check_alive(games, FIRST, nodes)
+        games.check_alive(FIRST, nodes)
         costs.append(run.kill(FIRST, nodes))
     return games.kills[0, : games.steps[0]].astype(np.int64), np.concatenate(costs)

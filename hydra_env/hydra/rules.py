@@ -65,6 +65,11 @@ class HydraGames(Rows):
         """Kill alive `nodes[j]` in game `rows[j]`, in turn, so a row may repeat."""
         _kill_all(self.arrays(), rows, nodes)
 
+    def check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
+        status = self.status[rows, nodes]
+        for j in np.flatnonzero(status != ALIVE)[:1]:
+            raise _not_alive(self.tree, self.steps[rows[j]], nodes[j], status[j])
+
     def state(self, row: int = 0) -> "HydraState":
         return HydraState(self, row)
 
@@ -128,12 +133,6 @@ def check_kills(tree: Tree, kills: np.ndarray) -> None:
         if step == tree.size - 1:
             raise InputError(f"step {step + 1}: the game ended after {step} kills")
         raise _not_alive(tree, step, kills[step], DEAD if died[kills[step]] < step else ASLEEP)
-
-
-def check_alive(games: HydraGames, rows: np.ndarray, nodes: np.ndarray) -> None:
-    status = games.status[rows, nodes]
-    for j in np.flatnonzero(status != ALIVE)[:1]:
-        raise _not_alive(games.tree, games.steps[rows[j]], nodes[j], status[j])
 
 
 def _not_alive(tree: Tree, steps_done: int, node: int, status: int) -> InputError:

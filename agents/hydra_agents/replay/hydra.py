@@ -7,7 +7,7 @@ import numpy as np
 from hydra_agents.replay.board import Board, millionths
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.policy import make_algorithm
-from hydra_env.hydra.rules import ALIVE, check_alive
+from hydra_env.hydra.rules import ALIVE
 from hydra_env.hydra.tree import Tree
 from hydra_env.rows import FIRST
 
@@ -28,7 +28,7 @@ class HydraBoard(Board):
         return self.tree.node(move)
 
     def play(self, move: int) -> dict[str, Any]:
-        check_alive(self.run.games, FIRST, nodes := np.array([move], np.int64))
+        self.run.games.check_alive(FIRST, nodes := np.array([move], np.int64))
         cost = float(self.run.kill(FIRST, nodes)[0])
         self.total += cost
         return {"move": self.tree.label(move), "cost": cost}

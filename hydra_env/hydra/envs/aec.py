@@ -7,7 +7,7 @@ from hydra_env.envs.episodes import box_weights
 from hydra_env.errors import entry_point
 from hydra_env.hydra.envs import render
 from hydra_env.hydra.envs.episodes import observation_space
-from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive, next_alive
+from hydra_env.hydra.rules import ALIVE, HydraGames, next_alive
 from hydra_env.hydra.run import observation, point_mass
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.transport import earth_movers_distance
@@ -53,7 +53,7 @@ class HydraAEC(TwoSidedEnv):
 
     def _attack(self, actions: np.ndarray) -> bool:
         if self.strict:
-            check_alive(self.games, FIRST, actions)
+            self.games.check_alive(FIRST, actions)
         replaced = np.zeros(1, bool)
         self.games.kill(FIRST, next_alive(self.games.status, FIRST, actions, replaced))
         return bool(replaced[0])

@@ -18,7 +18,7 @@ from hydra_env.hydra.policy import (
     make_algorithm,
 )
 from hydra_env.hydra.protocol import HydraAdversary
-from hydra_env.hydra.rules import ALIVE, HydraArrays, check_alive, kill_node
+from hydra_env.hydra.rules import ALIVE, HydraArrays, kill_node
 from hydra_env.hydra.run import observe, point_mass
 from hydra_env.hydra.specs import TreeLike
 from hydra_env.hydra.transport import flow_cost
@@ -87,7 +87,7 @@ class HydraDistributionEpisodes(OneTreeEpisodes):
             nodes = self._choices(free)
             self.over[free] = nodes < 0
             free, nodes = free[nodes >= 0], nodes[nodes >= 0]
-            check_alive(games, free, nodes)
+            games.check_alive(free, nodes)
             games.kill(free, nodes)
 
     def _choices(self, rows: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from hydra_env.hydra.policy import (
     make_adversary,
     make_algorithm,
 )
-from hydra_env.hydra.rules import ALIVE, HydraGames, check_alive
+from hydra_env.hydra.rules import ALIVE, HydraGames
 from hydra_env.hydra.specs import TreeLike, make_tree
 from hydra_env.hydra.tree import Tree
 from hydra_env.players.adapters import Unsteady
@@ -78,7 +78,7 @@ class HydraAdversaryEpisodes(HydraEpisodes):
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         if self.strict:
-            check_alive(self.games, rows, actions)
+            self.games.check_alive(rows, actions)
         return self.run.act(rows, actions, self.illegal)
 
     def mass(self, rows: np.ndarray) -> np.ndarray:

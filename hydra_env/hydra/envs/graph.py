@@ -224,9 +224,6 @@ class HydraAlgorithmGraphEpisodes(PositionEpisodes, _GraphEpisodes):
     def _relabel(self, kills: np.ndarray, rows: np.ndarray) -> None:
         _relabel_each(self.games.arrays, kills, rows, self.rngs.compiled(), self.plans)
 
-    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
-        self.games.check_alive(rows, nodes)
-
     def observe(self) -> tuple[dict[str, np.ndarray], np.ndarray]:
         position = np.zeros(self.games.status.shape, np.float32)
         position[self.all, self.positions] = 1

@@ -25,7 +25,6 @@ from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import (
     HydraArrays,
     HydraGames,
-    check_alive,
     fill_masks,
     first_alive,
     kill_node,
@@ -49,6 +48,7 @@ def planned_kills(
 class PlannedEpisodes(AlgorithmEpisodes):
     """`plans[row, step]` is the kill fixed for that step, or −1."""
 
+    games: Any
     plans: np.ndarray
 
     def plan(self, rows: np.ndarray) -> None:
@@ -92,15 +92,12 @@ class PositionEpisodes(PlannedEpisodes):
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         if self.strict:
-            self._check_alive(rows, actions)
+            self.games.check_alive(rows, actions)
         games, costs = self._arrays, np.empty(len(rows))
         tree = games.parent, self._depth
         _move(games.status, *tree, self.positions, rows, actions, self.illegal, costs)
         self._advance(rows)
         return costs
-
-    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
-        raise NotImplementedError
 
     def _advance(self, rows: np.ndarray) -> None:
         games = self._arrays
@@ -172,9 +169,6 @@ class HydraAlgorithmEpisodes(PositionEpisodes, OneTreeEpisodes):
 
     def _new_plan(self, row: int) -> np.ndarray:
         return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
-
-    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
-        check_alive(self.games, rows, nodes)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         status = self.games.status

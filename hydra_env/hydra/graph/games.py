@@ -9,7 +9,6 @@ import numpy as np
 
 from hydra_env._jit import inline, kernel
 from hydra_env.errors import InputError, check_cells
-from hydra_env.hydra import rules
 from hydra_env.hydra.rules import (
     ALIVE,
     ASLEEP,
@@ -92,7 +91,7 @@ class GraphGames:
         for j in np.flatnonzero(self.status[rows, nodes] != ALIVE)[:1]:
             if nodes[j] >= (size := self.arrays.sizes[rows[j]]):
                 raise InputError(f"node {nodes[j]} is padding: the tree has {size} nodes")
-            rules.check_alive(self.game(rows[j]), FIRST, nodes[j : j + 1])
+            self.game(rows[j]).check_alive(FIRST, nodes[j : j + 1])
 
 
 def too_wide(name: str, size: int, width: int) -> InputError:
