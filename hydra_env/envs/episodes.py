@@ -99,6 +99,8 @@ class AlgorithmEpisodes(Episodes):
     """The agent is the algorithm. Its opponent's moves are fixed at the start, unless adaptive."""
 
     sign = -1
+    has_position = True
+    """Whether the agent stands in one place, and does not state a distribution."""
     symmetry: bool
 
     def make_adversary(self, spec: Any) -> Any:
@@ -109,6 +111,8 @@ class AlgorithmEpisodes(Episodes):
         self.use_adversary(self.make_adversary(spec), adaptive)
 
     def use_adversary(self, adversary: Any, adaptive: bool) -> None:
+        if adaptive and not self.has_position:
+            raise InputError("a distribution has no position for adaptive to see: use likeliest")
         self.adversary, self.next_adaptive = adversary, adaptive
         # The attacks of a pool were found on one labelling, and are weaker on any other.
         self.relabels = self.symmetry and not getattr(adversary, "replayed_as_found", False)

@@ -8,7 +8,6 @@ from gymnasium import spaces
 
 from hydra_env._jit import kernel
 from hydra_env.envs.episodes import box_weights
-from hydra_env.errors import InputError
 from hydra_env.hydra.envs import actors
 from hydra_env.hydra.envs.planned import OneTreeEpisodes
 from hydra_env.hydra.policy import (
@@ -36,6 +35,7 @@ class HydraDistributionEpisodes(OneTreeEpisodes):
     """
 
     name = "HydraDistribution"
+    has_position = False
 
     def __init__(
         self,
@@ -54,8 +54,6 @@ class HydraDistributionEpisodes(OneTreeEpisodes):
         self._mass = point_mass(self.tree, np.full(size, self.tree.root))
 
     def use_adversary(self, adversary: HydraAdversary, adaptive: bool) -> None:
-        if adaptive:
-            raise InputError("a distribution has no position for adaptive to see: use likeliest")
         for row in np.flatnonzero(self.episode).tolist():
             self._earlier.setdefault(row, self.adversary)
         super().use_adversary(adversary, adaptive)

@@ -137,6 +137,9 @@ class OneTreeEpisodes(PlannedEpisodes, HydraEpisodes):
             self.fixed_plan = super()._new_plans(rows[:1])
         return self.fixed_plan
 
+    def _new_plan(self, row: int) -> np.ndarray:
+        return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
+
     def _relabel(self, kills: np.ndarray, rows: np.ndarray) -> None:
         self._symmetries.relabel(kills, rows, self.rngs, self.plans)
 
@@ -166,9 +169,6 @@ class HydraAlgorithmEpisodes(PositionEpisodes, OneTreeEpisodes):
     ) -> None:
         super().__init__(size, tree, adversary, reference, symmetry, strict)
         self._place_agents(self.games.arrays(), self.tree.depth, np.full(size, self.tree.root))
-
-    def _new_plan(self, row: int) -> np.ndarray:
-        return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         status = self.games.status

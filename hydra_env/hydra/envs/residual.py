@@ -8,11 +8,10 @@ from gymnasium import spaces
 
 from hydra_env._jit import kernel
 from hydra_env.envs.residual import Forecast, begin, new_forecast, revise
-from hydra_env.errors import InputError, check_cells
+from hydra_env.errors import check_cells
 from hydra_env.hydra.envs import actors
-from hydra_env.hydra.envs.planned import OneTreeEpisodes, planned_kills
+from hydra_env.hydra.envs.planned import OneTreeEpisodes
 from hydra_env.hydra.policy import HydraAdversaryLike, HydraAlgorithmLike, make_algorithm
-from hydra_env.hydra.protocol import HydraAdversary
 from hydra_env.hydra.residual import LeafArrays, Leaves, ResidualGames, kill
 from hydra_env.hydra.rules import HydraArrays
 from hydra_env.hydra.specs import TreeLike
@@ -37,6 +36,7 @@ class HydraResidualEpisodes(OneTreeEpisodes):
     """
 
     name = "HydraResidual"
+    has_position = False
 
     def __init__(
         self,
@@ -56,14 +56,6 @@ class HydraResidualEpisodes(OneTreeEpisodes):
         self.action_space = spaces.Box(-1, 1, (count,), np.float32)
         self.forecast = new_forecast(size, count + 1)
         """Its places are the leaves, and then the root."""
-
-    def use_adversary(self, adversary: HydraAdversary, adaptive: bool) -> None:
-        if adaptive:
-            raise InputError("a distribution has no position for adaptive to see: use likeliest")
-        super().use_adversary(adversary, adaptive)
-
-    def _new_plan(self, row: int) -> np.ndarray:
-        return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
 
     def start(self, rows: np.ndarray) -> None:
         self.held.reset(rows)

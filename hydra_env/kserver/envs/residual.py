@@ -8,13 +8,12 @@ from gymnasium import spaces
 
 from hydra_env._jit import kernel
 from hydra_env.envs.residual import Forecast, begin, new_forecast, revise, weights_of
-from hydra_env.errors import InputError, check_cells
+from hydra_env.errors import check_cells
 from hydra_env.kserver.envs import actors, kills
 from hydra_env.kserver.envs.episodes import PlannedEpisodes
 from hydra_env.kserver.envs.kills import SCALE, Cube, is_supported, rule_weight
 from hydra_env.kserver.instance import PointCounts, PointsLike
 from hydra_env.kserver.policy import KServerAdversaryLike, KServerAlgorithmLike, make_algorithm
-from hydra_env.kserver.protocol import KServerAdversary
 
 
 class _Kills(NamedTuple):
@@ -44,6 +43,7 @@ class KServerResidualEpisodes(PlannedEpisodes):
     """
 
     name = "KServerResidual"
+    has_position = False
 
     def __init__(
         self,
@@ -67,11 +67,6 @@ class KServerResidualEpisodes(PlannedEpisodes):
         self.action_space = spaces.Box(-1, 1, (corners,), np.float32)
         self.distribution, self.forecast = np.zeros((size, corners)), new_forecast(size, corners)
         self._kills = _Kills(np.zeros((size, 1), np.int32), np.zeros((size, 1)), 0 * self.all)
-
-    def use_adversary(self, adversary: KServerAdversary, adaptive: bool) -> None:
-        if adaptive:
-            raise InputError("a distribution has no position for adaptive to see: use likeliest")
-        super().use_adversary(adversary, adaptive)
 
     def start(self, rows: np.ndarray) -> None:
         super().start(rows)
