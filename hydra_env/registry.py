@@ -7,6 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
+import gymnasium
+
 from hydra_env.catalogue import POLICIES, Entry
 from hydra_env.errors import InputError, unknown
 from hydra_env.roles import check_class, describe
@@ -23,17 +25,6 @@ Named: TypeAlias = str | os.PathLike[str] | type | Model
 
 
 _PRETRAINED = "pretrained"
-_AGENT_ROLES = {
-    "HydraAdversary": "hydra-adversary",
-    "HydraAlgorithm": "hydra-algorithm",
-    "HydraDistribution": "hydra-algorithm",
-    "HydraResidual": "hydra-algorithm",
-    "HydraAdversaryGraph": "hydra-adversary",
-    "HydraAlgorithmGraph": "hydra-algorithm",
-    "KServerAdversary": "kserver-adversary",
-    "KServerAlgorithm": "kserver-algorithm",
-    "KServerResidual": "kserver-algorithm",
-}
 
 
 def _entries(role: str) -> dict[str, Entry]:
@@ -105,14 +96,17 @@ def is_users_factory(role: str, spec: object) -> bool:
 def environment_name(env_id: str) -> str:
     """The bare name in an environment's id, such as "HydraAdversary"."""
     name = str(env_id).rpartition("/")[2].removesuffix("-v0")
-    if name not in _AGENT_ROLES:
-        raise unknown("environment", str(env_id), (f"hydra_env/{n}-v0" for n in _AGENT_ROLES))
+    ours = [known for known, spec in gymnasium.registry.items() if spec.namespace == "hydra_env"]
+    if f"hydra_env/{name}-v0" not in ours:
+        raise unknown("environment", str(env_id), ours)
     return name
 
 
 def agent_role(env_id: str) -> str:
     """The role that an environment's agent plays."""
-    return _AGENT_ROLES[environment_name(env_id)]
+    name = environment_name(env_id)
+    game = "hydra" if name.startswith("Hydra") else "kserver"
+    return f"{game}-adversary" if "Adversary" in name else f"{game}-algorithm"
 
 
 def find(role: str, spec: Any, instance: Any) -> Any:
