@@ -99,7 +99,7 @@ class KServerGames(Rows):
 
     def support(self, rows: np.ndarray) -> np.ndarray:
         """By row and configuration: whether no other configuration explains its work."""
-        return _supports(self.instance.arrays, self.work[rows])
+        return supports(self.instance.arrays, self.work[rows])
 
     def state(self, row: int = 0) -> "KServerState":
         return KServerState(self.instance, int(self.steps[row]), lambda: self, row)
@@ -195,7 +195,7 @@ def supported(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _supports(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
+def supports(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
     support = np.empty(work.shape, np.bool_)
     for row in range(len(work)):
         support[row] = supported(instance, work[row])

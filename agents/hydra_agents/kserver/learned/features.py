@@ -15,7 +15,7 @@ from hydra_env.kserver.envs.observations import (
 )
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Instance, InstanceArrays
-from hydra_env.kserver.rules import miss_probabilities
+from hydra_env.kserver.rules import miss_probabilities, supports
 
 _CHANNELS = 5
 _TOTALS = 4
@@ -47,7 +47,7 @@ def hit_features(instance: Instance, observations: np.ndarray) -> tuple[np.ndarr
     miss probability stands for the budgets, so that the policy suits a match of any length.
     """
     shown, members = split_adversary_view(instance, observations), _members(instance)
-    minima = _local_minima(instance.arrays, np.ascontiguousarray(shown.excess))
+    minima = supports(instance.arrays, np.ascontiguousarray(shown.excess)).astype(np.float32)
     scale = np.column_stack([4 + 0 * members, *[3 / members**0.5] * 2, *[2 / members] * 2])
     features = _around_requests(instance, shown, minima, scale)
     features[..., -3:] = 0
@@ -68,19 +68,6 @@ def _around_requests(
     features = np.empty((*second.shape, request_feature_count(instance.k)), np.float32)
     _fill_requests(instance.arrays, scale.ravel().astype(np.float32), shown, second, features)
     return features
-
-
-@kernel
-def _local_minima(instance: InstanceArrays, work: np.ndarray) -> np.ndarray:
-    """By row and configuration: 1 if no server's move leads to less work, and else 0."""
-    minima = np.ones(work.shape, np.float32)
-    for server, stride in enumerate(instance.strides):
-        for here in range(work.shape[1]):
-            first = here - instance.points[here, server] * stride
-            for other in range(first, first + instance.n[server] * stride, stride):
-                for row in range(len(work) * (other != here)):
-                    minima[row, here] *= work[row, other] >= work[row, here]
-    return minima
 
 
 @kernel
@@ -174,7 +161,7 @@ def _fill_repairs(
     """No group is empty, since every metric has two points."""
     points, k = instance.points, len(instance.n)
     members = np.empty((k, 2, k))
-    minima = _local_minima(instance, excess)
+    minima = supports(instance, excess)
     for query, here in enumerate(configurations):
         members[:] = 0
         for other in range(len(points)):
