@@ -25,7 +25,6 @@ from hydra_env.hydra.protocol import HydraAdversary, HydraAlgorithm
 from hydra_env.hydra.rules import (
     HydraArrays,
     HydraGames,
-    check_alive,
     fill_masks,
     first_alive,
     kill_node,
@@ -49,6 +48,7 @@ def planned_kills(
 class PlannedEpisodes(AlgorithmEpisodes):
     """`plans[row, step]` is the kill fixed for that step, or −1."""
 
+    games: Any
     plans: np.ndarray
 
     def plan(self, rows: np.ndarray) -> None:
@@ -92,15 +92,12 @@ class PositionEpisodes(PlannedEpisodes):
 
     def step(self, rows: np.ndarray, actions: np.ndarray) -> np.ndarray:
         if self.strict:
-            self._check_alive(rows, actions)
+            self.games.check_alive(rows, actions)
         games, costs = self._arrays, np.empty(len(rows))
         tree = games.parent, self._depth
         _move(games.status, *tree, self.positions, rows, actions, self.illegal, costs)
         self._advance(rows)
         return costs
-
-    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
-        raise NotImplementedError
 
     def _advance(self, rows: np.ndarray) -> None:
         games = self._arrays
@@ -140,6 +137,9 @@ class OneTreeEpisodes(PlannedEpisodes, HydraEpisodes):
             self.fixed_plan = super()._new_plans(rows[:1])
         return self.fixed_plan
 
+    def _new_plan(self, row: int) -> np.ndarray:
+        return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
+
     def _relabel(self, kills: np.ndarray, rows: np.ndarray) -> None:
         self._symmetries.relabel(kills, rows, self.rngs, self.plans)
 
@@ -169,12 +169,6 @@ class HydraAlgorithmEpisodes(PositionEpisodes, OneTreeEpisodes):
     ) -> None:
         super().__init__(size, tree, adversary, reference, symmetry, strict)
         self._place_agents(self.games.arrays(), self.tree.depth, np.full(size, self.tree.root))
-
-    def _new_plan(self, row: int) -> np.ndarray:
-        return planned_kills(self.tree, self.reference, self.adversary, self.rngs[row])
-
-    def _check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
-        check_alive(self.games, rows, nodes)
 
     def observe(self) -> tuple[np.ndarray, np.ndarray]:
         status = self.games.status
