@@ -44,6 +44,7 @@ nav:
       - reference/limits.md
       - reference/files.md
       - reference/training.md
+      - reference/sweeps.md
       - reference/certificates.md
       - api.md
       - reference/results.md

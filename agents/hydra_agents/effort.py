@@ -2,6 +2,8 @@
 
 CLEARLY_BELOW = 0.005
 """An attack that ends below a proved bound by this share has failed. A good one ends closer."""
+CURVE_EFFORT = 1 / 64
+"""Of the attacks along a learning curve. At full effort they would outlast the training."""
 _FIRST_ROUNDS = 1 / 64, 1 / 16, 1 / 4, 1.0
 
 

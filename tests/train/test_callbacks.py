@@ -41,6 +41,17 @@ def test_each_grade_is_logged_at_its_own_step(kind):
     assert logged == [(n, one.score) for n, one in zip(grades.steps, grades.grades, strict=True)]
 
 
+@pytest.mark.parametrize("reset", [True, False])
+@pytest.mark.parametrize("shared", [True, False])
+def test_stages_give_one_rising_curve(reset, shared):
+    model, grades = PPO("MlpPolicy", envs(), n_steps=16, seed=0), GradeCallback(TASK, 64)
+    for steps in 128, 64, 64:
+        grades = grades if shared else GradeCallback(TASK, 64)
+        model.learn(steps, grades, reset_num_timesteps=reset)
+    assert grades.steps == [0, 64, 128, 192, 256][0 if shared else 3 :]
+    assert [step for step, _ in model.hydra_env_curves[TASK.name]] == [0, 64, 128, 192, 256]
+
+
 def test_a_child_acts_at_each_event():
     attacks, grades = AttackCallback(), GradeCallback(TASK)
     logged = learned(PPO, EveryNTimesteps(100, CallbackList([attacks, grades])))

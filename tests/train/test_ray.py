@@ -20,6 +20,11 @@ import time
 def even(state, mass):
     time.sleep(0.05)
     return state.alive / state.alive.sum()
+
+def learn(task, seed, steps):
+    with open(f"model-{seed}.txt", "w") as file:
+        file.write(task.name)
+    yield steps, ["herc"][seed]
 """
 
 
@@ -43,7 +48,8 @@ def cluster(isolated):
 
 
 def rows(path):
-    return path.read_text().splitlines()[1:] if path.exists() else []
+    text = path.read_text().replace(f"{path.stem}-runs", "runs") if path.exists() else ""
+    return text.splitlines()[1:]
 
 
 def test_two_nodes_give_the_local_rows_even_if_one_stops(cluster, tmp_path):
@@ -62,6 +68,10 @@ def test_two_nodes_give_the_local_rows_even_if_one_stops(cluster, tmp_path):
     assert start(f"{grid} --out two.csv --ray {nodes.address}").wait() == 0
     assert start(f"{training} --out trained/a.csv --ray {nodes.address}").wait() == 0
     assert len(list(tmp_path.glob("trained/a-runs/*/*.safetensors"))) == 1
+    graded = "grade hydra-algorithm-factorial3-v0 --method slow:learn --seeds 0,1 --out graded.csv"
+    assert start(f"{graded} --ray {nodes.address}").wait() == 1
+    saved = sorted(path.name for path in tmp_path.glob("graded-runs/*/model-*"))
+    assert saved == ["model-0.txt", "model-1.txt"]
 
     sweep = start(f"{grid} --out halved.csv --ray {nodes.address}")
     while len(rows(tmp_path / "halved.csv")) < 5:

@@ -14,7 +14,8 @@ from hydra_agents.runs import SHIPPED
 from hydra_env import InputError
 from hydra_train import train
 from hydra_train.sources import checksums
-from hydra_train.sweep.cells import Packer, run_cell
+from hydra_train.sweep.cells import make_cells
+from hydra_train.sweep.cluster import run_away
 
 EVEN = "def even(state, mass):\n    return state.alive / state.alive.sum()\n"
 FILES = {
@@ -49,7 +50,7 @@ def edit(name):
 
 
 def cell(spec="mine:algo", task="hydra", option="algorithm"):
-    return Packer(task).cell({option: spec})
+    return next(make_cells(task, [{option: spec}]))
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,7 @@ def test_a_cell_carries_the_modules_that_it_needs(folder, monkeypatch):
     assert set(map(Path, packed.files)) == set(map(Path, FILES))
     monkeypatch.chdir(folder.parent)
     shutil.rmtree(folder)
-    assert run_cell(packed).results["status"] == "done"
+    assert run_away(packed)[0]["status"] == "done"
 
 
 def test_a_module_with_no_imports_of_the_users_keeps_its_key():
@@ -81,7 +82,7 @@ def test_a_module_with_no_imports_of_the_users_keeps_its_key():
 
 def test_a_broken_module_fails_only_its_cell():
     Path("helper.py").write_text("def (")
-    assert run_cell(cell("helper:even")).results["error"].startswith("SyntaxError")
+    assert run_away(cell("helper:even"))[0]["error"].startswith("SyntaxError")
 
 
 @pytest.mark.parametrize(

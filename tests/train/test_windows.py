@@ -10,6 +10,7 @@ from hydra_agents import load_run
 from hydra_env import InputError
 from hydra_env.files import storing
 from hydra_train import train
+from support import recording
 
 TINY = {"tree": "factorial:3", "envs": 2, "steps": 256}
 
@@ -111,13 +112,21 @@ def test_a_sweep_outlasts_a_spreadsheet_that_holds_the_spare_too(cli, held):
     Path("sweep.pending.csv").touch()
     held["sweep.csv"] = held["sweep.pending.csv"] = 999
     code, _, err = cli(*command.split())
-    assert (code, "2/2 done" in err, "saved sweep.pending.pending.csv" in err) == (2, True, True)
+    assert (code, "2/2 done" in err, "close the program" in err) == (2, True, True)
     del held["sweep.csv"]
     assert cli(*command.split())[::2] == (0, "")
     assert Path("sweep.csv").read_text().count(",done,") == 2
     held.clear()
     assert cli(*command.split())[::2] == (0, "")
-    assert [path.name for path in Path().iterdir()] == ["sweep.csv"]
+    assert [path.name for path in Path().glob("*.csv")] == ["sweep.csv"]
+
+
+@pytest.mark.parametrize("spare", ["sweep.pending.csv", "sweep.pending.pending.csv"])
+def test_rows_that_only_a_spare_holds_are_taken_up(cli, spare):
+    rows = (Path(__file__).parents[1] / "release/f6cc174/sweep.csv").read_text()
+    Path(spare).write_text(rows)
+    assert cli(*recording.SWEEP.split())[::2] == (0, "")
+    assert {path.name: path.read_text() for path in Path().glob("*.csv")} == {"sweep.csv": rows}
 
 
 def test_a_file_and_its_spare_that_are_both_busy_are_named_with_the_fix(tmp_path, held):

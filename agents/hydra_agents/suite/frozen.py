@@ -8,19 +8,34 @@ from hydra_agents.suite.task import Task
 from hydra_env.errors import InputError, unknown
 from hydra_env.hydra.tree import Tree
 
+CORE = (
+    *("hydra-adversary-uniform-v0", "hydra-adversary-graph-v0"),
+    *("hydra-residual-factorial4-v0", "hydra-residual-random60-v0", "hydra-algorithm-graph-v0"),
+    *("kserver-adversary-k6-v0", "kserver-residual-k4-v0", "kserver-residual-k6-v0"),
+)
+"""The tasks on which learners differ most. Like a task, this list never changes."""
+
 
 class _Tasks(dict[str, Task]):
     def __missing__(self, name: str) -> Task:
         raise KeyError(str(unknown("task", str(name), self)))
 
 
-def tasks() -> dict[str, Task]:
-    """The graded tasks by name: both games and both sides, from solved to open."""
+def tasks(*patterns: str) -> dict[str, Task]:
+    """The graded tasks by name: all of them, or those that the patterns stand for.
+
+    A pattern is a name, which may hold `*`, or "core": the eight tasks to report first.
+    """
     defined = tomllib.loads(files(__package__).joinpath("tasks.toml").read_text("utf-8"))
-    return _Tasks(
-        (name, Task(name, **fields | {"trees": tuple(fields.get("trees", ()))}))
-        for name, fields in defined.items()
-    )
+    found = _Tasks()
+    for pattern in map(str, patterns or ["*"]):
+        names = CORE if pattern == "core" else [n for n in defined if fnmatchcase(n, pattern)]
+        if not names:
+            raise unknown("task", pattern, ["core", *defined])
+        for name in names:
+            trees = tuple(defined[name].get("trees", ()))
+            found[name] = Task(name, **defined[name] | {"trees": trees})
+    return found
 
 
 def find_task(task: Task | str) -> Task:
@@ -34,10 +49,10 @@ def find_task(task: Task | str) -> Task:
             "that is a tree, where a task belongs: use hydra_agents.worst_case(tree, algorithm), "
             "or make a hydra_agents.Task on that tree"
         )
-    if isinstance(task, list | tuple) or (isinstance(task, str) and "*" in task):
+    if isinstance(task, list | tuple) or "*" in str(task) or str(task) == "core":
         raise InputError(
-            "grade takes one task: to grade several, loop over hydra_agents.tasks(), or give a "
-            "pattern to the command hydra-env grade --task"
+            "grade takes one task: to grade several, loop over hydra_agents.tasks(pattern), or "
+            "give a pattern to the command hydra-env grade --task"
         )
     if not isinstance(task, str) or task not in known:
         raise unknown("task", str(task), known)
@@ -47,13 +62,3 @@ def find_task(task: Task | str) -> Task:
 def _seems_a_tree(thing: object) -> bool:
     parents = isinstance(thing, list | tuple) and any(isinstance(one, int) for one in thing)
     return parents or isinstance(thing, Tree) or (isinstance(thing, str) and ":" in thing)
-
-
-def matching_tasks(patterns: list[str]) -> list[Task]:
-    """The tasks that these names stand for. A name may hold `*`."""
-    known, found = tasks(), []
-    for pattern in patterns:
-        if not (names := [name for name in known if fnmatchcase(name, pattern)]):
-            raise unknown("task", pattern, known)
-        found += names
-    return [known[name] for name in dict.fromkeys(found)]

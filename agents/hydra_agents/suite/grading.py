@@ -1,6 +1,7 @@
 """A policy's grade on a task."""
 
 import math
+from contextlib import closing
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -22,7 +23,7 @@ from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.sampling import sampled_values
 from hydra_agents.suite.task import Kind, Task, Value
-from hydra_agents.suite.workers import ChildError, checked_limits, in_child
+from hydra_agents.suite.workers import ChildError, checked_limits, in_child, side_by_side
 from hydra_env import registry
 from hydra_env.errors import MOST_EFFORT, InputError, checked_effort, entry_point, whole
 from hydra_env.hydra import policy as hydra
@@ -34,6 +35,8 @@ from hydra_env.numerics import sample_mean
 _ROUNDING = 1e-6
 _SECOND_EFFORT = 4
 """A failed attack is tried again with so many times the effort."""
+_MOST_QUEUED = 10_000
+"""Attacks that wait for a child process. Each holds memory, and a proof may make them needless."""
 _DOUBTS: list[Kind] = ["exact", "attacked", "measured", "attack failed"]
 """A mean over trees has the last of its parts' kinds."""
 _MEASURED = (
@@ -87,12 +90,14 @@ def grade(
     timeout: float | None = None,
     memory: float | None = None,
     known: Any = (),
+    jobs: int = 1,
 ) -> Grade:
     """Grade a policy in any form on a task, or on the task of that name. Grades repeat.
 
     An algorithm whose value is not proved meets so many `attacks`, each with a seed of its own,
     and the strongest counts. `effort` scales the work of each. Each replays the task's own known
-    attacks and those in `known`, as `worst_case` and `competitive_ratio` take them.
+    attacks and those in `known`, as `worst_case` and `competitive_ratio` take them. Up to `jobs`
+    attacks run side by side, unless there is a `timeout`. The grade does not depend on `jobs`.
 
     With `timeout`, in seconds, it is graded in a child process, which may take `memory` gigabytes
     (4). A policy that crashes, hangs or breaks the rules there gets the score −1, and its cause in
@@ -100,8 +105,9 @@ def grade(
     """
     task, limits = find_task(task), checked_limits(timeout, memory)
     attacks, effort = whole("attacks", attacks, 1), checked_effort(effort)
+    jobs = whole("jobs", jobs, 1)
     if limits is None:
-        return graded(policy, task, attacks, effort, known)
+        return graded(policy, task, attacks, effort, known, jobs)
     _known(task, known)  # a fault of the task or of an attack is not the policy's
     try:
         return in_child(graded, (_portable(policy), task, attacks, effort, known), limits)
@@ -120,10 +126,10 @@ def _portable(policy: Any) -> Any:
 
 
 def graded(
-    policy: Any, task: Task, attacks: int = 1, effort: float = 1.0, known: Any = ()
+    policy: Any, task: Task, attacks: int = 1, effort: float = 1.0, known: Any = (), jobs: int = 1
 ) -> Grade:
     """`grade` in this process."""
-    search = _Search(attacks, effort, _known(task, known))
+    search = _Search(attacks, effort, jobs, _known(task, known))
     if task.is_adversary:
         found = adversary_value(policy, task)
     elif has_coins_and_memory(policy):
@@ -144,6 +150,7 @@ def graded(
 class _Search(NamedTuple):
     attacks: int
     effort: float
+    jobs: int
     known: list[tuple[Tree | Instance, list[Any]]]
     """Each of the task's trees, or its one k-server instance, with the attacks known there."""
 
@@ -225,9 +232,7 @@ def _strongest(policy: Any, search: _Search) -> list[Value]:
     """On each instance, the costliest of the attacks with the seeds 0, 1, …, or a proof."""
     cases = []
     for instance, known in search.known:
-        attack, found = _on_tree if isinstance(instance, Tree) else _on_servers, list[Value]()
-        while len(found) < search.attacks and not (found and found[-1].kind == "exact"):
-            found.append(attack(policy, instance, search.effort, len(found), known))
+        found = _attacks(policy, instance, known, search)
         best = max(found, key=lambda one: (one.kind == "exact", one.value, not one.weak))
         # What one attack could not price stays unpriced, whatever another has found.
         unpriced = [one for one in found if UNPRICED in one.notes and best.kind != "exact"]
@@ -235,6 +240,27 @@ def _strongest(policy: Any, search: _Search) -> list[Value]:
             unpriced[0]._replace(value=best.value, attack=best.attack) if unpriced else best
         )
     return cases
+
+
+def _attacks(policy: Any, instance: Any, known: list[Any], search: _Search) -> list[Value]:
+    """What each seed finds, up to the first proof. An attack that fails in a child process is made
+    again in this one, so that an error too is the same for any number of jobs."""
+    attack, found, ahead = _on_tree if isinstance(instance, Tree) else _on_servers, [], {}
+    if min(search.jobs, search.attacks) > 1:
+        sent, seeds = _portable(policy), range(min(search.attacks, _MOST_QUEUED))
+        jobs = ((sent, instance, search.effort, seed, known) for seed in seeds)
+        with closing(side_by_side(attack, jobs, search.jobs)) as ended:
+            for seed, value in ended:
+                if isinstance(value, Exception):
+                    break
+                ahead[seed] = value
+                if 0 in ahead and ahead[0].kind == "exact":
+                    break
+    for seed in range(search.attacks):
+        found.append(ahead.get(seed) or attack(policy, instance, search.effort, seed, known))
+        if found[-1].kind == "exact":
+            break
+    return found
 
 
 def _on_tree(policy: Any, tree: Any, effort: float, seed: int, known: list[Any]) -> Value:

@@ -1,4 +1,5 @@
 import math
+import os
 from dataclasses import replace
 
 import gymnasium as gym
@@ -103,6 +104,30 @@ def test_the_strongest_attack_on_each_tree_counts():
     )
     found = grade("uniform", task, effort=0.02, attacks=3)
     assert costs[:, 0].mean() < found.value == pytest.approx(costs.max(axis=1).mean())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("policy", "name", "attacks"),
+    [
+        (half_lazy, "hydra-algorithm-random60-v0", 3),
+        ("repair", "kserver-algorithm-k4-v0", 3),
+        ("marking", "kserver-algorithm-k2-v0", 10**9),
+    ],
+)
+def test_a_grade_does_not_depend_on_the_jobs(policy, name, attacks):
+    one, two = (grade(policy, name, effort=0.02, attacks=attacks, jobs=jobs) for jobs in (1, 2))
+    assert one == two
+
+
+def test_attacks_run_in_other_processes_and_an_error_there_is_raised_as_it_is(tmp_path):
+    def broken(state, mass):
+        (tmp_path / str(os.getpid())).touch()
+        return -mass
+
+    with pytest.raises(InputError):
+        grade(broken, "hydra-algorithm-factorial3-v0", attacks=2, jobs=2)
+    assert len(list(tmp_path.iterdir())) > 1
 
 
 def test_a_proof_ends_the_attacks():

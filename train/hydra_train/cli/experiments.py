@@ -1,6 +1,5 @@
 """The commands about many matches: compare, reproduce and sweep."""
 
-import itertools
 import sys
 from pathlib import Path
 from typing import Annotated, Any
@@ -122,15 +121,13 @@ def reproduce(
 def sweep(
     action: Annotated[str, Argument(help="evaluate, train or grade.")],
     task: Annotated[
-        str,
+        list[str],
         Argument(
             help=f"To evaluate: hydra, kserver. To train: {', '.join(ROLES)}. "
-            "To grade: a task, or a pattern with *."
+            "To grade: tasks, patterns with *, or core."
         ),
     ],
-    out: Annotated[Path, Option(help="The CSV. Runs go in a folder beside it.")] = Path(
-        "sweep.csv"
-    ),
+    out: Annotated[Path, Option(help="The CSV. Cells go beside it.")] = Path("sweep.csv"),
     tree: Texts = None,
     k: Annotated[list[int] | None, Option("--k", help=_AXIS)] = None,
     n: Annotated[list[str] | None, Option("--n", help=_AXIS)] = None,
@@ -148,6 +145,8 @@ def sweep(
         ),
     ] = None,
     steps: Numbers = None,
+    effort: Annotated[list[float] | None, Option(help=_AXIS)] = None,
+    attacks: Numbers = None,
     seeds: Annotated[
         list[str] | None, Option("--seeds", "--seed", help="As 0,1,2, or repeated. [default: 0]")
     ] = None,
@@ -156,41 +155,20 @@ def sweep(
 ) -> None:
     """Run every combination of the flags, and write one CSV.
 
-    A second call runs only what is missing.
+    A second call runs only what is missing, and adds to the CSV.
     """
     from hydra_train.sweep import grid
 
     axes: dict[str, Any] = {
-        "tree": tree,
-        "k": k,
-        "n": [o.points(text) for text in n or ()],
+        **{"tree": tree, "k": k, "n": [o.points(text) for text in n or ()]},
         "start": [o.numbers("--start", text) for text in start or ()],
         **{"opt_budget": opt_budget, "max_requests": max_requests},
-        **{"algorithm": algorithm, "adversary": adversary},
-        **{"against": against, "method": method, "steps": steps},
+        **{"algorithm": algorithm, "adversary": adversary, "against": against},
+        **{"method": method, "steps": steps, "effort": effort, "attacks": attacks},
         "seed": [seed for text in seeds or ["0"] for seed in o.numbers("--seeds", text)],
     }
-    count = itertools.count(1)
-    with progress("sweeping", 1) as advance:
-
-        def show(row: dict[str, str], pending: int) -> None:
-            """A terminal gets a bar, and a log a line for each cell."""
-            line = f"{next(count)}/{pending} {row['status']} {row['error']}".strip()
-            advance(1 / pending, line[:60])
-            if not sys.stderr.isatty():
-                print(line, file=sys.stderr)
-
-        given = {name: values for name, values in axes.items() if values}
-        rows = grid.sweep(action, task, given, out, jobs, ray, show)
-    failed = sum(row["status"] != "done" for row in rows)
-    if action == "grade" and failed < len(rows):
-        from hydra_train.reports.baselines import baseline_table, curve_table, plot_curves
-
-        with o.printing_last(baseline_table(rows).text()):
-            if any(row.get("curve") for row in rows):
-                curves = curve_table(rows).csv().encode()
-                write_atomically(out.with_name(f"{out.stem}-curves.csv"), curves)
-                plot_curves(rows, out.with_name(f"{out.stem}-curves.png"))
-    print(f"{len(rows) - failed} cells done and {failed} failed, in {printable(str(out))}")
+    cells = grid.grid(action, task, {name: values for name, values in axes.items() if values})
+    failed, summary = grid.sweep(cells, out, jobs, ray)
+    print(summary)
     if failed:
         raise Exit(1)

@@ -9,30 +9,33 @@ from typer import Argument, Option
 from hydra_train.cli import options as o
 from hydra_train.cli.printing import json_text, print_json
 
+_PATTERN = "A name from 'hydra-env tasks', a pattern with *, or core. May be repeated."
 
-def tasks(as_json: o.Json = False) -> None:
-    """List the tasks, each with the values that score 0 and 1."""
+
+def tasks(
+    patterns: Annotated[list[str] | None, Argument(help=_PATTERN)] = None, as_json: o.Json = False
+) -> None:
+    """List the tasks, each with the values that score 0 and 1. The eight of core come first."""
     from hydra_agents.suite import frozen
     from hydra_train.reports.grades import task_table
 
-    known = list(frozen.tasks().values())
+    known = list(frozen.tasks(*patterns or ()).values())
     if as_json:
-        print_json({"tasks": [asdict(t) | {"floor_command": t.floor_command} for t in known]})
+        more = ({"floor_command": t.floor_command, "core": t.name in frozen.CORE} for t in known)
+        print_json({"tasks": [asdict(t) | own for t, own in zip(known, more, strict=True)]})
     else:
         print(task_table(known).text(), end="")
 
 
 def grade(
     policy: Annotated[str, Argument(help=o.POLICY_HELP)],
-    task: Annotated[
-        list[str],
-        Option(help="A name from 'hydra-env tasks', or a pattern with *. May be repeated."),
-    ],
+    task: Annotated[list[str], Option(help=_PATTERN)],
     attacks: Annotated[
         int,
         Option(help="The number of attacks, each with its own seed. The strongest counts."),
     ] = 1,
     effort: Annotated[float, Option(help="Scales the work of each attack.")] = 1.0,
+    jobs: Annotated[int, Option(help="Attacks that run side by side, without --timeout.")] = 1,
     timeout: Annotated[
         float | None,
         Option(help="Seconds for each task, in a child process. A failure then scores -1."),
@@ -51,14 +54,13 @@ def grade(
     from hydra_agents.suite import frozen, grading
     from hydra_train.reports.grades import grade_csv, grade_fields, grade_table, plot_grades
 
-    chosen, spec = frozen.matching_tasks(task), o.policy(policy)
+    chosen, spec = list(frozen.tasks(*task).values()), o.policy(policy)
     o.check_outputs(out)
     with o.working("grading"):
         for one in chosen if timeout is None else ():  # else even its import is the child's
             grading.check_policy(spec, one)
-        grade_on = partial(
-            grading.grade, spec, attacks=attacks, effort=effort, timeout=timeout, memory=memory
-        )
+        limits = {"timeout": timeout, "memory": memory}
+        grade_on = partial(grading.grade, spec, attacks=attacks, effort=effort, jobs=jobs, **limits)
         fitting = grading.known_by_task(list(map(o.policy, known or ())), chosen)
         grades = [grade_on(one, known=own) for one, own in zip(chosen, fitting, strict=True)]
     table = grade_table(policy, chosen, grades)

@@ -5,13 +5,12 @@ from typing import Any
 import torch
 from stable_baselines3 import DQN
 
+from hydra_agents.effort import CURVE_EFFORT
 from hydra_agents.suite.task import Task
 from hydra_train.learning.callbacks import AttackCallback, GradeCallback
 from hydra_train.learning.models import make_model
 from hydra_train.learning.stock import COPIES, stock_ppo
 
-_QUICK = 1 / 64
-"""The effort of the attacks along the curve. At full effort they would outlast the training."""
 _OUR_COPIES = 32
 """With more, a rollout of `make_model` grows, and the same steps give fewer updates."""
 
@@ -35,7 +34,7 @@ def _trained(model: Any, task: Task, steps: int) -> Any:
     torch.set_num_threads(1)
     # Even a quick attack on a poor k-server algorithm takes long.
     every = steps if task.role == "kserver-algorithm" else None
-    return model.learn(steps, [AttackCallback(), _Curve(task, every, effort=_QUICK)])
+    return model.learn(steps, [AttackCallback(), _Curve(task, every, effort=CURVE_EFFORT)])
 
 
 class _Curve(GradeCallback):

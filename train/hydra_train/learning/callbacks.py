@@ -95,7 +95,8 @@ class GradeCallback(_Callback):
     grades at each event of that one instead. `attacks` and `effort` are those of `grade`.
 
     `grades` lists the grades, and `steps` when each was made. They are logged at those steps, as
-    "grade/score", "grade/value" and "grade/gap". A sweep takes its curve from them.
+    "grade/score", "grade/value" and "grade/gap". A sweep takes its curve from them. The steps
+    count on over several calls of the model's `learn`, with this callback or with a new one.
     """
 
     def __init__(
@@ -111,6 +112,11 @@ class GradeCallback(_Callback):
         first = self.model.num_timesteps
         self._spacing = self.every or max((self.locals["total_timesteps"] - first) / _PARTS, 1)
         self._due = float(first)
+        # `learn` counts from 0 again, unless it is told not to. These are saved with the model.
+        kept = vars(self.model)
+        curves = kept.setdefault("hydra_env_curves", {})
+        reached = max([0, *self.steps, *(step for own in curves.values() for step, _ in own)])
+        kept["hydra_env_steps_before"] = max(kept.get("hydra_env_steps_before", 0), reached - first)
 
     def _act(self) -> None:
         if not self._hears_rollouts:
@@ -123,10 +129,11 @@ class GradeCallback(_Callback):
         self._grade()
 
     def _grade(self) -> None:
-        grade, step = (
-            graded(self.model, self.task, self.attacks, self.effort),
-            self.model.num_timesteps,
-        )
+        kept = vars(self.model)
+        step = kept["hydra_env_steps_before"] + self.model.num_timesteps
+        if step in self.steps:  # a stage starts where the one before it ended
+            return
+        grade = graded(self.model, self.task, self.attacks, self.effort)
         self.grades.append(grade)
         self.steps.append(step)
         # The model's own logger would hold these until its next dump, and keep only the latest.
@@ -135,7 +142,6 @@ class GradeCallback(_Callback):
         for name in "score", "value", "gap":
             logger.record(f"grade/{name}", getattr(grade, name))
         logger.dump(step)
-        curves = vars(self.model).setdefault("hydra_env_curves", {})
-        curves[self.task.name] = [
-            [n, g.score] for n, g in zip(self.steps, self.grades, strict=True)
-        ]
+        curve = dict(kept["hydra_env_curves"].get(self.task.name, ()))
+        curve |= {n: one.score for n, one in zip(self.steps, self.grades, strict=True)}
+        kept["hydra_env_curves"][self.task.name] = sorted(map(list, curve.items()))

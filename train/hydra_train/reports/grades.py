@@ -10,6 +10,7 @@ from typing import Any
 
 from matplotlib.patches import Patch
 
+from hydra_agents.suite.frozen import CORE
 from hydra_agents.suite.grading import Grade
 from hydra_agents.suite.task import Task
 from hydra_env.envs import canvas
@@ -27,22 +28,38 @@ _ATTACKED = "An attacked score may be too high. More --effort or --attacks may l
 
 
 def task_table(tasks: Sequence[Task]) -> Table:
-    rows = [[t.name, t.env_id.partition("/")[2], t.floor, t.best, t.best_is] for t in tasks]
-    notes = ["The floor scores 0 and the best 1. --json has the arguments and the commands."]
-    return Table("Tasks", ["task", "environment", "floor", "best", "best is"], rows, notes)
+    rows = [
+        [t.name, t.name in CORE, t.env_id.partition("/")[2], t.floor, t.best, t.best_is]
+        for t in sorted(tasks, key=lambda task: core_first(task.name))
+    ]
+    notes = [
+        "Report the core tasks first: learners differ on them. Commands take the pattern core.",
+        "The floor scores 0 and the best 1. --json has the arguments and the commands.",
+    ]
+    return Table("Tasks", ["task", "core", "environment", "floor", "best", "best is"], rows, notes)
+
+
+def core_first(task: str) -> int:
+    """A key to sort by. The other tasks keep their order."""
+    return CORE.index(task) if task in CORE else len(CORE)
+
+
+def gap_text(gap: float | None) -> str:
+    return "no finite gap" if gap is None or gap == math.inf else f"gap {gap:.1%}"
 
 
 def grade_table(policy: str, tasks: Sequence[Task], grades: Sequence[Grade]) -> Table:
     rows = [
-        {"task": task.name, "score": grade.score, "kind": grade.kind, "value": grade.value}
-        | {"floor": task.floor, "best": task.best, "best is": task.best_is, "gap": grade.gap}
+        {"task": task.name, "score": grade.score, "gap": grade.gap, "kind": grade.kind}
+        | {"value": grade.value, "floor": task.floor, "best": task.best, "best is": task.best_is}
         | {"weak": grade.weak}
         for task, grade in zip(tasks, grades, strict=True)
     ]
     notes = []
     if len(grades) > 1:
         apart = ", ".join(f"{kind} {mean:.4f}" for kind, mean in _means(grades).items())
-        notes.append(f"mean score {fmean(grade.score for grade in grades):.4f}: {apart}")
+        gap = gap_text(fmean(math.inf if grade.gap is None else grade.gap for grade in grades))
+        notes.append(f"mean score {fmean(grade.score for grade in grades):.4f}, {gap}: {apart}")
     notes += [_ATTACKED] * any(grade.kind == "attacked" for grade in grades)
     for grade in grades:
         if grade.interval:
@@ -81,13 +98,13 @@ def _means(grades: Sequence[Grade]) -> dict[str, float]:
 
 def plot_grades(policy: str, grades: Sequence[Grade], path: Path) -> None:
     """A bar for each task, patterned by its kind."""
-    with canvas.drawing(height=1.6 + 0.35 * len(grades), layout="constrained") as figure:
+    with canvas.drawing(height=1.6 + 0.45 * len(grades), layout="constrained") as figure:
         axes = figure.add_subplot(title=printable(f"Grades of {policy:.60}"), xlabel="score")
         for place, grade in enumerate(grades):
             bars = axes.barh(place, grade.score, edgecolor="black", **_LOOKS[grade.kind])
-            axes.bar_label(bars, fmt="%.3f", padding=3)
+            axes.bar_label(bars, [f"{grade.score:.3f}\n{gap_text(grade.gap)}"], padding=3)
         axes.set_yticks(range(len(grades)), [printable(grade.task) for grade in grades])
-        axes.set(xlim=(-1.25, max(1, *(grade.score for grade in grades)) + 0.25))
+        axes.set(xlim=(-1.7, max(1, *(grade.score for grade in grades)) + 0.6))
         axes.invert_yaxis()
         axes.axvline(0, color="black")
         axes.axvline(1, color="black", linestyle=":")

@@ -1,40 +1,44 @@
 """The cells of a graded sweep: learners and reference policies on the tasks of the suite."""
 
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cache
 from typing import Any
 
+from hydra_agents.effort import CURVE_EFFORT
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import check_policy, graded
 from hydra_agents.suite.task import Task
 from hydra_env import extras, registry, roles
-from hydra_env.errors import InputError, unknown, whole
+from hydra_env.errors import InputError, checked_effort, unknown, whole
+from hydra_train.sweep.store import Record
 
 METHODS = "ppo", "dqn", "ours", "reference"
-STEPS = 50_000
-COLUMNS = "kind", "curve", "curve_steps", "gap", "weak"
-"""Beside those of every sweep."""
+DEFAULTS: dict[str, Any] = {"method": METHODS, "steps": [50_000], "effort": [1.0], "attacks": [1]}
+UNGRADED = {"score": -1.0, "kind": "failed", "effort": 1.0, "attacks": 1}
+UNGRADED |= dict.fromkeys(["curve", "curve_steps", "gap", "weak"])
+"""What a cell's record says unless it gets a grade."""
 _UNSUITED = {"dqn": ("Distribution", "Residual"), "ours": ("Residual",)}
 """DQN needs discrete actions, and in a residual environment ours is the stock PPO."""
 _VARIANTS = {"kserver-algorithm": [RANDOM_TIES]}
 
 
-def graded_options(task: Task, axes: Mapping[str, Sequence[Any]]) -> Iterator[dict[str, Any]]:
+def suited(name: str, grid: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """The options of each cell. What cannot play the task is left out."""
-    for name in axes.keys() - {"method", "steps", "seed"}:
-        raise InputError(f"--{name.replace('_', '-')} does not apply to a graded sweep")
-    budgets = [whole("steps", steps, 1) for steps in axes.get("steps", [STEPS])]
-    for method in axes.get("method", METHODS):
+    task, references = find_task(name), cache(lambda: list(_references(task)))
+    for options in grid:
+        method, steps = options["method"], whole("steps", options["steps"], 1)
         if method not in METHODS and ":" not in method:
             raise unknown("method", method, [*METHODS, "module:function"])
+        search = {"effort": checked_effort(options["effort"])}
+        search["attacks"] = whole("attacks", options["attacks"], 1)
+        # Stored tables have keys without the defaults.
+        own = {"method": method} | {flag: value for flag, value in search.items() if value != 1}
         if method == "reference":
-            side = task.role.partition("-")[2]
-            yield from ({"method": method, side: name} for name in _references(task))
+            yield from (own | {task.role.partition("-")[2]: policy} for policy in references())
         elif not registry.environment_name(task.env_id).endswith(_UNSUITED.get(method, ())):
-            for steps, seed in itertools.product(budgets, axes.get("seed", [0])):
-                yield {"method": method, "steps": steps, "seed": seed}
+            yield own | {"steps": steps, "seed": options["seed"]}
 
 
 def _references(task: Task) -> Iterator[str]:
@@ -44,35 +48,50 @@ def _references(task: Task) -> Iterator[str]:
             yield name
 
 
-def run_graded(name: str, options: dict[str, Any]) -> dict[str, Any]:
-    """A cell's results."""
-    task, curve = find_task(name), []
-    if options["method"] == "reference":
-        grade = graded(options[task.role.partition("-")[2]], task)
+def run_graded(name: str, method: str, effort: float = 1, attacks: int = 1, **own: Any) -> Record:
+    task, curve = find_task(name), dict[int, float]()
+    if method == "reference":
+        grade = graded(own[task.role.partition("-")[2]], task, attacks, effort)
     else:
-        policy = _learned(task, **options)
-        grade = graded(policy, task)
-        curve = getattr(policy, "hydra_env_curves", {}).get(name, [])
-        last = getattr(policy, "num_timesteps", options["steps"])
-        curve = [*(point for point in curve if point[0] < last), [last, grade.score]]
+        policy, last, curve = _learned(method, task, **own)
+        grade = graded(policy, task, attacks, effort)
+        curve[last] = grade.score
     low, high = grade.interval or (None, None)
     return {
         **{"score": grade.score, "cost": grade.value, "cost_low": low, "cost_high": high},
         **{"exact": grade.kind == "exact", "kind": grade.kind, "notes": "; ".join(grade.notes)},
-        "curve": " ".join(f"{score:.6f}" for _, score in curve),
-        **{"curve_steps": " ".join(str(step) for step, _ in curve), "gap": grade.gap},
-        "weak": grade.weak,
+        "curve": " ".join(f"{score:.6f}" for score in curve.values()),
+        "curve_steps": " ".join(map(str, curve)),
+        **{"gap": grade.gap, "weak": grade.weak, "attack": grade.attack},
     }
 
 
-def _learned(task: Task, method: str, seed: int, steps: int) -> Any:
+def _learned(method: str, task: Task, seed: int, steps: int) -> tuple[Any, int, dict[int, float]]:
+    """The last policy, the steps that it took, and the scores on the way there, by step."""
     if method in METHODS:
         with extras.advice():
             from hydra_train.learning import baselines
-        return getattr(baselines, method)(task, seed, steps)
-    learn = registry.load(method)
+    learn = getattr(baselines, method) if method in METHODS else registry.load(method)
     if not callable(learn) or not roles.accepts(learn, 3):
         raise InputError(f"{method} must be a function learn(task, seed, steps)")
-    if (policy := learn(task, seed, steps)) is None:
-        raise InputError(f"{method} must return the policy that it has learned")
-    return policy
+    policy, curve = learn(task, seed, steps), dict[int, float]()
+    if isinstance(policy, Iterator):
+        stages, policy, last = _to_the_end(policy, steps, curve), None, 0
+        for stage in stages:
+            if not (isinstance(stage, tuple) and len(stage) == 2):
+                raise InputError(f"{method} must yield pairs (steps so far, policy)")
+            last, policy = whole("the steps so far", stage[0], last), stage[1]
+            curve[last] = graded(policy, task, effort=CURVE_EFFORT).score
+    else:  # `GradeCallback` leaves these on a model
+        curve = dict(getattr(policy, "hydra_env_curves", {}).get(task.name, ()))
+        before = getattr(policy, "hydra_env_steps_before", 0)
+        last = before + getattr(policy, "num_timesteps", steps)
+    if policy is None:
+        raise InputError(f"{method} must return the policy that it has learned, or yield it")
+    return policy, max([last, *curve]), curve
+
+
+def _to_the_end(stages: Any, steps: int, curve: dict[int, float]) -> Iterator[Any]:
+    """A function that yields may return a policy too."""
+    if (policy := (yield from stages)) is not None:
+        yield max([steps, *curve]), policy
