@@ -20,8 +20,7 @@ from hydra_env.files.storing import (
     spare_path,
     write_atomically,
 )
-from hydra_env.files.text import read_json, read_text
-from hydra_env.files.unpacking import pointer
+from hydra_env.files.text import pointer, read_json, read_text
 
 FORMAT_VERSION = 1
 CARD = "card.json"

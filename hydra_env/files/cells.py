@@ -1,6 +1,5 @@
-"""What the text of one cell may be: a number, a date, a hashed id or a word for nothing."""
+"""What the text of one cell may be: a number, a hashed id or a word for nothing."""
 
-import itertools
 import re
 from collections.abc import Collection, Sequence
 from decimal import Decimal
@@ -11,21 +10,16 @@ NOTHING = frozenset(
 )
 """How databases, R, pandas and spreadsheets write a missing value."""
 
-_DIGITS = 30
 _WHOLE = re.compile(r"[+-]?[0-9]{1,30}(\.[0-9]*)?([eE][+-][0-9]{1,2})?")
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+([eE][+-]\d+)?")
-_MOMENT = re.compile(r"\[?(\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}|\d\d?:\d\d:\d\d)([ T:.,\]].*)?")
-_HEX = re.compile(r"[0-9a-f]+|[0-9A-F]+")
 
 
 def as_whole(cell: str) -> int | None:
     """The number in a cell; 3.0 and 3.00e+00 count, since spreadsheets and NumPy write those."""
-    if cell.isdigit() and cell.isascii() and len(cell) <= _DIGITS:
+    if cell.isdigit() and cell.isascii() and len(cell) <= 30:
         return int(cell)
-    if not _WHOLE.fullmatch(cell):
-        return None
-    number = Decimal(cell)
-    return int(number) if number == int(number) else None
+    number = Decimal(cell) if _WHOLE.fullmatch(cell) else None
+    return int(number) if number is not None and number == int(number) else None
 
 
 def is_number(cell: str) -> bool:
@@ -33,29 +27,18 @@ def is_number(cell: str) -> bool:
     return bool(_WHOLE.fullmatch(cell) or _FRACTION.fullmatch(cell))
 
 
-def is_moment(cell: str) -> bool:
-    """A date or a time of day."""
-    return bool(_MOMENT.fullmatch(cell))
-
-
 def are_hashes(cells: Collection[str]) -> bool:
     """Hexadecimal ids, of which some may have no letter by chance; not numbers with a slip."""
-    if not all(map(_HEX.fullmatch, cells)):
+    if not re.fullmatch("[0-9a-f]+|[0-9A-F]+", "".join(cells)) or min(map(len, cells)) < 4:
         return False
-    lettered = [cell for cell in cells if not cell.isdigit()]
-    mixed = sum(not cell.isalpha() for cell in lettered)
-    lengths = set(map(len, cells))
-    return mixed > 0 and (
-        (len(lengths) == 1 and min(lengths) >= 4) or 5 * len(lettered) >= max(len(cells), 6)
-    )
+    lettered = sum(not cell.isdigit() for cell in cells)
+    return 5 * lettered >= max(len(cells), 6) or (lettered > 0 and len(set(map(len, cells))) == 1)
 
 
 def counts_up(cells: Sequence[str]) -> bool:
     """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., as row numbers are."""
-    first = as_whole(cells[0]) if cells else None
-    return first in (0, 1) and all(
-        as_whole(cell) == number for cell, number in zip(cells, itertools.count(first or 0))
-    )
+    numbers = list(map(as_whole, cells))
+    return len(cells) > 1 and any(numbers == list(range(a, a + len(cells))) for a in (0, 1))
 
 
 def shown(value: object, most: int = 60) -> str:

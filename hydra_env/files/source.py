@@ -1,122 +1,77 @@
-"""Opening a user's file, and telling its form from its content."""
+"""Opening a file or a DataFrame, and tables whose cells are values and not text."""
 
 import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
+from numbers import Number
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Protocol
 
-import numpy as np
+from hydra_env.files.cells import shown
+from hydra_env.files.note import Note
+from hydra_env.files.tables.table import Table
+from hydra_env.files.text import json_values, read_text
 
-from hydra_env.files.arrays import NPY_MARK, read_array
-from hydra_env.files.parse_log import ParseLog
-from hydra_env.files.text import decode, fault, line_at
-from hydra_env.files.unpacking import foreign, read_bytes
-
-Form: TypeAlias = Literal["table", "JSON", "Newick", "GraphML", "GML"]
-
-_OPENING = 4096
-_MOST_PROSE = 6
-_FENCE = re.compile(r"^ {0,3}```[\w-]* *$", re.M)
-_PREAMBLE = re.compile(r"(?:\s++|(?:#|// ).*+|)*+")
-_JSON = re.compile(
-    r'\[\s*([\[\]{"]|(-?\d+(\.\d+)?([eE][+-]?\d+)?|null|NaN|true|false)\s*([,\]]|\Z))|\{\s*["}]'
-)
-_NEWICK = re.compile(r"(?:\[[^\]]*+\]\s*+|)*+\(")
-_NEWICK_END = re.compile(r";\s*+(?:\[[^\]]*+\]\s*+|#.*+\s*+|)*+\Z")
-_LONE_NODE = re.compile(r"""('[^']*'|[^\s(),;'"]+);\s*\Z""")
-_GML = re.compile(r'(?:\w++\s++(?:"[^"]*+"|[\d.]++)\s++|)*+graph\s*\[')
-_FOREIGN = (
-    (r"(?s)(<.*)?<gexf\b", "GEXF"),
-    (r"(?s)(<.*)?<(phyloxml|nex:nexml|nexml)\b", "phyloXML or NeXML"),
-    (r"(?is)(<.*)?<(!doctype html|html|table)[ >]", "HTML"),
-    (r"<\?xml|<\w[^<>]*>\s*<", "XML"),
-    (r'(?i)(strict\s+)?(di)?graph(\s+("[^"]*"|\w+))?\s*\{', "Graphviz DOT"),
-    (r"(?i)\*(vertices|network)\s", "Pajek"),
-    (r">>(graph|sparse)6<<", "graph6 or sparse6"),
-    (r"%%MatrixMarket", "Matrix Market"),
-    (r"%YAML|(---\n)?(\w+:\n)? *- \S.*\n *- ", "YAML"),
-    (r"(?i)(?:--.*\s+|)*+(PRAGMA \w+=|BEGIN TRANSACTION;|CREATE TABLE |INSERT INTO )", "SQL"),
-    (r"\[\s*[(']|\{\s*('|\d+\s*:)", "a Python literal, not JSON"),
-    (r"\(-?\d+,[^;\n]*\)[^;\n,]*\n\(", "a list of Python tuples"),
-    (r"[┌┏╭╔][─━═]", "a table drawn with boxes"),
-    (r"\\begin\{tabular\}", "LaTeX"),
-)
+_JSON = re.compile(r'\s*(?:\[\s*(?:[\[\]{"]|(?:[-\d.e]+|null|NaN|true|false)\s*[,\]])|\{\s*["}])')
 
 
-class Text(NamedTuple):
-    """A text file. What was skipped is blanked, so that lines keep their numbers."""
+class DataFrame(Protocol):
+    """A pandas DataFrame."""
 
-    form: Form
-    text: str
-
-
-def open_source(path: Path) -> tuple[Text | np.ndarray, ParseLog]:
-    data, packings = read_bytes(path)
-    log = ParseLog(path, packings)
-    if data.startswith(NPY_MARK):
-        log.form = "a NumPy array"
-        return read_array(path, data), log
-    text = _inside_fences(decode(path, data), log)
-    preamble = _PREAMBLE.match(text)
-    start = preamble.end() if preamble else 0
-    form = _form(path, text, start)
-    if form != "table":
-        log.form = form
-        text = _blanked(text[:start], 1, "comment", log) + text[start:]
-    return Text(form, text), log
+    def itertuples(self) -> Iterable[Any]: ...
 
 
-def _form(path: Path, text: str, start: int) -> Form:
-    opening = text[start : start + _OPENING]
-    if opening.startswith("<") and re.search(r"<(\w+:|!DOCTYPE )?graphml\b", opening):
-        return "GraphML"
-    if text[:6].upper() == "#NEXUS":
-        raise foreign(path, "NEXUS", "save the tree as Newick")
-    for mark, name in _FOREIGN:
-        if re.match(mark, opening):
-            raise foreign(path, name, "save it as CSV or JSON, or a tree as Newick or GraphML")
-    if _is_newick(text, start):
-        return "Newick"
-    if _GML.match(opening):
-        return "GML"
+def open_source(source: Path | Any, index: bool = False) -> tuple[Any, Note]:
+    """A DataFrame as a table, JSON as a list or an object, or else the text."""
+    if not isinstance(source, Path):
+        note = Note("the DataFrame", "the DataFrame")
+        return _frame_table(source, index, note), note
+    note, suffixes = Note(source, source.name), "".join(source.suffixes[-2:]).lower()
+    text = read_text(source)
+    bare = re.sub(r"\A(?:\s*+(?:#|// ).*+|)*+", lambda top: "\n" * top[0].count("\n"), text)
     # Lines of quoted names are valid as CSV and as JSON Lines, so only there the name decides.
-    named_json = any(suffix.lower() in (".json", ".jsonl", ".ndjson") for suffix in path.suffixes)
-    if _JSON.match(opening) or (named_json and opening.startswith(("[", "{", '"'))):
-        return "JSON"
-    return "table"
+    if _JSON.match(bare) or (".json" in suffixes and re.match(r'\s*["\[{]', bare)):
+        values = [value for _, value in json_values(source, bare)]
+        note.form = "JSON"
+        is_whole = len(values) == 1 and type(values[0]) is not str and ".jsonl" not in suffixes
+        return values[0] if is_whole else values, note
+    return text, note
 
 
-def _is_newick(text: str, start: int) -> bool:
-    """It opens a bracket. A table whose first name does so closes it on a line among others."""
-    opening = _NEWICK.match(text, start)
-    if not opening:
-        return bool(_LONE_NODE.match(text, start))
-    if _NEWICK_END.search(text[-_OPENING:]):
-        return True
-    line, _, rest = text[opening.end() - 1 :].partition("\n")
-    return not rest.strip() or line.count("(") != line.count(")") or line.rstrip().endswith(";")
+def as_cell(value: Any) -> str:
+    """A number or a name as text. Any other value gets a line end, which `take` refuses."""
+    if type(value) is int:
+        return str(value)
+    if isinstance(value, bool | list | dict | complex):
+        return f"{shown(value)}\n?"
+    if value is None or (isinstance(value, Number) and value != value):
+        return ""
+    return unicodedata.normalize("NFC", str(value))
 
 
-def _inside_fences(text: str, log: ParseLog) -> str:
-    """Text that was pasted from Markdown is what lies between its code fences."""
-    fences = list(_FENCE.finditer(text)) if "```" in text else []
-    if not fences:
-        return text
-    first, last = fences[0], fences[-1]
-    before, after = text[: first.start()], text[last.end() :]
-    if len(fences) != 2 or len(re.findall(r"\S.*", f"{before}\n{after}")) > _MOST_PROSE:
-        cause = "a code fence that does not enclose the data: remove it"
-        raise fault(log.path, line_at(text, last.start()), cause)
-    closing = line_at(text, last.start())
-    log.skip("code fence", line_at(text, first.start()))
-    log.skip("code fence", closing)
-    blank = _blanked(before, 1, "text outside the fences", log)
-    _blanked(after, closing, "text outside the fences", log)
-    return blank + text[first.end() : last.start()]
+def value_table(rows: Callable[[], Iterable[Any]], note: Note, unit: str = "entry") -> Table:
+    """Each row is a list, a record or one value."""
+    keys = list({key: 0 for row in islice(rows(), 1000) if type(row) is dict for key in row})
+
+    def cells() -> Iterator[list[str]]:
+        for number, row in enumerate(rows(), 1):
+            if (type(row) is dict) != bool(keys):
+                raise note.fault(f"{shown(row)} is unlike the other rows", f"{unit} {number}")
+            values = map(row.get, keys) if keys else row if type(row) in (list, tuple) else [row]
+            yield list(map(as_cell, values))
+
+    table = Table(cells, note, unit)
+    table.names = keys
+    return table
 
 
-def _blanked(text: str, first_line: int, kind: str, log: ParseLog) -> str:
-    line, counted = first_line, 0
-    for words in re.finditer(r"\S.*", text):
-        line, counted = line + text.count("\n", counted, words.start()), words.start()
-        log.skip(kind, line)
-    return "\n" * text.count("\n")
+def _frame_table(frame: Any, index: bool, note: Note) -> Table:
+    """The index comes last, so that the columns keep their numbers."""
+    names = [str(name).strip() for name in frame.columns]
+    frame = frame.dropna(how="all") if len(names) > 1 else frame
+    frame = frame.astype(object).where(frame.notna(), None)
+    keys = [frame.index] if index else []
+    table = value_table(lambda: zip(*frame.to_numpy().T, *keys, strict=True), note, "row")
+    table.names = names + [""] * index
+    return table

@@ -1,113 +1,98 @@
-"""Text and JSON as people, Windows and spreadsheets save them."""
+"""A file as text, unpacked if its name says so; and text as JSON."""
 
-import codecs
 import json
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hydra_env.errors import InputError
-from hydra_env.files.unpacking import MAX_FILE_BYTES, foreign, pointer, read_bytes
+import cramjam
+import numpy as np
 
-__all__ = ["MAX_FILE_BYTES", "decode", "fault", "json_values", "line_at", "read_json", "read_text"]
+from hydra_env.errors import InputError, TooLargeError
 
-_MARKS = (
-    (re.escape(codecs.BOM_UTF32_LE) + b"|" + codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE + b"|" + codecs.BOM_UTF16_BE, "utf-16"),
-    (rb"([\t-~]\0\0\0){2}", "utf-32-le"),
-    (rb"(\0\0\0[\t-~]){2}", "utf-32-be"),
-    (rb"[\t-~]\0", "utf-16-le"),
-    (rb"\0[\t-~]", "utf-16-be"),
-)
-_DECLARED = re.compile(
-    rb"""<\?xml [^>]{0,40}encoding=["'](iso-8859-\d|latin-?1|windows-125\d)\b""", re.I
-)
-_LFS = re.compile(r"\s*version https?://((git-lfs|hawser)\.github\.com/spec|git-media\.io/v)/")
-# An unlocked file, or a link that was checked out as text.
-_ANNEX = re.compile(r"\s*(\S{0,999}\.git/(\S{1,999}/)?|/)annex/objects/\S{0,99}--.*+\s*+\Z")
-_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]")
+MAX_FILE_BYTES = 2**28
+"""The most that a file may hold, before and after unpacking."""
+
+# The standard library's bz2 and lzma drop a damaged later stream without a word.
+_PACKINGS = {".gz": cramjam.gzip, ".bz2": cramjam.bzip2, ".xz": cramjam.xz, ".zst": cramjam.zstd}
+_TOO_LARGE = f"larger than {MAX_FILE_BYTES // 2**20} MiB, the limit"
+OTHER_FORMS = "for another form, open it with pandas and pass on the DataFrame"
 _SPACE = re.compile(r"\s*")
 
 
-def fault(path: Path, line: int, cause: str) -> InputError:
-    return InputError(f"{path}, line {line}: {cause}")
-
-
-def line_at(text: str, position: int) -> int:
-    return text.count("\n", 0, position) + 1
-
-
 def read_text(path: Path) -> str:
-    return decode(path, read_bytes(path)[0])
-
-
-def decode(path: Path, data: bytes | bytearray) -> str:
     """The text, with composed accents, no byte-order marks, and \\n for every line end."""
-    encoding = next((name for mark, name in _MARKS if re.match(mark, data)), "utf-8")
-    if declared := _DECLARED.match(data):
-        encoding = declared[1].decode()
+    data = _read_bytes(path)
+    advice = f"save it as UTF-8, or name it .gz, .bz2, .xz or .zst if it is packed; {OTHER_FORMS}"
     try:
-        text = data.decode(encoding)
-    except LookupError:
-        raise fault(path, 1, f"{encoding} is no known encoding: save it as UTF-8") from None
+        text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:
-        if b"\0" in data:
-            raise _binary(path) from None
         line = data.count(b"\n", 0, error.start) + 1
-        raise fault(path, line, f"this is not {encoding.upper()} text: save it as UTF-8") from None
-    if "\0" in text or _CONTROL.search(text, 0, 4096):
-        raise _binary(path)
-    text = unicodedata.normalize("NFC", text.replace("\ufeff", "").rstrip("\x1a"))
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if _LFS.match(text):
+        raise InputError(f"{path}, line {line}: this is not UTF-8 text: {advice}") from None
+    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:4096]):
+        raise InputError(f"{path} is not text: {advice}")
+    if text.startswith("version https://git-lfs"):
         raise pointer(path, "Git LFS", "git lfs pull")
-    if _ANNEX.match(text):
+    if re.fullmatch(r"(?:[./]*git)?/annex/objects/.*\s*", text):
         raise pointer(path, "git-annex", "git annex get")
-    return text
+    return re.sub("\r\r?\n?", "\n", unicodedata.normalize("NFC", text.replace("\ufeff", "")))
 
 
-def _binary(path: Path) -> InputError:
-    return foreign(path, "a binary file, not a text file", "convert it to text or CSV")
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise TooLargeError(f"{path} is {_TOO_LARGE}")
+    if not (packing := _PACKINGS.get(path.suffix.lower())):
+        return data
+    buffer = np.empty(MAX_FILE_BYTES, np.uint8)  # takes memory only where it is written
+    try:
+        return buffer[: packing.decompress_into(data, buffer)].tobytes()
+    except cramjam.DecompressionError as error:
+        if "whole buffer" in str(error):
+            raise TooLargeError(f"{path}, unpacked, is {_TOO_LARGE}") from None
+        cause = f"it is damaged, or no plain {path.suffix} file ({error})"
+        raise InputError(f"cannot unpack {path}: {cause}; try unpacking it first") from None
+
+
+def pointer(path: Path, tool: str, command: str) -> InputError:
+    """The refusal of what a repository holds in place of a large file."""
+    return InputError(f"{path} is a {tool} pointer, not the file itself: fetch it with {command}")
 
 
 def read_json(path: Path, text: str) -> Any:
-    with _json_faults(path):
-        return json.loads(text)
+    values = list(json_values(path, text))
+    if len(values) != 1:
+        raise InputError(f"{path} is not valid JSON: it holds {len(values)} values")
+    return values[0][1]
 
 
 def json_values(path: Path, text: str) -> Iterator[tuple[int, Any]]:
     """Each JSON value in the text, with its first line: one for JSON, many for JSON Lines."""
-
-    def checked(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        found = dict(pairs)
-        if len(found) < len(pairs):
-            [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-            raise InputError(f"{path} has the key {key!r} twice in one object: keep one")
-        return found
-
-    decoder = json.JSONDecoder(object_pairs_hook=checked)
-    line, counted, position = 1, 0, 0
-    with _json_faults(path):
-        while (space := _SPACE.match(text, position)) and (start := space.end()) < len(text):
-            if position and "\n" not in space[0]:
-                raise json.JSONDecodeError("more follows a value on its line", text, start)
-            line, counted = line + text.count("\n", counted, start), start
-            value, position = decoder.raw_decode(text, start)
-            yield line, value
-
-
-@contextmanager
-def _json_faults(path: Path) -> Iterator[None]:
+    decoder = json.JSONDecoder(object_pairs_hook=_without_repeats)
+    line, start, end = 1, 0, 0
     try:
-        yield
+        while (space := _SPACE.match(text, end)) and space.end() < len(text):
+            if end and "\n" not in space[0]:
+                raise json.JSONDecodeError("more follows a value on its line", text, end)
+            line, start = line + text.count("\n", start, space.end()), space.end()
+            value, end = decoder.raw_decode(text, start)
+            yield line, value
     except json.JSONDecodeError as error:
-        raise fault(path, error.lineno, f"not valid JSON: {error.msg}") from None
-    except InputError:
-        raise
+        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}") from None
+    except KeyError as key:
+        raise InputError(f"{path} has the key {key} twice in one object: keep one") from None
     except (RecursionError, ValueError):
         raise InputError(f"{path} nests too deeply, or holds an enormous number") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(found := dict(pairs)) < len(pairs):
+        raise KeyError(Counter(key for key, _ in pairs).most_common(1)[0][0])
+    return found

@@ -13,6 +13,7 @@ import numpy as np
 
 from hydra_env.errors import InputError, unknown, whole
 from hydra_env.files.cells import shown
+from hydra_env.files.source import DataFrame
 from hydra_env.files.trees.reading import read_tree
 from hydra_env.hydra.tree import MAX_NODES, Tree, check_nodes, random_parents
 
@@ -32,16 +33,19 @@ class Graph(Protocol):
     def is_directed(self) -> bool: ...
 
 
-TreeLike: TypeAlias = Tree | str | os.PathLike[str] | Sequence[int] | np.ndarray | Graph
-"""A tree: a spec such as "factorial:4", a file, a list of parents or a networkx graph."""
+TreeLike: TypeAlias = Tree | str | os.PathLike[str] | Sequence[int] | np.ndarray | Graph | DataFrame
+"""A tree: a spec such as "factorial:4", a file, a list of parents, a graph or a DataFrame."""
 
 
 def make_tree(spec: TreeLike, *, root: Hashable | None = None) -> Tree:
     """A tree from a spec such as "factorial:4", a list of parents, a networkx tree or a file.
 
-    A file or a networkx tree hangs from the node `root`, whichever way its edges point. Without
-    that, an undirected one hangs from its graph attribute "root", or else from its first node.
+    A pandas DataFrame is read as a table in a file is. It, a file or a networkx tree hangs from
+    the node `root`, whichever way its edges point. Without that, an undirected one hangs from its
+    graph attribute "root", or else from its first node.
     """
+    if hasattr(type(spec), "itertuples"):
+        return _from_file(cast(DataFrame, spec), root)
     if hasattr(spec, "is_directed"):
         return _from_graph(spec, root)
     generated = isinstance(spec, str) and spec.partition(":")[0] in _FORMS
@@ -63,9 +67,8 @@ def _already_rooted(spec: Any) -> Tree:
     if isinstance(spec, Sequence | np.ndarray):
         return Tree(cast(Sequence[int], spec))
     hint = "; the tree comes before the algorithm" * callable(spec)
-    raise InputError(
-        f"a tree is a spec, a list of parents, a networkx tree or a file, and not {spec!r}{hint}"
-    )
+    forms = "a spec, a list of parents, a networkx tree, a DataFrame or a file"
+    raise InputError(f"a tree is {forms}, and not {shown(spec)}{hint}")
 
 
 def portable(tree: Tree) -> str | list[int]:
@@ -87,9 +90,9 @@ def _labelled(
     return Tree(parents, labels, name, notes)
 
 
-def _from_file(path: Path, root: Hashable | None) -> Tree:
-    rooted, note = read_tree(path, root, MAX_NODES)
-    return _labelled(rooted.parents, rooted.labels, path.name, [note])
+def _from_file(source: Path | DataFrame, root: Hashable | None) -> Tree:
+    parents, labels, note = read_tree(source, root, MAX_NODES)
+    return _labelled(parents, labels, note.name, [str(note)])
 
 
 def _from_parent_map(nodes: Iterable[Hashable], parent_of: dict[Any, Any]) -> Tree:

@@ -1,1 +1,1 @@
-"""Rows and columns, from delimited text, JSON or an array. Both readers start here."""
+"""Tables, whether they come as text, JSON, an array or a DataFrame."""

@@ -1,1 +1,1 @@
-"""Tree files. Each form's parser gives links, and one function hangs them from a root."""
+"""Tree files: which node is the parent of which, and where the root is."""

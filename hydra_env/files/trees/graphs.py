@@ -1,51 +1,134 @@
-"""Collecting the nodes and edges of a graph file, one at a time."""
+"""Trees in JSON, and in the formats that networkx parses."""
 
-from array import array
+import json
+import re
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
-from hydra_env.errors import InputError
-from hydra_env.files.cells import shown
-from hydra_env.files.parse_log import ParseLog
-from hydra_env.files.trees.links import Direction, Links, as_labels, find_root, weights_remark
+from hydra_env.files.cells import is_number, shown
+from hydra_env.files.note import Note
+from hydra_env.files.source import as_cell, value_table
+from hydra_env.files.text import OTHER_FORMS
+from hydra_env.files.trees.edges import role, table_links
+from hydra_env.files.trees.links import Direction, Links, as_labels, from_parents
+from hydra_env.files.trees.newick import distinct_labels
+
+_WRAPPERS = "tree", "parents", "edges", "links", "data"
 
 
-class GraphBuilder:
-    """Nodes are numbered in the order in which their ids first appear."""
+def networkx_links(form: str, data: Any, note: Note, way: Direction = "directed") -> Links:
+    """`way` is the direction of the edges, if the file does not call them undirected."""
+    import networkx as nx
 
-    def __init__(self, log: ParseLog) -> None:
-        self.log = log
-        self.root: str | None = None
-        """The id or label of the node that the file calls its root."""
-        self.attributes: set[str] = set()
-        """The names of whatever else the edges carry."""
-        self._place: dict[str, int] = {}
-        self._declared: dict[str, str | None] = {}
-        self._ends = array("q")
+    parsers = {
+        "GML": lambda: nx.parse_gml(data, label=None),
+        "GraphML": lambda: nx.parse_graphml(data),
+        "an adjacency list": lambda: nx.parse_adjlist(data, "\0", create_using=nx.DiGraph),
+        "lists": lambda: nx.from_dict_of_lists(data, nx.DiGraph),
+        "adjacency": lambda: nx.adjacency_graph(data),
+        "elements": lambda: nx.cytoscape_graph(data),
+        "nodes": lambda: nx.node_link_graph(data, directed=True, multigraph=False, edges="edges"),
+    }
+    # networkx would expand entities, and read past a second graph.
+    if form == "GraphML" and ("<!ENTITY" in data or len(re.findall(r"<(\w+:)?graph\b", data)) > 1):
+        raise note.fault("it declares entities, or has a second or nested graph: remove those")
+    try:
+        graph = parsers[form]()
+    except Exception as error:  # networkx raises many kinds
+        raise note.fault(f"networkx cannot read it: {shown(error, 120)}") from None
+    if form == "GraphML" and data.count("<node ") not in (0, len(graph)):
+        raise note.fault("it has a node without an id of its own, or an edge to no node")
+    names = [_name(own.get("label", own)) for own in graph.nodes.values()]
+    if form != "GML" or not all(names) or len(set(names)) < len(names):
+        names = list(map(_name, graph))
+    place = {node: number for number, node in enumerate(graph)}
+    ends = np.array([place[end] for edge in graph.edges() for end in edge], np.int64)
+    if not graph.is_directed() or (form == "lists" and len(ends) and nx.reciprocity(graph) == 1):
+        way = "none"
+    return Links(as_labels(names), ends, way, graph.graph.get("root"))
 
-    def node(self, key: str, label: str | None = None) -> None:
-        if key in self._declared:
-            raise InputError(f"{self.log.path} has two nodes with the id {shown(key)}")
-        self._declared[key] = label
-        self._place.setdefault(key, len(self._place))
 
-    def edge(self, source: str, target: str) -> None:
-        place = self._place
-        self._ends.append(place.setdefault(source, len(place)))
-        self._ends.append(place.setdefault(target, len(place)))
+def json_links(found: Any, root: Hashable | None, note: Note) -> Links:
+    if _is_list_of(found, dict) and len(found) == 1 and _layout(found[0]):
+        found = found[0]
+    if type(found) is list:
+        return table_links(value_table(lambda: found, note), root)
+    if layout := _layout(found):
+        read = {"children": _nested, "nodes": _node_link}.get(layout)
+        return read(found, note) if read else networkx_links(layout, found, note)
+    parts = [key for key, own in found.items() if type(own) in (list, dict)]
+    inner = [key for key in parts if _layout(found[key]) or key in _WRAPPERS]
+    lists = [key for key in parts if type(found[key]) is list and key not in inner]
+    if len(inner) == 1 and (_layout(found[inner[0]]) or not (lists or "root" in found)):
+        note.remark(f"the tree is under {shown(inner[0])}")
+        return json_links(found[inner[0]], root, note)
+    roles = set(map(role, list(found)[:10]))
+    if not (inner or roles >= {"source", "target"} or roles >= {"parent", "child"}):
+        if not parts:
+            pairs = [{"child": child, "parent": parent} for child, parent in found.items()]
+            return json_links(pairs, root, note)
+        if "parent" not in found and all(
+            own is None or _is_list_of(own, str, int) for own in found.values()
+        ):
+            children = {_name(key): list(map(_name, own or ())) for key, own in found.items()}
+            return networkx_links("lists", children, note)
+    fix = f"if the tree is under one of the keys {shown(parts)}, save that alone"
+    raise note.fault(f"it is JSON, but no tree: {fix}; {OTHER_FORMS}")
 
-    def links(self, direction: Direction) -> Links:
-        if self._declared and len(self._declared) < len(self._place):
-            stray = next(key for key in self._place if key not in self._declared)
-            raise InputError(f"{self.log.path} has an edge to {shown(stray)}, which is no node")
-        if self.attributes:
-            self.log.remark(weights_remark(f"the edges' {shown(sorted(self.attributes))}"))
-        texts = list(self._place)
-        named = [label for key in texts if (label := self._declared.get(key)) is not None]
-        if len(set(named)) == len(texts):
-            texts = named
-        elif named:
-            self.log.remark("nodes go by their ids, since labels are missing or repeated")
-        labels = as_labels(texts)
-        root = None if self.root is None else find_root(labels, self.root)
-        return Links(labels, np.asarray(self._ends).reshape(-1, 2), direction, root)
+
+def _is_list_of(value: Any, *kinds: type) -> bool:
+    return type(value) is list and all(type(item) in kinds for item in value)
+
+
+def _layout(found: Any) -> str | None:
+    """The key that tells an object's layout, if it is a graph or has nested children."""
+    if type(found) is not dict:
+        return None
+    if type(found.get("nodes")) is list and found.keys() & {"edges", "links", "adjacency"}:
+        return "adjacency" if "adjacency" in found else "nodes"
+    if type(found.get("elements")) is dict:
+        return "elements"
+    return "children" if _is_list_of(found.get("children"), dict) else None
+
+
+def _name(node: Any) -> str:
+    """A node's name, or that of the object that describes it. networkx writes a tuple as a list."""
+    if type(node) is dict:
+        node = next((node[key] for key in ("id", "name", "label", "key") if key in node), None)
+    return json.dumps(node) if type(node) in (list, tuple, dict, bool) else as_cell(node).strip()
+
+
+def _node_link(found: dict[str, Any], note: Note) -> Links:
+    nodes, edges = found["nodes"], found.get("edges", found.get("links"))
+    known = set(ids := list(map(_name, nodes))) - {""}
+    if len(known) < len(ids) or not (_is_list_of(nodes, dict) and _is_list_of(edges, dict)):
+        raise note.fault("its nodes must be objects with distinct ids, and its links objects")
+    ends = [link.get(end) for link in edges for end in ("source", "target")]
+    # D3 lets a link give its ends' places. Where ids are numbers too, nothing tells the two apart.
+    if not any(is_number(str(own.get("id", repr(own.get("name"))))) for own in nodes):
+        ends = [ids[end] if type(end) is int and 0 <= end < len(ids) else end for end in ends]
+    for end in (end for end in ends if _name(end) not in known):
+        fix = "if links give places in the list of nodes, write the nodes' ids instead"
+        raise note.fault(f"a link's source or target, {shown(end)}, is no node's id: {fix}")
+    links = [
+        {"source": _name(a), "target": _name(b)} for a, b in zip(ends[::2], ends[1::2], strict=True)
+    ]
+    settings = found["graph"] if type(found.get("graph")) is dict else found
+    data = found | {"nodes": [{"id": name} for name in ids], "edges": links, "graph": settings}
+    return networkx_links("nodes", data, note, "directed" if "directed" in found else "maybe")
+
+
+def _nested(top: dict[str, Any], note: Note) -> Links:
+    """networkx's tree_data, and D3's hierarchies. Nodes are numbered as they open."""
+    names: list[str] = []
+    parents, waiting = [], [(-1, top)]
+    while waiting:
+        parent, node = waiting.pop()
+        if not _is_list_of(children := node.get("children") or [], dict):
+            raise note.fault(f"children are a list of objects, not {shown(children)}")
+        waiting += [(len(names), child) for child in reversed(children)]
+        parents.append(parent)
+        names.append(_name(node))
+    return from_parents(parents, distinct_labels(names, note))

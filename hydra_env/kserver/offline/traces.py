@@ -11,10 +11,10 @@ import numpy as np
 
 from hydra_env.errors import InputError, whole
 from hydra_env.files.cells import counted
-from hydra_env.files.requests.points import Column, Numbering
-from hydra_env.files.requests.reading import open_requests, take_requests
-from hydra_env.files.requests.saved import write_rows
-from hydra_env.files.tables.sheet import Cells, Sheet
+from hydra_env.files.requests import Column, as_points, open_requests, take_requests
+from hydra_env.files.saved import OURS, write_rows
+from hydra_env.files.source import DataFrame
+from hydra_env.files.tables.table import Cells, Table
 from hydra_env.kserver.instance import MAX_POINTS, MAX_SERVERS, Instance, PointCounts
 
 
@@ -53,7 +53,7 @@ def save_requests(result: Played, path: str | os.PathLike[str]) -> None:
 
 
 def read_requests(
-    path: str | os.PathLike[str],
+    path: str | os.PathLike[str] | DataFrame,
     *,
     k: int | None = None,
     n: PointCounts | None = None,
@@ -62,47 +62,48 @@ def read_requests(
     names: bool = False,
     column: str | int | Sequence[str | int] | None = None,
 ) -> Trace:
-    """Read requests. What is not given comes from the file; n is then the least that fits.
+    """Read requests from a file, or from a pandas DataFrame, whose index is not used.
 
-    `header` settles whether the first row is one. `names` reads numbers as names too. `column` is
-    a column's name or its number from 1, for a paging trace; or a list, with one for each server.
+    What is not given comes from the file; n is then the least that fits. `header` settles whether
+    a file's first row is one. `names` reads numbers as names too. `column` is a column's name or
+    its number from 1, for a paging trace; or a list, with one for each server.
     """
-    if not isinstance(path, str | os.PathLike):
+    source = Path(path) if isinstance(path, str | os.PathLike) else path
+    if not isinstance(source, Path) and not hasattr(source, "itertuples"):
         raise InputError(
-            f"read_requests takes a file's path, not a {type(path).__name__}: requests in a list "
-            "or an array are an adversary as they are"
+            f"read_requests takes a file's path or a DataFrame, not a {type(path).__name__}: "
+            "requests in a list or an array are an adversary as they are"
         )
-    path, wanted = Path(path), _as_list(column)
-    k = None if k is None else whole("k", k, 1)
-    file = open_requests(path, k, header, wanted)
-    sheet, log = file.sheet, file.sheet.log
-    n = file.stated.get("n") if n is None else n
-    start = file.stated.get("start") if start is None else start
+    wanted, k = _as_list(column), None if k is None else whole("k", k, 1)
+    table, stated = open_requests(source, header, wanted)
+    note = table.note
+    n = stated.get("n") if n is None else n
+    start = stated.get("start") if start is None else start
     if k is None and isinstance(n, list | tuple):
         k = len(n)
-    if not sheet.head:
-        if not file.stated:
-            raise InputError(f"{path} has no requests: {log.summary()}")
+    is_untouched = list(note.remarks) == [OURS] and not wanted
+    if not table.head:
+        if not stated:
+            raise InputError(f"{note.source} has no requests: {note}")
         instance = Instance(k, 2 if n is None else n, start)
         empty = np.zeros((0, instance.k), np.int64)
-        return Trace(instance, empty, [None] * instance.k, log.notes())
+        return Trace(instance, empty, [None] * instance.k, () if is_untouched else (str(note),))
 
-    cells = take_requests(file, k, wanted)
+    cells = take_requests(table, k, wanted, bool(stated))
     count, width = cells.codes.shape
-    paging = width == 1 and not file.stated
+    paging = width == 1 and not stated
     if k is None and (paging or width > MAX_SERVERS):
         shape = "one column" if paging else counted(width, "column")
-        raise InputError(f"{path} has {shape}: give k, to read it as a paging trace")
-    numbering = Numbering(sheet, cells, names, MAX_POINTS)
-    columns = [numbering.column(place, paging) for place in range(width)]
-    instance = _instance(path, columns, width if k is None else k, n, start)
-    _check_range(sheet, cells, columns, instance)
-    table = np.stack([points for points, _ in columns], axis=1)
-    if log.is_needed:
-        size = counted(int(table.max()), "page") if paging else counted(width, "server")
-        log.remark(f"{counted(count, 'request')} {'over' if paging else 'to'} {size}")
+        raise InputError(f"{note.source} has {shape}: give k, to read it as a paging trace")
+    columns = [as_points(table, cells, place, paging, names) for place in range(width)]
+    instance = _instance(note.source, columns, width if k is None else k, n, start)
+    _check_range(table, cells, columns, instance)
+    points = np.stack([own for own, _ in columns], axis=1)
+    size = counted(int(points.max()), "page") if paging else counted(width, "server")
+    note.remark(f"{counted(count, 'request')} {'over' if paging else 'to'} {size}")
     labels = [known for _, known in columns] * (instance.k // width)
-    return Trace(instance, np.broadcast_to(table, (count, instance.k)), labels, log.notes())
+    notes = () if is_untouched else (str(note),)
+    return Trace(instance, np.broadcast_to(points, (count, instance.k)), labels, notes)
 
 
 def _as_list(column: Any) -> list[str | int]:
@@ -116,7 +117,7 @@ def _as_list(column: Any) -> list[str | int]:
 
 
 def _instance(
-    path: Path, columns: list[Column], k: int, n: PointCounts | None, start: Sequence[int] | None
+    path: object, columns: list[Column], k: int, n: PointCounts | None, start: Sequence[int] | None
 ) -> Instance:
     if start is not None and any(names for _, names in columns):
         raise InputError(f"{path} names its points, so servers start on an unused one")
@@ -129,7 +130,7 @@ def _instance(
     return Instance(k, least[0] if len(least) == 1 else least, start)
 
 
-def _check_range(sheet: Sheet, cells: Cells, columns: list[Column], instance: Instance) -> None:
+def _check_range(table: Table, cells: Cells, columns: list[Column], instance: Instance) -> None:
     # One column serves all servers, so the one with the fewest points decides.
     servers = [int(np.argmin(instance.n))] if len(columns) == 1 else range(instance.k)
     for place, (server, (points, names)) in enumerate(zip(servers, columns, strict=True)):
@@ -138,4 +139,4 @@ def _check_range(sheet: Sheet, cells: Cells, columns: list[Column], instance: In
             row = int((points >= count).argmax())
             known = f"{count} points, its start among them" if names else f"0 to {count - 1}"
             cause = f"point {cells.values[cells.codes[row, place]]} is out of range"
-            raise sheet.fault(cells.number(row), f"{cause}: server {server} has {known}")
+            raise table.fault(row, f"{cause}: server {server} has {known}")
