@@ -45,7 +45,3 @@ def shown(value: object, most: int = 60) -> str:
     """A value for a message: on one line, and short."""
     text = repr(value)
     return text if len(text) <= most else f"{text[:most]}..."
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"

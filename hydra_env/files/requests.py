@@ -7,20 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from hydra_env.files import delimited
 from hydra_env.files.cells import NOTHING, are_hashes, as_whole, counts_up, is_number, shown
+from hydra_env.files.header import are_alike, find_header, is_index
 from hydra_env.files.saved import without_stamp, without_wrapper
 from hydra_env.files.source import DataFrame, open_source, value_table
-from hydra_env.files.tables import delimited
-from hydra_env.files.tables.header import are_alike, find_header, is_index
-from hydra_env.files.tables.table import Cells, Table
+from hydra_env.files.table import Cells, Table
 
 _KNOWN = re.compile(r"(?i)(?:(?:page|request|key|url|item)(?:s|id)?|server.?\w?|(?:\w+[ _])?id)$")
 _OF_A_LOG = re.compile(r"(?i)(?<![a-z])(?:page|key|url|item|id|time|timestamp|size)(?![a-z])")
 # Valgrind's lackey writes ` L 1a2b,8`: three columns, with two separators.
 _LACKEY = re.compile(r'(?i)[ "]*(?:[ILSMRW]|load|store) +(?:0x)?[0-9a-f]+"?([,;\t])[ "]*\d')
-
-Column = tuple[np.ndarray, list[str] | None]
-"""Points, and `names[point]` if they have names. Point 0 is the start, with the empty name."""
+Column = tuple[np.ndarray, list[str] | None]  # points, and `names[point]` if they have names
 
 
 def open_requests(

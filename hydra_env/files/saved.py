@@ -7,9 +7,8 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from hydra_env.files.note import Note
 from hydra_env.files.storing import check_version, write_atomically
-from hydra_env.files.text import OTHER_FORMS
+from hydra_env.files.text import OTHER_FORMS, Note
 
 FORMAT_VERSION = 1
 OURS = "saved by hydra-env with its n and start"
@@ -49,7 +48,7 @@ def without_wrapper(found: dict[str, Any], note: Note) -> tuple[list[Any], dict[
     check_version(note.source, found.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if type(found.get("requests")) is not list:
         raise note.fault(f'a JSON object needs a list under "requests"; {OTHER_FORMS}')
-    stated = {key: found[key] for key in ("n", "start") if key in found}
+    stated: dict[str, Any] = {key: found[key] for key in ("n", "start") if key in found}
     if stated:
         note.remark(OURS if "format_version" in found else f"it states {' and '.join(stated)}")
     return found["requests"], stated

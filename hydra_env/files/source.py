@@ -9,9 +9,8 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from hydra_env.files.cells import shown
-from hydra_env.files.note import Note
-from hydra_env.files.tables.table import Table
-from hydra_env.files.text import json_values, read_text
+from hydra_env.files.table import Table
+from hydra_env.files.text import Note, json_values, read_text
 
 _JSON = re.compile(r'\s*(?:\[\s*(?:[\[\]{"]|(?:[-\d.e]+|null|NaN|true|false)\s*[,\]])|\{\s*["}])')
 
@@ -61,9 +60,7 @@ def value_table(rows: Callable[[], Iterable[Any]], note: Note, unit: str = "entr
             values = map(row.get, keys) if keys else row if type(row) in (list, tuple) else [row]
             yield list(map(as_cell, values))
 
-    table = Table(cells, note, unit)
-    table.names = keys
-    return table
+    return Table(cells, note, unit, keys)
 
 
 def _frame_table(frame: Any, index: bool, note: Note) -> Table:

@@ -1,4 +1,4 @@
-"""A file as text, unpacked if its name says so; and text as JSON."""
+"""A file as text or JSON, unpacked if its name says so, and the note on how it was read."""
 
 import json
 import re
@@ -23,6 +23,21 @@ OTHER_FORMS = "for another form, open it with pandas and pass on the DataFrame"
 _SPACE = re.compile(r"\s*")
 
 
+class Note:
+    """The one line that says how a file was read. Readers add whatever they skip or decide."""
+
+    def __init__(self, source: object, name: str) -> None:
+        self.source, self.name, self.form = source, name, "a table"
+        self.remarks: list[str] = []
+        self.remark = self.remarks.append
+
+    def fault(self, cause: str, place: str = "") -> InputError:
+        return InputError(f"{self.source}{place and ', '}{place}: {cause}")
+
+    def __str__(self) -> str:
+        return "; ".join([f"read {self.name} as {self.form}", *dict.fromkeys(self.remarks)])
+
+
 def read_text(path: Path) -> str:
     """The text, with composed accents, no byte-order marks, and \\n for every line end."""
     data = _read_bytes(path)
@@ -32,7 +47,7 @@ def read_text(path: Path) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 text: {advice}") from None
-    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:4096]):
+    if "\0" in text or re.search(r"[\x01-\x08\x0e-\x1a]", text[:4096] + text[-1:]):
         raise InputError(f"{path} is not text: {advice}")
     if text.startswith("version https://git-lfs"):
         raise pointer(path, "Git LFS", "git lfs pull")
@@ -67,8 +82,7 @@ def pointer(path: Path, tool: str, command: str) -> InputError:
 
 
 def read_json(path: Path, text: str) -> Any:
-    values = list(json_values(path, text))
-    if len(values) != 1:
+    if len(values := list(json_values(path, text))) != 1:
         raise InputError(f"{path} is not valid JSON: it holds {len(values)} values")
     return values[0][1]
 

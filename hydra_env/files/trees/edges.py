@@ -6,8 +6,8 @@ from collections.abc import Hashable
 import numpy as np
 
 from hydra_env.files.cells import NOTHING, as_whole, counts_up, is_number, shown
-from hydra_env.files.tables.header import are_alike, is_index
-from hydra_env.files.tables.table import Table
+from hydra_env.files.header import are_alike, is_index
+from hydra_env.files.table import Table
 from hydra_env.files.trees.links import Direction, Links
 
 _ROLES = re.compile(
@@ -27,10 +27,9 @@ def table_links(table: Table, root: Hashable | None, is_graph: bool = False) -> 
     if not table.head or not table.width:
         raise table.note.fault("it has no edges")
     only = table.head[0].cells if len(table.head) == 1 and not table.names else []
-    if -1 in map(as_whole, only) and (len(only) != 2 or only == ["-1", "0"]):
-        return _parent_list(table, list(range(table.width)))
-    if table.width == 1 and len(table.names) < 2:
-        return _parent_list(table, [0])
+    is_one_row = -1 in map(as_whole, only) and (len(only) != 2 or only == ["-1", "0"])
+    if is_one_row or (table.width == 1 and len(table.names) < 2):
+        return _parent_list(table)
     columns, direction = _by_name(table) or (_by_place(table), "maybe" if is_graph else "unsaid")
     return _edges(table, columns, direction, root)
 
@@ -90,9 +89,9 @@ def _marks_root(text: str) -> bool:
     return text in NOTHING or (text[0] == "-" and as_whole(text) in (-1, -9999))
 
 
-def _parent_list(table: Table, columns: list[int]) -> Links:
+def _parent_list(table: Table) -> Links:
     """Entry v is the parent of node v."""
-    cells = table.take(columns)
+    cells = table.take(list(range(table.width)))
     numbers = [-1 if _marks_root(text) else as_whole(text) for text in cells.values]
     for text, number in zip(cells.values, numbers, strict=True):
         if number is None or not -1 <= number < cells.codes.size:

@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from hydra_env.files.cells import is_number, shown
-from hydra_env.files.note import Note
 from hydra_env.files.source import as_cell, value_table
-from hydra_env.files.text import OTHER_FORMS
+from hydra_env.files.text import OTHER_FORMS, Note
 from hydra_env.files.trees.edges import role, table_links
-from hydra_env.files.trees.links import Direction, Links, as_labels, from_parents
-from hydra_env.files.trees.newick import distinct_labels
+from hydra_env.files.trees.links import Direction, Links, as_labels, nested_links
 
-_WRAPPERS = "tree", "parents", "edges", "links", "data"
+_WRAPPERS = "tree", "parent", "parents", "edges", "links", "data"
 
 
 def networkx_links(form: str, data: Any, note: Note, way: Direction = "directed") -> Links:
@@ -29,7 +27,6 @@ def networkx_links(form: str, data: Any, note: Note, way: Direction = "directed"
         "lists": lambda: nx.from_dict_of_lists(data, nx.DiGraph),
         "adjacency": lambda: nx.adjacency_graph(data),
         "elements": lambda: nx.cytoscape_graph(data),
-        "nodes": lambda: nx.node_link_graph(data, directed=True, multigraph=False, edges="edges"),
     }
     # networkx would expand entities, and read past a second graph.
     if form == "GraphML" and ("<!ENTITY" in data or len(re.findall(r"<(\w+:)?graph\b", data)) > 1):
@@ -51,29 +48,25 @@ def networkx_links(form: str, data: Any, note: Note, way: Direction = "directed"
 
 
 def json_links(found: Any, root: Hashable | None, note: Note) -> Links:
-    if _is_list_of(found, dict) and len(found) == 1 and _layout(found[0]):
-        found = found[0]
     if type(found) is list:
+        if len(found) == 1 and _layout(found[0]):
+            return json_links(found[0], root, note)
         return table_links(value_table(lambda: found, note), root)
     if layout := _layout(found):
         read = {"children": _nested, "nodes": _node_link}.get(layout)
         return read(found, note) if read else networkx_links(layout, found, note)
     parts = [key for key, own in found.items() if type(own) in (list, dict)]
     inner = [key for key in parts if _layout(found[key]) or key in _WRAPPERS]
-    lists = [key for key in parts if type(found[key]) is list and key not in inner]
-    if len(inner) == 1 and (_layout(found[inner[0]]) or not (lists or "root" in found)):
+    if len(inner) == 1 and (_layout(found[inner[0]]) or (parts == inner and "root" not in found)):
         note.remark(f"the tree is under {shown(inner[0])}")
         return json_links(found[inner[0]], root, note)
     roles = set(map(role, list(found)[:10]))
-    if not (inner or roles >= {"source", "target"} or roles >= {"parent", "child"}):
-        if not parts:
-            pairs = [{"child": child, "parent": parent} for child, parent in found.items()]
-            return json_links(pairs, root, note)
-        if "parent" not in found and all(
-            own is None or _is_list_of(own, str, int) for own in found.values()
-        ):
-            children = {_name(key): list(map(_name, own or ())) for key, own in found.items()}
-            return networkx_links("lists", children, note)
+    is_map = not (inner or roles >= {"source", "target"} or roles >= {"parent", "child"})
+    if is_map and not parts:
+        return json_links([{"child": k, "parent": v} for k, v in found.items()], root, note)
+    if is_map and all(own is None or _is_list_of(own, str, int) for own in found.values()):
+        children = {_name(key): list(map(_name, own or ())) for key, own in found.items()}
+        return networkx_links("lists", children, note)
     fix = f"if the tree is under one of the keys {shown(parts)}, save that alone"
     raise note.fault(f"it is JSON, but no tree: {fix}; {OTHER_FORMS}")
 
@@ -101,23 +94,22 @@ def _name(node: Any) -> str:
 
 
 def _node_link(found: dict[str, Any], note: Note) -> Links:
-    nodes, edges = found["nodes"], found.get("edges", found.get("links"))
-    known = set(ids := list(map(_name, nodes))) - {""}
-    if len(known) < len(ids) or not (_is_list_of(nodes, dict) and _is_list_of(edges, dict)):
+    nodes, edges = found["nodes"], found.get("edges", found.get("links", []))
+    place = {name: number for number, name in enumerate(map(_name, nodes)) if name}
+    if len(place) < len(nodes) or not (_is_list_of(nodes, dict) and _is_list_of(edges, dict)):
         raise note.fault("its nodes must be objects with distinct ids, and its links objects")
-    ends = [link.get(end) for link in edges for end in ("source", "target")]
     # D3 lets a link give its ends' places. Where ids are numbers too, nothing tells the two apart.
-    if not any(is_number(str(own.get("id", repr(own.get("name"))))) for own in nodes):
-        ends = [ids[end] if type(end) is int and 0 <= end < len(ids) else end for end in ends]
-    for end in (end for end in ends if _name(end) not in known):
-        fix = "if links give places in the list of nodes, write the nodes' ids instead"
-        raise note.fault(f"a link's source or target, {shown(end)}, is no node's id: {fix}")
-    links = [
-        {"source": _name(a), "target": _name(b)} for a, b in zip(ends[::2], ends[1::2], strict=True)
-    ]
-    settings = found["graph"] if type(found.get("graph")) is dict else found
-    data = found | {"nodes": [{"id": name} for name in ids], "edges": links, "graph": settings}
-    return networkx_links("nodes", data, note, "directed" if "directed" in found else "maybe")
+    has_numbers = any(is_number(str(own.get("id", repr(own.get("name"))))) for own in nodes)
+    ends = []
+    for end in (link.get(key) for link in edges for key in ("source", "target")):
+        ends.append(end if type(end) is int and not has_numbers else place.get(_name(end), -1))
+        if not 0 <= ends[-1] < len(nodes):
+            fix = "if links give places in the list of nodes, write the nodes' ids instead"
+            raise note.fault(f"a link's source or target, {shown(end)}, is no node's id: {fix}")
+    way: Direction = "none" if "directed" in found else "maybe"
+    way = "directed" if found.get("directed") else way
+    root = (found["graph"] if type(found.get("graph")) is dict else found).get("root")
+    return Links(as_labels(list(place)), np.array(ends, np.int64), way, root)
 
 
 def _nested(top: dict[str, Any], note: Note) -> Links:
@@ -131,4 +123,4 @@ def _nested(top: dict[str, Any], note: Note) -> Links:
         waiting += [(len(names), child) for child in reversed(children)]
         parents.append(parent)
         names.append(_name(node))
-    return from_parents(parents, distinct_labels(names, note))
+    return nested_links(parents, names, note)

@@ -1,5 +1,7 @@
 """Nodes and edges as a file lists them, and hanging them from a root."""
 
+import re
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -7,7 +9,7 @@ import numpy as np
 
 from hydra_env.errors import InputError
 from hydra_env.files.cells import as_whole, shown
-from hydra_env.files.note import Note
+from hydra_env.files.text import Note
 
 Direction = Literal["down", "directed", "maybe", "unsaid", "none"]
 """Which end of an edge is the parent, where reading the first as the parent gives a node two.
@@ -26,9 +28,21 @@ class Links(NamedTuple):
     """The label of the node that the file calls its root."""
 
 
-def from_parents(parents: Sequence[int], labels: Sequence[Hashable]) -> Links:
-    """Node 0 is the root."""
-    return Links(labels, np.column_stack([parents, range(len(parents))])[1:], "down")
+def nested_links(parents: Sequence[int], names: list[str], note: Note) -> Links:
+    """Node 0 is the root. An empty or repeated name gets # and its node's number."""
+    ends, counts = np.column_stack([parents, range(len(parents))])[1:], Counter(names)
+    if counts[""] == len(names):
+        return Links(range(len(names)), ends, "down")
+    doubtful = [node for node, name in enumerate(names) if not name or counts[name] > 1]
+    for node in doubtful:
+        if re.search(r"#(H|LGT|R)\d+$", names[node]):
+            raise note.fault("it is a network in extended Newick, and not a tree")
+        names[node] += f"#{node}"
+        while names[node] in counts:
+            names[node] += "'"
+    if doubtful:
+        note.remark(f"unnamed or namesake nodes got numbers, as in {shown(names[doubtful[0]])}")
+    return Links(as_labels(names), ends, "down")
 
 
 def as_labels(texts: Sequence[str]) -> Sequence[Hashable]:

@@ -1,13 +1,11 @@
 """Newick, read in one pass with no recursion, so a tree may be as deep as it is large."""
 
 import re
-from collections import Counter
-from collections.abc import Hashable, Sequence
 
 from hydra_env.errors import TooLargeError
 from hydra_env.files.cells import shown
-from hydra_env.files.note import Note
-from hydra_env.files.trees.links import Links, as_labels, from_parents
+from hydra_env.files.text import Note
+from hydra_env.files.trees.links import Links, nested_links
 
 _TOKEN = re.compile(
     r"\s*+(?:(?P<open>\()|(?P<comma>,)|(?P<close>\))|(?P<end>;)"
@@ -16,7 +14,6 @@ _TOKEN = re.compile(
     r"|'(?P<quoted>(?:[^']++|''|)*+)'|\"(?P<double>[^\"]*+)\""
     r"|(?P<bare>[^\s()\[\]'\",:;][^\n()\[\],:;]*+)|(?P<stray>\S)|\Z)"
 )
-_HYBRID = re.compile(r"#(H|LGT|R)\d+$")
 
 
 def read_newick(text: str, note: Note, most_nodes: int) -> Links:
@@ -47,24 +44,4 @@ def read_newick(text: str, note: Note, most_nodes: int) -> Links:
             raise note.fault(f"not valid Newick: {cause}")
     if node > 0:
         raise note.fault("not valid Newick: a bracket is not closed")
-    return from_parents(parents, distinct_labels(names, note))
-
-
-def distinct_labels(names: list[str], note: Note) -> Sequence[Hashable]:
-    """An empty or repeated name gets # and its node's number, so that every node has its own."""
-    counts = Counter(names)
-    if counts[""] == len(names):
-        return range(len(names))
-    doubtful = [node for node, name in enumerate(names) if not name or counts[name] > 1]
-    if not doubtful:
-        return as_labels(names)
-    labels = list(names)
-    for node in doubtful:
-        if _HYBRID.search(names[node]):
-            raise note.fault("it is a network in extended Newick, and not a tree")
-        label = f"{names[node]}#{node}"
-        while label in counts:
-            label += "'"
-        labels[node] = label
-    note.remark(f"unnamed or namesake nodes got numbers, as in {shown(labels[doubtful[0]])}")
-    return labels
+    return nested_links(parents, names, note)

@@ -5,18 +5,15 @@ from collections import Counter
 
 from hydra_env.errors import TooLargeError
 from hydra_env.files.cells import NOTHING, is_number, shown
-from hydra_env.files.note import Note
-from hydra_env.files.tables.delimited import first_lines
-from hydra_env.files.text import MAX_FILE_BYTES
-from hydra_env.files.trees.links import Links, from_parents
+from hydra_env.files.delimited import first_lines
+from hydra_env.files.text import MAX_FILE_BYTES, Note
+from hydra_env.files.trees.links import Links, nested_links
 
 _SLASHES = "/", "\\"
 _MARKS = *_SLASHES, "::", "->", "=>", ">>", ">", "»", "›", "→", ".", ":"  # noqa: RUF001
 # A path may be quoted, and have numbers beside it, such as an index or a size.
-_LINE = re.compile(
-    r'(?m)^("?(?:\d[\d.]*+[KMG]?)?"?[,;\t])? *+"?(.*?)"?(?:[,;\t] *+"?[\d.]*+"?){0,9}$'
-)
-_HEADER = re.compile(r"(?i)(?:\w*path|\w*name|id|category)(?:[,;\t].*)?")
+_LINE = re.compile(r'(?m)^("?(?:\d[\d.KMG]*+)?"?[,;\t])? *+"?(.*?)"?(?:[,;\t][ "\d.]*+){0,9}$')
+_HEADER = re.compile(r"(?i)(?:\w*path|\w*name|id|category)(?:[,;\t](?!.*parent).*)?")
 
 
 def path_links(text: str, note: Note, most_nodes: int) -> Links | None:
@@ -84,4 +81,4 @@ def _links(paths: list[str], mark: str, note: Note, most_nodes: int) -> Links:
     children, root = Counter(parents), 0
     while root not in listed and children[root] == 1:
         root += 1
-    return from_parents([parent - root for parent in parents[root:]], labels[root:])
+    return nested_links([parent - root for parent in parents[root:]], labels[root:], note)

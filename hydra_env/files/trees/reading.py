@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hydra_env.files.note import Note
+from hydra_env.files import delimited
+from hydra_env.files.header import find_header
 from hydra_env.files.source import DataFrame, open_source
-from hydra_env.files.tables import delimited
-from hydra_env.files.tables.header import find_header
-from hydra_env.files.tables.table import Table
+from hydra_env.files.table import Table
+from hydra_env.files.text import Note
 from hydra_env.files.trees.edges import role, table_links
 from hydra_env.files.trees.graphs import json_links, networkx_links
 from hydra_env.files.trees.links import Links, hang

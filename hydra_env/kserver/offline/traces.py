@@ -10,11 +10,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from hydra_env.errors import InputError, whole
-from hydra_env.files.cells import counted
 from hydra_env.files.requests import Column, as_points, open_requests, take_requests
 from hydra_env.files.saved import OURS, write_rows
 from hydra_env.files.source import DataFrame
-from hydra_env.files.tables.table import Cells, Table
+from hydra_env.files.table import Cells, Table
 from hydra_env.kserver.instance import MAX_POINTS, MAX_SERVERS, Instance, PointCounts
 
 
@@ -93,17 +92,21 @@ def read_requests(
     count, width = cells.codes.shape
     paging = width == 1 and not stated
     if k is None and (paging or width > MAX_SERVERS):
-        shape = "one column" if paging else counted(width, "column")
+        shape = "one column" if paging else _counted(width, "column")
         raise InputError(f"{note.source} has {shape}: give k, to read it as a paging trace")
     columns = [as_points(table, cells, place, paging, names) for place in range(width)]
     instance = _instance(note.source, columns, width if k is None else k, n, start)
     _check_range(table, cells, columns, instance)
     points = np.stack([own for own, _ in columns], axis=1)
-    size = counted(int(points.max()), "page") if paging else counted(width, "server")
-    note.remark(f"{counted(count, 'request')} {'over' if paging else 'to'} {size}")
+    size = _counted(int(points.max()), "page") if paging else _counted(width, "server")
+    note.remark(f"{_counted(count, 'request')} {'over' if paging else 'to'} {size}")
     labels = [known for _, known in columns] * (instance.k // width)
     notes = () if is_untouched else (str(note),)
     return Trace(instance, np.broadcast_to(points, (count, instance.k)), labels, notes)
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _as_list(column: Any) -> list[str | int]:

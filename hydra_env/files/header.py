@@ -6,7 +6,7 @@ from functools import partial
 from itertools import chain, islice
 
 from hydra_env.files.cells import NOTHING, are_hashes, counts_up, is_number, shown
-from hydra_env.files.tables.table import Table, filled
+from hydra_env.files.table import Table, filled
 
 Known = Callable[[str], object]  # whether a reader looks for a column of this name
 is_index = re.compile(r"(?i)|index|level_0|Unnamed: [\d.]+").fullmatch  # as pandas and R call it
@@ -92,7 +92,7 @@ def _comes_back(table: Table, place: int, within: int | None = 500) -> bool:
 
 def _is_title(table: Table, known: Known) -> bool:
     """Words above a header, a row of another width, or a phrase above an empty line."""
-    (number, row), *below = table.head
+    (number, row), (later, following), below = *table.head[:2], table.head[1:]
     cells, width = list(filter(None, row)), max(filled(own) for _, own in below)
     if is_number(cells[0]) or _comes_back(table, 0):
         return False
@@ -101,7 +101,7 @@ def _is_title(table: Table, known: Known) -> bool:
         return is_phrase or filled(row) != width or not any(map(known, cells))
     if filled(row) > 1:
         return len(row) > max(len(own) for _, own in below) and is_number(below[-1].cells[0])
-    return width > 1 or (is_phrase and below[0].number > number + 1)
+    return width > 1 or (is_phrase and later > number + 1 and " " not in following[0])
 
 
 def _lacks_index_name(table: Table) -> bool:
@@ -110,8 +110,7 @@ def _lacks_index_name(table: Table) -> bool:
     is_short = all(names) and {len(own) - 1 for _, own in table.head[1:]} == {len(names)}
     if not is_short or any(map(is_number, names)) or not all(map(str.isdigit, index)):
         return False
-    if counts_up(index) and (len(index) > 4 or (len(names) > 1 and are_alike(names))):
-        return True
-    if counts_up(index) or (len(names) > 1 and len(set(index)) == len(index)):
-        raise table.fault(0, "if this is a header, add the name index; if a title, remove it")
-    return False
+    is_sure = counts_up(index) and (len(index) > 4 or (len(names) > 1 and are_alike(names)))
+    if not is_sure and (counts_up(index) or (len(names) > 1 and len(set(index)) == len(index))):
+        raise table.note.fault("if its first row is a header, start it with index; else remove it")
+    return is_sure

@@ -7,29 +7,24 @@ from collections.abc import Iterator
 from statistics import multimode
 
 from hydra_env.files.cells import shown
-from hydra_env.files.note import Note
-from hydra_env.files.tables.table import Table
-from hydra_env.files.text import OTHER_FORMS
+from hydra_env.files.table import Table
+from hydra_env.files.text import OTHER_FORMS, Note
 
 WHOLE_LINE = "\x1f"
 """The separator of a file with one name a line, in which spaces belong to the names."""
 
 _FORMS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
-# A comment closes its quotation marks, which the rest of a quoted cell does not.
-_REST = r'[^"\n]*+(?:"[^"\n]*+"[^"\n]*+|)*+(?=\n)'
 _NOT_DATA = re.compile(
-    r"\n[ \t]*+(?=[-#/%=+|*(s,;])(?:"
+    r"\n[ \t]*+(?=[-#/%=+|*(s,;]|\d++ r)(?:"
     # A spreadsheet's error value starts like a comment, but stands where a number should.
-    rf"(?:#(?!N/A|[A-Z/0]+[!?])|// |%\s|==\d+==|--\d+--|sep=.){_REST}"
-    r"|(?=.*(?:---|===))[-=+|: \t]++(?=\n)|\(\d+ rows?\)(?=\n)|\*(?=\s*\n(?:\d+\n|\Z))"
-    r"|[,;| \t]++(?=\n))"
+    r"(?:#(?!N/A|[A-Z/0]+[!?])|// |%\s|==\d+==|--\d+--|sep=.|\d+ rows? in set).*"
+    r"|(?=.*(?:---|===))[-=+|: \t]++|[,;| \t]++|\(\d+ rows?\)|\*(?=\s*\n(?:\d+\n|\Z)))\s*?(?=\n)"
 )
-_REMARK = re.compile(rf"#(?<=[ \t]#)(?=\s){_REST}")
-# Markup, such as YAML, XML or DOT, would split into cells that pass for names.
-_MARKUP = re.compile(
-    r"(?m)\A\s*(?:<[?!\w].*>\s*<|[\[{] *['(]|\w*graph\b.*\{)|^ *(?:- |```|[│┌])"
-    r"|^\(\w+,[\w, ]+\),?$|\(\w+,[^()\n]+\)\w*;$"
-)
+# A comment at the end of a line closes its quotation marks, which the rest of a cell does not.
+_REMARK = re.compile(r'#(?<=[ \t]#)(?=\s)[^"\n]*+(?:"[^"\n]*+"[^"\n]*+|)*+(?=\n)')
+# Markup, such as XML, DOT, YAML or Python, would split into cells that pass for names.
+_OPENING = r"<[?!\w][^>]*>\s*<|\w*graph\b.*\{|[\[{] *['(&]|\([^)\n]*[,(]"
+_MARKUP = re.compile(rf"(?m)\A\s*(?:{_OPENING})|^ *(?:- |```|[│┌])|\(\w+,[^()\n]+\);$")
 
 
 def without_comments(text: str, note: Note) -> str:
@@ -80,4 +75,4 @@ def text_table(text: str, separator: str, note: Note) -> Table:
         except csv.Error as error:
             raise note.fault(f"check its quotation marks: {error}", f"line {number + 1}") from None
 
-    return Table(rows, note, "line")
+    return Table(rows, note, "line", [])

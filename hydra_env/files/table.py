@@ -11,9 +11,10 @@ import numpy as np
 
 from hydra_env.errors import InputError
 from hydra_env.files.cells import shown
-from hydra_env.files.note import Note
+from hydra_env.files.text import Note
 from hydra_env.progress import progress
 
+Source = Callable[[], Iterator[list[str]]]
 _BATCH = 500
 
 
@@ -35,9 +36,8 @@ class Table:
     `source()` goes through the rows afresh. Messages call each a `unit`. A line may be empty.
     """
 
-    def __init__(self, source: Callable[[], Iterator[list[str]]], note: Note, unit: str) -> None:
-        self.source, self.note, self.unit = source, note, unit
-        self.names: list[str] = []
+    def __init__(self, source: Source, note: Note, unit: str, names: list[str]) -> None:
+        self.source, self.note, self.unit, self.names = source, note, unit, names
         self.head = list(islice(self.rows(1), _BATCH))
 
     def rows(self, first: int, raw: Iterable[list[str]] | None = None) -> Iterator[Row]:

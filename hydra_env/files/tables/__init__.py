@@ -1,1 +1,0 @@
-"""Tables, whether they come as text, JSON, an array or a DataFrame."""
