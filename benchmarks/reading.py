@@ -138,7 +138,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for form in options.forms or TRACES | TREES:
             size = int(options.scale * (NODES if form in TREES else REQUESTS))
-            path = Path(folder, "input")
+            path = Path(folder, "input.gz" if form.endswith("gzip") else "input")
             _, little_time, little_memory = in_fresh_process(form, size // STEP, path)
             count, seconds, memory = in_fresh_process(form, size, path)
             ratios = f"{seconds / little_time:.1f} | {memory / max(little_memory, 1):.1f}"

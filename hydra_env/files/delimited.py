@@ -13,7 +13,6 @@ from hydra_env.files.text import OTHER_FORMS, Note
 WHOLE_LINE = "\x1f"
 """The separator of a file with one name a line, in which spaces belong to the names."""
 
-_FORMS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}
 _NOT_DATA = re.compile(
     r"\n[ \t]*+(?=[-#/%=+|*(s,;]|\d++ r)(?:"
     # A spreadsheet's error value starts like a comment, but stands where a number should.
@@ -29,12 +28,14 @@ _MARKUP = re.compile(rf"(?m)\A\s*(?:{_OPENING})|^ *(?:- |```|[│┌])|\(\w+,[^(
 
 def without_comments(text: str, note: Note) -> str:
     """Comments and the ruling of a printed table are blanked, so lines keep their numbers."""
+    if text.replace("\n", "").encode().isalnum():  # the commonest trace, at less cost
+        return text
     bare, lines = _NOT_DATA.subn("\n", f"\n{text}\n".replace("\xa0", " "))
     bare, ends = _REMARK.subn("", bare[1:])
     if lines + ends:
         note.remark(f"comments, ruled lines and empty rows skipped: {lines + ends:,}")
     if found := _MARKUP.search(bare, 0, 4096):
-        raise note.fault(f"{shown(found[0].strip())} is markup, not a table: {OTHER_FORMS}")
+        raise note.fault(f"{shown(found[0].strip())} is markup: save a plain table; {OTHER_FORMS}")
     # Tools do not quote a name that starts with #. One that comes back may be no comment.
     for tag in re.findall(r"(?m)^#[^\W\d][^\s,;|]*", text if lines else "")[:20]:
         if tag in bare or len(re.findall(rf"{re.escape(tag)}(?:[,;|\t\n]|\Z)", text)) > 1:
@@ -58,11 +59,13 @@ def find_separator(text: str) -> str:
 
 def text_table(text: str, separator: str, note: Note) -> Table:
     """The text has no comments."""
-    note.form = f"text with {_FORMS.get(separator, 'one value a line')}"
+    note.form = "a list" if separator == WHOLE_LINE else f"a table split at {separator!r}"
     # A spreadsheet's table need not start in the first column, and a ruled one starts with |.
     indent = min((len(own) - len(own.lstrip(separator)) for own in first_lines(text)), default=0)
     text = re.sub(rf"(?m)^ *[{separator}]{{{indent}}}", "", text) if indent else text
     data = (text.replace("\t", " ") if separator == " " else text).encode()
+    if separator == WHOLE_LINE and '"' not in text:  # nothing to parse
+        return Table(lambda: zip(io.TextIOWrapper(io.BytesIO(data), "utf-8")), note, "line", [])
 
     def rows() -> Iterator[list[str]]:
         lines, number = io.TextIOWrapper(io.BytesIO(data), "utf-8"), 0

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
 from itertools import chain, islice
 
 from hydra_env.files.cells import NOTHING, are_hashes, counts_up, is_number, shown
@@ -10,12 +9,12 @@ from hydra_env.files.table import Table, filled
 
 Known = Callable[[str], object]  # whether a reader looks for a column of this name
 is_index = re.compile(r"(?i)|index|level_0|Unnamed: [\d.]+").fullmatch  # as pandas and R call it
-_stem = partial(re.compile(r"\d+|(?<![^\W_])\w$|(?<=[a-z])[A-Z]$").sub, "0")
+_COUNTER = re.compile(r"\d+|(?<![^\W_])\w$|(?<=[a-z])[A-Z]$")  # the 1 of s1, or the A of serverA
 
 
 def are_alike(names: Sequence[str]) -> bool:
     """Names that differ only in a number or a last letter, such as s1 and s2, or x and y."""
-    return len(set(map(_stem, names))) < 2
+    return len({_COUNTER.sub("0", name) for name in names}) < 2
 
 
 def find_header(table: Table, known: Known, header: bool | None = None, text: str = "") -> bool:
@@ -68,7 +67,7 @@ def _is_header(table: Table, place: int, known: Known) -> bool | None:
 
 def _stands_out(cell: str, below: list[str]) -> bool:
     """A word does. An id among its kind does not: 9f3a, /a, p7 above p12, or a above b."""
-    shapes = ["." if "." in own else _stem(own) for own in (cell, *below)]
+    shapes = ["." if "." in own else _COUNTER.sub("0", own) for own in (cell, *below)]
     is_id = re.search(r"^[\W\d]|\d[^\W\d_]|\S[/@]", cell) or are_hashes({cell, *below})
     return not is_id and shapes[0] not in shapes[1:]
 

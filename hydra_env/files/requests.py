@@ -26,12 +26,10 @@ def open_requests(
 ) -> tuple[Table, dict[str, Any]]:
     """The table below its header, and the n and start that the file states."""
     found, note = open_source(source)
-    if isinstance(found, Table):
-        return found, {}
     if not isinstance(found, str):
         rows, stated = without_wrapper(found, note) if type(found) is dict else (found, {})
-        table = value_table(lambda: rows, note)
-        find_header(table, lambda _: False, header or (None if table.width > 1 else False))
+        table = rows if isinstance(rows, Table) else value_table(lambda: rows, note)
+        find_header(table, lambda _: False, header if table.width > 1 else bool(header))
         return table, stated
     text, stated = without_stamp(found, note)
     lines = delimited.first_lines(bare := delimited.without_comments(text, note))
@@ -41,7 +39,8 @@ def open_requests(
     if separator == " " and _KNOWN.match(lines[0]) and not any(line[0].isdigit() for line in lines):
         separator = delimited.WHOLE_LINE  # under one name, the spaces belong to the pages
     table, asked = delimited.text_table(bare, separator, note), {str(w).lower() for w in wanted}
-    if find_header(table, lambda name: name.lower() in asked or _KNOWN.match(name), header, text):
+    unsure = find_header(table, lambda own: own.lower() in asked or _KNOWN.match(own), header, text)
+    if unsure and not stated:
         cause = f"{shown(', '.join(table.head[0].cells))} may be a header or a request"
         raise table.fault(0, f"{cause}: say which with --header or --no-header")
     return table, stated
@@ -84,6 +83,8 @@ def _servers(table: Table, k: int | None) -> list[int]:
     columns, names = list(range(first, table.width)), table.names[first:]
     if len(columns) < 2 or (len(names) > 1 and are_alike(names)):
         return columns
+    if len(pages := [c for c, name in enumerate(table.names) if name.lower() == "page"]) == 1:
+        return pages
     samples = list(filter(None, map(table.sample, columns)))
     counts_rows = k != len(columns) and len(table.head) > 3 and any(map(counts_up, samples))
     if name := next(filter(_OF_A_LOG.search, names), None):
@@ -99,8 +100,8 @@ def _servers(table: Table, k: int | None) -> list[int]:
 def _kind(sample: list[str], least: int) -> str:
     """What a column mostly holds. A time rises through `least` values, or has ten digits."""
     if 2 * sum(map(is_number, sample)) < len(sample):
-        with_digits = sum(bool(re.search(r"\d", cell)) for cell in sample)
-        return "codes" if 2 * with_digits > len(sample) else "words"
+        coded = sum(bool(re.search(r"[\d/.:]", cell)) for cell in sample)
+        return "codes" if 2 * coded > len(sample) else "words"
     numbers = [float(cell.replace(",", ".")) for cell in sample if is_number(cell)]
     rises = numbers == sorted(numbers) and (len(set(numbers)) >= least or numbers[0] > 1e9)
     return "times" if rises else "numbers"

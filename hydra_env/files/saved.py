@@ -13,7 +13,7 @@ from hydra_env.files.text import OTHER_FORMS, Note
 FORMAT_VERSION = 1
 OURS = "saved by hydra-env with its n and start"
 # A spreadsheet may have split the stamp into cells, and quoted them.
-_STAMP = r"hydra.env.requests\W+version.(\d{1,9})(?:\W+n (\d[\d ]*+)\W+start (\d[\d ]*))?.*"
+_STAMP = r"^.{0,9}hydra.env.requests\W+version.(\d{1,9})(?:\W+n (\d[\d ]*+)\W+start (\d[\d ]*))?.*"
 
 
 def write_rows(
@@ -33,7 +33,7 @@ def write_rows(
 
 def without_stamp(text: str, note: Note) -> tuple[str, dict[str, Any]]:
     """The text with its stamp's line blanked, and the n and start that the stamp states."""
-    if not (found := re.search(rf"(?im)^.{{0,9}}{_STAMP}", text[: 2**21])):
+    if "hydra" not in text[: 2**16].lower() or not (found := re.search(_STAMP, text, re.I | re.M)):
         return text, {}
     check_version(note.source, int(found[1]), FORMAT_VERSION)
     if not found[2] or re.search(r"\d{20}", found[0]):
@@ -47,7 +47,7 @@ def without_wrapper(found: dict[str, Any], note: Note) -> tuple[list[Any], dict[
     """The requests in a JSON object, and the n and start that it states."""
     check_version(note.source, found.get("format_version", FORMAT_VERSION), FORMAT_VERSION)
     if type(found.get("requests")) is not list:
-        raise note.fault(f'a JSON object needs a list under "requests"; {OTHER_FORMS}')
+        raise note.fault(f'put the list of requests under "requests"; {OTHER_FORMS}')
     stated: dict[str, Any] = {key: found[key] for key in ("n", "start") if key in found}
     if stated:
         note.remark(OURS if "format_version" in found else f"it states {' and '.join(stated)}")

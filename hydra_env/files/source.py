@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from hydra_env.files.cells import shown
 from hydra_env.files.table import Table
-from hydra_env.files.text import Note, json_values, read_text
+from hydra_env.files.text import OTHER_FORMS, Note, json_values, read_text
 
 _JSON = re.compile(r'\s*(?:\[\s*(?:[\[\]{"]|(?:[-\d.e]+|null|NaN|true|false)\s*[,\]])|\{\s*["}])')
 
@@ -22,20 +22,20 @@ class DataFrame(Protocol):
 
 
 def open_source(source: Path | Any, index: bool = False) -> tuple[Any, Note]:
-    """A DataFrame as a table, JSON as a list or an object, or else the text."""
+    """A DataFrame or JSON Lines as a table, JSON as a list or an object, or else the text."""
     if not isinstance(source, Path):
         note = Note("the DataFrame", "the DataFrame")
         return _frame_table(source, index, note), note
     note, suffixes = Note(source, source.name), "".join(source.suffixes[-2:]).lower()
-    text = read_text(source)
+    text = read_text(source, f"; {OTHER_FORMS}")
     bare = re.sub(r"\A(?:\s*+(?:#|// ).*+|)*+", lambda top: "\n" * top[0].count("\n"), text)
     # Lines of quoted names are valid as CSV and as JSON Lines, so only there the name decides.
-    if _JSON.match(bare) or (".json" in suffixes and re.match(r'\s*["\[{]', bare)):
-        values = [value for _, value in json_values(source, bare)]
-        note.form = "JSON"
-        is_whole = len(values) == 1 and type(values[0]) is not str and ".jsonl" not in suffixes
-        return values[0] if is_whole else values, note
-    return text, note
+    if not (_JSON.match(bare) or (".json" in suffixes and re.match(r'\s*["\[{]', bare))):
+        return text, note
+    note.form, values = "JSON", [value for _, value in islice(json_values(source, bare), 2)]
+    if len(values) == 1 and type(values[0]) is not str and ".jsonl" not in suffixes:
+        return values[0], note
+    return value_table(lambda: (value for _, value in json_values(source, bare)), note), note
 
 
 def as_cell(value: Any) -> str:
@@ -68,7 +68,7 @@ def _frame_table(frame: Any, index: bool, note: Note) -> Table:
     names = [str(name).strip() for name in frame.columns]
     frame = frame.dropna(how="all") if len(names) > 1 else frame
     frame = frame.astype(object).where(frame.notna(), None)
-    keys = [frame.index] if index else []
-    table = value_table(lambda: zip(*frame.to_numpy().T, *keys, strict=True), note, "row")
+    columns = [*frame.to_numpy().T, *[frame.index] * index]
+    table = value_table(lambda: zip(*columns, strict=True), note, "row")
     table.names = names + [""] * index
     return table

@@ -3,7 +3,8 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count, islice
+from itertools import chain, count, islice
+from operator import itemgetter
 from statistics import multimode
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from hydra_env.files.cells import shown
 from hydra_env.files.text import Note
 from hydra_env.progress import progress
 
-Source = Callable[[], Iterator[list[str]]]
+Source = Callable[[], Iterator[Sequence[str]]]
 _BATCH = 500
 
 
@@ -40,7 +41,7 @@ class Table:
         self.source, self.note, self.unit, self.names = source, note, unit, names
         self.head = list(islice(self.rows(1), _BATCH))
 
-    def rows(self, first: int, raw: Iterable[list[str]] | None = None) -> Iterator[Row]:
+    def rows(self, first: int, raw: Iterable[Sequence[str]] | None = None) -> Iterator[Row]:
         """The rows from the number `first` on, without empty lines and spaces around cells."""
         for number, own in enumerate(raw or islice(self.source(), first - 1, None), first):
             if any(cells := list(map(str.strip, own))) or self.unit != "line":
@@ -63,8 +64,10 @@ class Table:
         rest = islice(self.source(), first - 1, None)
         with progress(f"reading {self.note.name}") as advance:
             while batch := list(islice(rest, _BATCH)):
-                even = set(map(len, batch)) == {width}
-                if not (even and all(cells := [r[c].strip() for r in batch for c in columns])):
+                is_even = set(map(len, batch)) == {width}
+                picked = zip(*(map(itemgetter(column), batch) for column in columns), strict=True)
+                raw = chain.from_iterable(batch if width == 1 else picked)
+                if not (is_even and all(cells := list(map(str.strip, raw)))):
                     rows = [self._fitted(r, width, may_be_short) for r in self.rows(first, batch)]
                     cells = [row[column] for row in rows for column in columns]
                 codes.fromlist(list(map(code_of.__getitem__, cells)))

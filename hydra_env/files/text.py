@@ -19,7 +19,7 @@ MAX_FILE_BYTES = 2**28
 # The standard library's bz2 and lzma drop a damaged later stream without a word.
 _PACKINGS = {".gz": cramjam.gzip, ".bz2": cramjam.bzip2, ".xz": cramjam.xz, ".zst": cramjam.zstd}
 _TOO_LARGE = f"larger than {MAX_FILE_BYTES // 2**20} MiB, the limit"
-OTHER_FORMS = "for another form, open it with pandas and pass on the DataFrame"
+OTHER_FORMS = "or open it with pandas, and give the DataFrame to make_tree or read_requests"
 _SPACE = re.compile(r"\s*")
 
 
@@ -38,10 +38,10 @@ class Note:
         return "; ".join([f"read {self.name} as {self.form}", *dict.fromkeys(self.remarks)])
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, advice: str = "") -> str:
     """The text, with composed accents, no byte-order marks, and \\n for every line end."""
     data = _read_bytes(path)
-    advice = f"save it as UTF-8, or name it .gz, .bz2, .xz or .zst if it is packed; {OTHER_FORMS}"
+    advice = f"save it as UTF-8, or name it .gz, .bz2, .xz or .zst if it is packed{advice}"
     try:
         text = data.decode(json.detect_encoding(data))
     except UnicodeDecodeError as error:

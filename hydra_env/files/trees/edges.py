@@ -8,13 +8,14 @@ import numpy as np
 from hydra_env.files.cells import NOTHING, as_whole, counts_up, is_number, shown
 from hydra_env.files.header import are_alike, is_index
 from hydra_env.files.table import Table
+from hydra_env.files.text import OTHER_FORMS
 from hydra_env.files.trees.links import Direction, Links
 
 _ROLES = re.compile(
     r"(?i)(?P<parent>.*(?:parent|manager))|(?P<source>source|(?:from|src)(?![a-z]))"
     r"|(?P<target>target|(?:to|dst)(?![a-z]))|(?P<child>child|node(?!.?\d)|employee|(?:.*[ _])?id$)"
 )
-_WHICH = "which columns hold the tree? Put a header above them, with the names parent and child"
+_WHICH = f"which columns hold the tree? Name them parent and child in a header; {OTHER_FORMS}"
 
 
 def role(name: str) -> str | None:
@@ -49,13 +50,14 @@ def _by_name(table: Table) -> tuple[list[int], Direction] | None:
         return None
 
     def merit(column: int) -> tuple[bool, ...]:
+        """How likely a column is to hold the children: the first entry weighs most."""
         name, own = names[column].lower(), table.sample(column)
         fits = _is_numeric(table, column) == _is_numeric(table, parents[0])
         is_node, is_key = roles[column] in ("child", "target"), len(set(own)) == len(table.head)
         return "child" in name, fits, name in ("id", "node"), is_node, is_key, column in named
 
-    others = [c for c in range(len(names)) if c != parents[0] and roles[c] != "parent"]
-    best = [column for column in others if merit(column) == max(map(merit, others))]
+    others = {c: merit(c) for c in range(len(names)) if c != parents[0] and roles[c] != "parent"}
+    best = [column for column, own in others.items() if own == max(others.values())]
     if len(parents) != 1 or len(best) != 1:
         raise table.note.fault(_WHICH)
     return [parents[0], best[0]], "down"
@@ -96,7 +98,7 @@ def _parent_list(table: Table) -> Links:
     for text, number in zip(cells.values, numbers, strict=True):
         if number is None or not -1 <= number < cells.codes.size:
             cause = f"{shown(text)} is no edge, no path, and no node's number in a list of parents"
-            raise table.fault_at(cells, text, cause)
+            raise table.fault_at(cells, text, f"{cause}: mend it; {OTHER_FORMS}")
     ends = np.column_stack([np.array(numbers)[cells.codes.ravel()], range(cells.codes.size)])
     table.note.remark("it lists the parent of each node, from node 0")
     return Links(range(len(ends)), ends[(ends[:, 0] >= 0) & (ends[:, 0] != ends[:, 1])], "down")

@@ -40,8 +40,7 @@ def networkx_links(form: str, data: Any, note: Note, way: Direction = "directed"
     names = [_name(own.get("label", own)) for own in graph.nodes.values()]
     if form != "GML" or not all(names) or len(set(names)) < len(names):
         names = list(map(_name, graph))
-    place = {node: number for number, node in enumerate(graph)}
-    ends = np.array([place[end] for edge in graph.edges() for end in edge], np.int64)
+    ends = np.array(list(nx.convert_node_labels_to_integers(graph).edges()), np.int64)
     if not graph.is_directed() or (form == "lists" and len(ends) and nx.reciprocity(graph) == 1):
         way = "none"
     return Links(as_labels(names), ends, way, graph.graph.get("root"))
@@ -107,8 +106,8 @@ def _node_link(found: dict[str, Any], note: Note) -> Links:
             fix = "if links give places in the list of nodes, write the nodes' ids instead"
             raise note.fault(f"a link's source or target, {shown(end)}, is no node's id: {fix}")
     way: Direction = "none" if "directed" in found else "maybe"
-    way = "directed" if found.get("directed") else way
     root = (found["graph"] if type(found.get("graph")) is dict else found).get("root")
+    way = "directed" if found.get("directed") else way
     return Links(as_labels(list(place)), np.array(ends, np.int64), way, root)
 
 

@@ -7,7 +7,6 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from hydra_env.errors import InputError
 from hydra_env.files.cells import as_whole, shown
 from hydra_env.files.text import Note
 
@@ -59,7 +58,7 @@ def hang(links: Links, root: Hashable | None, note: Note) -> np.ndarray:
     if not labels:
         raise note.fault("it has no nodes")
     graph = csr_matrix((np.ones(len(one)), (one, other)), (size, size))
-    top = _own_root(links, graph, note) if root is None else _find(labels, root)
+    top = _own_root(links, graph, note) if root is None else _find(labels, root, note)
     parents = csgraph.breadth_first_order(graph, top, directed=False)[1].astype(np.int64)
     for node in np.flatnonzero((parents < 0) & (np.arange(size) != top))[:1]:
         cause = f"{shown(labels[node])} is not connected to {shown(labels[top])}"
@@ -75,7 +74,7 @@ def _own_root(links: Links, graph: Any, note: Note) -> int:
     """The root that the edges' direction gives; else the one that is stated, or the first node."""
     labels, direction = links.labels, links.direction
     above, below = graph.getnnz(0), graph.getnnz(1)  # how many edges lead to each node, and from it
-    stated = None if links.root is None else _find(labels, links.root)
+    stated = None if links.root is None else _find(labels, links.root, note)
     if direction == "directed" and above.max() > 1 >= below.max():
         above = below
     may_be_undirected = direction == "maybe" or (direction == "unsaid" and below.max() > 1)
@@ -90,9 +89,9 @@ def _own_root(links: Links, graph: Any, note: Note) -> int:
     return top
 
 
-def _find(labels: Sequence[Hashable], root: Hashable) -> int:
+def _find(labels: Sequence[Hashable], root: Hashable, note: Note) -> int:
     """The command line gives text, so "3" finds the node 3, and 3 the node "3"."""
     for label in root, str(root), as_whole(str(root)):
         if label is not None and label in labels:
             return labels.index(label)
-    raise InputError(f"the root {shown(root)} is not a node; the first are {shown(labels[:3])}")
+    raise note.fault(f"the root {shown(root)} is not a node; the first are {shown(labels[:3])}")
