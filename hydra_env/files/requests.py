@@ -14,8 +14,8 @@ from hydra_env.files.saved import without_stamp, without_wrapper
 from hydra_env.files.source import DataFrame, open_source, value_table
 from hydra_env.files.table import Cells, Table
 
-_KNOWN = re.compile(r"(?i)(?:(?:page|request|key|url|item)(?:s|id)?|server.?\w?|(?:\w+[ _])?id)$")
-_OF_A_LOG = re.compile(r"(?i)(?<![a-z])(?:page|key|url|item|id|time|timestamp|size)(?![a-z])")
+_WORDS = "page|key|url|item|id|time|timestamp|size"
+_KNOWN = re.compile(rf"(?i)(?:(?:{_WORDS}|request)(?:s|id)?|server.?\w?|\w+[ _]id)$")
 # Valgrind's lackey writes ` L 1a2b,8`: three columns, with two separators.
 _LACKEY = re.compile(r'(?i)[ "]*(?:[ILSMRW]|load|store) +(?:0x)?[0-9a-f]+"?([,;\t])[ "]*\d')
 Column = tuple[np.ndarray, list[str] | None]  # points, and `names[point]` if they have names
@@ -87,8 +87,8 @@ def _servers(table: Table, k: int | None) -> list[int]:
         return pages
     samples = list(filter(None, map(table.sample, columns)))
     counts_rows = k != len(columns) and len(table.head) > 3 and any(map(counts_up, samples))
-    if name := next(filter(_OF_A_LOG.search, names), None):
-        sign = f"it has a column {shown(name)}"
+    if word := re.search(rf"(?i)(?<![a-z])({_WORDS})(?![a-z])", ",".join(names)):
+        sign = f"its header has {shown(word[0])}"
     elif len({_kind(own, 3 if names or counts_rows else 8) for own in samples}) > 1:
         sign = "its columns hold values of different kinds, or one only rises"
     else:

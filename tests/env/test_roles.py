@@ -84,6 +84,5 @@ def test_a_data_frame_is_told_the_way_in():
     frame = pd.DataFrame({"a": [1, 0], "b": [1, 1]})
     with pytest.raises(InputError, match="to_numpy"):
         KSERVER(adversary=frame)
-    with pytest.raises(InputError, match="a file's path, not a DataFrame"):
-        read_requests(frame)
+    assert KSERVER(adversary=read_requests(frame)).opt == 1
     assert KSERVER(adversary=frame.to_numpy()).opt == 1

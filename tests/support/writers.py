@@ -3,8 +3,6 @@
 import csv
 import json
 
-import numpy as np
-
 AWKWARD = ["a, b", 'say "hi"', "x;y", "café", "two words", "#tag", "a|b", "日本", "it's", "(c)"]
 
 
@@ -18,8 +16,3 @@ def with_csv(**options):
 
 def with_json(shape, **options):
     return lambda rows, path: path.write_text(json.dumps(shape(rows), **options), "utf-8")
-
-
-def save_array(array, path):
-    with path.open("wb") as file:
-        np.save(file, array)

@@ -18,7 +18,7 @@ _WRAPPERS = "tree", "parent", "parents", "edges", "links", "data"
 
 def networkx_links(form: str, data: Any, note: Note, way: Direction = "directed") -> Links:
     """`way` is the direction of the edges, if the file does not call them undirected."""
-    import networkx as nx
+    import networkx as nx  # type: ignore[import-untyped]
 
     parsers = {
         "GML": lambda: nx.parse_gml(data, label=None),

@@ -13,7 +13,7 @@ _SLASHES = "/", "\\"
 _MARKS = *_SLASHES, "::", "->", "=>", ">>", ">", "»", "›", "→", ".", ":"  # noqa: RUF001
 # A path may be quoted, and have numbers beside it, such as an index or a size.
 _LINE = re.compile(r'(?m)^("?(?:\d[\d.KMG]*+)?"?[,;\t])? *+"?(.*?)"?(?:[,;\t][ "\d.]*+){0,9}$')
-_HEADER = re.compile(r"(?i)(?:\w*path|\w*name|id|category)(?:[,;\t](?!.*parent).*)?")
+_HEADER = re.compile(r'(?i)(?:\w*path|\w*name|id|category)"?(?:[,;\t](?!.*parent).*)?')
 
 
 def path_links(text: str, note: Note, most_nodes: int) -> Links | None:

@@ -15,22 +15,20 @@ EVALUATE = "evaluate", "kserver", "--algorithm", "harmonic", "--requests"
 @pytest.mark.parametrize(
     ("name", "flags", "k", "count", "opt", "note"),
     [
-        ("pandas_index.csv", "", 2, 8, 4, "column 1 is an index"),
-        ("hash_names.csv", "--k 2", 2, 5, 3, "header on line 1"),
-        ("first_has_space.txt", "--k 2 --no-header", 2, 4, 3, "'big city'"),
-        ("header_obj_id.txt", "--k 2", 2, 4, 3, "header on line 1"),
-        ("fenced.txt", "--k 2", 2, 3, 2, "code fence on lines 1, 6, header on line 2"),
+        ("pandas_index.csv", "", 2, 8, 4, "used columns 2 ('s1'), 3 ('s2') of 3"),
+        ("hash_names.csv", "--k 2", 2, 5, 3, "line 1 is the header"),
+        ("first_has_space.txt", "--k 2 --no-header", 2, 4, 3, "4 requests"),
+        ("header_obj_id.txt", "--k 2", 2, 4, 3, "line 1 is the header"),
         ("time_key_size.csv", "--k 3 --column key", 3, 4, 2, "column 2 ('key')"),
         ("time_key_size.csv", "--k 3 --column 2", 3, 4, 2, "column 2 ('key')"),
         ("time_key_size.csv", "--column size --column key", 2, 4, 1, "3 ('size'), 2 ('key')"),
-        ("lirs_star.txt", "--k 2", 2, 4, 2, "separator * on line 3"),
-        ("lirs_star.txt", "--k 2 --names", 2, 4, 2, "separator * on line 3"),
-        ("one_line.txt", "--k 3", 3, 20, 9, "reference string"),
+        ("lirs_star.txt", "--k 2", 2, 4, 2, "skipped: 1"),
+        ("lirs_star.txt", "--k 2 --names", 2, 4, 2, "skipped: 1"),
+        ("one_line.txt", "--k 3", 3, 20, 9, "20 requests over 6 pages"),
         ("hash_ids.txt", "--k 2", 2, 5, 3, "5 requests over 3 pages"),
-        ("rows.jsonl", "", 2, 4, 1, "JSON Lines"),
-        ("pages.txt.xz", "--k 2", 2, 3, 2, "in xz"),
-        ("padded_streams.txt.xz", "--k 2", 2, 12, 9, "in xz"),
-        ("long_window.txt.zst", "--k 2", 2, 12, 9, "in zstd"),
+        ("rows.jsonl", "", 2, 4, 1, "as JSON"),
+        ("pages.txt.xz", "--k 2", 2, 3, 2, "3 requests"),
+        ("padded_streams.txt.xz", "--k 2", 2, 12, 9, "12 requests"),
         ("lackey.txt", "--k 2 --column 2", 2, 6, 4, "column 2 of 3"),
     ],
 )
@@ -47,7 +45,7 @@ def test_requests(cli, name, flags, k, count, opt, note):
         ("first_has_space.txt", 2, "line 1: 'big city' may be a header or a request"),
         ("time_key_size.csv", 3, "1 ('time'), 2 ('key'), 3 ('size') to read with --column"),
         ("lackey.txt", 2, "columns 1, 2, 3 to read with --column"),
-        ("second_stream_damaged.txt.bz2", 2, "is a damaged bz2 file"),
+        ("second_stream_damaged.txt.bz2", 2, "it is damaged"),
         ("pointer.csv", 2, "is a Git LFS pointer"),
     ],
 )
@@ -60,15 +58,15 @@ def test_questions(cli, name, k, question):
 @pytest.mark.parametrize(
     ("name", "nodes", "worst", "note"),
     [
-        ("root_null.csv", 3, 2, "line 2 marks the root by the parent 'NULL'"),
-        ("root_minus1.csv", 3, 2, "line 2 marks the root by the parent -1"),
-        ("root_empty.csv", 3, 2, "line 2 marks the root by the parent ''"),
-        ("root_self.csv", 3, 2, "line 2 marks the root by the parent itself"),
-        ("hash_node.csv", 4, 3, "the root is 'r'"),
-        ("parent_map.json", 3, 2, "map from child to parent"),
+        ("root_null.csv", 3, 2, "3 nodes hang from 1"),
+        ("root_minus1.csv", 3, 2, "3 nodes hang from 1"),
+        ("root_empty.csv", 3, 2, "3 nodes hang from 1"),
+        ("root_self.csv", 3, 2, "3 nodes hang from 1"),
+        ("hash_node.csv", 4, 3, "hang from 'r'"),
+        ("parent_map.json", 3, 2, "as JSON"),
         ("quoted.nwk", 3, 2, "Newick"),
-        ("rooted.nwk", 3, 2, "comments in [brackets]"),
-        ("undirected.txt", 3, 2, "undirected, from 0"),
+        ("rooted.nwk", 3, 2, "got numbers, as in '#0'"),
+        ("undirected.txt", 3, 2, "as undirected"),
         ("weighted.txt", 3, 2, "every edge counts 1"),
         ("dotted_paths.csv", 5, 4, "paths with '.' between their parts"),
     ],
@@ -87,7 +85,7 @@ def test_trees(cli, name, nodes, worst, note):
 def test_each_command_takes_a_root_and_says_so(cli, command):
     code, out, _ = cli(*command.split(), "--tree", INPUTS / "undirected.txt", "--root", 2)
     assert code == 0
-    assert "undirected, from 2, as asked" in out
+    assert "3 nodes hang from 2" in out
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ PATHS = [["app"], ["app", "core"], ["app", "core", "io"], ["app", "core", "net"]
 PARENTS = [-1, 0, 1, 1, 0]
 
 
-@pytest.mark.parametrize("mark", [".", "/", "\\", "::", ":", " > ", "->", "|", ";", "_", "-", "→"])
+@pytest.mark.parametrize("mark", [".", "/", "\\", "::", ":", " > ", "->", "→"])
 @pytest.mark.parametrize("header", ["", "path\n"])
 def test_any_separator(write, mark, header):
     labels = [mark.join(parts) for parts in PATHS]
@@ -35,9 +35,10 @@ def test_any_separator(write, mark, header):
         "r\nr.a\nr.a.x\nr.a.y,5\nr.b",
         "name,size\nr.a.x,5\nr.a.y,6\nr.b,7",
         ",id,value\n0,r,\n1,r.a,\n2,r.a.x,1\n3,r.a.y,2\n4,r.b,1",
-        "r,r\nr.a,a\nr.a.x,x\nr.a.y,y\nr.b,b",
         "1\n1.1\n1.1.1\n1.1.2\n1.2",
-        "Our modules\n# a comment\ndata\ndata.a\ndata.a.x\ndata.a.y\ndata.b",
+        "Our modules\nname\n# a comment\ndata\ndata.a\ndata.a.x\ndata.a.y\ndata.b",
+        "name\nname/a\nname/a/x\nname/a/y\nname/b",
+        '"path","size"\n"r/a/x","1"\n"r/a/y","2"\n"r/b","3"',
     ],
 )
 def test_listings_as_tools_print_them(write, text):
@@ -66,7 +67,7 @@ def test_breadcrumbs_need_not_list_their_parents(write, mark, paths):
 
 
 @pytest.mark.parametrize(
-    "text", ["r > a/b > x\nr > a/c > y", "r > Food, Drink > Tea\nr > Lawn, Garden > Tools\nr"]
+    "text", ["r > a/b > x\nr > a/c > y", "r > Food, Drink > Tea\nr > Lawn > Tools\nr"]
 )
 def test_a_slash_or_a_comma_may_stand_within_a_breadcrumb(write, text):
     assert make_tree(write(text)).parent.tolist() == [-1, 0, 1, 0, 3]
@@ -76,7 +77,7 @@ def test_a_slash_or_a_comma_may_stand_within_a_breadcrumb(write, text):
 @pytest.mark.parametrize("mark", [" > ", ">"])
 def test_several_roots_get_a_fix_that_works(write, paths, mark):
     lines = [path.replace("/", mark) for path in paths]
-    with pytest.raises(InputError, match=r"'Film' and 'Music': .* start every path with 'all>'"):
+    with pytest.raises(InputError, match=r"'Film' and 'Music': start every path with 'all>'"):
         make_tree(write("\n".join(lines)))
     tree = make_tree(write("\n".join(f"all>{line}" for line in lines)))
     assert tree.parent.tolist() == [-1, 0, 1, 1, 0, 4]
@@ -88,15 +89,19 @@ def test_several_roots_get_a_fix_in_other_forms(write, text):
         make_tree(write(text))
 
 
-@pytest.mark.parametrize("mark", [" -> ", " / "])
-def test_arrows_between_nodes_are_no_paths(write, mark):
-    with pytest.raises(InputError, match="names parent and child"):
-        make_tree(write(f"a{mark}b\nb{mark}c"))
-
-
-def test_the_note_counts_what_has_no_line_or_two(write):
-    [note] = make_tree(write("r/a/x\nr/b\nr/b/\n")).notes
-    assert "added 2 ancestors without a line; read past 1 repeated path; the root is 'r'" in note
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("a -> b\nb -> c", "write edges as parent,child"),
+        ("folder\nsrc/a\nlib/b", "if 'folder' is a header, call it path"),
+        ("FILES\n/a/b\n/a/c", "if 'FILES' is a header"),
+        ("app\napp_core\napp_core_io", "no edge, no path.*DataFrame"),
+        ("app\napp|core\napp|core|io\napp|core|net", "which columns.*DataFrame"),
+    ],
+)
+def test_lines_that_may_be_no_paths_are_refused(write, text, cause):
+    with pytest.raises(InputError, match=cause):
+        make_tree(write(text))
 
 
 @pytest.mark.parametrize(
@@ -113,6 +118,7 @@ def test_the_note_counts_what_has_no_line_or_two(write):
         ('"a > b" "a > b > c"\n"a > b" "a > d"', [-1, 0, 0]),
         ("e2->e4 e7->e5\ne2->e4 c7->c5", [-1, 0, 0]),
         ("std::a std::b\nstd::a std::c", [-1, 0, 0]),
+        ("1\t\\N\n2\t1\n3\t2", [-1, 0, 1]),
         ("0 1 0.5\n1 2 0.25", [-1, 0, 1]),
         ("-1.0\n0.0\n1.0", [-1, 0, 1]),
     ],
@@ -124,7 +130,7 @@ def test_edges_between_such_names_stay_edges(write, text, parents):
 
 
 def test_paths_that_are_no_tree_or_too_deep_are_refused(write):
-    with pytest.raises(InputError, match="line 3: two roots, 'c' and 'a'"):
+    with pytest.raises(InputError, match="two roots, 'a' and 'c'"):
         make_tree(write("a\na.b\nc\nc.d\n"))
     with pytest.raises(InputError, match="has no edges"):
         make_tree(write("id,value\n"))

@@ -1,4 +1,4 @@
-"""Logs, printed tables and doubtful rows; and the quick way through plain lines."""
+"""Logs, printed tables and the rule for headers."""
 
 import tracemalloc
 from types import SimpleNamespace
@@ -9,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydra_env import InputError, read_requests, save_requests
-from hydra_env.files.tables import delimited
-from hydra_env.files.tables.lines import Lines
+from hydra_env.files import table
 
 
 def pages(path, **options):
@@ -38,7 +37,10 @@ def pages(path, **options):
         ('Time,Key,Remark\n1,a,"two\nlines"\n2,b,\n3,a,\n', "key", "a b a"),
         ('{"t": 1, "key": "a", "tags": []}\n{"t": 2, "key": "b"}\n', "key", "a b"),
         ("when,what\n2026-01-01,a\n2026-01-02,b\n", "what", "a b"),
-        ("user,page\n17,home\n4,shop\n", "page", "home shop"),
+        ("user,url\n17,home\n4,shop\n", "url", "home shop"),
+        ("GET /a\nGET /b\nPUT /a\n", 2, "/a /b /a"),
+        (" L 04a0,8\n S 1ffefff8,8\n L 04a0,4\n", 2, "04a0 1ffefff8 04a0"),
+        ("==7== Lackey\nI  0400d7d4,8\n S 04f6b868,8\n==7== Exit\n", 2, "0400d7d4 04f6b868"),
     ],
 )
 def test_a_log_is_asked_about_and_then_read(write, text, column, expected):
@@ -50,28 +52,30 @@ def test_a_log_is_asked_about_and_then_read(write, text, column, expected):
 @pytest.mark.parametrize(
     ("text", "expected", "note"),
     [
-        (" page \n------\n a\n b\n(2 rows)\n", ["a", "b"], "rule on line 2, row count on line 5"),
-        ("+-----+\n| key |\n+-----+\n| 7 |\n| 8 |\n+-----+\n", ["7", "8"], "header on line 2"),
-        ("Here:\n```json\n[1, 2]\n```\n", ["1", "2"], "text outside the fences on line 1"),
-        ("Trace of May\nhome\nshop\n", ["home", "shop"], "title on line 1"),
-        ("page\nbig city\nold town\n", ["big city", "old town"], "spaces belong to names"),
+        (" page \n------\n a\n b\n(2 rows)\n", ["a", "b"], "skipped: 2"),
+        ("+-----+\n| key |\n+-----+\n| 7 |\n| 8 |\n+-----+\n", ["7", "8"], "line 2 is the header"),
+        ("Trace of May\n\nhome\nshop\nhome", ["home", "shop", "home"], "line 1 is a title"),
+        ("page\nbig city\nold town\n", ["big city", "old town"], "as a list"),
         (
             "# a\n# b\n1 # c\n\n2\n",
             ["1", "2"],
-            "comment on lines 1-2, end-of-line comment on line 3",
+            "skipped: 3",
         ),
         ('"a # b"\nc\n"a # b"\n', ["a # b", "c", "a # b"], "3 requests"),
-        ("007\n7\n8\n", ["7", "7", "8"], "'007' and '7' are one page"),
+        ("007\n7\n8\n", ["7", "7", "8"], "spellings of one number"),
         ("1234\n9f3a\nface\n", ["1234", "9f3a", "face"], "3 requests"),
-        ("cats\n2024\ndogs\ncats\n", ["cats", "2024", "dogs", "cats"], "such as '2024', are names"),
+        ("cats\n2024\ndogs\ncats\n", ["cats", "2024", "dogs", "cats"], "4 requests"),
         ("a.html\nb.html\nc.html\nb.html\nc.html\n", [f"{p}.html" for p in "abcbc"], "5 requests"),
-        ("0\nhome\nshop\n", ["home", "shop"], "header on line 1"),
-        ("0\n7\n3\n", ["0", "7", "3"], "line 1 is a request"),
-        (",page\n0,page\n1,home\n", ["page", "home"], "header on line 1"),
-        ("index,0\n0,7\n1,3\n", ["7", "3"], "column 1 ('index') is an index"),
+        ("0\nhome\nshop\n", ["home", "shop"], "line 1 is the header"),
+        ("0\n7\n3\n", ["0", "7", "3"], "3 requests"),
+        (",page\n0,page\n1,home\n", ["page", "home"], "line 1 is the header"),
+        ("index,0\n0,7\n1,3\n", ["7", "3"], "used column 2"),
+        ("Report\nPAGE\n/a\n/b\n", ["/a", "/b"], "line 1 is a title; line 2 is the header"),
+        ("user,Page\n17,home\n4,shop\n", ["home", "shop"], "used column 2 ('Page')"),
+        ("page\nhome\n,\nshop\n", ["home", "shop"], "skipped: 1"),
+        ("server_a\nserver_b\nserver_b\n", ["server_a", "server_b", "server_b"], "3 requests"),
         ("0,7\n1,3\n", None, "2 requests to 2 servers"),
-        ("0,1,1\n1,0,0\n2,1,0\n", None, "column 1 is an index"),
-        ('{"request": [1, 0]}\n{"request": [0, 1]}\n', None, "2 requests to 2 servers"),
+        ("0,1,1\n1,0,0\n2,1,0\n", None, "used columns 2, 3 of 3"),
     ],
 )
 def test_the_note_says_what_was_decided(write, text, expected, note):
@@ -83,22 +87,29 @@ def test_the_note_says_what_was_decided(write, text, expected, note):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("page\n#a\nb\n#a\n", {"k": 2}, "line 4: '#a' may be a name or a comment"),
-        ("user,page\nann,home\nbob,shop\n", {}, "--header or --no-header"),
+        ("page\n#a\nb\n#a\n", {"k": 2}, "'#a' may be a name"),
+        ("who,what\nann,home\nbob,shop\n", {}, "--header or --no-header"),
+        ("home\nshop\ncart\nshop\n", {"k": 2}, "line 1: 'home' may be a header"),
+        ('"x"\n"1" 5\n"2" 7\n', {"k": 2}, "start it with index"),
+        ('t,key\n"a\nb",1\nc,\n', {"k": 2, "column": 2}, "line 4: .* is empty"),
         ("a\np4\np5\np5\n", {"k": 2}, "--header or --no-header"),
         ("x,y\nparis,rome\noslo,bern\n", {}, "--header or --no-header"),
         ("Main_Page\nParis\nRome\nOslo\n", {"k": 2}, "--header or --no-header"),
         ("0,1,2\n" + "1,0,1\n0,1,0\n" * 3, {}, "line 1: '0, 1, 2' may be a header"),
-        ("a,b\n1,2\n", {"column": "c"}, r"no column 'c': it has columns 1 \('a'\), 2 \('b'\)"),
-        ("1,2\n3,4\n", {"column": 0}, "no column 0"),
+        (
+            "a,b\n1,2\n",
+            {"column": "c"},
+            r"no single column is 'c': it has columns 1 \('a'\), 2 \('b'\)",
+        ),
+        ("1,2\n3,4\n", {"column": 0}, "no single column is 0"),
         ("1,2\n3,4\n", {"column": [1, 1]}, "twice"),
         ("1,2\n3,4\n", {"column": 1.5}, "a name or a number"),
-        ("1,2\n3,4\n", {"column": [1, 2], "k": 3}, "k is 3"),
-        ("1,a,5\n2,b,5\n3,c,d,5\n", {"column": 2, "k": 2}, "line 3: expected 3 columns, found 4"),
+        ("1,2\n3,4\n", {"column": [1, 2], "k": 3}, "expected 3 points, found 2"),
+        ("1,a,5\n2,b,5\n3,c,d,5\n", {"column": 2, "k": 2}, "line 3: expected 3 cells, found 4"),
         ("1,a\n2,\n3,b\n", {"column": 2, "k": 2}, "line 2: .*column 2 is empty"),
-        ('a,b\nc,"d\ne,f\n', {}, "line 2: a quotation mark is not closed"),
+        ('a,b\nc,"d\ne,f\n', {}, "line 2: check its quotation marks"),
         ("time,key\ns,id\n1,a\n2,b\n", {"column": "key"}, "line 2: .* a second header"),
-        ("1 2 x 1", {"k": 2}, "line 1, request 3: 'x' is not a whole number"),
+        ("1 2 x 1", {"k": 2}, "line 1: 'x' is not a whole number"),
         ("[1] 7 0 1", {"k": 2}, "not valid JSON"),
         ("1\n" * 3000 + "\n# a\nx\n", {"k": 2}, "line 3003: 'x' is not a whole number"),
     ],
@@ -138,7 +149,7 @@ ODD_LINES = st.text(' \t,;|"#*-=a1(', max_size=6) | st.sampled_from(
 
 @settings(max_examples=200)
 @given(st.data(), st.sampled_from(",; \t|"), st.integers(1, 3))
-def test_plain_runs_read_as_single_lines_do(tmp_path_factory, data, separator, width):
+def test_even_batches_read_as_single_rows_do(tmp_path_factory, data, separator, width):
     row = st.lists(CELLS, min_size=width, max_size=width).map(separator.join)
     lines = data.draw(st.lists(st.one_of(row, row, row, ODD_LINES), max_size=8))
     path = tmp_path_factory.getbasetemp() / "runs"
@@ -151,14 +162,27 @@ def test_plain_runs_read_as_single_lines_do(tmp_path_factory, data, separator, w
             return str(error)
         return trace.requests.tolist(), trace.names, trace.notes
 
+    at_once = outcome()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "HEAD_ROWS", 20)
-        quickly = outcome()
-        patch.setattr(Lines, "plain_run", lambda self, pattern: [])
-        assert outcome() == quickly
+        patch.setattr(table, "_BATCH", 10)
+        assert outcome() == at_once
 
 
 def test_a_saved_file_gets_a_note_only_once_it_is_edited(write):
     saved = "# hydra-env requests, version 1; n 3 4; start 2 0\n0,1\n"
     assert read_requests(write(saved)).notes == ()
-    assert "comment on line 3" in read_requests(write(f"{saved}#1,1\n")).notes[0]
+    assert "skipped: 1" in read_requests(write(f"{saved}#1,1\n")).notes[0]
+
+
+@pytest.mark.parametrize("name", ["saved.csv", "saved.json"])
+@settings(max_examples=40)
+@given(st.integers(1, 4), st.integers(0, 9), st.integers(0, 2**32))
+def test_a_saved_file_is_never_in_doubt(tmp_path_factory, name, k, length, seed):
+    """Its first row looks like pandas' header, and its first column like an index."""
+    rows = np.random.default_rng(seed).integers(2, size=(length, k))
+    rows[:, 0], rows[:1] = range(length), range(k)
+    path = tmp_path_factory.getbasetemp() / name
+    save_requests(SimpleNamespace(n=[10] * k, start=[1] * k, requests=rows), path)
+    trace = read_requests(path)
+    assert (trace.requests.tolist(), trace.notes) == (rows.tolist(), ())
+    assert (trace.instance.n, trace.instance.start) == ((10,) * k, (1,) * k)

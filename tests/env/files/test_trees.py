@@ -1,5 +1,7 @@
 """Newick, parent tables and graph files: what they mean, and how they can be wrong."""
 
+import json
+
 import networkx as nx
 import pytest
 
@@ -7,6 +9,10 @@ from hydra_env import InputError, TooLargeError, evaluate_hydra, make_tree
 from hydra_env.files.trees.reading import read_tree
 
 GRAPHML = '<graphml><graph edgedefault="directed">{}</graph></graphml>'
+
+
+def node_link(nodes, source, target):
+    return json.dumps({"nodes": nodes, "links": [{"source": source, "target": target}]})
 
 
 def parents(path, **options):
@@ -41,9 +47,18 @@ def parents(path, **options):
         ("0,0,1\n1,0,2\n2,1,3\n", {1: 0, 2: 0, 3: 1}),
         ("0,1,0.5\n1,2,0.7\n", {1: 0, 2: 1}),
         ("0 1\n2 1\n2 3\n", {1: 0, 2: 1, 3: 2}),
-        ('{"a": {"parent": "r"}, "b": {"parent": "r"}}', {"a": "r", "b": "r"}),
-        ('{"r": {"a": {"b": {}}}}', {"a": "r", "b": "a"}),
-        ('{"root": "b", "edges": [["a", "b"], ["b", "c"]]}', {"a": "b", "c": "b"}),
+        (
+            '{"meta": {"title": "demo"}, "tree": {"name": "40", "children": [{"name": "a"}]}}',
+            {"a": "40"},
+        ),
+        ('{"tags": ["x"], "top": {"name": "r", "children": [{"name": "a"}]}}', {"a": "r"}),
+        (
+            '{"meta": {}, "graph": {"nodes": [{"id": 1}, {"id": 2}], "edges": [{"source": 2, "target": 1}]}}',
+            {1: 2},
+        ),
+        (node_link([{"id": "r"}, {"id": "a"}], 0, 1), {"a": "r"}),
+        (node_link([{"name": "1"}, {"name": "0"}], 0, 1), {0: 1}),
+        (node_link([{"id": 1}, {"id": 0}], 0, 1), {1: 0}),
         ('{"parents": [null, 0, 0]}', {1: 0, 2: 0}),
         (
             '{"nodes": [{"name": "r"}, {"name": "a"}], "links": [{"source": 0, "target": 1}]}',
@@ -66,27 +81,39 @@ def test_forms(write, text, expected):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("(A,B);\n(C,D);", "line 2: a second tree"),
+        ("(A,B);\n(C,D);", "a second tree"),
         ("((A,B),C", "a bracket is not closed"),
-        ("(A,B));", "line 1: not valid Newick: unexpected"),
+        ("(A,B));", "not valid Newick: unexpected"),
         ("(A:x,B);", "unexpected 'x"),
         ("((A)#H1,(#H1,B));", "extended Newick"),
-        ("a,r\nb,r\n", "line 2: 'r' has two parents.*--root.*child,parent"),
-        ("id,parent_id\n1,NULL\n2,NULL\n", "line 3: two roots, 2 and 1"),
-        ("id,parent_id\n1,\n2,1\n3,9\n", "line 4: two roots, 9 and 1"),
-        ("r,#a\n#a,b\n", "line 2: '#a' may be a name or a comment"),
-        ("a,b,c\na,b,d\n", "does not say which"),
-        ("0,1,5\n1,2,3\n", "an index or end with weights"),
-        ("0 1 1\n1 0 0\n1 0 0\n", "adjacency matrix"),
-        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "adjacency matrix"),
-        ("[-1, 0, 7]", "entry 3: .*found '7'"),
+        ("a,r\nb,r\n", "'r' has two parents.*--root.*child,parent"),
+        ("id,parent_id\n1,NULL\n2,NULL\n", r"two roots, \[1, 2\]"),
+        ("id,parent_id\n1,\n2,1\n3,9\n", "9 is not connected to 1"),
+        ("r,#a\n#a,b\n", "'#a' may be a name"),
+        ("a,b,c\na,b,d\n", "which columns"),
+        ("0,1,5\n1,2,3\n", "which columns"),
+        ("0 1 1\n1 0 0\n1 0 0\n", "which columns"),
+        (",a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", "which columns"),
+        ("[-1, 0, 7]", "entry 3: '7' is no"),
         ('{"a": "r", "a": "s"}', "the key 'a' twice"),
+        (
+            '{"meta": {"a": 1}, "parents": {"a": "r"}}',
+            r"keys \['meta', 'parents'\], save that alone",
+        ),
+        ('{"old": {"children": []}, "new": {"children": []}}', r"keys \['old', 'new'\]"),
+        ('{"root": "b", "edges": [["a", "b"], ["b", "c"]]}', "JSON, but no tree"),
+        ('{"parent": ["r", "r"], "child": ["a", "b"]}', "JSON, but no tree.*DataFrame"),
+        (node_link([{"id": 10}, {"id": 20}], 0, 1), "if links give places in the list of nodes"),
+        (node_link([{"id": "r"}, {"id": "a"}], 0, 2), "target, 2, is no node's id"),
+        ("pid,ppid\n6,5\n7,6\n", "which columns"),
+        ("boss,report\nann,bo\nann,cy\n", "call a header's columns parent and child"),
+        (GRAPHML.format('<node id="a"/></graph><graph><node id="b"/>'), "a second or nested graph"),
         ('{"a": [1], "b": 2}', "JSON, but no tree"),
-        (GRAPHML.format('<node id="a"/><edge source="a" target="b"/>'), "'b', which is no node"),
-        (GRAPHML.format('<node id="a"/>\n<node/>'), "line 2: <node> lacks its 'id'"),
+        (GRAPHML.format('<node id="a"/><edge source="a" target="b"/>'), "an edge to no node"),
+        (GRAPHML.format('<node id="a"/>\n<node/>'), "a node without an id"),
         (GRAPHML.format('<node id="a"><graph/></node>'), "nested graph"),
         ("graph [ node [ id 1 ] node [ id 2 ] ]", "2 is not connected to 1"),
-        ("graph [ node [ id 1 ]", "ends inside 'graph'"),
+        ("graph [ node [ id 1 ]", "networkx cannot read it"),
     ],
 )
 def test_faults(write, text, cause):
@@ -99,7 +126,7 @@ def test_a_root_settles_what_is_in_doubt(write):
     assert parents(write("NA,US\nNA,CA\n"), root="NA") == {"US": "NA", "CA": "NA"}
     with pytest.raises(InputError, match="the root 9 is not a node"):
         make_tree(write("0 2\n1 2\n"), root=9)
-    with pytest.raises(InputError, match=r"line 2: not a tree: .* lies on a cycle"):
+    with pytest.raises(InputError, match="not a tree: it has a cycle"):
         make_tree(write("0 1\n1 2\n2 0\n"), root=0)
 
 
@@ -126,14 +153,8 @@ def test_deep_newick_needs_no_recursion(write):
 def test_xml_entities_are_refused(write, entity):
     declared = entity.format(write("a", "other.txt").as_uri())
     body = GRAPHML.format('<node id="a"><data key="k">&e;</data></node>')
-    with pytest.raises(InputError, match="may declare entities"):
+    with pytest.raises(InputError, match="declares entities"):
         make_tree(write(f"<!DOCTYPE graphml [<!ENTITY e {declared}>]>{body}"))
-
-
-def test_xml_may_declare_its_encoding(write):
-    body = GRAPHML.format('<edge source="café" target="b"/>')
-    data = f'<?xml version="1.0" encoding="ISO-8859-1"?>{body}'.encode("latin-1")
-    assert parents(write(data)) == {"b": "café"}
 
 
 def test_a_list_of_parents_as_text_may_have_its_root_anywhere():

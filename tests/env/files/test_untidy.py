@@ -98,9 +98,9 @@ def test_a_doubtful_header_is_asked_about(tmp_path):
 @pytest.mark.parametrize(
     ("data", "options", "cause"),
     [
-        ("1,1,0\n0,1\n1,0,1\n", {}, "line 2: expected 3 points, found 2"),
-        ("1,1\n0,1,1\n1,0,1\n", {}, "line 1: expected 3 points, found 2"),
-        ("1,1,0\n0,,1\n", {}, "line 2: expected 3 points, found 2"),
+        ("1,1,0\n0,1\n1,0,1\n", {}, "line 2: expected 3 cells, found 2"),
+        ("1,1\n0,1,1\n1,0,1\n", {}, "line 1: expected 3 cells, found 2"),
+        ("1,1,0\n0,,1\n", {}, "line 2: a cell .* is empty"),
         (NUMBERS, {"k": 2}, "line 1: expected 2 points"),
         (NUMBERS, {"n": 3}, "line 3: point 3 is out of range"),
         ("1,1\n0,-1\n", {}, "line 2: point -1 is out of range"),
@@ -108,13 +108,13 @@ def test_a_doubtful_header_is_asked_about(tmp_path):
         ("1,1\n0,1.5\n1,0\n", {}, "line 2: '1.5' is not a whole number"),
         ("1,1\n#N/A,1\n1,0\n", {}, "line 2: '#N/A' is not a whole number"),
         ("0.5,1\n0.25,1\n", {}, "line 1: '0.5' is not a whole number"),
-        ("s1,s2\n", {}, "no requests"),
+        ("page\n", {}, "no requests"),
         (PAGES, {}, "give k"),
         ("a,b\ncafé,b\n".encode("cp1252"), {}, "line 2: .*save it as UTF-8"),
         ("# nothing\n", {}, "no requests"),
         ("[[0, 1],\n[1,", {}, "line 2: not valid JSON"),
-        ("[[0, 1], [1]]", {}, "request 2: expected 2 points"),
-        ("[[0, true]]", {}, "request 1: a point is"),
+        ("[[0, 1], [1]]", {}, "entry 2: expected 2 cells"),
+        ("[[0, true]]", {}, "entry 1: 'True' is no number"),
         ('{"format_version": 2, "requests": []}', {}, "upgrade"),
         ("# hydra-env requests, version 2\n0,1\n", {}, "upgrade"),
     ],
@@ -127,10 +127,10 @@ def test_bad_request_files_name_the_place(tmp_path, data, options, cause):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("a,b\nc,b\n", "line 2: 'b' has two parents"),
-        ("a,b\nc,d\n", "line 2: two roots"),
+        ("a,b\nc,b\n", "'b' has two parents"),
+        ("a,b\nc,d\n", "'c' is not connected to 'a'"),
         ("a,b\nb,a\n", "cycle"),
-        ("a,b\nb\n", "line 2: expected a parent and a child"),
+        ("a,b\nb\n", "line 2: expected 2 cells"),
         ("", "no edges"),
     ],
 )

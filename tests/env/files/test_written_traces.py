@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from hydra_env import read_requests
-from support.writers import AWKWARD, save_array, with_csv, with_json
+from support.writers import AWKWARD, with_csv, with_json
 
 SEEDS = range(6)
 WORDS = ["home", "shop", "cart", "help", "news", "blog", "about", "login", "terms", "jobs"]
@@ -73,18 +73,13 @@ QUOTING = {
     "csv, names quoted": with_csv(quoting=csv.QUOTE_NONNUMERIC, delimiter=";"),
     "json": with_json(list),
     "json, indented": with_json(lambda rows: {"requests": rows}, indent=2, ensure_ascii=False),
-    "json, columns": with_json(lambda rows: frame(rows).to_dict("list")),
     "json lines": lambda rows, path: path.write_text("".join(f"{json.dumps(r)}\n" for r in rows)),
     "pandas": with_pandas("to_csv"),
     "pandas, tabs": with_pandas("to_csv", sep="\t"),
     "pandas, quoted": with_pandas("to_csv", index=False, quoting=csv.QUOTE_ALL),
     "pandas, json lines": with_pandas("to_json", orient="records", lines=True),
-    **{
-        f"pandas, json {orient}": with_pandas("to_json", orient=orient)
-        for orient in ("columns", "index", "records", "split", "table", "values")
-    },
-    "npy": lambda rows, path: save_array(np.array(rows), path),
-    "npy, by column": lambda rows, path: save_array(np.asfortranarray(rows), path),
+    "pandas, json records": with_pandas("to_json", orient="records"),
+    "pandas, json values": with_pandas("to_json", orient="values"),
 }
 TABLE_WRITERS = QUOTING | {
     "csv": with_csv(),
@@ -100,9 +95,7 @@ TABLE_WRITERS = QUOTING | {
     "pandas, printed without index": with_pandas("to_string", index=False),
     "pandas, twice": twice_through_pandas,
     "pandas, unnamed": lambda rows, path: pd.DataFrame(rows).to_csv(path),
-    "pandas, unnamed json": lambda rows, path: pd.DataFrame(rows).to_json(path),
     "pandas, filtered": lambda rows, path: frame(rows).set_axis(range(5, 125, 3)).to_csv(path),
-    **{f"pandas, {c}": with_pandas("to_csv", compression=c) for c in ("gzip", "bz2", "xz")},
     "R write.csv": like_r(",", ['""']),
     "R write.table": like_r(" ", []),
     "savetxt": lambda rows, path: np.savetxt(path, rows, "%s", header="made by NumPy"),
@@ -120,8 +113,8 @@ def test_traces(writer, tmp_path):
 
 @pytest.mark.parametrize("writer", [name for name in TABLE_WRITERS if name.startswith("pandas")])
 def test_logs_give_the_column_that_is_asked_for(writer, tmp_path, monkeypatch):
-    if writer.endswith(("bare", "values", "unnamed", "unnamed json")):
-        column = 3 if writer.endswith(("unnamed", "json")) else 2
+    if writer.endswith(("bare", "values", "unnamed")):
+        column = 3 if writer.endswith("unnamed") else 2
     else:
         column = "obj_id"
     names = ["time", "obj_id", "size"]

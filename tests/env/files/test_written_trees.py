@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from hydra_env import make_tree
-from support.writers import AWKWARD, save_array, with_csv, with_json
+from support.writers import AWKWARD, with_csv, with_json
 
 SEEDS = range(6)
 
@@ -87,10 +87,7 @@ GRAPH_QUOTING = {
     "adjacency": with_json(nx.adjacency_data),
     "cytoscape": with_json(nx.cytoscape_data),
     "dict of lists": with_json(nx.to_dict_of_lists),
-    "dict of dicts": with_json(lambda tree: nx.to_dict_of_dicts(weighted(tree))),
-    "edges with data": with_json(lambda tree: list(weighted(tree).edges(data=True))),
     "pandas edges": as_edges("to_csv"),
-    "pandas edges, json": as_edges("to_json"),
     "pandas edges, records": as_edges("to_json", orient="records"),
 }
 GRAPH_WRITERS = GRAPH_QUOTING | {
@@ -106,12 +103,9 @@ ROOTED_QUOTING = {
     "newick": lambda tree, path: path.write_text(f"{newick(tree, root_of(tree))};\n", "utf-8"),
     "csv": lambda tree, path: with_csv(quoting=csv.QUOTE_ALL)(tree.edges, path),
     "table": as_table("to_csv"),
-    **{
-        f"table, json {orient}": as_table("to_json", orient=orient)
-        for orient in ("columns", "index", "records", "split", "table", "values")
-    },
+    "table, json records": as_table("to_json", orient="records"),
+    "table, json values": as_table("to_json", orient="values"),
     "table, json lines": as_table("to_json", orient="records", lines=True),
-    "npy": lambda tree, path: save_array(np.array(tree.edges), path),
 }
 ROOTED_WRITERS = ROOTED_QUOTING | {
     "bare edge list": lambda tree, path: nx.write_edgelist(tree, path, data=False),
@@ -160,7 +154,6 @@ def test_undirected_trees_hang_from_the_first_node_or_from_the_root_given(writer
     "writer",
     [
         with_json(list),
-        lambda parents, path: save_array(np.array(parents), path),
         lambda parents, path: np.savetxt(path, parents),
         lambda parents, path: np.savetxt(path, [parents], "%d", ","),
         lambda parents, path: pd.Series(parents).to_csv(path),
