@@ -60,7 +60,7 @@ def take_requests(table: Table, k: int | None, wanted: Sequence[str | int], save
     if not (fits or one_row):
         cause = f"expected {k} points, found {len(columns)}"
         raise table.fault(0, f"{cause}: change --k, or give --column once or for each server")
-    if "" in (cells := table.take(columns or [0])).values:
+    if "" in (cells := table.take(columns)).values:
         raise table.fault_at(cells, "", f"a cell of {table.describe(columns)} is empty")
     return cells if fits else Cells(cells.values, cells.codes.reshape(-1, 1))
 

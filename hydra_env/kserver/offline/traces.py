@@ -81,9 +81,9 @@ def read_requests(
     if k is None and isinstance(n, list | tuple):
         k = len(n)
     is_untouched = list(note.remarks) == [OURS] and not wanted
+    if not (table.width if table.head else stated):
+        raise InputError(f"{note.source} has no requests: {note}")
     if not table.head:
-        if not stated:
-            raise InputError(f"{note.source} has no requests: {note}")
         instance = Instance(k, 2 if n is None else n, start)
         empty = np.zeros((0, instance.k), np.int64)
         return Trace(instance, empty, [None] * instance.k, () if is_untouched else (str(note),))

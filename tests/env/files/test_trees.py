@@ -53,7 +53,7 @@ def parents(path, **options):
         ),
         ('{"tags": ["x"], "top": {"name": "r", "children": [{"name": "a"}]}}', {"a": "r"}),
         (
-            '{"meta": {}, "graph": {"nodes": [{"id": 1}, {"id": 2}], "edges": [{"source": 2, "target": 1}]}}',
+            '{"meta": {}, "graph": ' + node_link([{"id": 1}, {"id": 2}], 2, 1) + "}",
             {1: 2},
         ),
         (node_link([{"id": "r"}, {"id": "a"}], 0, 1), {"a": "r"}),

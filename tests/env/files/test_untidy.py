@@ -111,6 +111,7 @@ def test_a_doubtful_header_is_asked_about(tmp_path):
         ("page\n", {}, "no requests"),
         (PAGES, {}, "give k"),
         ("a,b\ncafé,b\n".encode("cp1252"), {}, "line 2: .*save it as UTF-8"),
+        ("[[], []]", {}, "no requests"),
         ("# nothing\n", {}, "no requests"),
         ("[[0, 1],\n[1,", {}, "line 2: not valid JSON"),
         ("[[0, 1], [1]]", {}, "entry 2: expected 2 cells"),
