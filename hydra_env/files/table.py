@@ -61,13 +61,12 @@ class Table:
         """Some columns of all rows. With `may_be_short`, a row may leave out its last cell."""
         code_of: dict[str, int] = defaultdict(count().__next__)
         codes, width, first = array("i"), self.width, self.head[0].number
-        rest = islice(self.source(), first - 1, None)
+        rest, is_whole = islice(self.source(), first - 1, None), columns == list(range(width))
         with progress(f"reading {self.note.name}") as advance:
             while batch := list(islice(rest, _BATCH)):
-                is_even = set(map(len, batch)) == {width}
-                picked = zip(*(map(itemgetter(column), batch) for column in columns), strict=True)
-                raw = chain.from_iterable(batch if width == 1 else picked)
-                if not (is_even and all(cells := list(map(str.strip, raw)))):
+                chosen = (map(itemgetter(column), batch) for column in columns)
+                picked = chain.from_iterable(batch if is_whole else zip(*chosen, strict=True))
+                if set(map(len, batch)) != {width} or not all(cells := [*map(str.strip, picked)]):
                     rows = [self._fitted(r, width, may_be_short) for r in self.rows(first, batch)]
                     cells = [row[column] for row in rows for column in columns]
                 codes.fromlist(list(map(code_of.__getitem__, cells)))
