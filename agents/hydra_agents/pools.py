@@ -17,8 +17,8 @@ _KINDS = {
     "HydraAlgorithm": "hydra.adversaries.pool:OrderPool",
     "HydraDistribution": "hydra.adversaries.pool:OrderPool",
     "HydraResidual": "hydra.adversaries.pool:LeafOrderPool",
-    "HydraAlgorithmGraph": "hydra.adversaries.rule_pool:RulePool",
-    "KServerAlgorithm": "kserver.adversaries.pool:CyclePool",
+    "HydraAlgorithmGraph": "hydra.adversaries.pool:TreePool",
+    "KServerAlgorithm": "kserver.adversaries.pool:PositionPool",
     "KServerResidual": "kserver.adversaries.pool:KillPool",
 }
 _UNATTACKED = (

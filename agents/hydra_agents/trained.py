@@ -8,10 +8,10 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_agents.hydra.learned import policies as hydra
-from hydra_agents.hydra.learned import retired
 from hydra_agents.hydra.learned.shipped import first_below_herc
 from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.kserver.learned.residual import ResidualAlgorithm
+from hydra_agents.learned import retired
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
 from hydra_agents.user_networks import ModelAgent
 from hydra_env.envs.episodes import Setting

@@ -11,7 +11,6 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 
 from hydra_agents import Reduction, competitive_ratio, load_run, worst_case
-from hydra_agents.hydra.learned import retired
 from hydra_agents.runs import SHIPPED, save_run
 from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
 from support.cases import trees
@@ -33,13 +32,6 @@ TARGETS = {
 def test_small_agents_ship():
     assert {folder.name for folder in FOLDERS} == {*TARGETS, "kserver-adversary-k3-n3"}
     assert sum(path.stat().st_size for path in SHIPPED.rglob("*")) < 2_000_000
-
-
-def test_no_shipped_agent_uses_a_retired_network():
-    cards = [load_run(folder).card for folder in SHIPPED.iterdir()]
-    shipped = {(card["role"], card["network"]) for card in cards}
-    assert ("hydra-algorithm", "top-down") in shipped
-    assert shipped & retired.NETWORKS.keys() == set()
 
 
 @pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)

@@ -40,9 +40,8 @@ def test_the_slopes_are_the_differences_of_the_cost(n):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [None, "alternating"])
-def test_it_beats_random_ties_and_plays_any_size(method, tmp_path):
-    run = train("kserver-algorithm", tmp_path, k=4, steps=240, method=method)
+def test_it_beats_random_ties_and_plays_any_size(tmp_path):
+    run = train("kserver-algorithm", tmp_path, k=4, steps=240)
     assert (run.card["network"], run.card["settings"]["method"]) == ("router", "gradient")
     assert 3.85 < run.card["score"]["value"] < 4.2  # random ties has 4.26
     assert competitive_ratio(run, 5, effort=0.1).lower < 5.68

@@ -1,8 +1,6 @@
 """Each method learns, and its torch cost is the exact cost."""
 
 import json
-import shutil
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -14,16 +12,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.learned.kill_features import kill_features
-from hydra_agents.hydra.learned.node_features import node_features
 from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter, boldness
 from hydra_agents.hydra.solvers.states import States
-from hydra_agents.kserver.learned.features import (
-    request_features,
-    server_feature_count,
-    server_features,
-)
+from hydra_agents.kserver.learned.features import request_features, server_features
 from hydra_agents.kserver.learned.policies import ServerScorer
-from hydra_agents.runs import part
+from hydra_agents.learned.retired import RepairScorer
 from hydra_agents.trained import build_policy
 from hydra_env import (
     InputError,
@@ -32,7 +25,6 @@ from hydra_env import (
     evaluate_kserver,
     make_sb3_vec_env,
     make_tree,
-    registry,
 )
 from hydra_env.kserver.envs.observations import adversary_view
 from hydra_env.kserver.instance import Budget
@@ -40,18 +32,8 @@ from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 from hydra_train import make_model, train
-from hydra_train.learning.hydra import kill_graph
-from hydra_train.learning.hydra.gradient import split_inputs
 from hydra_train.learning.hydra.kill_graph import KillGraph, all_orders, given_orders
 from hydra_train.learning.learner import linear_weights, mlp
-from hydra_train.learning.resolving import resolve
-from hydra_train.learning.retired import (
-    DenseDistributionLearner,
-    DenseLearner,
-    Sequences,
-    TopDownLearner,
-)
-from hydra_train.learning.settings import RETIRED, make_settings
 from hydra_train.learning.shaping import GainOverRandom
 from support import literal, policies
 from support.cases import SEEDS, inputs, trees
@@ -69,39 +51,9 @@ def test_the_hydra_loss_is_the_exact_worst_case(tree):
     found = worst_case(tree, Splitter(linear_weights(net), tree))
     leaves = np.array([[v for v in found.kills if tree.level[v] == 0]], np.int64)
     for layers in all_orders(States(tree, symmetric=True)), given_orders(tree, leaves):
-        assert KillGraph(tree, layers, split_inputs).worst_cost(net, 1e-5).item() == pytest.approx(
+        assert KillGraph(tree, layers).worst_cost(net, 1e-5).item() == pytest.approx(
             found.cost, abs=1e-3
         )
-
-
-@settings(max_examples=15)
-@given(inputs())
-def test_the_kserver_loss_is_the_exact_score(case):
-    instance, net = (
-        Instance(None, case["n"], case["start"]),
-        network(server_feature_count(case["k"], True)),
-    )
-    exact = evaluate_kserver(algorithm=ServerScorer(linear_weights(net), instance, True), **case)
-    requests = np.append(instance.index(case["adversary"]), -1)[None]
-    loss = Sequences(instance, Budget(100, 100), requests).scores(net)
-    assert 100 * loss.item() == pytest.approx(exact.cost, abs=1e-4)
-
-
-@given(trees(), SEEDS)
-def test_node_features_equal_their_definition(tree, seed):
-    run = gym.make("hydra_env/HydraAdversary-v0", tree=tree).unwrapped.episodes.run
-    dead = evaluate_hydra(tree, adversary="random", seed=seed).kills[: tree.size // 2]
-    run.play(np.array(dead, np.int64))
-    places, features = node_features(tree, run.observe()[0])
-    mass, height = literal.herc(tree, dead), max(tree.height, 1)
-    crowd = {v: sum(literal.rank(tree, dead, u) for u in literal.path(tree, v)) for v in mass}
-    top, low = max(crowd.values()), min(crowd.values())
-    assert places.tolist() == list(mass)
-    for v, row in zip(mass, features, strict=True):
-        shape = [float(tree.level[v] == 0), tree.level[v] / height, tree.depth[v] / height]
-        scaled = [(crowd[v] - top) / max(top - low, 1)] * 2  # under HERC, mass below is rank / R
-        rest = [float(mass[v] / max(mass.values())), *scaled, float(tree.level[places].any())]
-        assert row == pytest.approx([*shape, *rest], abs=0.01)
 
 
 @settings(max_examples=15)
@@ -122,8 +74,11 @@ def test_kserver_features_equal_their_definition(case):
         assert found[index, 5 * shell : 5 * shell + 5] + 1 == pytest.approx(sums + means, abs=1e-4)
 
     here = (points != points[request]).all(axis=1).argmax()
-    tables = games.work_above_minimum(FIRST), games.feasible
-    found = server_features(games.instance, *tables, np.array([here]), request).reshape(k, 2, k, 5)
+    asked = np.array([here]), request
+    retired = RepairScorer(linear_weights(network(10 * k)), instance)
+    found = retired.features(games, FIRST, *asked).reshape(k, 2, k, 5)
+    without_phases = server_features(instance, excess[None], *asked)
+    assert np.array_equal(without_phases.reshape(k, 2, k, 4), found[..., :4])
     local = np.array([excess[x] == excess[apart[x] <= 1].min() for x in range(instance.size)])
     channels = np.column_stack([excess == 0, local, excess / k, 0.5**excess, feasible])
     for server, side, shell in np.ndindex(k, 2, k):
@@ -157,50 +112,6 @@ def test_the_hydra_algorithm_beats_herc_with_a_certificate(tmp_path):
     found = worst_case("factorial:3", tmp_path)
     assert found.exact
     assert game_value("factorial:3").cost - 1e-7 <= found.cost == card["score"]["value"] < 10.95
-
-
-@pytest.mark.parametrize(
-    ("method", "kind"), [("ppo", DenseLearner), ("ppo-distribution", DenseDistributionLearner)]
-)
-@pytest.mark.slow
-def test_the_dense_networks_of_earlier_runs_still_learn(method, kind):
-    tree, options = make_tree("complete:2,2"), {"method": method, "envs": 8, "entropy": 0}
-    options |= {"against": "balanced", "learning_rate": 1e-3, "hidden": 64}
-    learner = kind(make_settings("hydra-algorithm", options), tree)
-    before = evaluate_hydra(tree, learner.policy()).cost
-    steps = 0
-    while steps < 5120:
-        steps += learner.advance(0)
-    assert evaluate_hydra(tree, learner.policy()).cost < before - 0.1
-
-
-@pytest.mark.slow
-def test_top_down_learns_from_a_pool_where_the_orders_are_too_many(monkeypatch):
-    monkeypatch.setattr(kill_graph, "is_listable", lambda states: False)
-    torch.manual_seed(0)
-    tree = make_tree("factorial:3")
-    learner = TopDownLearner(make_settings("hydra-algorithm", {}), tree)
-    for turn in range(4):
-        learner.advance(turn / 4)
-    assert worst_case(tree, learner.policy()).cost < worst_case(tree).cost - 0.2
-
-
-@pytest.mark.parametrize("name", ["adversary.ppo", "algorithm.gradient", "algorithm.ppo"])
-@pytest.mark.slow
-def test_an_old_run_goes_on_from_its_weights_and_again_after_that(name, tmp_path):
-    release = Path(__file__).parents[1] / "release" / "5ef67f1"
-    run = load_run(shutil.copytree(release / f"hydra-{name}", tmp_path / "run"))
-    role = run.card["role"]
-    for _ in range(2):
-        learner = registry.load(f"hydra_train.learning.{RETIRED[run.card['network']]}")(
-            *resolve(role, {}, run)
-        )
-        learner.restore(saved := part(run.tensors, "resume"))
-        actor = [key for key in saved if key.startswith("module.") and "value_net" not in key]
-        assert len(actor) >= 6
-        for key in actor:
-            np.testing.assert_array_equal(learner.state()[key], saved[key])
-        run = train(role, run.folder, resume=True, steps=run.card["steps"] + 1)
 
 
 @pytest.mark.slow
@@ -296,9 +207,7 @@ def test_it_trains_on_every_tree_against_every_opponent(cli):
 
 @pytest.mark.slow
 def test_a_run_that_ends_below_random_says_so_and_no_row_passes_the_worst_case(cli):
-    flags = (
-        "--tree factorial:3 --steps 1 --envs 1 --learning-rate 0 --discount 0.9 --gae-lambda 0.5"
-    )
+    flags = "--tree factorial:3 --steps 1 --envs 1 --learning-rate 0 --gamma 0.9 --gae-lambda 0.5"
     out = cli("train", "hydra-adversary", *flags.split(), "--out", "run")[1]
     assert "ends below random" in out
     assert [load_run("run").card["settings"][name] for name in ("gamma", "gae_lambda")] == [
@@ -371,18 +280,16 @@ def test_ppo_plays_with_free_requests_as_its_model_does(tmp_path):
     assert evaluate_kserver(4, adversary=model).opt == 8
 
 
-@pytest.mark.parametrize("phases", [False, True])
+@pytest.mark.parametrize(("kind", "inputs"), [(ServerScorer, 24), (RepairScorer, 30)])
 @pytest.mark.parametrize("slots", [3, 2**16])
-def test_kept_answers_are_the_networks_own(phases, slots, monkeypatch):
+def test_kept_answers_are_the_networks_own(kind, inputs, slots, monkeypatch):
     monkeypatch.setattr("hydra_agents.kserver.learned.kept_answers._SLOTS", slots)
-    torch.manual_seed(0)
-    instance = Instance(n=[2, 3, 2])
-    weights = linear_weights(mlp(server_feature_count(3, phases), 8, 1, last_scale=3))
+    instance, weights = Instance(n=[2, 3, 2]), linear_weights(network(inputs))
 
     def afresh(configuration, request, state):
-        return ServerScorer(weights, instance, phases).answer(configuration, request, state)
+        return kind(weights, instance).answer(configuration, request, state)
 
-    scorer, case = ServerScorer(weights, instance, phases), {"n": [2, 3, 2], "adversary": "planted"}
+    scorer, case = kind(weights, instance), {"n": [2, 3, 2], "adversary": "planted"}
     for seed in 0, 1, 0:
         kept = evaluate_kserver(algorithm=scorer, seed=seed, **case).step_costs
         assert kept == pytest.approx(
@@ -394,6 +301,6 @@ def test_the_hydra_loss_is_the_exact_cost_on_a_tree_past_the_learned_sizes():
     tree, net = make_tree("layered:10,5,3"), network(SPLIT_FEATURES)
     order = np.random.default_rng(0).permutation(tree.leaves)[:-1]
     exact = evaluate_hydra(tree, Splitter(linear_weights(net), tree), [*tree.internal, *order])
-    graph = KillGraph(tree, given_orders(tree, order[None]), split_inputs, boldness(tree))
+    graph = KillGraph(tree, given_orders(tree, order[None]))
     assert boldness(tree) < 1
     assert graph.worst_cost(net, 1e-5).item() == pytest.approx(exact.cost, abs=1e-3)

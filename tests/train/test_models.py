@@ -6,10 +6,8 @@ import pytest
 import torch
 from torch.overrides import TorchFunctionMode
 
-from hydra_env import ENV_IDS, InputError, make_sb3_vec_env, make_tree
+from hydra_env import ENV_IDS, InputError, make_sb3_vec_env
 from hydra_train import make_model
-from hydra_train.learning.retired import NodeScorerLearner
-from hydra_train.learning.settings import make_settings
 
 QUICK = {"n_steps": 16, "n_epochs": 1, "hidden": 4, "seed": 0}
 
@@ -96,13 +94,9 @@ class LikeGpu(TorchFunctionMode):
         return function(*args, **kwargs or {})
 
 
-@pytest.mark.parametrize("name", [*ENV_IDS, "node-scorer"])
-def test_a_network_keeps_to_its_device(name):
-    if name in ENV_IDS:
-        model = make_model(vector(name), **QUICK)
-    else:
-        settings = make_settings("hydra-adversary", {"envs": 2})
-        model = NodeScorerLearner(settings, make_tree("factorial:3")).model
+@pytest.mark.parametrize("env_id", ENV_IDS)
+def test_a_network_keeps_to_its_device(env_id):
+    model = make_model(vector(env_id), **QUICK)
     shown = model.get_env().reset()
     networks, there = model.policy.mlp_extractor.to("meta"), torch.tensor(shown, device="meta")
     with LikeGpu(shown):

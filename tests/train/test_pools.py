@@ -179,10 +179,9 @@ def test_kserver_features_from_observations_equal_those_from_the_game():
     shown, _ = env.reset(seed=0)
     episodes = env.episodes
     games = episodes.games
-    asked = games.work_above_minimum(episodes.all), games.feasible, episodes.positions
-    found = server_features(games.instance, *asked, games.request)
-    without_phases = np.delete(found, np.s_[4::5], axis=2)
-    assert np.array_equal(observed_server_features(episodes.instance, shown), without_phases)
+    asked = games.work_above_minimum(episodes.all), episodes.positions, games.request
+    found = server_features(games.instance, *asked)
+    assert np.array_equal(observed_server_features(episodes.instance, shown), found)
 
 
 @pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])

@@ -5,7 +5,6 @@ from typing import Any
 
 import gymnasium as gym
 
-from hydra_agents.hydra.adversaries.pool import TreePool
 from hydra_agents.kserver.adversaries.pool import PositionPool
 from hydra_agents.pools import AttackPool, pool_class
 from hydra_agents.recurrent import attackable
@@ -17,9 +16,7 @@ from hydra_env.hydra.protocol import HydraAdversary
 
 _EPISODES, _EPISODES_PER_COPY = 1000, 32
 """More than both with no attack, and the agent is learning against a fixed adversary."""
-_OWN_POOLS = {"HydraAlgorithmGraph": TreePool, "KServerAlgorithm": PositionPool}
-"""These need the environment made to suit them, so `AttackPool` alone gives others."""
-_REQUESTS_PER_CONFIGURATION = 16
+REQUESTS_PER_CONFIGURATION = 16
 """An episode should hold a whole round of an attack. A ratio does not depend on the budget."""
 
 
@@ -30,15 +27,13 @@ def pooled_vector(
     num_envs, seed = whole("num_envs", num_envs, 1), seed if seed is None else whole("seed", seed)
     pool = None
     if registry.agent_role(env_id).endswith("algorithm"):
-        kind: Any = _OWN_POOLS.get(registry.environment_name(env_id)) or pool_class(env_id)
+        kind = pool_class(env_id)
         taken = inspect.signature(kind.__init__).parameters
         pool = kind(env_id, **{name: kwargs[name] for name in kwargs if name in taken})
         pool.patience = max(_EPISODES, _EPISODES_PER_COPY * num_envs)
         kwargs = kwargs | {"adversary": pool}
-    if isinstance(pool, TreePool):
-        kwargs |= {"trees": pool.draw, "max_nodes": pool.trees.width}
     if isinstance(pool, PositionPool):
-        kwargs.setdefault("max_requests", _REQUESTS_PER_CONFIGURATION * pool.instance.size)
+        kwargs.setdefault("max_requests", REQUESTS_PER_CONFIGURATION * pool.instance.size)
     if sb3:
         envs: Any = make_sb3_vec_env(env_id, num_envs, seed, **kwargs)
     else:

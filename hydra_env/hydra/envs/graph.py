@@ -80,7 +80,7 @@ class _GraphEpisodes(Episodes):
     held: str
 
     def __init__(self, size: int, trees: Any, max_nodes: int | None, strict: bool) -> None:
-        self.trees = Trees(trees, max_nodes)
+        self.trees = self.drawn_from = Trees(trees, max_nodes)
         super().__init__(size, strict, cells=5 * self.trees.width)
         self.observation_space = graph_space(self.trees.width, self.held)
         self.action_space = spaces.Discrete(self.trees.width)
@@ -92,7 +92,7 @@ class _GraphEpisodes(Episodes):
 
     def start(self, rows: np.ndarray, tree: Any = None) -> None:
         if tree is None:
-            self.trees.plant(self.games, rows, self.rngs)
+            self.drawn_from.plant(self.games, rows, self.rngs)
         else:
             self.games.plant(rows, make_tree(tree))
 
@@ -204,6 +204,9 @@ class HydraAlgorithmGraphEpisodes(PositionEpisodes, _GraphEpisodes):
 
     def make_adversary(self, spec: Any) -> HydraAdversary:
         adversary = make_adversary(spec, self.example)
+        # An order of kills suits one tree, so an attack pool says which trees are played.
+        held_trees = getattr(adversary, "held_trees", None)
+        self.drawn_from = held_trees(self.trees) if held_trees else self.trees
         self._given, self._fixed_plans = Arguments(spec=spec), _ByTree()
         return adversary
 

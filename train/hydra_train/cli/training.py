@@ -66,9 +66,7 @@ def train(
     hidden: Annotated[int | None, Option(help="Units in each hidden layer.")] = None,
     envs: Annotated[int | None, Option(help="Copies of the environment, for PPO.")] = None,
     entropy: Annotated[float | None, Option(help="PPO's entropy bonus at the start.")] = None,
-    gamma: Annotated[
-        float | None, Option("--gamma", "--discount", help="PPO's discount. [default: 1]")
-    ] = None,
+    gamma: Annotated[float | None, Option(help="PPO's discount. [default: 1]")] = None,
     gae_lambda: Annotated[float | None, Option(help="PPO's lambda, for its advantages.")] = None,
     as_json: o.Json = False,
 ) -> None:

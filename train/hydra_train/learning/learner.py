@@ -20,8 +20,6 @@ class Score(NamedTuple):
     exact: bool
     """False for the best attack found, which is a lower bound on the worst case."""
     meaning: str
-    requests: list[int] | None = None
-    """For a k-server algorithm of version 0.1, the attack with that score, by index."""
     cut_short: bool | None = None
     """For a k-server score, whether max_requests ended play before OPT reached its budget."""
 
@@ -71,7 +69,7 @@ class Learner:
         if score.exact or not self.is_attacked:
             return score
         fresh = self.attack(weights, 1 + self.settings.seed, self.final_effort)
-        return fresh if fresh.meaning != score.meaning or fresh.value > score.value else score
+        return fresh if fresh.value > score.value else score
 
     def best_possible(self) -> float | None:
         """A score that no policy can pass, if one is known without work."""
@@ -112,8 +110,8 @@ def _array(tensor: torch.Tensor) -> np.ndarray:
     return tensor.detach().cpu().numpy().copy()
 
 
-def linear_weights(*modules: nn.Module) -> Tensors:
-    layers = [layer for m in modules for layer in m.modules() if isinstance(layer, nn.Linear)]
+def linear_weights(module: nn.Module) -> Tensors:
+    layers = [layer for layer in module.modules() if isinstance(layer, nn.Linear)]
     return {
         f"{place}.{name}": _array(value)
         for place, layer in enumerate(layers)

@@ -43,8 +43,11 @@ def make_model(env: Any, **ppo_options: Any) -> "MaskablePPO":
         "ent_coef": defaults.entropy / 2,  # `train` lets it fade to 0
         "n_steps": max(_LEAST_ROLLOUT // vector.num_envs, tools.ROLLOUT_STEPS),
     }
-    make = registry.load(f"hydra_train.learning.{learner}").make_model
-    model = make(vector, setting, hidden, options | ppo_options)
+    if setting.name == "HydraDistribution":
+        options["policy"] = registry.load("hydra_train.learning.hydra.sharing:SharingPolicy")
+    networks = registry.load(f"hydra_train.learning.{learner}").networks(setting, hidden)
+    shaped = registry.load("hydra_train.learning.shaping:shaped")
+    model = tools.ppo(shaped(vector, setting), networks, **options | ppo_options)
     dedicate(model, role, setting)
     rollouts = registry.load("hydra_train.learning.reloading:ShapedRollouts")
     model.collect_rollouts = rollouts(model.env.measured)

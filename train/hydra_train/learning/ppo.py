@@ -4,31 +4,21 @@ from collections.abc import Callable
 from typing import Any
 
 import gymnasium
-import numpy as np
 import torch
 from gymnasium import spaces
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3 import PPO
 from stable_baselines3.common.env_util import is_wrapped
-from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.policies import BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from stable_baselines3.common.type_aliases import Schedule
-from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, unwrap_vec_normalize
 from torch import nn
 
 from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError, check_cells
-from hydra_train.learning.learner import (
-    Learner,
-    Tensors,
-    linear_weights,
-    restore_torch,
-    torch_state,
-)
 from hydra_train.learning.settings import Settings
 
 ROLLOUT_STEPS, BATCH_SIZE, _EPOCHS = 64, 1024, 4
@@ -110,16 +100,15 @@ def options(settings: Settings) -> dict[str, Any]:
     }
 
 
-def ppo(env: VecEnv, networks: Callable[[], ActorCritic] | None, **given: Any) -> Any:
-    """A PPO model, masked if its actions are discrete; a plain two-layer one without `networks`."""
+def ppo(env: VecEnv, networks: Callable[[], ActorCritic], **given: Any) -> Any:
+    """A PPO model with our networks, masked if its actions are discrete."""
     given = {"n_steps": ROLLOUT_STEPS, "n_epochs": _EPOCHS, "device": "cpu", **given}
     rollout = given["n_steps"] * env.num_envs
     given.setdefault("batch_size", min(BATCH_SIZE, rollout))
     check_cells(rollout * spaces.flatdim(env.observation_space), f"{env.num_envs} envs' rollout")
-    if networks:
-        given["policy_kwargs"] = {**(given.get("policy_kwargs") or {}), "networks": networks}
+    given["policy_kwargs"] = {**(given.get("policy_kwargs") or {}), "networks": networks}
     kind = MaskablePPO if isinstance(env.action_space, spaces.Discrete) else PPO
-    return kind(given.pop("policy", OwnPolicy if networks else "MlpPolicy"), env, **given)
+    return kind(given.pop("policy", OwnPolicy), env, **given)
 
 
 def own_vector(env: Any) -> tuple[VecEnv, Setting]:
@@ -134,35 +123,3 @@ def own_vector(env: Any) -> tuple[VecEnv, Setting]:
     if (scale and scale.norm_obs) or space != setting.observation_space:
         raise InputError("our networks read the environment's own observations: do not change them")
     return env, setting
-
-
-class PpoLearner(Learner):
-    """Runs a PPO model a rollout at a time. The learning rate and the entropy bonus fade."""
-
-    def __init__(self, settings: Settings, instance: Any, model: Any) -> None:
-        super().__init__(settings, instance)
-        self.model, self.rollout = model, model.n_steps * model.n_envs
-        self.log_to(Logger(None, []))
-
-    def log_to(self, logger: Any) -> None:
-        self.model.set_logger(logger)
-
-    def advance(self, progress: float) -> int:
-        model = self.model
-        model.lr_schedule = ConstantSchedule(self.settings.learning_rate * (1.05 - progress))
-        model.ent_coef = self.settings.entropy * (1 - progress)
-        model.learn(self.rollout, reset_num_timesteps=False)
-        return self.rollout
-
-    def weights(self) -> Tensors:
-        policy = self.model.policy
-        return linear_weights(policy.mlp_extractor.policy_net, policy.action_net)
-
-    def state(self) -> Tensors:
-        state = torch_state(self.model.policy, self.model.policy.optimizer)
-        return {**state, "steps": np.array(self.model.num_timesteps)}
-
-    def restore(self, state: Tensors) -> None:
-        restore_torch(self.model.policy, self.model.policy.optimizer, state)
-        self.model.num_timesteps = int(state["steps"])
-        self.model.set_random_seed((self.settings.seed + self.model.num_timesteps) % 2**32)

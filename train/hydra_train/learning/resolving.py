@@ -3,13 +3,15 @@
 from dataclasses import asdict, replace
 from typing import Any
 
+from hydra_agents.learned import retired
 from hydra_agents.runs import CARD, Run
+from hydra_agents.suite.training import REQUESTS_PER_CONFIGURATION
 from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.graph.trees import RandomTrees, tree_or_range
 from hydra_env.hydra.specs import portable
 from hydra_env.hydra.tree import Tree
-from hydra_env.kserver.free import SWEEPS, is_auto
+from hydra_env.kserver.free import is_auto
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_train.learning.settings import Settings, is_several, make_settings
 from hydra_train.sources import checksums, opponent_role
@@ -18,43 +20,30 @@ _LARGE = 32
 """From so many configurations on, free requests would use up the default max_requests."""
 
 
-def resolve(role: str, options: dict[str, Any], earlier: Run | None) -> tuple[Settings, Any]:
-    """The settings with the instance spelled out. A resumed run may change only its steps."""
-    given = {name: value for name, value in options.items() if value is not None}
-    saved = dict(earlier.card["settings"]) if earlier else {}
-    if earlier and saved.pop("role", None) != role:
-        raise InputError(f"{earlier.folder} was trained as a {earlier.card['role']}, not a {role}")
-    if not earlier and given.get("method") == "alternating":  # only old runs still have it
-        given["method"] = "gradient"
-    if earlier:  # a card may be older than some settings
-        saved = record_of(make_settings(role, saved))
-        del saved["role"]
-    given = given if earlier or role != "kserver-adversary" else _adversary_defaults(given)
-    settings = _listed(make_settings(role, saved | given))
-    instance: Any
-    if is_several("tree", settings.tree):
-        instance = list(map(tree_or_range, settings.tree))
-        settings = replace(settings, tree=list(map(_portable, instance)))
-    elif settings.game == "hydra":
-        instance = tree_or_range("factorial:4" if settings.tree is None else settings.tree)
-        settings = replace(settings, tree=_portable(instance))
-    else:
-        instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
-        per_increase = instance.size if is_auto(settings.free_requests or "manual") else 0
-        if settings.method == "ppo" and role == "kserver-algorithm" and instance.size >= _LARGE:
-            per_increase = SWEEPS * instance.size  # the pool's cycles hold the free requests
-        budget = make_budget(settings.opt_budget, settings.max_requests, per_increase=per_increase)
-        opt_budget, max_requests = budget.limits
-        settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
-        settings = replace(settings, opt_budget=opt_budget, max_requests=max_requests)
+def new_run(role: str, given: dict[str, Any]) -> tuple[Settings, Any]:
+    """The settings and the instance, from the options that were given."""
+    if role == "kserver-adversary":
+        given = _adversary_defaults(given) | given
+    return _with_instance(make_settings(role, given))
+
+
+def resumed_run(role: str, given: dict[str, Any], earlier: Run) -> tuple[Settings, Any]:
+    """The same from a run's card. Of its settings, only the steps may change."""
+    folder, card = earlier.folder, earlier.card
+    if card["role"] != role:
+        raise InputError(f"{folder} was trained as a {card['role']}, not a {role}")
+    if (role, card["network"]) in retired.NETWORKS:
+        raise InputError(
+            f"{folder} holds the retired network {card['network']}, which still plays but cannot "
+            "be trained further: start a new run, with another --out and without --resume"
+        )
+    stored = {name: value for name, value in card["settings"].items() if name != "role"}
+    settings, instance = _with_instance(make_settings(role, stored | given))
+    before = record_of(make_settings(role, stored))
     for name, value in record_of(settings).items():
-        if earlier and name not in ("role", "steps") and value != saved.get(name):
-            raise InputError(f"{earlier.folder} has {name} {saved.get(name)}, not {value}")
+        if name != "steps" and value != before.get(name):
+            raise InputError(f"{folder} has {name} {before.get(name)}, not {value}")
     return settings, instance
-
-
-def _portable(tree: Tree | RandomTrees) -> str | list[int]:
-    return portable(tree) if isinstance(tree, Tree) else tree.name
 
 
 def _adversary_defaults(given: dict[str, Any]) -> dict[str, Any]:
@@ -62,33 +51,59 @@ def _adversary_defaults(given: dict[str, Any]) -> dict[str, Any]:
     instance = Instance(given.get("k"), given.get("n", 2))
     instance.check_small("training")
     large = instance.size >= _LARGE and "max_requests" not in given
-    if large or given.get("method") == "evolution":
-        given = {"free_requests": "auto"} | given
-    return {"method": "evolution"} | given if given.get("free_requests") == "auto" else given
+    usual = "auto" if large or given.get("method") == "evolution" else "manual"
+    auto = given.get("free_requests", usual) == "auto"
+    return {"free_requests": "auto", "method": "evolution"} if auto else {}
 
 
-def _listed(settings: Settings) -> Settings:
-    """Few learners take several trees or opponents. A list of one is that one."""
-    for name in ("tree", "against") if settings.role.endswith("adversary") else ("tree",):
-        if is_several(name, values := getattr(settings, name)):
-            if (
-                len(values) > 1
-                and settings.role != "hydra-adversary"
-                and settings.method != "gradient"
-            ):
-                learner = f"a {settings.role} by {settings.method}"
-                raise InputError(f"{learner} trains with one --{name}; sweep runs many")
-            change: dict[str, Any] = {name: values[0] if len(values) == 1 else list(values)}
-            settings = replace(settings, **change)
-    return settings
+def _with_instance(settings: Settings) -> tuple[Settings, Any]:
+    """The instance, and the settings with every default of the game filled in."""
+    if settings.role.endswith("adversary"):
+        settings = replace(settings, against=_one_or_list(settings, "against"))
+    return _with_trees(settings) if settings.game == "hydra" else _with_servers(settings)
+
+
+def _with_trees(settings: Settings) -> tuple[Settings, Any]:
+    specs = _one_or_list(settings, "tree")
+    if is_several("tree", specs):
+        trees = [tree_or_range(spec) for spec in specs]
+        return replace(settings, tree=[_portable(tree) for tree in trees]), trees
+    tree = tree_or_range("factorial:4" if specs is None else specs)
+    return replace(settings, tree=_portable(tree)), tree
+
+
+def _portable(tree: Tree | RandomTrees) -> str | list[int]:
+    return portable(tree) if isinstance(tree, Tree) else tree.name
+
+
+def _with_servers(settings: Settings) -> tuple[Settings, Instance]:
+    instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
+    requests = settings.max_requests
+    if requests is None and (settings.role, settings.method) == ("kserver-algorithm", "ppo"):
+        requests = REQUESTS_PER_CONFIGURATION * instance.size
+    per_increase = instance.size if is_auto(settings.free_requests or "manual") else 0
+    opt, requests = make_budget(settings.opt_budget, requests, per_increase=per_increase).limits
+    settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
+    return replace(settings, opt_budget=opt, max_requests=requests), instance
+
+
+def _one_or_list(settings: Settings, name: str) -> Any:
+    """The trees or the opponents. A list of one is that one, and few learners take more."""
+    values = getattr(settings, name)
+    if not is_several(name, values):
+        return values
+    if len(values) == 1:
+        return values[0]
+    if settings.role != "hydra-adversary" and settings.method != "gradient":
+        learner = f"a {settings.role} by {settings.method}"
+        raise InputError(f"{learner} trains with one --{name}; sweep runs many")
+    return list(values)
 
 
 def opponent_checksums(settings: Settings) -> dict[str, str]:
-    against, role = settings.against, opponent_role(settings.role)
-    several = settings.role == "hydra-adversary" and is_several("against", against)
     found: dict[str, str] = {}
-    for opponent in against if several else [against]:
-        found |= checksums(role, opponent)
+    for opponent in settings.opponents:
+        found |= checksums(opponent_role(settings.role), opponent)
     return found
 
 
@@ -105,8 +120,7 @@ def check_opponent(earlier: Run, now: dict[str, str]) -> None:
 
 
 def record_of(settings: Settings) -> dict[str, Any]:
-    against: Any = settings.against
-    several = settings.role == "hydra-adversary" and is_several("against", against)
-    against = list(map(roles.describe, against)) if several else roles.describe(against)
-    named = replace(settings, against=against)
+    """The settings as a card holds them."""
+    names = [roles.describe(opponent) for opponent in settings.opponents]
+    named = replace(settings, against=names if len(names) > 1 else names[0])
     return {name: value for name, value in asdict(named).items() if value is not None}

@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any, Unpack
 from hydra_agents.runs import Run, load_run, part, save_run, under
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
-from hydra_train.learning.resolving import check_opponent, opponent_checksums, record_of, resolve
-from hydra_train.learning.settings import INSTANCE, RETIRED, TrainOptions, command, method_of
+from hydra_train.learning import resolving
+from hydra_train.learning.settings import INSTANCE, TrainOptions, command, method_of
 
 if TYPE_CHECKING:
     from hydra_train.learning.learner import Learner, Score
@@ -52,14 +52,14 @@ def train(
     folder = Path(out)
     if minutes is not None and not minutes > 0:
         raise InputError(f"minutes must be above 0, not {minutes!r}")
-    if not resume:
+    given = {name: value for name, value in options.items() if value is not None}
+    if resume:
+        settings, instance = resolving.resumed_run(role, given, load_run(folder))
+    else:
         _check_unused(folder)
-    earlier = load_run(folder) if resume else None
-    settings, instance = resolve(role, dict(options), earlier)
+        settings, instance = resolving.new_run(role, given)
     _check_extra()
-    network = earlier.card["network"] if earlier else ""
-    name = RETIRED.get(network) or RETIRED.get(f"{role} {network}")
-    name = name or method_of(role, settings.method)[0]
+    name = method_of(role, settings.method)[0]
     with _own_torch(settings.seed):
         began = time.monotonic()
         learner = registry.load(f"hydra_train.learning.{name}")
@@ -126,7 +126,7 @@ class _Session:
     def __init__(self, folder: Path, learner: "Learner", began: float) -> None:
         self.folder, self.learner, self.began = folder, learner, began
         settings = learner.settings
-        record = record_of(settings)
+        record = resolving.record_of(settings)
         against = record["against"]
         self.sign = 1 if settings.role.endswith("adversary") else -1
         self.description: dict[str, Any] = {
@@ -134,7 +134,7 @@ class _Session:
             "network": learner.network,
             "instance": {name: record[name] for name in INSTANCE[settings.game]},
             "opponent": ", ".join(against) if isinstance(against, list) else against,
-            "opponent_checksums": opponent_checksums(settings),
+            "opponent_checksums": resolving.opponent_checksums(settings),
             "seed": settings.seed,
             "settings": record,
             "command": command(record),
@@ -144,13 +144,13 @@ class _Session:
         self.seconds_before = 0.0
 
     def resume(self, earlier: Run) -> None:
-        check_opponent(earlier, self.description["opponent_checksums"])
+        resolving.check_opponent(earlier, self.description["opponent_checksums"])
         try:
             self.learner.restore(part(earlier.tensors, "resume"))
         except (KeyError, RuntimeError):
             raise InputError(f"{self.folder} holds no state that training can go on from") from None
         self.seconds_before = earlier.card["seconds"]
-        card = earlier.card | self.description  # an earlier release may have attacked it less
+        card = earlier.card | self.description
         self.saved = replace(earlier, card=card | {"score": _fields(self._rescored(earlier))})
 
     def _rescored(self, run: Run) -> "Score":
@@ -175,8 +175,8 @@ class _Session:
 
         logger = configure(str(self.folder / "tensorboard"), ["tensorboard"])
         self.learner.log_to(logger)
-        total, status = self.learner.settings.steps, "finished"
         settings = self.learner.settings
+        total, status = settings.steps, "finished"
         by_default = total == method_of(settings.role, settings.method)[1].steps
         goal = self.learner.best_possible() if by_default else None
         try:

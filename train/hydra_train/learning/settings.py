@@ -58,6 +58,12 @@ class Settings:
     def game(self) -> str:
         return self.role.partition("-")[0]
 
+    @property
+    def opponents(self) -> list[Any]:
+        """Only a Hydra adversary may have several. For an algorithm, a list holds moves."""
+        several = self.role == "hydra-adversary" and is_several("against", self.against)
+        return list(self.against) if several else [self.against]
+
 
 class TrainOptions(TypedDict, total=False):
     """The settings that a caller may give. None stands for the default."""
@@ -106,25 +112,12 @@ METHODS = {
     "kserver.gradient:GradientLearner": Settings(
         "kserver-algorithm", "gradient", "pool", 1200, 3e-2, 32
     ),
-    "retired:RepairScorerLearner": Settings(
-        "kserver-algorithm", "alternating", "pool", 800, 3e-3, 32, envs=256, entropy=0.02
-    ),
     "kserver.position:PositionLearner": Settings(
         "kserver-algorithm", "ppo", "pool", 600_000, 1e-3, 32, entropy=0.1
     ),
     "kserver.ratio:RatioLearner": Settings("kserver-algorithm", "ratio", "cycle", 3000, 1e-2, 32),
 }
 """Each learner in this package, with its defaults. A role's first method is its default."""
-
-RETIRED = {
-    "node-scorer": "retired:NodeScorerLearner",
-    "top-down": "retired:TopDownLearner",
-    "mlp": "retired:DenseLearner",
-    "mlp-weights": "retired:DenseDistributionLearner",
-    "hydra-algorithm tree-net": "retired:TreeNetLearner",
-}
-"""The learners of networks that new runs no longer get. Run folders that hold one go on with it.
-A network that another role still gets has its role before its name."""
 
 ROLES = tuple(dict.fromkeys(defaults.role for defaults in METHODS.values()))
 
@@ -139,9 +132,8 @@ def method_of(role: str, method: str | None) -> tuple[str, Settings]:
     return own[method or next(iter(own))]
 
 
-def make_settings(role: str, options: dict[str, Any]) -> Settings:
-    """The defaults, overridden by the options that are not None."""
-    given = {name: value for name, value in options.items() if value is not None}
+def make_settings(role: str, given: dict[str, Any]) -> Settings:
+    """The method's defaults, overridden by what is given."""
     defaults = method_of(role, given.get("method"))[1]
     foreign = [name for game in INSTANCE if game != defaults.game for name in INSTANCE[game]]
     foreign += ["free_requests"] * (role != "kserver-adversary")
@@ -156,12 +148,8 @@ def make_settings(role: str, options: dict[str, Any]) -> Settings:
 
 def command(record: dict[str, Any]) -> str:
     """The command that trains with these recorded settings."""
-    defaults = asdict(method_of(record["role"], None)[1])
-    defaults |= {
-        **asdict(method_of(record["role"], record["method"])[1]),
-        "method": defaults["method"],
-    }
-    defaults |= {
+    defaults = asdict(method_of(record["role"], record["method"])[1]) | {
+        "method": method_of(record["role"], None)[1].method,
         "seed": None,
         "opt_budget": DEFAULT_OPT_BUDGET,
         "max_requests": DEFAULT_MAX_REQUESTS,

@@ -128,10 +128,10 @@ class LeafOrderPool(OrderPool):
 
 
 class TreePool(AttackPool, HydraAdversary):
-    """For HydraAlgorithmGraph-v0, whose `trees` must be this pool's `draw`. An order suits one
-    tree, so it holds an `OrderPool` for each of some trees, and renews those one by one."""
+    """For HydraAlgorithmGraph-v0. An order suits one tree, so it holds an `OrderPool` for each of
+    some trees, and renews those one by one. The environment plays on these trees."""
 
-    spacing = 4096
+    spacing, softness = 4096, OrderPool.softness
 
     @entry_point
     def __init__(
@@ -139,6 +139,7 @@ class TreePool(AttackPool, HydraAdversary):
     ) -> None:
         self.trees, self._rng = Trees(trees, max_nodes), np.random.default_rng(0)
         self.pools, self._turn = [self._new() for _ in range(_TREES)], 0
+        self._list_costliest()
 
     def _new(self) -> OrderPool:
         self.trees.plant(games := GraphGames(1, self.trees.width), FIRST, Generators([self._rng]))
@@ -149,9 +150,25 @@ class TreePool(AttackPool, HydraAdversary):
         if self._turn % _RENEWAL == 0:
             self.pools[self._turn // _RENEWAL % _TREES] = self._new()
         places = (self._turn * _ATTACKED + np.arange(_ATTACKED)) % _TREES
-        return max(self.pools[place].attack(policy) for place in places)
+        cost = max(self.pools[place].attack(policy) for place in places)
+        self._list_costliest()
+        return cost
 
-    def draw(self, rng: np.random.Generator) -> Tree:
+    def _list_costliest(self) -> None:
+        self.costs = np.array([pool.costs[0] for pool in self.pools])
+        self.attacks = np.full((_TREES, self.trees.width - 1), -1)
+        for row, pool in zip(self.attacks, self.pools, strict=True):
+            row[: pool.tree.size - 1] = pool.attacks[0]
+
+    def held_trees(self, asked: Trees) -> Trees:
+        """What an environment draws from in the place of `asked`."""
+        own, other = ([kind.name for kind in trees.kinds] for trees in (self.trees, asked))
+        if own != other:
+            made, given = (", ".join(names) or "a function's trees" for names in (own, other))
+            raise InputError(f"this pool was made for {made:.200}, not for {given:.200}")
+        return Trees(self._draw, asked.width)
+
+    def _draw(self, rng: np.random.Generator) -> Tree:
         return self.pools[rng.integers(_TREES)].tree
 
     def opening(

@@ -9,10 +9,8 @@ import numpy as np
 
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
-from hydra_agents.hydra.learned.node_features import NODE_FEATURES, node_features
 from hydra_agents.hydra.learned.residual import ResidualAlgorithm
 from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
-from hydra_agents.hydra.learned.top_down import TopDown
 from hydra_agents.hydra.learned.tree_net import TreeNet
 from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
 from hydra_agents.user_networks import Chooser, FunctionAgent, ModelAgent, UserAgent
@@ -142,14 +140,12 @@ def follow(status: np.ndarray, mass: np.ndarray, killed: np.ndarray, chances: An
 class StatedAlgorithm(NetworkAlgorithm):
     """A policy of HydraDistribution-v0, taking its mean action."""
 
-    def __init__(self, source: Mlp | UserAgent) -> None:
-        self.source, self.trusted = source, not isinstance(source, FunctionAgent)
+    def __init__(self, agent: UserAgent) -> None:
+        self.agent, self.trusted = agent, not isinstance(agent, FunctionAgent)
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         shown, alive = observation(games.status[rows], mass), games.status[rows] == ALIVE
-        source = self.source
-        actions = source(shown) if isinstance(source, Mlp) else source.act(shown, alive)
-        return box_weights(actions, alive)[0]
+        return box_weights(self.agent.act(shown, alive), alive)[0]
 
 
 class _StatedWithMemory(HydraAlgorithm):
@@ -190,15 +186,10 @@ def scoring_adversary(
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("hydra-adversary", "kill-scorer"): partial(scoring_adversary, kill_features, KILL_FEATURES),
-    ("hydra-adversary", "node-scorer"): partial(scoring_adversary, node_features, NODE_FEATURES),
     ("hydra-algorithm", "splitter"): Splitter,
-    ("hydra-algorithm", "top-down"): TopDown,
     ("hydra-algorithm", "move-scorer"): lambda w, t: LiftedAlgorithm(LogitAgent(MoveScorer(w, t))),
     ("hydra-adversary", "tree-net"): lambda w, t: LearnedAdversary(
         LogitAgent(TreeNet(w)), view=GraphView("mass")
-    ),
-    ("hydra-algorithm", "tree-net"): lambda w, t: LiftedAlgorithm(
-        LogitAgent(TreeNet(w)), GraphView("position")
     ),
 }
 ANY_TREE = ("node-scorer", "kill-scorer", "move-scorer", "top-down", "splitter", "tree-net")

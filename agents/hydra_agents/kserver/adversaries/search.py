@@ -20,12 +20,6 @@ MOST_BRANCHES = 32
 _MOST_CELLS = 2**24
 
 
-class CostedRequests(NamedTuple):
-    cost: float
-    requests: np.ndarray
-    """By index."""
-
-
 class _Ranking(NamedTuple):
     """How a beam ranks its games. No one way is best against every algorithm."""
 
@@ -51,24 +45,8 @@ class Search(Planner):
         width = self.width
         if width is None:
             width = WIDTH if start_run(algorithm, instance, budget).batched else NARROW_WIDTH
-        return beam_search(instance, algorithm, budget, width, 1, self.auto)[0].requests
-
-
-def beam_search(
-    instance: Instance,
-    algorithm: KServerAlgorithm,
-    budget: Budget,
-    width: int,
-    keep: int = 1,
-    auto: bool = False,
-) -> list[CostedRequests]:
-    """The `keep` costliest whole matches of each of a few beams, best first."""
-    found = [
-        attack
-        for ranking in _RANKINGS
-        for attack in _beam(instance, algorithm, budget, width, keep, ranking, auto)
-    ]
-    return sorted(found, key=lambda attack: -attack.cost)
+        found = (_beam(instance, algorithm, budget, width, rank, self.auto) for rank in _RANKINGS)
+        return max(found, key=lambda match: match[0])[1]
 
 
 def _beam(
@@ -76,16 +54,16 @@ def _beam(
     algorithm: KServerAlgorithm,
     budget: Budget,
     width: int,
-    keep: int,
     ranking: _Ranking,
     auto: bool,
-) -> list[CostedRequests]:
+) -> tuple[float, np.ndarray]:
+    """The cost of the costliest whole match that it meets, and its requests by index."""
     run, costs = start_run(algorithm, instance, budget), np.zeros(1)
     affordable = max(_MOST_CELLS // algorithm.exact_cells(instance), 1)
     branches = min(instance.size, MOST_BRANCHES, affordable)
     width = min(width, affordable // branches)
     histories = np.zeros((1, 0), np.int64)
-    best: list[CostedRequests] = []
+    top, best = -np.inf, histories[0]
     while len(costs):
         miss = miss_probabilities(instance, run.distribution)
         requests = np.argsort(-miss, axis=1, kind="stable")[:, :branches].ravel()
@@ -99,17 +77,14 @@ def _beam(
         for step in play_free_requests(run, np.arange(len(parents))) if auto else ():
             costs[step.rows] += step.costs
 
-        ended = np.flatnonzero(run.games.over)
-        for row in ended[np.argsort(-costs[ended], kind="stable")[:keep]]:
-            best.append(
-                CostedRequests(float(costs[row]), np.append(histories[parents[row]], requests[row]))
-            )
-        best = sorted(best, key=lambda attack: -attack.cost)[:keep]
+        finals = np.where(run.games.over, costs, -np.inf)
+        if finals[row := finals.argmax()] > top:
+            top, best = finals[row], np.append(histories[parents[row]], requests[row])
 
         rows = _survivors(run, costs, width, ranking)
         histories = np.column_stack([histories[parents[rows]], requests[rows]])
         run, costs = run[rows], costs[rows]
-    return best
+    return top, best
 
 
 def _survivors(run: KServerRun, costs: np.ndarray, width: int, ranking: _Ranking) -> np.ndarray:

@@ -19,6 +19,8 @@ from hydra_env.kserver.rules import miss_probabilities
 
 _CHANNELS = 5
 _TOTALS = 4
+GROUP_FEATURES = 4
+"""Of `server_features`, for each of its 2k groups of configurations."""
 
 
 def request_feature_count(k: int) -> int:
@@ -126,47 +128,36 @@ def _fill_requests(
             features[row, x, width + 3] = 4 * balance - 2
 
 
-def server_feature_count(k: int, phases: bool) -> int:
-    return 2 * k * (_CHANNELS - (not phases))
-
-
 def server_features(
-    instance: Instance,
-    excess: np.ndarray,
-    feasible: np.ndarray | None,
-    configurations: np.ndarray,
-    requests: np.ndarray,
+    instance: Instance, excess: np.ndarray, configurations: np.ndarray, requests: np.ndarray
 ) -> np.ndarray:
     """For each query and server, what lies around the configuration that its move would give.
 
     All configurations are grouped by whether they have that server on the request, and by how
-    many other servers differ. Each group gives its mean of five things: whether the work function
-    is least, whether it is locally least, its excess over k, 2^−excess, and phase-feasibility.
-    The last may be left out: an adversary can put phases out of step with the work function, and
-    then fool a policy that trusts them.
+    many other servers differ. Each group gives its mean of four things: whether the work function
+    is least, whether it is locally least, its excess over k, and 2^−excess. Phases are left out:
+    an adversary can put them out of step with the work function, and so fool a policy.
     """
-    k, kept = instance.k, _CHANNELS - (feasible is None)
-    feasible = np.zeros(excess.shape, bool) if feasible is None else feasible
-    features = np.zeros((len(excess), k, 2, k, _CHANNELS))
-    _fill_repairs(instance.arrays, excess, feasible, configurations, requests, features)
-    return 2 * features[..., :kept].reshape(len(excess), k, 2 * k * kept) - 1
+    k = instance.k
+    features = np.zeros((len(excess), k, 2, k, GROUP_FEATURES))
+    _fill_repairs(instance.arrays, excess, configurations, requests, features)
+    return 2 * features.reshape(len(excess), k, 2 * k * GROUP_FEATURES) - 1
 
 
 def observed_server_features(instance: Instance, observations: np.ndarray) -> np.ndarray:
-    """The same without phases, from observations of KServerAlgorithm-v0."""
+    """The same from observations of KServerAlgorithm-v0."""
     position, request, excess, _ = split_algorithm_view(instance, observations)
     worth = np.concatenate([np.arange(n) for n in instance.n]) * np.repeat(
         instance.strides, instance.n
     )
     asked = ((one_hot @ worth).astype(np.int64) for one_hot in (position, request))
-    return server_features(instance, np.rint(excess * instance.k).astype(np.int32), None, *asked)
+    return server_features(instance, np.rint(excess * instance.k).astype(np.int32), *asked)
 
 
 @kernel
 def _fill_repairs(
     instance: InstanceArrays,
     excess: np.ndarray,
-    feasible: np.ndarray,
     configurations: np.ndarray,
     requests: np.ndarray,
     features: np.ndarray,
@@ -181,13 +172,7 @@ def _fill_repairs(
             height, distance = excess[query, other], 0
             for server in range(k):
                 distance += points[other, server] != points[here, server]
-            values = (
-                1.0 * (height == 0),
-                1.0 * minima[query, other],
-                height / k,
-                1 / (1 << height),
-                1.0 * feasible[query, other],
-            )
+            values = 1.0 * (height == 0), 1.0 * minima[query, other], height / k, 1 / (1 << height)
             for server in range(k):
                 side = 1 * (points[other, server] == points[requests[query], server])
                 shell = distance - (points[other, server] != points[here, server])

@@ -1,17 +1,16 @@
 """Trained policies of generalized k-server."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
 from hydra_agents.kserver.learned.features import (
+    GROUP_FEATURES,
     hit_features,
     request_feature_count,
     request_features,
-    server_feature_count,
     server_features,
 )
 from hydra_agents.kserver.learned.kept_answers import KeptAnswers
@@ -26,7 +25,7 @@ from hydra_env.kserver.envs.observations import (
     algorithm_view,
 )
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm
+from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm, Reading
 from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
 
 
@@ -111,12 +110,12 @@ class LiftedAlgorithm(OneServerAlgorithm):
 class ServerScorer(OneServerAlgorithm):
     """One small network gives each server's move its logit. At zero it is `harmonic`."""
 
-    trusted = True
+    depends_on: tuple[Reading, ...] = ("work function",)
+    trusted, group_features = True, GROUP_FEATURES
 
-    def __init__(self, weights: dict[str, np.ndarray], instance: Instance, phases: bool) -> None:
-        self.network = Mlp(weights, server_feature_count(instance.k, phases), 1)
-        self.depends_on = ("work function", "phase") if phases else ("work function",)
-        self.phases, self.kept = phases, KeptAnswers(instance, phases)
+    def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
+        self.network = Mlp(weights, 2 * instance.k * self.group_features, 1)
+        self.kept = KeptAnswers(instance, phases="phase" in self.depends_on)
 
     def server_chances(
         self,
@@ -127,12 +126,13 @@ class ServerScorer(OneServerAlgorithm):
     ) -> np.ndarray:
         return self.kept.get(self._afresh, games, rows, configurations, requests)
 
-    def _afresh(
+    def _afresh(self, games: KServerGames, *asked: np.ndarray) -> np.ndarray:
+        return softmax(self.network(self.features(games, *asked))[..., 0])
+
+    def features(
         self, games: KServerGames, rows: np.ndarray, positions: np.ndarray, requests: np.ndarray
     ) -> np.ndarray:
-        tables = games.work_above_minimum(rows), games.feasible[rows] if self.phases else None
-        features = server_features(games.instance, *tables, positions, requests)
-        return softmax(self.network(features)[..., 0])
+        return server_features(games.instance, games.work_above_minimum(rows), positions, requests)
 
 
 NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
@@ -142,8 +142,7 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("kserver-adversary", "hit-scorer"): lambda w, i: LearnedAdversary(
         LogitAgent(HitScorer(w, i)), free_requests="auto"
     ),
-    ("kserver-algorithm", "work-scorer"): partial(ServerScorer, phases=False),
-    ("kserver-algorithm", "repair-scorer"): partial(ServerScorer, phases=True),
+    ("kserver-algorithm", "work-scorer"): ServerScorer,
     ("kserver-algorithm", "ratio-network"): RatioNetwork,
     ("kserver-algorithm", "router"): Router,
 }

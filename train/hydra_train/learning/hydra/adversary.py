@@ -9,7 +9,6 @@ from itertools import cycle, product
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.worst_case import worst_case
@@ -24,12 +23,17 @@ from hydra_env.hydra.tree import Tree
 from hydra_env.roles import describe
 from hydra_train.learning.hydra.networks import NodeNetworks, TreeNetworks
 from hydra_train.learning.learner import Score, Tensors, below_random
-from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
+from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, options, ppo
+from hydra_train.learning.ppo_learner import PpoLearner
 from hydra_train.learning.settings import Settings
-from hydra_train.learning.shaping import GainOverRandom, shaped
+from hydra_train.learning.shaping import GainOverRandom
 
 _RANDOM_ORDERS, _QUICK_WIDTH = 32, 8
 """For the two ends of the gap closed. More make it truer, and delay the first score."""
+
+
+def _kill_scorer(trees: list[Tree], hidden: int) -> Callable[[], ActorCritic]:
+    return partial(NodeNetworks, kill_features, KILL_FEATURES, trees, hidden)
 
 
 class AdversaryLearner(PpoLearner):
@@ -38,14 +42,12 @@ class AdversaryLearner(PpoLearner):
     On fresh trees it has the network that passes messages, and is scored on `stand_ins`.
     """
 
-    network, features = "kill-scorer", (kill_features, KILL_FEATURES)
-
     def __init__(self, settings: Settings, instance: Any) -> None:
         trees, kinds = stand_ins(instance), instance if isinstance(instance, list) else [instance]
         check_cells(
             BATCH_SIZE * max(len(tree.leaves) for tree in trees) * settings.hidden, "training"
         )
-        opponents = settings.against if isinstance(settings.against, list) else [settings.against]
+        opponents = settings.opponents
         self.matches = [(t, make_algorithm(spec, t)) for t, spec in product(trees, opponents)]
         self.names = list(map(describe, opponents))
         if len(self.matches) == 1:
@@ -53,22 +55,19 @@ class AdversaryLearner(PpoLearner):
         else:
             name, game = "HydraAdversaryGraph", {"trees": kinds, "algorithm": opponents}
         env = make_sb3_vec_env(f"hydra_env/{name}-v0", settings.envs, None, **game)
-        self.network = self.network if kinds == trees else "tree-net"
-        networks = self._networks(trees if kinds == trees else None, settings.hidden)
+        if kinds == trees:
+            self.network, networks = "kill-scorer", _kill_scorer(trees, settings.hidden)
+        else:
+            self.network, networks = "tree-net", partial(TreeNetworks, settings.hidden)
         model = ppo(GainOverRandom(env, trees[0]), networks, **options(settings))
         super().__init__(settings, trees[0], model)
 
-    @classmethod
-    def _networks(cls, trees: list[Tree] | None, hidden: int) -> Callable[[], ActorCritic]:
-        """Features made by hand for these trees; for fresh ones, messages."""
-        if trees is None:
-            return partial(TreeNetworks, hidden)
-        return partial(NodeNetworks, *cls.features, trees, hidden)
-
-    @classmethod
-    def make_model(cls, env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        trees = [setting.instance] if isinstance(setting.instance, Tree) else None
-        return ppo(shaped(env, setting), cls._networks(trees, hidden), **given)
+    @staticmethod
+    def networks(setting: Setting, hidden: int) -> Callable[[], ActorCritic]:
+        """Features made by hand for one tree; for fresh ones, messages."""
+        if isinstance(setting.instance, Tree):
+            return _kill_scorer([setting.instance], hidden)
+        return partial(TreeNetworks, hidden)
 
     def score(self) -> Score:
         costs = self._costs(self.weights())

@@ -10,12 +10,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from hydra_agents.hydra.learned.splitter import (
-    SPLIT_FEATURES,
-    boldness,
-    claim_features,
-    rival_nodes,
-)
+from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES
 from hydra_agents.hydra.solvers.chains import MOST_CLAIMS, Chains
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.hydra.worst_case import worst_case
@@ -44,14 +39,6 @@ _HELD, _RENEWAL = 8, 0.03
 """Trees of a range at a time, and the chance that a step renews one. New chains start weak."""
 
 
-def split_inputs(tree: Tree, rank: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The rivals, their distinct features, and which of those each has."""
-    rivals, asked = rival_nodes(tree, rank)
-    keys = np.ravel_multi_index(np.array(asked, np.int64), (tree.size,) * 4)
-    _, first, same = np.unique(keys, return_index=True, return_inverse=True)
-    return rivals, claim_features(tree, *(part[first] for part in asked)), same
-
-
 class GradientLearner(AgainstHerc, DescentLearner):
     """It takes several trees in turn. Of a range it holds some, and renews them one by one."""
 
@@ -75,7 +62,7 @@ class GradientLearner(AgainstHerc, DescentLearner):
     def _attacker(self, tree: Tree) -> KillGraph | Chains:
         check_cells(_CHAINS * len(tree.leaves) * tree.size * 8, f"gradient descent on {tree.name}")
         if is_listable(states := States(tree, symmetric=True)):
-            return KillGraph(tree, all_orders(states), split_inputs, boldness(tree))
+            return KillGraph(tree, all_orders(states))
         if (chains := Chains(tree, True, _CHAINS, self.rng)).claim_count > MOST_CLAIMS:
             raise TooLargeError(f"{tree.name} has too many leaves for gradient descent")
         return chains
@@ -103,6 +90,5 @@ class GradientLearner(AgainstHerc, DescentLearner):
         chains.move(heat, _MOVES)
         costliest = np.argsort(-chains.costs.sum(axis=1))[:_TAUGHT]
         layers = given_orders(chains.tree, chains.orders[costliest, :-1])
-        graph = KillGraph(chains.tree, layers, split_inputs, boldness(chains.tree))
-        costs = graph.move_costs(self.net)[1]
+        costs = KillGraph(chains.tree, layers).move_costs(self.net)[1]
         return heat * torch.logsumexp(costs.view(-1, _TAUGHT).sum(dim=0) / heat, dim=0)

@@ -1,11 +1,11 @@
-"""The cost of leaf kills as a differentiable function of a network that splits mass top-down."""
+"""The cost of leaf kills as a differentiable function of the network of a `Splitter`."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import torch
 
+from hydra_agents.hydra.learned.splitter import boldness, claim_features, rival_nodes
 from hydra_agents.hydra.solvers.states import States
 from hydra_agents.networks import MAX_LOGIT
 from hydra_env.hydra.rules import HydraGames
@@ -29,18 +29,14 @@ class Layer(NamedTuple):
 class KillGraph:
     """Layers of leaf kills, ready to be priced under any network."""
 
-    def __init__(
-        self,
-        tree: Tree,
-        layers: list[Layer],
-        inputs: Callable[..., tuple[np.ndarray, ...]],
-        scale: float = 1.0,
-    ) -> None:
-        """`inputs(tree, ranks)` gives the rivals, their distinct features, and which each has.
-        `scale` is the factor on the network's output."""
-        self.scale = scale
+    def __init__(self, tree: Tree, layers: list[Layer]) -> None:
+        self.scale = boldness(tree)
         rank = np.concatenate([tree.leaf_count[None], *(layer.rank for layer in layers)])
-        rivals, features, same = inputs(tree, rank)
+        rivals, asked = rival_nodes(tree, rank)
+        # Many rivals ask the same, so the network sees each question once.
+        keys = np.ravel_multi_index(np.array(asked, np.int64), (tree.size,) * 4)
+        _, first, same = np.unique(keys, return_index=True, return_inverse=True)
+        features = claim_features(tree, *(part[first] for part in asked))
         rows, nodes = np.nonzero(rivals)
         self.features, self.same = torch.tensor(features).float(), torch.tensor(same.ravel())
         self.rank, self.live = torch.tensor(rank[rivals]), torch.tensor(rank.T > 0)

@@ -1,11 +1,11 @@
 """Learning the k-server adversary: MaskablePPO with one small network that scores every request."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import torch
-from stable_baselines3.common.vec_env import VecEnv
 
 from hydra_agents.kserver.learned.features import (
     hit_features,
@@ -22,9 +22,9 @@ from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.free import is_auto
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.learner import Learner, Score, Tensors, below_random, mlp
-from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic, PpoLearner, options, ppo
+from hydra_train.learning.ppo import BATCH_SIZE, ActorCritic
+from hydra_train.learning.ppo_learner import PpoLearner, model_for
 from hydra_train.learning.settings import INSTANCE, Settings
-from hydra_train.learning.shaping import shaped
 
 _RANDOM_PLAYS = 16
 
@@ -70,14 +70,12 @@ class AdversaryLearner(ScoredAdversary, PpoLearner):
             free_requests=free_requests,
             **match(settings),
         )
-        model = self.make_model(env, env.vector.setting, settings.hidden, options(settings))
-        super().__init__(settings, instance, model)
+        super().__init__(settings, instance, model_for(env, settings))
 
     @staticmethod
-    def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
+    def networks(setting: Setting, hidden: int) -> Callable[[], ActorCritic]:
         kind = HitNetworks if is_auto(setting.free_requests) else RequestNetworks
-        networks = partial(kind, setting.instance, hidden)
-        return ppo(shaped(env, setting), networks, **given)
+        return partial(kind, setting.instance, hidden)
 
 
 class RequestNetworks(ActorCritic):

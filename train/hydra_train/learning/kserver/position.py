@@ -1,28 +1,27 @@
 """Learning a k-server algorithm by PPO in KServerAlgorithm-v0, against a pool of cycles."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import torch
-from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.kserver.adversaries.pool import CyclePool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
-from hydra_agents.kserver.learned.features import observed_server_features, server_feature_count
-from hydra_agents.kserver.ratio import Ratio, ratio_of
+from hydra_agents.kserver.learned.features import GROUP_FEATURES, observed_server_features
+from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.kserver.ratios.attack.climbing import SMALL
 from hydra_agents.kserver.ratios.system import MAX_LISTED, system_of
+from hydra_agents.pools import AttackPool
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.policy import make_algorithm
 from hydra_train.learning.kserver.adversary import match
 from hydra_train.learning.learner import Learner, Score, Tensors, mlp, not_below
-from hydra_train.learning.pooled import PooledLearner
-from hydra_train.learning.ppo import ActorCritic, ppo
+from hydra_train.learning.ppo import ActorCritic
+from hydra_train.learning.ppo_learner import PooledLearner
 from hydra_train.learning.settings import Settings
-from hydra_train.learning.shaping import shaped
 
+_ENV_ID = "hydra_env/KServerAlgorithm-v0"
 _HOPELESS = 1.5
 """Times the ratio of random ties. Less saves time, and could keep a policy on a weak attack."""
 _FINAL_EFFORT = 4
@@ -32,8 +31,6 @@ _FINAL_EFFORT = 4
 class AgainstRandomTies(Learner):
     """Scores a k-server algorithm by `competitive_ratio`, as a user would. List this base first."""
 
-    found: Ratio | None
-
     @property
     def final_effort(self) -> float:
         """Where no beam helps the climb, a network learns to evade a short one."""
@@ -41,8 +38,8 @@ class AgainstRandomTies(Learner):
 
     def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
         policy = build_policy(self.settings.role, self.network, weights, self.instance)
-        self.found = ratio_of(policy, self.instance, False, effort, False, seed)
-        return Score(self.found.lower, self.found.exact, "competitive ratio")
+        found = ratio_of(policy, self.instance, False, effort, False, seed)
+        return Score(found.lower, found.exact, "competitive ratio")
 
     def notes(self, weights: Tensors, score: Score) -> list[str]:
         baseline = ratio_of(
@@ -56,7 +53,7 @@ class WorkNetworks(ActorCritic):
 
     def __init__(self, instance: Instance, hidden: int) -> None:
         super().__init__()
-        self.instance, inputs = instance, server_feature_count(instance.k, False)
+        self.instance, inputs = instance, 2 * instance.k * GROUP_FEATURES
         self.policy_net = mlp(inputs, hidden, 1)
         self.value_net = mlp(inputs, 2 * hidden, 1, last_scale=0.1)
 
@@ -68,31 +65,22 @@ class WorkNetworks(ActorCritic):
 
 class PositionLearner(AgainstRandomTies, PooledLearner):
     network = "work-scorer"
-    env_id = "hydra_env/KServerAlgorithm-v0"
-    pool: CyclePool
 
     def __init__(self, settings: Settings, instance: Instance) -> None:
         system_of(instance, paging=False)  # refuses an instance whose cycles cannot be searched
-        super().__init__(settings, instance, match(settings))
-        self.hopeless = _HOPELESS * self.pool.costs[0]  # a new pool has met only random ties
+        super().__init__(settings, instance, _ENV_ID, match(settings))
 
     @staticmethod
-    def make_model(env: VecEnv, setting: Setting, hidden: int, given: dict[str, Any]) -> Any:
-        return ppo(shaped(env, setting), partial(WorkNetworks, setting.instance, hidden), **given)
+    def networks(setting: Setting, hidden: int) -> Callable[[], ActorCritic]:
+        return partial(WorkNetworks, setting.instance, hidden)
 
     def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
         """On a large instance, a whole search against a poor policy takes many minutes, since its
-        free requests hardly end. The pool's own attack is enough to pass it over."""
+        free requests hardly end. One attack by a pool is enough to pass it over."""
         if self.instance.size > MAX_LISTED:
             policy = build_policy(self.settings.role, self.network, weights, self.instance)
-            if (cost := self.pool.attack(policy)) > self.hopeless:
-                self.found = None
+            pool = AttackPool(_ENV_ID, n=self.instance.n, start=self.instance.start)
+            random_ties = pool.costs[0]  # a new pool has met nothing else
+            if (cost := pool.attack(policy)) > _HOPELESS * random_ties:
                 return Score(cost, False, "competitive ratio")
         return super().attack(weights, seed, effort)
-
-    def score(self) -> Score:
-        """The costliest cycle that a search finds, which then joins the pool."""
-        score = super().score()
-        if self.found:
-            self.pool.add(self.policy(), [self.pool.row_of(self.found)])
-        return score
