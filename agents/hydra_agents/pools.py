@@ -36,31 +36,38 @@ def pool_class(env_id: str) -> Any:
 
 
 class AttackPool:
-    """An adversary for an algorithm's environment. Against a fixed one, an agent learns to be
-    exploitable. This one draws each episode from many attacks, the costliest most often, and
-    `attack` renews them. Environments replay its attacks as they were found, whatever their
-    `symmetry`: a learned policy is seldom symmetric, so a mirror image would be a weaker attack.
+    """The adversary to train an algorithm against. It replays the attacks found on it so far.
+
+    An agent that trains against a fixed adversary learns to beat only that one. So each episode
+    draws one of many attacks, the costliest most often, and `attack` finds new ones.
+
+    Environments replay an attack exactly as it was found, even with `symmetry=True`. A learned
+    policy is seldom symmetric, so a relabelled attack would be weaker.
 
     Args:
         env_id: an environment whose agent is the algorithm.
-        instance: as it has them: `tree`; `trees` and `max_nodes`; or `k`, `n` and `start`.
+        instance: that environment's `tree`; or `trees` and `max_nodes`; or `k`, `n` and `start`.
     """
 
     attacks: np.ndarray
-    """A row for each: an order of kills, a rule for such orders, or a cycle of requests."""
+    """A row for each attack: an order of kills, or a cycle of requests. For a graph environment,
+    the costliest order on each tree that the pool holds. Short rows end in −1."""
     costs: np.ndarray
-    """What each cost the policy that was attacked last."""
+    """For each row of `attacks`, what it cost the policy when that was last attacked."""
 
     spacing = 0
-    """Steps of a small network's training that take longer than one attack."""
+    """The fewest environment steps that `AttackCallback()` leaves between two attacks. It is
+    set so that attacks take less time than the training of a small network."""
     patience = math.inf
-    """It warns, once, when so many episodes have passed with no attack."""
+    """The number of episodes without an attack after which the pool warns, once."""
     _episodes = 0.0
 
     replayed_as_found = True
     most: ClassVar[int] = 96
+    """The most attacks that it keeps."""
     softness: ClassVar[float]
-    """An attack that is weaker by this share of the strongest is drawn e times less often."""
+    """How evenly it draws. With 0.05, an attack that costs 5% less than the strongest is drawn
+    e ≈ 2.7 times less often."""
 
     def __new__(cls, env_id: str = "", *arguments: Any, **instance: Any) -> Self:
         return super().__new__(pool_class(env_id) if cls is AttackPool else cls)
@@ -73,9 +80,9 @@ class AttackPool:
         """Find new attacks on `policy`, weigh all by what they cost it, and give the highest cost.
 
         `policy` is an algorithm in any form: a Stable-Baselines3 model, or what `lift` gives. The
-        cost of a kill order is exact, and so a lower bound on the worst case. That of a rule is
-        its mean on two drawn trees. That of a k-server cycle is its cost for each unit of OPT, as
-        measured over its later rounds.
+        cost of a kill order is exact, and so a lower bound on the worst case. A pool for a
+        graph environment attacks on two of its trees in each call. The cost of a k-server cycle is
+        what the policy paid for each unit of OPT in a short replay, which estimates its ratio.
         """
         self._episodes = -_STALE * self.patience if self.patience < math.inf else 0
         try:
@@ -89,7 +96,8 @@ class AttackPool:
         raise NotImplementedError
 
     def keep(self, attacks: np.ndarray, costs: np.ndarray) -> float:
-        """Hold on to the costliest. Mirror images have one cost, and one of them is enough."""
+        """Keep the costliest of these attacks, and give the highest cost. Of attacks with equal
+        costs it keeps one, since they are mostly relabellings of each other."""
         best = np.unique(-costs.round(9), return_index=True)[1][: self.most]
         self.attacks, self.costs = attacks[best], costs[best]
         return float(self.costs[0])
@@ -101,7 +109,7 @@ class AttackPool:
             warnings.warn(_UNATTACKED, stacklevel=2)
 
     def drawn(self, uniforms: Any) -> np.ndarray:
-        """The attacks that numbers from 0 to 1 stand for."""
+        """Draw an attack for each of these random numbers, which are uniform from 0 to 1."""
         self.count(np.size(uniforms))
         top = self.costs.max()
         weights = normalised(np.exp((self.costs - top) / (self.softness * max(top, 1e-9))))

@@ -4,14 +4,11 @@ from typing import Any, cast
 
 import numpy as np
 
-from hydra_agents.kserver.adversaries.cycle import Spread
-from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
-from hydra_agents.kserver.ratio import Ratio, ratio_of
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
-from hydra_agents.kserver.ratios.attack.climbing import UPWARD, Climb, joined, mutated
+from hydra_agents.kserver.ratios.attack.climbing import UPWARD, joined, mutated
 from hydra_agents.kserver.ratios.attack.kills import Chains, flat_cycle, kills_of
 from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
-from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
@@ -19,34 +16,28 @@ from hydra_env.kserver.envs.kills import cube_of
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import start_run
-from hydra_env.rows import FIRST
 
-_HORIZON = 384
-"""The fewest requests over which an attack is priced. More let a slower algorithm settle."""
-_EFFORT, _PART_PER_CONFIGURATION = 0.02, 24
-"""Of each climb, which goes on from the last. More, or longer parts, leave less time to learn."""
-_SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
-"""Up to that many configurations, every so many attacks are a whole search, with its beam."""
 _PARENTS, _LONGEST = 16, 12
-"""Of a `StrategyPool`: the strategies kept, and a part's requests for each configuration."""
+"""The strategies kept, and a part's requests for each configuration."""
 _STEPS_PER_MOVE = 96
-"""Steps of training between its attacks, for each configuration and server."""
+"""Steps of training between attacks, for each configuration and server."""
 _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
 _CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
+_HORIZON, _LONGEST_PRICED = 384, 72
+"""It prices an attack over at least so many requests, which let the algorithm settle. It cuts
+one that has more than these and so many for each configuration."""
 
 
 class CyclePool(AttackPool, KServerAdversary):
-    """Each attack adds a cycle from the search of `competitive_ratio`, at little effort.
+    """It holds some strategies of `parts`, and each attack breeds them a little.
 
     An attack is a prefix, and then a cycle for ever. A row of `attacks` holds the length of the
-    prefix, the requests of both by index, and then −1.
+    prefix, the requests of both by index, and then −1. A strategy's round leads back to the start,
+    and so is its cycle.
     """
-
-    most, softness = 24, 0.05
 
     @entry_point
     def __init__(
@@ -60,62 +51,38 @@ class CyclePool(AttackPool, KServerAdversary):
     ) -> None:
         """A cycle suits any budget, so the last two are taken only to match the environment."""
         self.instance, self._rng, self._turn = Instance(k, n, start), np.random.default_rng(0), 0
-        self._longest = _HORIZON + 3 * _PART_PER_CONFIGURATION * self.instance.size
+        self.spacing = _STEPS_PER_MOVE * self.instance.size * self.instance.k
         self.attacks, self._strategies = np.zeros((0, 1), np.int64), cast(Strategies | None, None)
         self.attack(RANDOM_TIES)
 
-    def _attack(self, policy: Any) -> float:
+    def _breed(self, algorithm: KServerAlgorithm) -> tuple[np.ndarray, np.ndarray]:
         instance, rng = self.instance, self._rng
-        algorithm = make_algorithm(policy, instance).for_attack(instance)
-        self._turn += 1
-        if instance.size > MAX_STATES:
-            requests = Spread().plan(instance, algorithm, Budget(None, _HORIZON), rng)
-            return self.add(algorithm, [np.append(0, instance.index(requests))])
-        climb = Climb(
-            algorithm, instance, _EFFORT, self._turn, _PART_PER_CONFIGURATION * instance.size
-        )
-        known = self._strategies
-        self._strategies = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
-        found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
-        if self._turn % _SEARCH_EVERY == 2 and instance.size <= _MOST_SEARCHED:
-            found.append(self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
-        return self.add(algorithm, found)
+        check_cells(self.most * _LONGEST * instance.size * instance.k, f"attacks at {instance}")
+        widths = sorted({2, max(instance.n)})
+        known = self._strategies or plain_strategies(instance, (1, 2, 3), UPWARD, widths)
+        parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
+        trials = joined(known, mutated(instance, parents, True, rng))
+        cycles, ratios = self._rounds(algorithm, trials)
+        self._strategies = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
+        return cycles, ratios
 
-    def row_of(self, found: Ratio) -> np.ndarray:
-        """A solver's attack. Its prefix loses each stretch that returns to a work function."""
-        games = KServerGames(self.instance, Budget(None, None))
-        ways = {games.work_above_minimum(FIRST).tobytes(): list[int]()}
-        prefix: list[int] = []
-        for request in map(self.instance.index, found.prefix):
-            games.serve(FIRST, np.array([request]))
-            prefix = ways.setdefault(games.work_above_minimum(FIRST).tobytes(), [*prefix, request])
-        prefix = prefix[: _HORIZON // 2]
-        return np.array([len(prefix), *prefix, *self.instance.index(found.cycle)])
+    def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
+        """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
+        count = len(trials.increases)
+        run = start_run(algorithm, self.instance, Budget(None, None), count)
+        parts = Parts(run, trials, _LONGEST * self.instance.size)
+        steps = [*parts.play(self._tips(count)), *parts.play()]
+        cycles, costs = np.full((count, 1 + run.games.steps.max()), -1), np.zeros(count)
+        cycles[:, 0], filled = 0, np.zeros(count, np.int64)
+        for rows, requests, paid in steps:
+            filled[rows] += 1
+            cycles[rows, filled[rows]] = requests
+            costs[rows] += paid
+        return cycles, costs / run.games.opt
 
-    def add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
-        """Take in more attacks, and price all afresh."""
-        rows = [*(row[row >= 0] for row in self.attacks), *(row[: self._longest] for row in rows)]
-        attacks = np.full((len(rows), max(map(len, rows))), -1)
-        for padded, row in zip(attacks, rows, strict=True):
-            padded[: len(row)] = row
-        return self.keep(attacks, self._ratios(algorithm, attacks))
-
-    def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
-        """The cost of the later whole rounds, over the increase of the work function's mean in
-        them."""
-        rows, (prefix, cycle) = np.arange(len(attacks)), _lengths(attacks)
-        horizon = max(_HORIZON, (prefix + 2 * cycle).max())
-        run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))
-        costs, work = np.zeros((2, horizon + 1, len(attacks)))
-        work[0] = run.games.work.mean(axis=1)
-        for step, requests in enumerate(_unrolled(attacks, horizon).T.copy(), 1):
-            costs[step] = costs[step - 1] + run.serve(rows, requests)
-            work[step] = run.games.work.mean(axis=1)
-        rounds = (horizon - prefix) // cycle
-        first, last = prefix + (rounds + 1) // 3 * cycle, prefix + rounds * cycle
-        return (costs[last, rows] - costs[first, rows]) / np.maximum(
-            work[last, rows] - work[first, rows], 1
-        )
+    def _tips(self, count: int) -> np.ndarray | None:
+        """Where the first part of each round ends. `None` leaves that to the strategy."""
+        return None
 
     def plan(
         self,
@@ -153,54 +120,7 @@ def _unrolled(attacks: np.ndarray, count: int) -> np.ndarray:
     return np.take_along_axis(attacks, 1 + places, axis=1)
 
 
-class StrategyPool(CyclePool):
-    """A quicker pool. It holds some strategies of `parts`, and each attack breeds them a little.
-
-    All play one round side by side, which leads back to the start and so is their cycle. Weak
-    ones are drawn often too: a network can be trapped in any state that it has never met.
-    """
-
-    most, softness = 64, 0.3
-
-    @property
-    def spacing(self) -> int:  # type: ignore[override]
-        return _STEPS_PER_MOVE * self.instance.size * self.instance.k
-
-    def _attack(self, policy: Any) -> float:
-        algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
-        return self.keep(*self._breed(algorithm))
-
-    def _breed(self, algorithm: KServerAlgorithm) -> tuple[np.ndarray, np.ndarray]:
-        instance, rng = self.instance, self._rng
-        check_cells(self.most * _LONGEST * instance.size * instance.k, f"attacks at {instance}")
-        widths = sorted({2, max(instance.n)})
-        known = self._strategies or plain_strategies(instance, (1, 2, 3), UPWARD, widths)
-        parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
-        trials = joined(known, mutated(instance, parents, True, rng))
-        cycles, ratios = self._rounds(algorithm, trials)
-        self._strategies = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
-        return cycles, ratios
-
-    def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
-        """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
-        count = len(trials.increases)
-        run = start_run(algorithm, self.instance, Budget(None, None), count)
-        parts = Parts(run, trials, _LONGEST * self.instance.size)
-        steps = [*parts.play(self._tips(count)), *parts.play()]
-        cycles, costs = np.full((count, 1 + run.games.steps.max()), -1), np.zeros(count)
-        cycles[:, 0], filled = 0, np.zeros(count, np.int64)
-        for rows, requests, paid in steps:
-            filled[rows] += 1
-            cycles[rows, filled[rows]] = requests
-            costs[rows] += paid
-        return cycles, costs / run.games.opt
-
-    def _tips(self, count: int) -> np.ndarray | None:
-        """Where the first part of each round ends. `None` leaves that to the strategy."""
-        return None
-
-
-class PositionPool(StrategyPool):
+class PositionPool(CyclePool):
     """For KServerAlgorithm-v0, whose agent must first learn to walk to where OPT stands.
 
     Each round leads to a drawn configuration, or a network would learn only the ways near the
@@ -210,9 +130,13 @@ class PositionPool(StrategyPool):
     learns more from an attack.
     """
 
+    most, softness = 64, 0.3
+    """Weak attacks are drawn often too: a network can be trapped in any state that it never met."""
+
     def _attack(self, policy: Any) -> float:
         self._shuffled = self._rng.permutation(self.instance.points)
-        return super()._attack(policy)
+        algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
+        return self.keep(*self._breed(algorithm))
 
     def _tips(self, count: int) -> np.ndarray:
         return self._rng.integers(self.instance.size, size=count)
@@ -229,7 +153,7 @@ class PositionPool(StrategyPool):
         return requests
 
 
-class KillPool(StrategyPool):
+class KillPool(CyclePool):
     """For KServerResidual-v0, whose agent pays only for kills. It also anneals cycles of kills,
     which need not lead back to the start. That goes on from where the last attack left it."""
 
@@ -256,7 +180,33 @@ class KillPool(StrategyPool):
         chains[:] = (kills_of(instance, cycle) for cycle in found)
         annealed = [np.array([len(one.prefix), *one.prefix, *one.cycle]) for one in found]
         images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
-        return self.add(algorithm, [*bred, *annealed, *images])
+        return self._add(algorithm, [*bred, *annealed, *images])
+
+    def _add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
+        """Take in more attacks, and price all afresh."""
+        longest = _HORIZON + _LONGEST_PRICED * self.instance.size
+        rows = [*(row[row >= 0] for row in self.attacks), *(row[:longest] for row in rows)]
+        attacks = np.full((len(rows), max(map(len, rows))), -1)
+        for padded, row in zip(attacks, rows, strict=True):
+            padded[: len(row)] = row
+        return self.keep(attacks, self._ratios(algorithm, attacks))
+
+    def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
+        """The cost of the later whole rounds, over the increase of the work function's mean in
+        them."""
+        rows, (prefix, cycle) = np.arange(len(attacks)), _lengths(attacks)
+        horizon = max(_HORIZON, (prefix + 2 * cycle).max())
+        run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))
+        costs, work = np.zeros((2, horizon + 1, len(attacks)))
+        work[0] = run.games.work.mean(axis=1)
+        for step, requests in enumerate(_unrolled(attacks, horizon).T.copy(), 1):
+            costs[step] = costs[step - 1] + run.serve(rows, requests)
+            work[step] = run.games.work.mean(axis=1)
+        rounds = (horizon - prefix) // cycle
+        first, last = prefix + (rounds + 1) // 3 * cycle, prefix + rounds * cycle
+        return (costs[last, rows] - costs[first, rows]) / np.maximum(
+            work[last, rows] - work[first, rows], 1
+        )
 
     def _image(self, attack: np.ndarray) -> np.ndarray:
         """The attack with the servers shuffled, which a network may never have met."""
