@@ -65,7 +65,7 @@ class AttackPool:
     replayed_as_found = True
     most: ClassVar[int] = 96
     """The most attacks that it keeps."""
-    softness: ClassVar[float]
+    softness: float
     """How evenly it draws. With 0.05, an attack that costs 5% less than the strongest is drawn
     e ≈ 2.7 times less often."""
 

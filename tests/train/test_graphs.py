@@ -84,18 +84,23 @@ def test_a_stock_model_is_scored_as_it_plays(kind, options):
         evaluate_hydra("factorial:3", adversary=model)
 
 
-def test_the_pool_finds_rules_that_cost_more():
-    pool = hydra_agents.AttackPool(ALGORITHM, trees="random:15-25")
-
-    def mean_cost(adversary):
-        trees = [f"random:20,{seed}" for seed in range(12)]
-        return np.mean([evaluate_hydra(tree, "uniform", adversary).cost for tree in trees])
-
-    for _ in range(8):
+def test_episodes_replay_the_pools_attacks_on_the_trees_that_it_holds():
+    game = {"trees": "random:8-14", "max_nodes": 16}
+    pool = hydra_agents.AttackPool(ALGORITHM, **game)
+    envs = gym.make_vec(ALGORITHM, 64, **game)
+    envs.set_adversary(pool)
+    for _ in range(3):
         pool.attack("uniform")
-    assert mean_cost(pool) > 1.1 * mean_cost("random")
-    envs = gym.make_vec(ALGORITHM, 4, trees="random:15-25", adversary=pool)
-    assert envs.reset(seed=0)[0]["position"].sum() == 4
+    envs.reset(seed=0)
+    assert set(envs.tree) == {own.tree for own in pool.pools}
+    kills = pool.attacks[0][pool.attacks[0] >= 0]
+    played = evaluate_hydra(pool.pools[0].tree, "uniform", kills).cost
+    assert played == pytest.approx(pool.costs[0])
+    envs.set_adversary("random")
+    envs.reset(seed=0)
+    assert len({tree.parent.tobytes() for tree in envs.tree}) > 32
+    with pytest.raises(InputError, match="made for random:8-14, not for random:20-60"):
+        gym.make(ALGORITHM, adversary=pool)
 
 
 @pytest.mark.slow

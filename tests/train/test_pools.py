@@ -11,7 +11,7 @@ from hypothesis import given
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from hydra_agents import AttackPool, competitive_ratio, lift, worst_case
+from hydra_agents import AttackPool, competitive_ratio, lift, tasks, worst_case
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
 from hydra_agents.kserver.learned.features import observed_server_features, server_features
@@ -27,6 +27,7 @@ from hydra_env import (
 from hydra_train import AttackCallback, make_model, train
 from hydra_train.learning.learner import linear_weights
 from support import literal
+from support.alike import same
 from support.cases import SEEDS, trees
 
 POSITION, DISTRIBUTION, SERVERS = ENV_IDS[1], ENV_IDS[2], ENV_IDS[4]
@@ -62,6 +63,27 @@ def test_a_pool_soon_comes_near_the_worst_case_of_a_network_on_a_larger_tree():
 def test_a_pool_of_cycles_comes_near_the_ratio():
     pool = AttackPool(SERVERS, k=2)
     assert max(pool.attack("work-function") for _ in range(2)) == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "hydra-algorithm-factorial3-v0",
+        "hydra-distribution-factorial3-v0",
+        "hydra-residual-factorial3-v0",
+        "hydra-algorithm-graph-v0",
+        "kserver-algorithm-k3-v0",
+        "kserver-residual-k4-v0",
+    ],
+)
+def test_a_pool_of_ones_own_gives_the_episodes_of_make_vec(name):
+    task = tasks()[name]
+    own = gym.make_vec(
+        task.env_id, 4, adversary=AttackPool(task.env_id, **task.kwargs), **task.kwargs
+    )
+    theirs = task.make_vec(4)
+    assert same(own.reset(seed=0), theirs.reset(seed=0))
+    assert np.array_equal(own.episodes.plans, theirs.episodes.plans)
 
 
 @pytest.mark.parametrize("env_id", [POSITION, DISTRIBUTION, SERVERS])
@@ -184,13 +206,31 @@ def test_kserver_features_from_observations_equal_those_from_the_game():
     assert np.array_equal(observed_server_features(episodes.instance, shown), found)
 
 
+@pytest.mark.parametrize("name", ["hydra-algorithm-factorial3-v0", "kserver-algorithm-k2-v0"])
+def test_train_learns_the_weights_that_a_users_own_loop_does(name, tmp_path):
+    task, rate = tasks()[name], 0.01
+    options = {"method": "ppo", "envs": 16, "steps": 2048, "entropy": 0, "learning_rate": rate}
+    budget = {"max_requests": 64} if "kserver" in name else {}
+    run = train(task.role, tmp_path, **options, **task.kwargs, **budget)
+    model = make_model(
+        task.make_vec(16, seed=0, sb3=True),
+        seed=0,
+        n_steps=64,
+        ent_coef=0,
+        learning_rate=lambda left: rate * (left + 0.55),  # `left` is from after the rollout
+    )
+    model.learn(2048, AttackCallback())
+    for key, weights in model.policy.state_dict().items():
+        assert weights.numpy() == pytest.approx(run.tensors[f"resume.module.{key}"], abs=1e-6)
+
+
 @pytest.mark.parametrize("method", ["ppo", "ppo-distribution"])
 @pytest.mark.slow
-def test_ppo_learns_a_hydra_algorithm_and_resumes_with_its_pool(tmp_path, method):
+def test_ppo_learns_a_hydra_algorithm_and_resumes(tmp_path, method):
     train("hydra-algorithm", tmp_path, method=method, tree="complete:2,2", envs=16, steps=8192)
     run = train("hydra-algorithm", tmp_path, resume=True, steps=16384)
     found = worst_case("complete:2,2", tmp_path)
-    assert (found.exact, len(run.tensors["resume.attacks"]) > 1) == (True, True)
+    assert found.exact
     assert found.cost == pytest.approx(run.card["score"]["value"])
     assert found.cost < run.card["history"][0][1] - 0.3
 

@@ -16,7 +16,7 @@ from hydra_env.hydra.protocol import HydraAdversary
 
 _EPISODES, _EPISODES_PER_COPY = 1000, 32
 """More than both with no attack, and the agent is learning against a fixed adversary."""
-REQUESTS_PER_CONFIGURATION = 16
+_REQUESTS_PER_CONFIGURATION = 16
 """An episode should hold a whole round of an attack. A ratio does not depend on the budget."""
 
 
@@ -33,7 +33,7 @@ def pooled_vector(
         pool.patience = max(_EPISODES, _EPISODES_PER_COPY * num_envs)
         kwargs = kwargs | {"adversary": pool}
     if isinstance(pool, PositionPool):
-        kwargs.setdefault("max_requests", REQUESTS_PER_CONFIGURATION * pool.instance.size)
+        kwargs.setdefault("max_requests", _REQUESTS_PER_CONFIGURATION * pool.instance.size)
     if sb3:
         envs: Any = make_sb3_vec_env(env_id, num_envs, seed, **kwargs)
     else:

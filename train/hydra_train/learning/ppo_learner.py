@@ -7,6 +7,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
+from hydra_agents.pools import AttackPool
 from hydra_agents.suite.training import pooled_vector, pools_in
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_train.learning.callbacks import AttackCallback
@@ -68,6 +69,7 @@ class PpoLearner(Learner):
 class PooledLearner(PpoLearner):
     """An algorithm, which meets attacks on itself unless the settings name an opponent."""
 
+    pool: AttackPool | None = None
     rollouts_per_checkpoint = 4
 
     def __init__(
@@ -75,8 +77,7 @@ class PooledLearner(PpoLearner):
     ) -> None:
         if isinstance(settings.against, str) and settings.against in ("search", "pool"):
             envs = pooled_vector(env_id, settings.envs, settings.seed, sb3=True, kwargs=game)
-            self.pools, self.callback = pools_in(envs), AttackCallback()
+            self.pool, self.callback = pools_in(envs)[0], AttackCallback()
         else:
             envs = make_sb3_vec_env(env_id, settings.envs, adversary=settings.against, **game)
-            self.pools = []
         super().__init__(settings, instance, model_for(envs, settings))

@@ -5,13 +5,12 @@ from typing import Any
 
 from hydra_agents.learned import retired
 from hydra_agents.runs import CARD, Run
-from hydra_agents.suite.training import REQUESTS_PER_CONFIGURATION
 from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.graph.trees import RandomTrees, tree_or_range
 from hydra_env.hydra.specs import portable
 from hydra_env.hydra.tree import Tree
-from hydra_env.kserver.free import is_auto
+from hydra_env.kserver.free import SWEEPS, is_auto
 from hydra_env.kserver.instance import Instance, make_budget
 from hydra_train.learning.settings import Settings, is_several, make_settings
 from hydra_train.sources import checksums, opponent_role
@@ -78,13 +77,18 @@ def _portable(tree: Tree | RandomTrees) -> str | list[int]:
 
 def _with_servers(settings: Settings) -> tuple[Settings, Instance]:
     instance = Instance(settings.k, 2 if settings.n is None else settings.n, settings.start)
-    requests = settings.max_requests
-    if requests is None and (settings.role, settings.method) == ("kserver-algorithm", "ppo"):
-        requests = REQUESTS_PER_CONFIGURATION * instance.size
-    per_increase = instance.size if is_auto(settings.free_requests or "manual") else 0
-    opt, requests = make_budget(settings.opt_budget, requests, per_increase=per_increase).limits
+    per_increase = _requests_per_increase(settings, instance)
+    budget = make_budget(settings.opt_budget, settings.max_requests, per_increase=per_increase)
+    opt, requests = budget.limits
     settings = replace(settings, k=instance.k, n=list(instance.n), start=list(instance.start))
     return replace(settings, opt_budget=opt, max_requests=requests), instance
+
+
+def _requests_per_increase(settings: Settings, instance: Instance) -> int:
+    """How many requests the default max_requests must allow for each increase of OPT."""
+    if (settings.role, settings.method) == ("kserver-algorithm", "ppo") and instance.size >= _LARGE:
+        return SWEEPS * instance.size  # the pool's cycles hold the free requests
+    return instance.size if is_auto(settings.free_requests or "manual") else 0
 
 
 def _one_or_list(settings: Settings, name: str) -> Any:

@@ -4,11 +4,13 @@ from typing import Any, cast
 
 import numpy as np
 
-from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
+from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
-from hydra_agents.kserver.ratios.attack.climbing import UPWARD, joined, mutated
+from hydra_agents.kserver.ratios.attack.climbing import UPWARD, Climb, joined, mutated
 from hydra_agents.kserver.ratios.attack.kills import Chains, flat_cycle, kills_of
 from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
+from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
@@ -16,19 +18,31 @@ from hydra_env.kserver.envs.kills import cube_of
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
+from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import start_run
+from hydra_env.rows import FIRST
 
 _PARENTS, _LONGEST = 16, 12
 """The strategies kept, and a part's requests for each configuration."""
 _STEPS_PER_MOVE = 96
 """Steps of training between attacks, for each configuration and server."""
+_REPRICED = 24
+"""The costliest attacks, which are priced again beside new ones."""
+_HORIZON = 384
+"""The fewest requests over which an attack is priced. More let a slower algorithm settle."""
+_PART_PER_CONFIGURATION = 24
+"""Requests in a part of a climb. An attack that is longer than three such parts is cut."""
 _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
+_GOOD, _GOOD_SOFTNESS = 1.5, 0.05
+"""A policy is good once the bred attacks cost it at most so many times what they cost random ties.
+From then on the pool searches harder, and draws its costliest attacks more often."""
+_CLIMB_EFFORT = 0.02
+"""Of each climb, which goes on from the last. More leaves less time to learn."""
+_SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 32
+"""Up to that many configurations, every so many attacks on a good policy are a whole search."""
 _CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
-_HORIZON, _LONGEST_PRICED = 384, 72
-"""It prices an attack over at least so many requests, which let the algorithm settle. It cuts
-one that has more than these and so many for each configuration."""
 
 
 class CyclePool(AttackPool, KServerAdversary):
@@ -84,6 +98,33 @@ class CyclePool(AttackPool, KServerAdversary):
         """Where the first part of each round ends. `None` leaves that to the strategy."""
         return None
 
+    def _add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
+        """Take in more attacks, and price all afresh."""
+        longest = _HORIZON + 3 * _PART_PER_CONFIGURATION * self.instance.size
+        known = (row[row >= 0] for row in self.attacks[:_REPRICED])
+        rows = [*known, *(row[:longest] for row in rows)]
+        attacks = np.full((len(rows), max(map(len, rows))), -1)
+        for padded, row in zip(attacks, rows, strict=True):
+            padded[: len(row)] = row
+        return self.keep(attacks, self._ratios(algorithm, attacks))
+
+    def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
+        """The cost of the later whole rounds, over the increase of the work function's mean in
+        them."""
+        rows, (prefix, cycle) = np.arange(len(attacks)), _lengths(attacks)
+        horizon = max(_HORIZON, (prefix + 2 * cycle).max())
+        run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))
+        costs, work = np.zeros((2, horizon + 1, len(attacks)))
+        work[0] = run.games.work.mean(axis=1)
+        for step, requests in enumerate(_unrolled(attacks, horizon).T.copy(), 1):
+            costs[step] = costs[step - 1] + run.serve(rows, requests)
+            work[step] = run.games.work.mean(axis=1)
+        rounds = (horizon - prefix) // cycle
+        first, last = prefix + (rounds + 1) // 3 * cycle, prefix + rounds * cycle
+        return (costs[last, rows] - costs[first, rows]) / np.maximum(
+            work[last, rows] - work[first, rows], 1
+        )
+
     def plan(
         self,
         instance: Instance,
@@ -128,15 +169,48 @@ class PositionPool(CyclePool):
     costs 1, so the agent learns from when an episode ends, and these end when it gets there.
     Their share grows with the configurations: among few, an agent finds the way by chance, and
     learns more from an attack.
+
+    Breeding is quick, and enough against a poor policy. A good one learns to evade it, and so meets
+    the climb and the search of `competitive_ratio` in its place.
     """
 
     most, softness = 64, 0.3
     """Weak attacks are drawn often too: a network can be trapped in any state that it never met."""
+    _good_below, _is_good = 0.0, False
+    _climbed: Strategies | None = None
 
     def _attack(self, policy: Any) -> float:
         self._shuffled = self._rng.permutation(self.instance.points)
         algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
-        return self.keep(*self._breed(algorithm))
+        if not self._is_good:
+            cost = self.keep(*self._breed(algorithm))
+            self._is_good = cost < self._good_below and self.instance.size <= MAX_STATES
+            self._good_below = self._good_below or _GOOD * cost  # the first policy is random ties
+            if not self._is_good:
+                return cost
+        self.softness, self._turn = _GOOD_SOFTNESS, self._turn + 1
+        return self._add(algorithm, self._searched(algorithm))
+
+    def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
+        instance, known = self.instance, self._climbed
+        longest = _PART_PER_CONFIGURATION * instance.size
+        climb = Climb(algorithm, instance, _CLIMB_EFFORT, self._turn, longest)
+        self._climbed = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
+        found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
+        if self._turn % _SEARCH_EVERY == 1 and instance.size <= _MOST_SEARCHED:
+            found.append(self._row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
+        return found
+
+    def _row_of(self, found: Ratio) -> np.ndarray:
+        """A solver's attack. Its prefix loses each stretch that returns to a work function."""
+        games = KServerGames(self.instance, Budget(None, None))
+        ways = {games.work_above_minimum(FIRST).tobytes(): list[int]()}
+        prefix: list[int] = []
+        for request in map(self.instance.index, found.prefix):
+            games.serve(FIRST, np.array([request]))
+            prefix = ways.setdefault(games.work_above_minimum(FIRST).tobytes(), [*prefix, request])
+        prefix = prefix[: _HORIZON // 2]
+        return np.array([len(prefix), *prefix, *self.instance.index(found.cycle)])
 
     def _tips(self, count: int) -> np.ndarray:
         return self._rng.integers(self.instance.size, size=count)
@@ -157,7 +231,7 @@ class KillPool(CyclePool):
     """For KServerResidual-v0, whose agent pays only for kills. It also anneals cycles of kills,
     which need not lead back to the start. That goes on from where the last attack left it."""
 
-    most, softness = 24, 0.1
+    most, softness = _REPRICED, 0.1
     """To price an attack takes long, and that time finds more if it goes into annealing."""
 
     def _attack(self, policy: Any) -> float:
@@ -181,32 +255,6 @@ class KillPool(CyclePool):
         annealed = [np.array([len(one.prefix), *one.prefix, *one.cycle]) for one in found]
         images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
         return self._add(algorithm, [*bred, *annealed, *images])
-
-    def _add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
-        """Take in more attacks, and price all afresh."""
-        longest = _HORIZON + _LONGEST_PRICED * self.instance.size
-        rows = [*(row[row >= 0] for row in self.attacks), *(row[:longest] for row in rows)]
-        attacks = np.full((len(rows), max(map(len, rows))), -1)
-        for padded, row in zip(attacks, rows, strict=True):
-            padded[: len(row)] = row
-        return self.keep(attacks, self._ratios(algorithm, attacks))
-
-    def _ratios(self, algorithm: KServerAlgorithm, attacks: np.ndarray) -> np.ndarray:
-        """The cost of the later whole rounds, over the increase of the work function's mean in
-        them."""
-        rows, (prefix, cycle) = np.arange(len(attacks)), _lengths(attacks)
-        horizon = max(_HORIZON, (prefix + 2 * cycle).max())
-        run = start_run(algorithm, self.instance, Budget(None, None), len(attacks))
-        costs, work = np.zeros((2, horizon + 1, len(attacks)))
-        work[0] = run.games.work.mean(axis=1)
-        for step, requests in enumerate(_unrolled(attacks, horizon).T.copy(), 1):
-            costs[step] = costs[step - 1] + run.serve(rows, requests)
-            work[step] = run.games.work.mean(axis=1)
-        rounds = (horizon - prefix) // cycle
-        first, last = prefix + (rounds + 1) // 3 * cycle, prefix + rounds * cycle
-        return (costs[last, rows] - costs[first, rows]) / np.maximum(
-            work[last, rows] - work[first, rows], 1
-        )
 
     def _image(self, attack: np.ndarray) -> np.ndarray:
         """The attack with the servers shuffled, which a network may never have met."""

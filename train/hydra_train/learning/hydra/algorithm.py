@@ -9,7 +9,9 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from hydra_agents.hydra.adversaries.pool import OrderPool
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
+from hydra_agents.hydra.solvers.attack import play_all
 from hydra_agents.hydra.worst_case import worst_case
 from hydra_agents.trained import build_policy
 from hydra_env.envs.episodes import Setting
@@ -70,10 +72,11 @@ class PositionLearner(AgainstHerc, PooledLearner):
     def score(self) -> Score:
         """The pool has attacked for the whole run, and may hold a costlier order than a search."""
         score = super().score()
-        if score.exact or len(self.trees) > 1:
+        if score.exact or not isinstance(self.pool, OrderPool):
             return score
-        pooled = [pool.attack(self.policy()) for pool in self.pools]
-        return score._replace(value=max([score.value, *pooled]))
+        orders = self.pool.attacks
+        costs = play_all(self.policy().start(self.instance, len(orders)), orders).sum(axis=1)
+        return score._replace(value=max(score.value, float(costs.max())))
 
 
 class DistributionLearner(PositionLearner):
