@@ -86,9 +86,10 @@ def is_changed(policy: object, kind: type) -> bool:
 
 
 def lapses(member: T) -> T:
-    """Mark a class's declaration, theorem or kernel as true of its own behaviour alone.
+    """Mark a declaration, theorem or kernel so that a subclass which moves otherwise loses it.
 
-    In a subclass that overrides how the policy moves, the member has its base's value again.
+    What is true of one policy need not be true of a changed one. So if a subclass overrides how the
+    policy moves, the member goes back to the value that it has in the base class.
     Write `depends_on = lapses("leaves")`, or `@lapses` above a method.
     """
     return cast(T, _Lapsing(member))

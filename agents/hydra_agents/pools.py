@@ -57,7 +57,7 @@ class AttackPool:
 
     spacing = 0
     """The fewest environment steps that `AttackCallback()` leaves between two attacks. It is
-    set so that attacks take less time than the training of a small network."""
+    larger for a large game, where an attack takes longer."""
     patience = math.inf
     """The number of episodes without an attack after which the pool warns, once."""
     _episodes = 0.0

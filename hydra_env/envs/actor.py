@@ -11,7 +11,9 @@ from hydra_env.errors import InputError, advise_copy, entry_point
 
 
 class Actor:
-    """Reads the game from the environment that it was made for, and ignores observations.
+    """A policy that plays the agent's side of one environment, as `make_actor` gives it.
+
+    It reads the game from that environment, and ignores the observations that you pass.
 
     An algorithm is asked only when it must move, so it plays lazily: its own moves are simulated,
     and the agent goes to where they have led. That never costs more than the algorithm itself.
@@ -37,7 +39,7 @@ class Actor:
         return actions[0] if self._single else np.array(actions)
 
     def predict(self, observation: Any = None, *args: Any, **kwargs: Any) -> tuple[Any, None]:
-        """`act`, as Stable-Baselines3 models spell it: a batch of one gets a batch of one."""
+        """`act` in the form of Stable-Baselines3's `predict`: it gives (actions, None)."""
         shown = observation["action_mask"] if isinstance(observation, dict) else observation
         action = self.act()
         return np.array([action]) if self._single and np.ndim(shown) == 2 else action, None

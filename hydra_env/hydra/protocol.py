@@ -51,18 +51,21 @@ class HydraAlgorithm:
     """
 
     depends_on: Dependence = "history"
-    """What fixes the distribution. Anything but "history" lets `worst_case` be exact.
+    """What the distribution depends on. Anything but "history" lets `worst_case` be exact.
 
-    "state": which nodes are alive. "leaves", "leaf order": the algorithm has a distribution on
-    the leaves left, fixed by their set or by the order in which the others died, and an alive
-    node holds the mass of the leaves under it. "position": only the killed node's mass moves, in
-    shares that are fixed by that node and by which nodes are alive.
+    With "state", it depends only on which nodes are alive. With "position", only the killed node's
+    mass moves, in shares that depend only on that node and on which nodes are alive.
+
+    With "leaves" or "leaf order", the algorithm keeps a distribution on the leaves that are left,
+    and each alive node holds the mass of the leaves under it. With "leaves", that distribution
+    depends only on which leaves are left. With "leaf order", it may also depend on the order in
+    which the others died.
     """
 
     symmetric = False
     """Whether the algorithm treats subtrees that look alike in the same way."""
     trusted = False
-    """Whether to skip the cross-checks, so that figures rest on its word."""
+    """Whether to skip the cross-checks. A false declaration then gives wrong figures."""
 
     def check(self, tree: Tree) -> None:
         """Raise InputError if the algorithm cannot play on this tree."""
@@ -80,11 +83,14 @@ class HydraAlgorithm:
         return None
 
     def claims(self, tree: Tree, *asked: np.ndarray) -> np.ndarray | None:
-        """For an algorithm on the leaves whose nodes share their mass among their children.
+        """A weight for each of some nodes, which lets attacks run compiled and search far more.
 
-        `asked` is (nodes, their ranks, how many of their children have leaves left, from 1 to 4,
-        and the root's ranks). If those fix the weights of the shares, give them: searches then run
-        compiled, and a hundred times as far.
+        Write it if the algorithm works from the root down: each node shares its mass among its
+        children in proportion to their weights. `asked` is four arrays of equal length, with an
+        entry for each weight that is wanted. The first has the node, and the second its rank. The
+        third has how many of its children still have leaves, clipped to lie from 1 to 4. The fourth
+        has the rank of the root. A weight must depend on nothing else but the tree. The default,
+        None, says that the algorithm does not work so.
         """
         return None
 
@@ -97,7 +103,7 @@ class HydraAlgorithm:
         return None
 
     def start_coins(self, tree: Tree, samples: int, rng: np.random.Generator) -> HydraCoins:
-        """Independent plays of one new game."""
+        """Begin a game in `samples` independent plays, each with real coin tosses."""
         return HydraCoins(self.start(tree), samples, rng)
 
     def likeliest_kills(self, state: HydraState) -> np.ndarray | None:
@@ -105,7 +111,7 @@ class HydraAlgorithm:
         return None
 
     def check_play(self, tree: Tree, kills: np.ndarray) -> None:
-        """Raise InputError if its exact play of these kills cannot be believed."""
+        """Raise InputError if a cross-check shows that its exact cost for these kills is wrong."""
 
 
 @base_of("hydra-adversary")
@@ -121,7 +127,7 @@ class HydraAdversary:
     def opening(
         self, tree: Tree, algorithm: HydraAlgorithm, rng: np.random.Generator
     ) -> Sequence[int] | np.ndarray:
-        """The kills that it can name before the game starts."""
+        """Its first kills, as far as they can be fixed before the game starts."""
         return ()
 
     def openings(self, tree: Tree, rows: np.ndarray, rngs: Generators) -> np.ndarray | None:
@@ -131,7 +137,7 @@ class HydraAdversary:
     def graph_openings(
         self, games: GraphGames, rows: np.ndarray, rngs: Generators
     ) -> np.ndarray | None:
-        """The same with a tree of its own in each row, padded with −1."""
+        """`openings` with a tree for each row, padded with −1. Override it only for speed."""
         return None
 
     def choose(self, state: HydraState, mass: np.ndarray, rng: np.random.Generator) -> int | None:

@@ -33,16 +33,18 @@ class KServerAlgorithm:
     """Whether it stays put on a request that it covers. It is then not asked."""
 
     needs_tables = False
-    """Whether even its coins need tables of all configurations, so that it refuses early."""
+    """Whether it needs a table of all configurations even for one play with coins. An instance
+    that is too large for such a table is then refused before play begins."""
     depends_on: tuple[Reading, ...] | None = None
-    """All that it reads of the game but the request. With None, solvers trace what it reads.
+    """Which parts of the state it reads, besides the request: "work function", "phase" or both.
 
-    A kernel must declare this, since it takes arrays that cannot be traced.
+    With None, the solvers find out by watching what it reads. They cannot watch compiled code, so
+    an algorithm with a kernel must declare this.
     """
     ignores_opt = False
     """Whether adding a constant to the work function changes nothing that it does."""
     trusted = False
-    """Whether to skip the cross-checks, so that figures rest on its word."""
+    """Whether to skip the cross-checks. A false declaration then gives wrong figures."""
 
     def answer(self, configuration: Points, request: Points, state: KServerState) -> Answer:
         """The next configuration, or {configuration: probability}."""
@@ -60,15 +62,15 @@ class KServerAlgorithm:
         return None
 
     def follows(self) -> "KServerAlgorithm | None":
-        """An algorithm that pays at least as much on every input, and so bounds its ratio."""
+        """Another algorithm that never pays less. Its ratio is an upper bound on this one's."""
         return None
 
     def exact_cells(self, instance: Instance) -> int:
-        """How many numbers its exact state takes."""
+        """How many numbers it stores for one game in exact play. Size limits use this."""
         return instance.size
 
     def check_coins(self, instance: Instance, requests: int) -> None:
-        """Raise TooLargeError if that many requests are too much even with coins."""
+        """Raise TooLargeError if even plays with coins cannot afford so many requests."""
 
     def start(self, games: KServerGames) -> KServerRun:
         """Its exact play of new games. Override it only to supply a kernel or a richer state."""
@@ -77,12 +79,12 @@ class KServerAlgorithm:
     def start_coins(
         self, instance: Instance, samples: int, rng: np.random.Generator
     ) -> KServerCoins:
-        """Independent plays of one new game."""
+        """Begin a game in `samples` independent plays, each with real coin tosses."""
         coins = DistributionCoins if states_distribution(self) else KServerCoins
         return coins(self, instance, samples, rng)
 
     def for_instance(self, instance: Instance) -> "KServerAlgorithm":
-        """What plays in its place on an instance, if that is another algorithm."""
+        """The algorithm that plays on this instance. By default that is this one."""
         return self
 
     def for_attack(self, instance: Instance) -> "KServerAlgorithm":
@@ -92,7 +94,10 @@ class KServerAlgorithm:
     def exact_costs(
         self, instance: Instance, requests: np.ndarray, insist: bool
     ) -> np.ndarray | None:
-        """The exact cost of each of these requests, if it can tell without tables."""
+        """The exact cost of each request, found without a table of all configurations.
+
+        None says that it has no such way. `insist` is set if the caller asked for `exact=True`.
+        """
         return None
 
     def sampled_costs(
@@ -101,7 +106,7 @@ class KServerAlgorithm:
         return self.start_coins(instance, samples, rng).play(requests)
 
     def check_play(self, instance: Instance, requests: np.ndarray) -> None:
-        """Raise InputError if its exact play of these requests cannot be believed."""
+        """Raise InputError if a cross-check shows that its cost for these requests is wrong."""
 
 
 def states_distribution(algorithm: KServerAlgorithm) -> bool:
@@ -151,7 +156,7 @@ class KServerAdversary:
     """Whether it draws no random numbers, so that an environment may plan once for all episodes."""
 
     free_requests = "manual"
-    """With "auto", the free requests are played for it after each that it chooses."""
+    """With "auto", each of its requests is followed by the free ones, which cost OPT nothing."""
 
     def plan(
         self,
@@ -160,7 +165,7 @@ class KServerAdversary:
         budget: Budget,
         rng: np.random.Generator,
     ) -> np.ndarray | None:
-        """All requests, a row each, if it can name them in advance. The budget may cut them."""
+        """Its requests, a row each, of which the budget may allow fewer; None to use `choose`."""
         return None
 
     def plans(

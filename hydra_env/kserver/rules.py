@@ -106,8 +106,9 @@ class KServerGames(Rows):
 
 
 class KServerState:
-    """One game, as a policy sees it during one call. An algorithm sees the request counted in.
+    """One game, as a policy sees it during one call.
 
+    For an algorithm, the tables already include the request that it must answer.
     Tables are read-only and have the shape `instance.n`, so a configuration indexes them. All but
     `instance` and `step` need those tables, and raise TooLargeError past the size limit.
     """
@@ -131,8 +132,8 @@ class KServerState:
 
     @property
     def support(self) -> np.ndarray:
-        """Where the work function has no cheaper neighbour. Each such configuration covers the
-        request, and no request that leaves the work function as it is misses any of them."""
+        """True for each configuration from which no move of one server leads to less work. All of
+        these cover the last request. A request changes the work function only if it misses one."""
         return frozen(self._games().support(np.array([self.row]))[0].reshape(self.instance.n))
 
     @property
