@@ -34,9 +34,9 @@ _PART_PER_CONFIGURATION = 24
 """Requests in a part of a climb. An attack that is longer than three such parts is cut."""
 _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
-_GOOD, _GOOD_SOFTNESS = 1.5, 0.05
+_GOOD, _GOOD_SOFTNESS, _GOOD_SPACING = 1.5, 0.05, 8192
 """A policy is good once the bred attacks cost it at most so many times what they cost random ties.
-From then on the pool searches harder, and draws its costliest attacks more often."""
+From then on the pool searches harder, keeps to its costliest attacks, and renews them often."""
 _CLIMB_EFFORT = 0.02
 """Of each climb, which goes on from the last. More leaves less time to learn."""
 _SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 32
@@ -171,7 +171,7 @@ class PositionPool(CyclePool):
     learns more from an attack.
 
     Breeding is quick, and enough against a poor policy. A good one learns to evade it, and so meets
-    the climb and the search of `competitive_ratio` in its place.
+    only cycles from the climb and the search of `competitive_ratio`.
     """
 
     most, softness = 64, 0.3
@@ -188,7 +188,8 @@ class PositionPool(CyclePool):
             self._good_below = self._good_below or _GOOD * cost  # the first policy is random ties
             if not self._is_good:
                 return cost
-        self.softness, self._turn = _GOOD_SOFTNESS, self._turn + 1
+        self.softness, self.spacing = _GOOD_SOFTNESS, min(self.spacing, _GOOD_SPACING)
+        self._turn += 1
         return self._add(algorithm, self._searched(algorithm))
 
     def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
@@ -216,6 +217,8 @@ class PositionPool(CyclePool):
         return self._rng.integers(self.instance.size, size=count)
 
     def _requests(self, instance: Instance, budget: Budget, uniforms: np.ndarray) -> np.ndarray:
+        if self._is_good:
+            return super()._requests(instance, budget, uniforms)
         attacked = 1 - min(instance.size * _REPEATING_PER_CONFIGURATION, _MOST_REPEATING)
         repeating = uniforms >= attacked
         uniforms = np.where(repeating, (uniforms - attacked) / (1 - attacked), uniforms / attacked)
