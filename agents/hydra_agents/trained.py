@@ -8,12 +8,12 @@ import numpy as np
 from gymnasium import spaces
 
 from hydra_agents.hydra.learned import policies as hydra
-from hydra_agents.hydra.learned import retired
 from hydra_agents.hydra.learned.shipped import first_below_herc
 from hydra_agents.kserver.learned import policies as kserver
 from hydra_agents.kserver.learned.residual import ResidualAlgorithm
 from hydra_agents.models import ModelAgent, has_own_predict
 from hydra_agents.normalisers import checked_normalisers
+from hydra_agents.learned import retired
 from hydra_agents.runs import SHIPPED, load_run, part, read_card
 from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError

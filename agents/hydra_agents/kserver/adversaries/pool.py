@@ -4,7 +4,6 @@ from typing import Any, cast
 
 import numpy as np
 
-from hydra_agents.kserver.adversaries.cycle import Spread
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
 from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
@@ -23,30 +22,36 @@ from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 
+_PARENTS, _LONGEST = 16, 12
+"""The strategies kept, and a part's requests for each configuration."""
+_STEPS_PER_MOVE = 96
+"""Steps of training between attacks, for each configuration and server."""
+_REPRICED = 24
+"""The costliest attacks, which are priced again beside new ones."""
 _HORIZON = 384
 """The fewest requests over which an attack is priced. More let a slower algorithm settle."""
-_EFFORT, _PART_PER_CONFIGURATION = 0.02, 24
-"""Of each climb, which goes on from the last. More, or longer parts, leave less time to learn."""
-_SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 16
-"""Up to that many configurations, every so many attacks are a whole search, with its beam."""
-_PARENTS, _LONGEST = 16, 12
-"""Of a `StrategyPool`: the strategies kept, and a part's requests for each configuration."""
-_STEPS_PER_MOVE = 96
-"""Steps of training between its attacks, for each configuration and server."""
+_PART_PER_CONFIGURATION = 24
+"""Requests in a part of a climb. An attack that is longer than three such parts is cut."""
 _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
+_GOOD, _GOOD_SOFTNESS, _GOOD_SPACING = 1.5, 0.05, 8192
+"""A policy is good once the bred attacks cost it at most so many times what they cost random ties.
+From then on the pool searches harder, keeps to its costliest attacks, and renews them often."""
+_CLIMB_EFFORT = 0.02
+"""Of each climb, which goes on from the last. More leaves less time to learn."""
+_SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 32
+"""Up to that many configurations, every so many attacks on a good policy are a whole search."""
 _CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
 
 
 class CyclePool(AttackPool, KServerAdversary):
-    """Each attack adds a cycle from the search of `competitive_ratio`, at little effort.
+    """It holds some strategies of `parts`, and each attack breeds them a little.
 
     An attack is a prefix, and then a cycle for ever. A row of `attacks` holds the length of the
-    prefix, the requests of both by index, and then −1.
+    prefix, the requests of both by index, and then −1. A strategy's round leads back to the start,
+    and so is its cycle.
     """
-
-    most, softness = 24, 0.05
 
     @entry_point
     def __init__(
@@ -60,41 +65,44 @@ class CyclePool(AttackPool, KServerAdversary):
     ) -> None:
         """A cycle suits any budget, so the last two are taken only to match the environment."""
         self.instance, self._rng, self._turn = Instance(k, n, start), np.random.default_rng(0), 0
-        self._longest = _HORIZON + 3 * _PART_PER_CONFIGURATION * self.instance.size
+        self.spacing = _STEPS_PER_MOVE * self.instance.size * self.instance.k
         self.attacks, self._strategies = np.zeros((0, 1), np.int64), cast(Strategies | None, None)
         self.attack(RANDOM_TIES)
 
-    def _attack(self, policy: Any) -> float:
+    def _breed(self, algorithm: KServerAlgorithm) -> tuple[np.ndarray, np.ndarray]:
         instance, rng = self.instance, self._rng
-        algorithm = make_algorithm(policy, instance).for_attack(instance)
-        self._turn += 1
-        if instance.size > MAX_STATES:
-            requests = Spread().plan(instance, algorithm, Budget(None, _HORIZON), rng)
-            return self.add(algorithm, [np.append(0, instance.index(requests))])
-        climb = Climb(
-            algorithm, instance, _EFFORT, self._turn, _PART_PER_CONFIGURATION * instance.size
-        )
-        known = self._strategies
-        self._strategies = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
-        found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
-        if self._turn % _SEARCH_EVERY == 2 and instance.size <= _MOST_SEARCHED:
-            found.append(self.row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
-        return self.add(algorithm, found)
+        check_cells(self.most * _LONGEST * instance.size * instance.k, f"attacks at {instance}")
+        widths = sorted({2, max(instance.n)})
+        known = self._strategies or plain_strategies(instance, (1, 2, 3), UPWARD, widths)
+        parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
+        trials = joined(known, mutated(instance, parents, True, rng))
+        cycles, ratios = self._rounds(algorithm, trials)
+        self._strategies = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
+        return cycles, ratios
 
-    def row_of(self, found: Ratio) -> np.ndarray:
-        """A solver's attack. Its prefix loses each stretch that returns to a work function."""
-        games = KServerGames(self.instance, Budget(None, None))
-        ways = {games.work_above_minimum(FIRST).tobytes(): list[int]()}
-        prefix: list[int] = []
-        for request in map(self.instance.index, found.prefix):
-            games.serve(FIRST, np.array([request]))
-            prefix = ways.setdefault(games.work_above_minimum(FIRST).tobytes(), [*prefix, request])
-        prefix = prefix[: _HORIZON // 2]
-        return np.array([len(prefix), *prefix, *self.instance.index(found.cycle)])
+    def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
+        """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
+        count = len(trials.increases)
+        run = start_run(algorithm, self.instance, Budget(None, None), count)
+        parts = Parts(run, trials, _LONGEST * self.instance.size)
+        steps = [*parts.play(self._tips(count)), *parts.play()]
+        cycles, costs = np.full((count, 1 + run.games.steps.max()), -1), np.zeros(count)
+        cycles[:, 0], filled = 0, np.zeros(count, np.int64)
+        for rows, requests, paid in steps:
+            filled[rows] += 1
+            cycles[rows, filled[rows]] = requests
+            costs[rows] += paid
+        return cycles, costs / run.games.opt
 
-    def add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
+    def _tips(self, count: int) -> np.ndarray | None:
+        """Where the first part of each round ends. `None` leaves that to the strategy."""
+        return None
+
+    def _add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
         """Take in more attacks, and price all afresh."""
-        rows = [*(row[row >= 0] for row in self.attacks), *(row[: self._longest] for row in rows)]
+        longest = _HORIZON + 3 * _PART_PER_CONFIGURATION * self.instance.size
+        known = (row[row >= 0] for row in self.attacks[:_REPRICED])
+        rows = [*known, *(row[:longest] for row in rows)]
         attacks = np.full((len(rows), max(map(len, rows))), -1)
         for padded, row in zip(attacks, rows, strict=True):
             padded[: len(row)] = row
@@ -153,54 +161,7 @@ def _unrolled(attacks: np.ndarray, count: int) -> np.ndarray:
     return np.take_along_axis(attacks, 1 + places, axis=1)
 
 
-class StrategyPool(CyclePool):
-    """A quicker pool. It holds some strategies of `parts`, and each attack breeds them a little.
-
-    All play one round side by side, which leads back to the start and so is their cycle. Weak
-    ones are drawn often too: a network can be trapped in any state that it has never met.
-    """
-
-    most, softness = 64, 0.3
-
-    @property
-    def spacing(self) -> int:  # type: ignore[override]
-        return _STEPS_PER_MOVE * self.instance.size * self.instance.k
-
-    def _attack(self, policy: Any) -> float:
-        algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
-        return self.keep(*self._breed(algorithm))
-
-    def _breed(self, algorithm: KServerAlgorithm) -> tuple[np.ndarray, np.ndarray]:
-        instance, rng = self.instance, self._rng
-        check_cells(self.most * _LONGEST * instance.size * instance.k, f"attacks at {instance}")
-        widths = sorted({2, max(instance.n)})
-        known = self._strategies or plain_strategies(instance, (1, 2, 3), UPWARD, widths)
-        parents = known.pick(rng.integers(len(known.increases), size=self.most - _PARENTS))
-        trials = joined(known, mutated(instance, parents, True, rng))
-        cycles, ratios = self._rounds(algorithm, trials)
-        self._strategies = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
-        return cycles, ratios
-
-    def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
-        """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
-        count = len(trials.increases)
-        run = start_run(algorithm, self.instance, Budget(None, None), count)
-        parts = Parts(run, trials, _LONGEST * self.instance.size)
-        steps = [*parts.play(self._tips(count)), *parts.play()]
-        cycles, costs = np.full((count, 1 + run.games.steps.max()), -1), np.zeros(count)
-        cycles[:, 0], filled = 0, np.zeros(count, np.int64)
-        for rows, requests, paid in steps:
-            filled[rows] += 1
-            cycles[rows, filled[rows]] = requests
-            costs[rows] += paid
-        return cycles, costs / run.games.opt
-
-    def _tips(self, count: int) -> np.ndarray | None:
-        """Where the first part of each round ends. `None` leaves that to the strategy."""
-        return None
-
-
-class PositionPool(StrategyPool):
+class PositionPool(CyclePool):
     """For KServerAlgorithm-v0, whose agent must first learn to walk to where OPT stands.
 
     Each round leads to a drawn configuration, or a network would learn only the ways near the
@@ -208,16 +169,56 @@ class PositionPool(StrategyPool):
     costs 1, so the agent learns from when an episode ends, and these end when it gets there.
     Their share grows with the configurations: among few, an agent finds the way by chance, and
     learns more from an attack.
+
+    Breeding is quick, and enough against a poor policy. A good one learns to evade it, and so meets
+    only cycles from the climb and the search of `competitive_ratio`.
     """
+
+    most, softness = 64, 0.3
+    """Weak attacks are drawn often too: a network can be trapped in any state that it never met."""
+    _good_below, _is_good = 0.0, False
+    _climbed: Strategies | None = None
 
     def _attack(self, policy: Any) -> float:
         self._shuffled = self._rng.permutation(self.instance.points)
-        return super()._attack(policy)
+        algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
+        if not self._is_good:
+            cost = self.keep(*self._breed(algorithm))
+            self._is_good = cost < self._good_below and self.instance.size <= MAX_STATES
+            self._good_below = self._good_below or _GOOD * cost  # the first policy is random ties
+            if not self._is_good:
+                return cost
+        self.softness, self.spacing = _GOOD_SOFTNESS, min(self.spacing, _GOOD_SPACING)
+        self._turn += 1
+        return self._add(algorithm, self._searched(algorithm))
+
+    def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
+        instance, known = self.instance, self._climbed
+        longest = _PART_PER_CONFIGURATION * instance.size
+        climb = Climb(algorithm, instance, _CLIMB_EFFORT, self._turn, longest)
+        self._climbed = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
+        found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
+        if self._turn % _SEARCH_EVERY == 1 and instance.size <= _MOST_SEARCHED:
+            found.append(self._row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
+        return found
+
+    def _row_of(self, found: Ratio) -> np.ndarray:
+        """A solver's attack. Its prefix loses each stretch that returns to a work function."""
+        games = KServerGames(self.instance, Budget(None, None))
+        ways = {games.work_above_minimum(FIRST).tobytes(): list[int]()}
+        prefix: list[int] = []
+        for request in map(self.instance.index, found.prefix):
+            games.serve(FIRST, np.array([request]))
+            prefix = ways.setdefault(games.work_above_minimum(FIRST).tobytes(), [*prefix, request])
+        prefix = prefix[: _HORIZON // 2]
+        return np.array([len(prefix), *prefix, *self.instance.index(found.cycle)])
 
     def _tips(self, count: int) -> np.ndarray:
         return self._rng.integers(self.instance.size, size=count)
 
     def _requests(self, instance: Instance, budget: Budget, uniforms: np.ndarray) -> np.ndarray:
+        if self._is_good:
+            return super()._requests(instance, budget, uniforms)
         attacked = 1 - min(instance.size * _REPEATING_PER_CONFIGURATION, _MOST_REPEATING)
         repeating = uniforms >= attacked
         uniforms = np.where(repeating, (uniforms - attacked) / (1 - attacked), uniforms / attacked)
@@ -229,11 +230,11 @@ class PositionPool(StrategyPool):
         return requests
 
 
-class KillPool(StrategyPool):
+class KillPool(CyclePool):
     """For KServerResidual-v0, whose agent pays only for kills. It also anneals cycles of kills,
     which need not lead back to the start. That goes on from where the last attack left it."""
 
-    most, softness = 24, 0.1
+    most, softness = _REPRICED, 0.1
     """To price an attack takes long, and that time finds more if it goes into annealing."""
 
     def _attack(self, policy: Any) -> float:
@@ -256,7 +257,7 @@ class KillPool(StrategyPool):
         chains[:] = (kills_of(instance, cycle) for cycle in found)
         annealed = [np.array([len(one.prefix), *one.prefix, *one.cycle]) for one in found]
         images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
-        return self.add(algorithm, [*bred, *annealed, *images])
+        return self._add(algorithm, [*bred, *annealed, *images])
 
     def _image(self, attack: np.ndarray) -> np.ndarray:
         """The attack with the servers shuffled, which a network may never have met."""
