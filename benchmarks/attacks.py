@@ -13,9 +13,9 @@ from attack_cases import HYDRA, KSERVER
 
 from hydra_agents.hydra import worst_case
 from hydra_agents.kserver import ratio
-from hydra_agents.kserver.ratios.algorithm.tracing import Reads
-from hydra_agents.kserver.ratios.algorithm.tracked import Subject
-from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.kserver.playing.system import system_of
+from hydra_agents.kserver.playing.tracing import Reads
+from hydra_agents.kserver.playing.tracked import Subject
 from hydra_env import Instance, make_tree
 from hydra_env.hydra import policy as hydra
 from hydra_env.kserver import policy as kserver

@@ -81,7 +81,7 @@ POLICIES = {
             "squeeze:Squeeze",
             "all free requests before OPT increases (paging, tolerance)",
         ),
-        ("spread", "cycle:Spread", "spreads the optimum, and collapses it again (effort)"),
+        ("spread", "cycle:Spread", "makes many configurations optimal, and then only one (effort)"),
         ("cycle", "cycle:Cycle", "repeats the costliest cycle found (paging, effort)"),
     ),
 }

@@ -112,14 +112,14 @@ def agent_role(env_id: str) -> str:
 def find(role: str, spec: Any, instance: Any) -> Any:
     """The object behind any way to name a policy. Each game checks what it gets."""
     if is_path(role, spec):
-        return load("hydra_agents.trained:load_policy")(role, Path(spec), instance)
+        return load("hydra_agents.learned.loading:load_policy")(role, Path(spec), instance)
     found = spec
     if isinstance(spec, str):
         found = _from_text(role, spec, instance)
     elif isinstance(spec, type):
         found = _build(spec, spec.__name__, "")
     elif is_model(spec):
-        found = load("hydra_agents.trained:lift_model")(role, spec, instance)
+        found = load("hydra_agents.learned.loading:lift_model")(role, spec, instance)
     check_not_part_of_a_model(found)
     check_class(role, found, describe(spec))
     return found
@@ -128,7 +128,7 @@ def find(role: str, spec: Any, instance: Any) -> Any:
 def _from_text(role: str, spec: str, instance: Any) -> Any:
     name, _, rest = spec.partition(":")
     if spec == _PRETRAINED:
-        return load("hydra_agents.trained:load_pretrained")(role, instance)
+        return load("hydra_agents.learned.loading:load_pretrained")(role, instance)
     if name == _PRETRAINED:
         raise InputError(f"{name} takes no options: it picks the shipped agent that fits the game")
     if name in _entries(role):

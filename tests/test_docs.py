@@ -13,7 +13,7 @@ import pytest
 import typer
 
 from hydra_agents import worst_case
-from hydra_agents.runs import SHIPPED
+from hydra_agents.networks.runs import SHIPPED
 from hydra_train.cli import app
 from hydra_train.reports.baselines import baseline_table
 from support.manual import PAGES, ROOT, anchors, blocks, programs, prose

@@ -11,10 +11,10 @@ from hydra_agents.kserver.algorithms.harmonic import Harmonic
 from hydra_agents.kserver.algorithms.marking import Marking
 from hydra_agents.kserver.algorithms.repair import Repair
 from hydra_agents.kserver.algorithms.work_function import WorkFunction
-from hydra_agents.kserver.ratios.algorithm.tracing import Reads
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle, Subject
-from hydra_agents.kserver.ratios.attack.pricing import price
-from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.kserver.attacks.pricing import price
+from hydra_agents.kserver.playing.system import system_of
+from hydra_agents.kserver.playing.tracing import Reads
+from hydra_agents.kserver.playing.tracked import Cycle, Subject
 from hydra_env import (
     HydraAlgorithm,
     InputError,
@@ -82,7 +82,7 @@ def test_a_kserver_subclass_plays_its_own_answer_and_has_no_theorem(base):
 def test_a_false_declaration_leaves_a_lower_bound_and_its_cause(monkeypatch):
     boastful = declaring(Capped, depends_on="leaves", symmetric=True)
     # The challenge after the proof must catch what the spot check before it misses.
-    monkeypatch.setattr("hydra_agents.hydra.solvers.proofs.seems_to_depend_on", lambda *_: True)
+    monkeypatch.setattr("hydra_agents.hydra.proofs.proving.seems_to_depend_on", lambda *_: True)
     found = worst_case("complete:2,3", boastful, width=16)
     assert (found.exact, found.upper, found.cost) == (False, None, pytest.approx(12.1214, abs=1e-4))
     assert "depends_on='leaves'" in found.notes[0]

@@ -16,6 +16,7 @@ from stable_baselines3 import PPO
 
 import hydra_env
 from hydra_agents import load_run
+from hydra_agents.learned import retired
 from hydra_train import train
 from support import recording
 
@@ -68,6 +69,11 @@ def test_a_run_plays_as_it_did(release, name):
 @each(lambda release: stored(release, "played"))
 def test_a_run_resumes(release, name, tmp_path):
     folder, old = shutil.copytree(release / name, tmp_path / "run"), load_run(release / name).card
+    if (old["role"], old["network"]) in retired.NETWORKS:
+        with pytest.raises(hydra_env.InputError, match="start a new run"):
+            train(old["role"], folder, resume=True, steps=old["steps"] + 1)
+        assert load_run(folder).card == old
+        return
     new = train(old["role"], folder, resume=True, steps=old["steps"] + 1).card
     assert (new["network"], new["status"]) == (old["network"], "finished")
     assert new["history"][:-1] == old["history"]
@@ -166,7 +172,12 @@ def test_names_members_flags_and_policies_stay(release, interface):
         assert {name: items for name, items in lost.items() if items} == {}
 
 
-@each(lambda release: stored(release, "interface")["signatures"])
+# `Ratio` is a result. No page of the manual makes one.
+@each(
+    lambda release: sorted(
+        stored(release, "interface")["signatures"].keys() - {"hydra_agents.Ratio"}
+    )
+)
 def test_every_call_that_worked_still_binds(release, name, interface):
     new, old = interface["signatures"][name], stored(release, "interface")["signatures"][name]
     by_name = {parameter[0]: parameter for parameter in new}

@@ -13,11 +13,11 @@ from stable_baselines3.common.vec_env import VecNormalize
 from hydra_agents import game_value, load_run, worst_case
 from hydra_agents.hydra.learned.kill_features import kill_features
 from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter, boldness
-from hydra_agents.hydra.solvers.states import States
+from hydra_agents.hydra.playing.states import States
 from hydra_agents.kserver.learned.features import request_features, server_features
 from hydra_agents.kserver.learned.policies import ServerScorer
+from hydra_agents.learned.loading import build_policy
 from hydra_agents.learned.retired import RepairScorer
-from hydra_agents.trained import build_policy
 from hydra_env import (
     InputError,
     Instance,

@@ -15,7 +15,7 @@ from hydra_agents import AttackPool, competitive_ratio, lift, tasks, worst_case
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
 from hydra_agents.kserver.learned.features import observed_server_features, server_features
-from hydra_agents.networks import LogitAgent
+from hydra_agents.networks.ours import LogitAgent
 from hydra_env import (
     ENV_IDS,
     GRAPH_ENV_IDS,

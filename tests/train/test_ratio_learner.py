@@ -1,7 +1,7 @@
 import pytest
 
 from hydra_agents import competitive_ratio, load_run, optimal_ratio, verify_certificate
-from hydra_agents.runs import SHIPPED
+from hydra_agents.networks.runs import SHIPPED
 from hydra_env import InputError, evaluate_kserver
 from hydra_train import train
 from hydra_train.reports.summary import summarise

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from hydra_agents.runs import SHIPPED
+from hydra_agents.networks.runs import SHIPPED
 from support.loopback import is_isolated
 from support.manual import blocks
 

@@ -13,7 +13,8 @@ import pytest
 import torch
 from filelock import FileLock
 
-from hydra_agents import load_run, runs
+from hydra_agents import load_run
+from hydra_agents.networks import runs
 from hydra_env import InputError, evaluate_hydra
 from hydra_train import train
 from hydra_train.learning.hydra.adversary import AdversaryLearner

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from hydra_agents.runs import SHIPPED
+from hydra_agents.networks.runs import SHIPPED
 from hydra_env import InputError
 from hydra_train import train
 from hydra_train.sources import checksums

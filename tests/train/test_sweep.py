@@ -10,7 +10,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from hydra_agents.runs import SHIPPED
+from hydra_agents.networks.runs import SHIPPED
 from hydra_env import evaluate_hydra
 from hydra_train.sweep.cluster import run_away
 from hydra_train.sweep.grid import grid

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import typer
 
-from hydra_agents.runs import SHIPPED, load_run, part, save_run, under
+from hydra_agents.networks.runs import SHIPPED, load_run, part, save_run, under
 
 
 def ship(folder: Path, name: str) -> None:

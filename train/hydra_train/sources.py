@@ -18,7 +18,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from hydra_agents.runs import CARD, card_path, read_card
+from hydra_agents.networks.runs import CARD, card_path, read_card
 from hydra_env import registry
 from hydra_env.catalogue import POLICIES
 from hydra_env.errors import InputError

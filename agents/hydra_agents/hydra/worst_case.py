@@ -7,15 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.effort import rounds
+from hydra_agents.attacks.effort import rounds
+from hydra_agents.attacks.known import playable, sorted_out
 from hydra_agents.hydra.adversaries.balanced import Balanced
 from hydra_agents.hydra.adversaries.confine import Confine
 from hydra_agents.hydra.adversaries.simple import Likeliest, Random
-from hydra_agents.hydra.solvers import chains, cross_check, proofs
-from hydra_agents.hydra.solvers.attack import RESTARTS, Order
-from hydra_agents.hydra.solvers.beam import default_width
-from hydra_agents.hydra.solvers.search import search
-from hydra_agents.known import playable, sorted_out
+from hydra_agents.hydra.attacks import chains
+from hydra_agents.hydra.attacks.attack import RESTARTS, Order
+from hydra_agents.hydra.attacks.beam import default_width
+from hydra_agents.hydra.attacks.search import search
+from hydra_agents.hydra.playing import cross_check
+from hydra_agents.hydra.proofs import proving
 from hydra_env.errors import TooLargeError, check_cells, checked_effort, entry_point, whole
 from hydra_env.hydra.evaluate import play
 from hydra_env.hydra.policy import (
@@ -89,7 +91,7 @@ def worst_case(
     given = _known_orders(tree, algorithm, known)
 
     found = _proved(tree, algorithm, exact, effort)
-    refutation = found and _exceeded(algorithm, found, given)
+    refutation = _exceeded(algorithm, found, given) if found else None
     if fresh and found and not refutation:
         refutation = _refutation(tree, fresh, found)
     if refutation or not found:
@@ -156,8 +158,8 @@ def _proved(
     if exact is False or (found and (found.exact or not exact)):
         return found
     # Only this limit can be used up without a proof to show for it.
-    quick = proofs.QUICK._replace(comparisons=proofs.QUICK.comparisons * min(effort, 1))
-    proof = proofs.prove(tree, algorithm, proofs.PATIENT if exact else quick)
+    quick = proving.QUICK._replace(comparisons=proving.QUICK.comparisons * min(effort, 1))
+    proof = proving.prove(tree, algorithm, proving.PATIENT if exact else quick)
     if exact and not proof:
         raise _no_proof(tree, algorithm, found)
     return _priced(tree, algorithm, proof) if proof else None
@@ -174,7 +176,7 @@ def _priced(tree: Tree, algorithm: HydraAlgorithm, proof: Proved) -> WorstCase:
 
 def _refutation(tree: Tree, fresh: HydraAlgorithm, found: WorstCase) -> tuple[str, Order] | None:
     """Why a proof that rests on a declaration does not hold, and the costliest order met."""
-    if found.upper is None or found.method == proofs.ALL_ORDERS or tree.size == 1:
+    if found.upper is None or found.method == proving.ALL_ORDERS or tree.size == 1:
         return None
     width = min(default_width(tree, fresh) // 10, _MOST_CHALLENGE_WIDTH, tree.size // 2)
     openings = _reference_orders(tree, fresh)

@@ -10,26 +10,14 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from hydra_agents.effort import CLEARLY_BELOW, rounds
+from hydra_agents.attacks.effort import CLEARLY_BELOW, rounds
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
-from hydra_agents.kserver.known_cycles import known_cycles
-from hydra_agents.kserver.ratios import certificates
-from hydra_agents.kserver.ratios.algorithm.cross_check import replay, seems_deterministic
-from hydra_agents.kserver.ratios.algorithm.machine import list_states, solve_machine
-from hydra_agents.kserver.ratios.algorithm.markov import markov_model
-from hydra_agents.kserver.ratios.algorithm.potential import potential_bound
-from hydra_agents.kserver.ratios.algorithm.tracing import NotFiniteError, Reads
-from hydra_agents.kserver.ratios.algorithm.tracked import (
-    Cycle,
-    NoModelError,
-    Subject,
-)
-from hydra_agents.kserver.ratios.attack.attack import UNPRICED
-from hydra_agents.kserver.ratios.attack.pricing import in_the_limit, price
-from hydra_agents.kserver.ratios.attack.search import search, strongest
-from hydra_agents.kserver.ratios.optimum.bounds import best_chain, best_table, optimum_above
-from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.system import (
+from hydra_agents.kserver.attacks.attack import UNPRICED
+from hydra_agents.kserver.attacks.known_cycles import known_cycles
+from hydra_agents.kserver.attacks.pricing import in_the_limit, price
+from hydra_agents.kserver.attacks.search import search, strongest
+from hydra_agents.kserver.playing.cross_check import replay, seems_deterministic
+from hydra_agents.kserver.playing.system import (
     MAX_LISTED,
     System,
     make_instance,
@@ -37,6 +25,18 @@ from hydra_agents.kserver.ratios.system import (
     start_of,
     system_of,
 )
+from hydra_agents.kserver.playing.tracing import NotFiniteError, Reads
+from hydra_agents.kserver.playing.tracked import (
+    Cycle,
+    NoModelError,
+    Subject,
+)
+from hydra_agents.kserver.proofs import certificates
+from hydra_agents.kserver.proofs.machine import list_states, solve_machine
+from hydra_agents.kserver.proofs.markov import markov_model
+from hydra_agents.kserver.proofs.optimum.bounds import best_chain, best_table, optimum_above
+from hydra_agents.kserver.proofs.optimum.tabled import TableAlgorithm
+from hydra_agents.kserver.proofs.potential import potential_bound
 from hydra_env.errors import InputError, checked_effort, entry_point, whole
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm

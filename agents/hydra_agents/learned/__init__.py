@@ -1,1 +1,1 @@
-"""Trained policies, of both games."""
+"""From a network, a model or a run folder to a policy of either game."""

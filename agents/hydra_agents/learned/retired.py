@@ -14,7 +14,7 @@ from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, claimed, share
 from hydra_agents.hydra.learned.tree_net import TreeNet
 from hydra_agents.kserver.learned.features import server_features
 from hydra_agents.kserver.learned.policies import ServerScorer
-from hydra_agents.networks import LogitAgent, Mlp
+from hydra_agents.networks.ours import LogitAgent, Mlp
 from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.rules import ALIVE, DEAD, HydraGames

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hydra_agents.effort import CLEARLY_BELOW
+from hydra_agents.attacks.effort import CLEARLY_BELOW
+from hydra_agents.attacks.known import sorted_out
 from hydra_agents.hydra.worst_case import worst_case
-from hydra_agents.known import sorted_out
+from hydra_agents.kserver.attacks.attack import UNPRICED
+from hydra_agents.kserver.attacks.climbing import check_size
+from hydra_agents.kserver.playing.system import system_of
+from hydra_agents.kserver.proofs.graph import work_graph
+from hydra_agents.kserver.proofs.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.ratio import ratio_of
-from hydra_agents.kserver.ratios.attack.attack import UNPRICED
-from hydra_agents.kserver.ratios.attack.climbing import check_size
-from hydra_agents.kserver.ratios.graph import work_graph
-from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.system import system_of
-from hydra_agents.normalisers import normalisers
-from hydra_agents.recurrent import attackable, has_coins_and_memory
+from hydra_agents.learned.recurrent import attackable, has_coins_and_memory
+from hydra_agents.networks.normalisers import normalisers
 from hydra_agents.suite.adversaries import adversary_value
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.sampling import sampled_values

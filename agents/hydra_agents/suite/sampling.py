@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.attack import play_all
-from hydra_agents.recurrent import RecurrentOnServers, RecurrentOnTree
+from hydra_agents.hydra.playing.batches import play_all
+from hydra_agents.learned.recurrent import RecurrentOnServers, RecurrentOnTree
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.instance import Budget
 from hydra_env.kserver.run import start_run

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import gymnasium as gym
 
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
-from hydra_agents.lifting import lift
+from hydra_agents.learned.lifting import lift
 from hydra_agents.suite import training
 from hydra_env import registry
 from hydra_env.envs.actor import batches

@@ -5,9 +5,9 @@ from typing import Any
 
 import gymnasium as gym
 
+from hydra_agents.attacks.pool import AttackPool, pool_class
 from hydra_agents.kserver.adversaries.pool import PositionPool
-from hydra_agents.pools import AttackPool, pool_class
-from hydra_agents.recurrent import attackable
+from hydra_agents.learned.recurrent import attackable
 from hydra_env import make_sb3_vec_env, registry
 from hydra_env.envs.actor import batches
 from hydra_env.envs.episodes import AlgorithmEpisodes

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 
 from hydra_agents import Herc
-from hydra_agents.hydra.solvers.remaining_cost import remaining_cost
+from hydra_agents.hydra.attacks.remaining_cost import remaining_cost
 from hydra_env import evaluate_hydra, make_tree
 from hydra_env.rows import FIRST
 from support import literal

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydra_agents import worst_case
+from hydra_agents.hydra.attacks.chains import Chains
+from hydra_agents.hydra.attacks.priorities import _first_in_priority
 from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES, Splitter
-from hydra_agents.hydra.solvers.chains import Chains
-from hydra_agents.hydra.solvers.priorities import _first_in_priority
 from hydra_env import InputError, evaluate_hydra, make_tree
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.rows import FIRST

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hydra_agents import game_value, worst_case
 from hydra_agents.hydra.algorithms import herc_bracket
 from hydra_agents.hydra.algorithms.baselines import Nearest, Uniform
-from hydra_agents.hydra.solvers.annealing import anneal
-from hydra_agents.hydra.solvers.beam import count_orders
-from hydra_agents.hydra.solvers.states import States
+from hydra_agents.hydra.attacks.annealing import anneal
+from hydra_agents.hydra.playing.states import States
+from hydra_agents.hydra.proofs.orders import count_orders
 from hydra_agents.learned.retired import TopDown
 from hydra_env import InputError, TooLargeError, evaluate_hydra, make_tree
 from hydra_env.hydra.policy import make_algorithm

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hydra_agents import lift
-from hydra_agents.hydra.solvers import vectors
+from hydra_agents.hydra.proofs import vectors
 from hydra_env.hydra.policy import make_algorithm
 from support import literal
 from support.cases import SEEDS, trees

@@ -149,8 +149,12 @@ def test_a_false_theorem_cannot_pass_the_optimum():
     orders = [hydra_env.evaluate_hydra("factorial:3", "herc", "random", s).kills for s in range(20)]
     easy = min(orders, key=lambda kills: hydra_env.evaluate_hydra("factorial:3", liar, kills).cost)
     liar.trusted, liar.proved_worst_case = True, lambda tree: (easy, None, "my word")
+    task = TASKS["hydra-algorithm-factorial3-v0"]
+    refuted = grade(liar, task)  # by the task's known attacks
+    assert refuted.score < 0
+    assert "no proof holds" in refuted.notes[0]
     with pytest.raises(InputError, match="declares is false"):
-        grade(liar, "hydra-algorithm-factorial3-v0")
+        grade(liar, replace(task, name="with no known attacks"))
 
 
 @pytest.mark.parametrize("name", ["hydra-adversary-graph-v0", "kserver-adversary-k3-v0"])

@@ -9,14 +9,13 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.wrappers.vector import NormalizeReward, RecordEpisodeStatistics
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import RecurrentPPO
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
 from hydra_agents import Task, grade, tasks
-from hydra_agents.models import ModelAgent
 from hydra_agents.suite.training import pools_in
-from hydra_env import InputError, evaluate_hydra, evaluate_kserver, make_sb3_vec_env
+from hydra_env import InputError, evaluate_hydra, evaluate_kserver
 from hydra_env.kserver.instance import Budget
 from support.alike import same
 
@@ -136,18 +135,6 @@ def test_training_with_no_attack_gets_one_warning():
 def test_bad_input(use, cause):
     with pytest.raises(InputError, match=cause):
         use()
-
-
-@pytest.mark.parametrize(("kind", "name"), [(MaskablePPO, "Algorithm"), (PPO, "Residual")])
-def test_the_short_way_through_a_stock_network_gives_what_the_library_does(kind, name):
-    envs = make_sb3_vec_env(f"hydra_env/Hydra{name}-v0", 8, seed=0, **TREE)
-    model, shown, masks = kind("MlpPolicy", envs, seed=0), envs.reset(), envs.action_masks()
-    torch.nn.init.normal_(model.policy.action_net.weight)
-    agent = ModelAgent(model, envs.observation_space, masks.shape[1])
-    ask = agent.act if agent.continuous else agent.chances
-    quick, was_stock, agent.stock = ask(shown, masks), agent.stock, False
-    assert was_stock
-    assert quick == pytest.approx(ask(shown, masks), abs=1e-6)
 
 
 def recurrent(task):

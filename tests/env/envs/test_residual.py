@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio, lift, worst_case
-from hydra_agents.hydra.solvers import leaf_orders
-from hydra_agents.hydra.solvers.attack import opened
+from hydra_agents.hydra.attacks import leaf_orders
+from hydra_agents.hydra.playing.batches import opened
 from hydra_env import (
     RESIDUAL_ENV_IDS,
     InputError,

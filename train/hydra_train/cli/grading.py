@@ -1,8 +1,7 @@
 """The commands of the graded suite: tasks and grade."""
 
 from dataclasses import asdict
-from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -59,10 +58,12 @@ def grade(
     with o.working("grading"):
         for one in chosen if timeout is None else ():  # else even its import is the child's
             grading.check_policy(spec, one)
-        limits = {"timeout": timeout, "memory": memory}
-        grade_on = partial(grading.grade, spec, attacks=attacks, effort=effort, jobs=jobs, **limits)
         fitting = grading.known_by_task(list(map(o.policy, known or ())), chosen)
-        grades = [grade_on(one, known=own) for one, own in zip(chosen, fitting, strict=True)]
+        options: dict[str, Any] = {"attacks": attacks, "effort": effort, "jobs": jobs}
+        grades = [
+            grading.grade(spec, one, timeout=timeout, memory=memory, known=own, **options)
+            for one, own in zip(chosen, fitting, strict=True)
+        ]
     table = grade_table(policy, chosen, grades)
     texts = {"text": table.text(), "markdown": table.markdown(), "csv": grade_csv(table, grades)}
     texts["json"] = json_text(grade_fields(chosen, grades))

@@ -175,7 +175,7 @@ def render(
 
 def list_names(as_json: o.Json = False) -> None:
     """List the environments, the policies and the shipped agents."""
-    from hydra_agents.runs import SHIPPED, read_card
+    from hydra_agents.networks.runs import SHIPPED, read_card
 
     policies = {role: hydra_env.policy_names(role) for role in ROLES}
     for role, known in policies.items():

@@ -52,7 +52,7 @@ def solve_kserver(
     as_json: bool,
 ) -> None:
     """One algorithm's competitive ratio, or without one the best that any can have."""
-    from hydra_agents.kserver.ratios.system import make_instance
+    from hydra_agents.kserver.playing.system import make_instance
 
     if certificate and (certificate.is_dir() or not certificate.parent.is_dir()):
         raise InputError(f"cannot write {certificate}: it is a folder, or in none")

@@ -19,7 +19,7 @@ from hydra_train.learning.settings import ROLES
 from hydra_train.reports.tables import printable
 
 if TYPE_CHECKING:
-    from hydra_agents.runs import Run
+    from hydra_agents.networks.runs import Run
 
 CURVE = "learning-curve.png"
 _MANY = "May be repeated for hydra-adversary."

@@ -5,7 +5,7 @@ from typing import Any
 import torch
 from stable_baselines3 import DQN
 
-from hydra_agents.effort import CURVE_EFFORT
+from hydra_agents.attacks.effort import CURVE_EFFORT
 from hydra_agents.suite.task import Task
 from hydra_train.learning.callbacks import AttackCallback, GradeCallback
 from hydra_train.learning.models import make_model

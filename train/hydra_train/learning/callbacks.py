@@ -4,7 +4,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
-from hydra_agents.pools import AttackPool
+from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import Grade, graded
 from hydra_agents.suite.task import Task

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch import nn
 
-from hydra_agents.runs import part, under
-from hydra_agents.trained import build_policy
+from hydra_agents.learned.loading import build_policy
+from hydra_agents.networks.runs import part, under
 from hydra_env.declarations import overrides
 from hydra_train.learning.settings import Settings, method_of
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from hydra_agents.trained import dedicate
+from hydra_agents.learned.loading import dedicate
 from hydra_env import extras, registry
 from hydra_env.errors import InputError, whole
 from hydra_train.learning.settings import method_of

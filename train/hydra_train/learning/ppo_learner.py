@@ -7,7 +7,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import ConstantSchedule
 from stable_baselines3.common.vec_env import VecEnv
 
-from hydra_agents.pools import AttackPool
+from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.suite.training import pooled_vector, pools_in
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_train.learning.callbacks import AttackCallback

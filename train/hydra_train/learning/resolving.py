@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from hydra_agents.learned import retired
-from hydra_agents.runs import CARD, Run
+from hydra_agents.networks.runs import CARD, Run
 from hydra_env import roles
 from hydra_env.errors import InputError
 from hydra_env.hydra.graph.trees import RandomTrees, tree_or_range

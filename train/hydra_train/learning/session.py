@@ -14,7 +14,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
-from hydra_agents.runs import Run, load_run, part, save_run, under
+from hydra_agents.networks.runs import Run, load_run, part, save_run, under
 from hydra_env import registry
 from hydra_env.errors import InputError, entry_point
 from hydra_train.learning import resolving

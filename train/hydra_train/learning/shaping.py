@@ -12,8 +12,8 @@ from stable_baselines3.common.running_mean_std import RunningMeanStd
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from hydra_agents.hydra.attacks.remaining_cost import cost_from, remaining_cost
 from hydra_agents.hydra.learned.tree_net import Graphs
-from hydra_agents.hydra.solvers.remaining_cost import cost_from, remaining_cost
 from hydra_env.envs.episodes import Setting, row_of
 from hydra_env.hydra.rules import DEAD
 from hydra_env.hydra.run import split_observation

@@ -7,9 +7,9 @@ from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from hydra_agents.hydra.algorithms.herc import Herc
-from hydra_agents.hydra.solvers.game_value import game_value
+from hydra_agents.hydra.proofs.game_value import game_value
 from hydra_agents.hydra.worst_case import worst_case
-from hydra_agents.trained import shipped_folder
+from hydra_agents.learned.loading import shipped_folder
 from hydra_env import registry, roles
 from hydra_env.errors import InputError, entry_point
 from hydra_env.hydra import policy as hydra_policy

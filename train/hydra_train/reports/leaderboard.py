@@ -6,12 +6,12 @@ from typing import Any
 
 from hydra_agents.kserver.adversaries.cycle import unrolled
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
+from hydra_agents.kserver.playing.system import MAX_STATES, system_of
+from hydra_agents.kserver.proofs.optimum.bounds import is_quick
+from hydra_agents.kserver.proofs.optimum.tabled import TableAlgorithm
+from hydra_agents.kserver.proofs.verify import verify_certificate
 from hydra_agents.kserver.ratio import Ratio, competitive_ratio, optimal_ratio, ratio_of
-from hydra_agents.kserver.ratios.optimum.bounds import is_quick
-from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.system import MAX_STATES, system_of
-from hydra_agents.kserver.ratios.verify import verify_certificate
-from hydra_agents.runs import Run
+from hydra_agents.networks.runs import Run
 from hydra_env.errors import InputError, TooLargeError, checked_effort, entry_point
 from hydra_env.kserver.evaluate import KServerResult, evaluate_kserver
 from hydra_env.kserver.instance import Instance, PointCounts, PointsLike, make_budget

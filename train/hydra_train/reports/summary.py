@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.attack import affordable_kills
-from hydra_agents.hydra.solvers.game_value import game_value
+from hydra_agents.hydra.attacks.attack import affordable_kills
+from hydra_agents.hydra.proofs.game_value import game_value
 from hydra_agents.hydra.worst_case import WorstCase, worst_case
-from hydra_agents.runs import Run
+from hydra_agents.networks.runs import Run
 from hydra_env.errors import InputError
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.graph.trees import stand_ins

@@ -32,7 +32,8 @@ def grid(action: str, names: Sequence[str], axes: Axes) -> list[Cell]:
     choices = {"evaluate": GAMES, "train": ROLES, "grade": tuple(tasks())}
     if action not in choices:
         raise unknown("action", action, choices)
-    names, cells = list(tasks(*names)) if action == "grade" else names, {}
+    names = list(tasks(*names)) if action == "grade" else names
+    cells: dict[str, Cell] = {}
     for task in names:
         if task not in choices[action]:
             raise unknown(f"thing to {action}", task, choices[action])

@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock
 
-from hydra_agents.runs import CARD
+from hydra_agents.networks.runs import CARD
 from hydra_env.errors import InputError
 from hydra_env.files.storing import check_version, spare_path, write_atomically
 from hydra_env.files.text import read_json, read_text
@@ -27,7 +27,8 @@ _COLUMNS = (
     *(*_OPTIONS, "status", "cost", "score", "exact", "opt", "phases", "ratio"),
     *("samples", "cost_low", "cost_high", "run", "notes", "error", "cell", "format_version"),
 )
-Record, Row = dict[str, Any], dict[str, str]
+Record = dict[str, Any]
+Row = dict[str, str]
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cache
 from typing import Any
 
-from hydra_agents.effort import CURVE_EFFORT
+from hydra_agents.attacks.effort import CURVE_EFFORT
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.suite.frozen import find_task
 from hydra_agents.suite.grading import check_policy, graded

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.hydra.adversaries.simple import Random
-from hydra_agents.hydra.solvers import leaf_orders, windows
-from hydra_agents.hydra.solvers.annealing import mutants
-from hydra_agents.hydra.solvers.attack import Round, opened, play_all
-from hydra_agents.hydra.solvers.beam import beam
-from hydra_agents.hydra.solvers.states import States
-from hydra_agents.pools import AttackPool
+from hydra_agents.hydra.attacks import leaf_orders, windows
+from hydra_agents.hydra.attacks.annealing import mutants
+from hydra_agents.hydra.attacks.attack import Round
+from hydra_agents.hydra.attacks.beam import beam
+from hydra_agents.hydra.playing.batches import opened, play_all
+from hydra_agents.hydra.playing.states import States
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
 from hydra_env.hydra.graph.games import GraphGames

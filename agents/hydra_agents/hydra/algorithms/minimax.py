@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydra_agents.hydra.solvers.game_value import check_solvable, solve_game
+from hydra_agents.hydra.proofs.game_value import check_solvable, solve_game
 from hydra_env.declarations import lapses
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraState

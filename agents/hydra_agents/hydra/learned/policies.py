@@ -12,9 +12,9 @@ from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_feature
 from hydra_agents.hydra.learned.residual import ResidualAlgorithm
 from hydra_agents.hydra.learned.splitter import NetworkAlgorithm, Splitter
 from hydra_agents.hydra.learned.tree_net import TreeNet
-from hydra_agents.models import ModelAgent
-from hydra_agents.networks import MAX_LOGIT, Agent, LogitAgent, Mlp
-from hydra_agents.user_networks import Chooser, FunctionAgent, UserAgent
+from hydra_agents.networks.ours import MAX_LOGIT, Agent, LogitAgent, Mlp
+from hydra_agents.networks.sb3 import ModelAgent
+from hydra_agents.networks.users import Chooser, FunctionAgent, UserAgent
 from hydra_env.declarations import lapses
 from hydra_env.envs.episodes import box_weights
 from hydra_env.hydra.envs.episodes import observation_space

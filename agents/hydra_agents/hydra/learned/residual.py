@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydra_agents.user_networks import FunctionAgent, UserAgent
+from hydra_agents.networks.users import FunctionAgent, UserAgent
 from hydra_env.declarations import lapses
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.residual import ResidualGames

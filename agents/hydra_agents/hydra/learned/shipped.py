@@ -10,7 +10,7 @@ import numpy as np
 
 from hydra_agents.hydra.adversaries.balanced import balanced_order
 from hydra_agents.hydra.algorithms.herc import Herc
-from hydra_agents.hydra.solvers.chains import Chains, suits
+from hydra_agents.hydra.attacks.chains import Chains, suits
 from hydra_env.hydra.protocol import HydraAlgorithm
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.tree import Tree

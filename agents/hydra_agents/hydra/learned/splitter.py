@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from hydra_agents.networks import MAX_LOGIT, Mlp
+from hydra_agents.networks.ours import MAX_LOGIT, Mlp
 from hydra_env.declarations import lapses
 from hydra_env.hydra.protocol import MOST_BRANCHES, HydraAlgorithm
 from hydra_env.hydra.rules import ALIVE, HydraGames

@@ -9,8 +9,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hydra_agents.networks import Mlp
-from hydra_agents.runs import part, under
+from hydra_agents.networks.ours import Mlp
+from hydra_agents.networks.runs import part, under
 from hydra_env.hydra.rules import ALIVE, ASLEEP, DEAD
 from hydra_env.hydra.tree import Tree
 

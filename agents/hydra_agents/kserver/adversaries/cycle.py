@@ -8,10 +8,10 @@ import numpy as np
 
 from hydra_agents.kserver.adversaries.planner import Planner
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
+from hydra_agents.kserver.attacks.climbing import MAX_STATE_CELLS, Climb
+from hydra_agents.kserver.attacks.parts import Parts, plain_strategies
+from hydra_agents.kserver.playing.system import MAX_STATES
 from hydra_agents.kserver.ratio import ratio_of
-from hydra_agents.kserver.ratios.attack.climbing import MAX_STATE_CELLS, Climb
-from hydra_agents.kserver.ratios.attack.parts import Parts, plain_strategies
-from hydra_agents.kserver.ratios.system import MAX_STATES
 from hydra_env.declarations import lapses
 from hydra_env.errors import check_cells, checked_effort
 from hydra_env.kserver.instance import Budget, Instance
@@ -42,9 +42,8 @@ class Cycle(Planner):
             "prefix_length": len(found.prefix),
             "cycle_length": len(found.cycle),
         }
-        prefix, cycle = (
-            instance.index(part).tolist() if part else [] for part in (found.prefix, found.cycle)
-        )
+        prefix: list[int] = instance.index(found.prefix).tolist() if found.prefix else []
+        cycle: list[int] = instance.index(found.cycle).tolist()
         if self.auto:
             games = KServerGames(instance, Budget(None, None))
             prefix, cycle = _not_free(games, prefix), _not_free(games, cycle) or cycle
@@ -56,7 +55,7 @@ class Cycle(Planner):
 
 
 class Spread(Planner):
-    """Spreads the optimum, and collapses it to one configuration, again and again.
+    """Makes many configurations equally cheap to end in, and then all but one costly, in turn.
 
     Up to the size limit of ratios it climbs to the best way to do so, with that `effort`.
     """

@@ -4,14 +4,14 @@ from typing import Any, cast
 
 import numpy as np
 
+from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
+from hydra_agents.kserver.attacks.climbing import UPWARD, Climb, joined, mutated
+from hydra_agents.kserver.attacks.kills import Chains, flat_cycle, kills_of
+from hydra_agents.kserver.attacks.parts import Parts, Strategies, plain_strategies
+from hydra_agents.kserver.playing.system import MAX_STATES
+from hydra_agents.kserver.playing.tracked import Cycle
 from hydra_agents.kserver.ratio import Ratio, ratio_of
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
-from hydra_agents.kserver.ratios.attack.climbing import UPWARD, Climb, joined, mutated
-from hydra_agents.kserver.ratios.attack.kills import Chains, flat_cycle, kills_of
-from hydra_agents.kserver.ratios.attack.parts import Parts, Strategies, plain_strategies
-from hydra_agents.kserver.ratios.system import MAX_STATES
-from hydra_agents.pools import AttackPool
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
 from hydra_env.kserver.envs.kills import cube_of

@@ -6,7 +6,7 @@ OPT nothing, and drive nearly all of the mass onto the last one. Then it request
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.attack.greedy import squeezing_request
+from hydra_agents.kserver.attacks.greedy import squeezing_request
 from hydra_env.declarations import lapses
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance

@@ -1,9 +1,9 @@
 """The best algorithm that the solver finds: its ratio is the optimum's upper bound."""
 
-from hydra_agents.kserver.ratios.optimum.bounds import best_table
-from hydra_agents.kserver.ratios.optimum.table import MassTable
-from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.system import system_of
+from hydra_agents.kserver.playing.system import system_of
+from hydra_agents.kserver.proofs.optimum.bounds import best_table
+from hydra_agents.kserver.proofs.optimum.table import MassTable
+from hydra_agents.kserver.proofs.optimum.tabled import TableAlgorithm
 from hydra_env.errors import checked_effort
 from hydra_env.kserver.instance import Instance
 

@@ -16,9 +16,9 @@ from hydra_agents.kserver.learned.features import (
 from hydra_agents.kserver.learned.kept_answers import KeptAnswers
 from hydra_agents.kserver.learned.ratio_network import RatioNetwork
 from hydra_agents.kserver.learned.router import Router
-from hydra_agents.models import ModelAgent
-from hydra_agents.networks import Agent, LogitAgent, Mlp, softmax
-from hydra_agents.user_networks import Chooser, FunctionAgent
+from hydra_agents.networks.ours import Agent, LogitAgent, Mlp, softmax
+from hydra_agents.networks.sb3 import ModelAgent
+from hydra_agents.networks.users import Chooser, FunctionAgent
 from hydra_env.kserver.envs.observations import (
     adversary_size,
     adversary_view,

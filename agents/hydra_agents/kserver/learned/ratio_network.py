@@ -5,11 +5,11 @@ Stored weights depend on these features. To change one, add a network under a ne
 
 import numpy as np
 
-from hydra_agents.kserver.ratios.graph import Graph, work_graph
-from hydra_agents.kserver.ratios.optimum.table import MassTable, rounded
-from hydra_agents.kserver.ratios.optimum.tabled import TableAlgorithm
-from hydra_agents.kserver.ratios.system import system_of
-from hydra_agents.networks import Mlp, softmax
+from hydra_agents.kserver.playing.system import system_of
+from hydra_agents.kserver.proofs.graph import Graph, work_graph
+from hydra_agents.kserver.proofs.optimum.table import MassTable, rounded
+from hydra_agents.kserver.proofs.optimum.tabled import TableAlgorithm
+from hydra_agents.networks.ours import Mlp, softmax
 from hydra_env.kserver.instance import Instance
 
 _CHANNELS = 9

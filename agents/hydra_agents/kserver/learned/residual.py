@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydra_agents.user_networks import FunctionAgent, UserAgent
+from hydra_agents.networks.users import FunctionAgent, UserAgent
 from hydra_env.envs.residual import weights_of
 from hydra_env.kserver.coins import KServerCoins
 from hydra_env.kserver.distribution import DistributionCoins

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.networks import Mlp
+from hydra_agents.networks.ours import Mlp
 from hydra_env._jit import kernel
 from hydra_env.declarations import lapses
 from hydra_env.errors import InputError

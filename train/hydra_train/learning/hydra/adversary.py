@@ -12,7 +12,7 @@ import numpy as np
 
 from hydra_agents.hydra.learned.kill_features import KILL_FEATURES, kill_features
 from hydra_agents.hydra.worst_case import worst_case
-from hydra_agents.trained import build_policy
+from hydra_agents.learned.loading import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.errors import check_cells

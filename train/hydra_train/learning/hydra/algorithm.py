@@ -11,9 +11,9 @@ import numpy as np
 
 from hydra_agents.hydra.adversaries.pool import OrderPool
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
-from hydra_agents.hydra.solvers.attack import play_all
+from hydra_agents.hydra.playing.batches import play_all
 from hydra_agents.hydra.worst_case import worst_case
-from hydra_agents.trained import build_policy
+from hydra_agents.learned.loading import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.errors import InputError
 from hydra_env.hydra.graph.trees import RandomTrees, stand_ins

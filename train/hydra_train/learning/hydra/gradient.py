@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import torch
 
+from hydra_agents.hydra.attacks.chains import MOST_CLAIMS, Chains
 from hydra_agents.hydra.learned.splitter import SPLIT_FEATURES
-from hydra_agents.hydra.solvers.chains import MOST_CLAIMS, Chains
-from hydra_agents.hydra.solvers.states import States
+from hydra_agents.hydra.playing.states import States
 from hydra_agents.hydra.worst_case import worst_case
 from hydra_env.errors import InputError, TooLargeError, check_cells
 from hydra_env.hydra.graph.trees import RandomTrees, stand_ins

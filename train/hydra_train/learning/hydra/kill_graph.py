@@ -6,8 +6,8 @@ import numpy as np
 import torch
 
 from hydra_agents.hydra.learned.splitter import boldness, claim_features, rival_nodes
-from hydra_agents.hydra.solvers.states import States
-from hydra_agents.networks import MAX_LOGIT
+from hydra_agents.hydra.playing.states import States
+from hydra_agents.networks.ours import MAX_LOGIT
 from hydra_env.hydra.rules import HydraGames
 from hydra_env.hydra.tree import Tree
 

@@ -13,7 +13,7 @@ from hydra_agents.hydra.learned.move_features import (
 )
 from hydra_agents.hydra.learned.policies import LEAST_WEIGHT, Features
 from hydra_agents.hydra.learned.tree_net import MESSAGE, NODE_INPUTS, Graphs, Paths
-from hydra_agents.networks import MAX_LOGIT
+from hydra_agents.networks.ours import MAX_LOGIT
 from hydra_env._jit import kernel
 from hydra_env.hydra.run import observation, split_observation
 from hydra_env.hydra.tree import Tree

@@ -13,7 +13,7 @@ from hydra_agents.kserver.learned.features import (
     request_features,
 )
 from hydra_agents.kserver.learned.policies import busy_requests
-from hydra_agents.trained import build_policy
+from hydra_agents.learned.loading import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.envs.sb3_entry import make_sb3_vec_env
 from hydra_env.errors import check_cells

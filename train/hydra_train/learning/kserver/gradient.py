@@ -4,13 +4,13 @@ import numpy as np
 import torch
 from torch import nn
 
+from hydra_agents.kserver.attacks.climbing import Climb
+from hydra_agents.kserver.attacks.kills import HOT, WARM, Chains, flat_cycle, kills_of
+from hydra_agents.kserver.attacks.parts import Strategies
 from hydra_agents.kserver.learned.router import FEATURES, Layers, Router
-from hydra_agents.kserver.ratios.algorithm.tracked import Cycle
-from hydra_agents.kserver.ratios.attack.climbing import Climb
-from hydra_agents.kserver.ratios.attack.kills import HOT, WARM, Chains, flat_cycle, kills_of
-from hydra_agents.kserver.ratios.attack.parts import Strategies
-from hydra_agents.kserver.ratios.system import system_of
-from hydra_agents.networks import softmax
+from hydra_agents.kserver.playing.system import system_of
+from hydra_agents.kserver.playing.tracked import Cycle
+from hydra_agents.networks.ours import softmax
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.rules import KServerGames

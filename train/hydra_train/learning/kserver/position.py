@@ -5,13 +5,13 @@ from functools import partial
 
 import torch
 
+from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
+from hydra_agents.kserver.attacks.climbing import SMALL
 from hydra_agents.kserver.learned.features import GROUP_FEATURES, observed_server_features
+from hydra_agents.kserver.playing.system import MAX_LISTED, system_of
 from hydra_agents.kserver.ratio import ratio_of
-from hydra_agents.kserver.ratios.attack.climbing import SMALL
-from hydra_agents.kserver.ratios.system import MAX_LISTED, system_of
-from hydra_agents.pools import AttackPool
-from hydra_agents.trained import build_policy
+from hydra_agents.learned.loading import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.policy import make_algorithm

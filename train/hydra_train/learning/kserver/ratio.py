@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from hydra_agents.kserver.learned.ratio_network import Inputs, feature_count
-from hydra_agents.kserver.ratios.optimum.descent import SoftRatio
-from hydra_agents.networks import Mlp
+from hydra_agents.kserver.proofs.optimum.descent import SoftRatio
+from hydra_agents.networks.ours import Mlp
 from hydra_env.errors import InputError
 from hydra_env.kserver.instance import Instance
 from hydra_train.learning.kserver.position import AgainstRandomTies

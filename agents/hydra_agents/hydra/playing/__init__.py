@@ -1,0 +1,1 @@
+"""How proofs and attacks play a Hydra algorithm, and the cross-check of that play."""

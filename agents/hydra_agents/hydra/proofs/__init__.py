@@ -1,0 +1,1 @@
+"""Exact worst cases of Hydra algorithms, and the value of the game."""

@@ -1,1 +1,0 @@
-"""Worst cases of Hydra algorithms, and the value of the game."""

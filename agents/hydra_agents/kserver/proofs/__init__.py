@@ -1,0 +1,1 @@
+"""Proved ratios, of one algorithm or of the `optimum`, and a `checker` for their proofs."""

@@ -1,1 +1,0 @@
-"""The ratio of a given algorithm, found by playing it."""
