@@ -22,6 +22,8 @@ from support import recording
 
 COMMITS = "5ef67f1", "c9f2ddc", "1a704bb", "f6cc174"
 RELEASES = [Path(__file__).parent / commit for commit in COMMITS]
+GONE = ["--discount"]
+"""Each has its upgrade step in the release notes."""
 POSITIONAL = {
     "HydraAdversary": ["factorial:2", "dfs"],
     "HydraAlgorithm": ["factorial:2", "random"],
@@ -168,7 +170,7 @@ def test_names_members_flags_and_policies_stay(release, interface):
     new, old = interface, stored(release, "interface")
     assert old["signatures"].keys() <= new["signatures"].keys()
     for kind in "members", "flags", "policies":
-        lost = {name: set(items) - set(new[kind][name]) for name, items in old[kind].items()}
+        lost = {name: set(own) - {*new[kind][name], *GONE} for name, own in old[kind].items()}
         assert {name: items for name, items in lost.items() if items} == {}
 
 

@@ -1,7 +1,7 @@
 """The rows of a graded sweep as one table, and as learning curves. A failed seed scores −1."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from pathlib import Path
 from statistics import fmean
@@ -90,7 +90,7 @@ def interquartile_mean(scores: list[list[float]]) -> tuple[float, tuple[float, f
     return float(middle(*scores)), (float(found.low), float(found.high))
 
 
-def write_curves(rows: list[Row], path: Path) -> None:
+def write_curves(rows: Sequence[Row], path: Path) -> None:
     """A CSV with a row for each point of each curve, and beside it a plot."""
     body = [
         [task, name, int(row["seed"]), int(step), float(score)]
