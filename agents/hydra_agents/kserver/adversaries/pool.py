@@ -9,7 +9,7 @@ from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_
 from hydra_agents.kserver.attacks.climbing import UPWARD, Climb, joined, mutated
 from hydra_agents.kserver.attacks.kills import Chains, flat_cycle, kills_of
 from hydra_agents.kserver.attacks.parts import Parts, Strategies, plain_strategies
-from hydra_agents.kserver.playing.system import MAX_STATES
+from hydra_agents.kserver.playing.system import MAX_LISTED
 from hydra_agents.kserver.playing.tracked import Cycle
 from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_env.errors import InputError, check_cells, entry_point
@@ -35,8 +35,10 @@ _PART_PER_CONFIGURATION = 24
 _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
 _GOOD, _GOOD_SOFTNESS, _GOOD_SPACING = 1.5, 0.05, 8192
-"""A policy is good once the bred attacks cost it at most so many times what they cost random ties.
+"""A policy is good once a whole search costs it at most so many times what random ties pays.
 From then on the pool searches harder, keeps to its costliest attacks, and renews them often."""
+_PROGRESS = 0.9
+"""A policy that was not good is searched again once the bred attacks have fallen to this share."""
 _CLIMB_EFFORT = 0.02
 """Of each climb, which goes on from the last. More leaves less time to learn."""
 _SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 32
@@ -176,29 +178,33 @@ class PositionPool(CyclePool):
 
     most, softness = 64, 0.3
     """Weak attacks are drawn often too: a network can be trapped in any state that it never met."""
-    _good_below, _is_good = 0.0, False
+    _good_below, _worth_asking, _is_good = 0.0, 0.0, False
     _climbed: Strategies | None = None
 
     def _attack(self, policy: Any) -> float:
         self._shuffled = self._rng.permutation(self.instance.points)
         algorithm = make_algorithm(policy, self.instance).for_attack(self.instance)
-        if not self._is_good:
-            cost = self.keep(*self._breed(algorithm))
-            self._is_good = cost < self._good_below and self.instance.size <= MAX_STATES
-            self._good_below = self._good_below or _GOOD * cost  # the first policy is random ties
-            if not self._is_good:
-                return cost
-        self.softness, self.spacing = _GOOD_SOFTNESS, min(self.spacing, _GOOD_SPACING)
-        self._turn += 1
-        return self._add(algorithm, self._searched(algorithm))
+        if self._is_good:
+            return self._add(algorithm, self._searched(algorithm))
+        cost = self.keep(*self._breed(algorithm))
+        if not self._good_below:  # the first policy is random ties
+            self._good_below = self._worth_asking = _GOOD * cost
+        elif cost < self._worth_asking and self.instance.size <= MAX_LISTED:
+            self._worth_asking = _PROGRESS * cost
+            found = ratio_of(algorithm, self.instance, False, _SEARCH_EFFORT, False)
+            if found.lower < self._good_below:
+                self._is_good, self.softness = True, _GOOD_SOFTNESS
+                self.spacing = min(self.spacing, _GOOD_SPACING)
+                return self._add(algorithm, [self._row_of(found)])
+        return cost
 
     def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
-        instance, known = self.instance, self._climbed
+        instance, known, self._turn = self.instance, self._climbed, self._turn + 1
         longest = _PART_PER_CONFIGURATION * instance.size
         climb = Climb(algorithm, instance, _CLIMB_EFFORT, self._turn, longest)
         self._climbed = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
         found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
-        if self._turn % _SEARCH_EVERY == 1 and instance.size <= _MOST_SEARCHED:
+        if self._turn % _SEARCH_EVERY == 0 and instance.size <= _MOST_SEARCHED:
             found.append(self._row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
         return found
 
