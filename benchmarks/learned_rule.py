@@ -1,6 +1,6 @@
 """How long the k-server method `gradient` takes to learn, and its rule to attack.
 
-It takes about 40 minutes on one core, and exits with 1 if a target is missed. Times are CPU times.
+It takes about 25 minutes on one core, and exits with 1 if a target is missed. Times are CPU times.
 """
 
 import itertools

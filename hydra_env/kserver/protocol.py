@@ -91,6 +91,11 @@ class KServerAlgorithm:
         """What one attack asks in its place. Override it only for speed, as by keeping answers."""
         return self
 
+    def kill_kernel(self, instance: Instance) -> Any:
+        """A compiled way to play attacks where each server has two points, or None. It is only for
+        speed: see `KillKernel` in `hydra_agents.kserver.playing.kills`."""
+        return None
+
     def exact_costs(
         self, instance: Instance, requests: np.ndarray, insist: bool
     ) -> np.ndarray | None:

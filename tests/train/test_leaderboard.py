@@ -20,7 +20,7 @@ def test_rows_are_ranked_by_ratio_and_not_by_short_scores():
     assert list(rows) == ["minimax", "reduction", "harmonic", "mine"]
     assert rows["harmonic"]["worst"] < rows["reduction"]["worst"]
     assert rows["harmonic"]["ratio"] == pytest.approx(7)
-    assert 7 < rows["harmonic"]["ratio at most"]
+    assert rows["harmonic"]["ratio at most"] > 7
     assert rows["minimax"]["ratio"] == rows["mine"]["optimum"] == 62 / 21
     assert [row["ratio is"] for row in rows.values()] == ["exact"] * 2 + [
         "lower bound",

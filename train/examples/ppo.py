@@ -14,6 +14,7 @@ The first half of the file turns an observation into inputs for each item. The s
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -163,9 +164,7 @@ def look_for(task: hydra_agents.Task) -> Look:
 
 
 def mlp(*sizes: int) -> nn.Sequential:
-    layers = [
-        one for pair in zip(sizes, sizes[1:], strict=False) for one in (nn.Linear(*pair), nn.ReLU())
-    ]
+    layers = [one for pair in pairwise(sizes) for one in (nn.Linear(*pair), nn.ReLU())]
     return nn.Sequential(*layers[:-1])
 
 
@@ -233,7 +232,9 @@ class Rollouts:
             surprise = rewards + settings.gamma * going * later - values[step]
             advantage = surprise + settings.gamma * settings.gae_lambda * going * advantage
             advantages[step], later = advantage, values[step]
-        centred = advantages - advantages.mean(1, keepdim=True)  # the copies share much of their luck
+        centred = advantages - advantages.mean(
+            1, keepdim=True
+        )  # the copies share much of their luck
         return [column.flatten(0, 1) for column in (*played, centred, advantages + values)]
 
 

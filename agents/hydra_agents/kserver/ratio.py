@@ -6,16 +6,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import partial
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
 from hydra_agents.attacks.effort import CLEARLY_BELOW, rounds
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
-from hydra_agents.kserver.attacks.attack import UNPRICED
+from hydra_agents.kserver.attacks.attack import UNPRICED, Allies
 from hydra_agents.kserver.attacks.known_cycles import known_cycles
 from hydra_agents.kserver.attacks.pricing import in_the_limit, price
-from hydra_agents.kserver.attacks.search import search, strongest
+from hydra_agents.kserver.attacks.search import Search, climb_ladder, strongest
+from hydra_agents.kserver.learned.kill_adversary import shipped_cycle
 from hydra_agents.kserver.playing.cross_check import replay, seems_deterministic
 from hydra_agents.kserver.playing.system import (
     MAX_LISTED,
@@ -30,6 +31,7 @@ from hydra_agents.kserver.playing.tracked import (
     Cycle,
     NoModelError,
     Subject,
+    TrackedRun,
 )
 from hydra_agents.kserver.proofs import certificates
 from hydra_agents.kserver.proofs.machine import list_states, solve_machine
@@ -37,7 +39,7 @@ from hydra_agents.kserver.proofs.markov import markov_model
 from hydra_agents.kserver.proofs.optimum.bounds import best_chain, best_table, optimum_above
 from hydra_agents.kserver.proofs.optimum.tabled import TableAlgorithm
 from hydra_agents.kserver.proofs.potential import potential_bound
-from hydra_env.errors import InputError, checked_effort, entry_point, whole
+from hydra_env.errors import InputError, checked_effort, entry_point, raise_if_interrupted, whole
 from hydra_env.kserver.instance import Instance, PointCounts, Points
 from hydra_env.kserver.policy import KServerAlgorithmLike, make_algorithm
 from hydra_env.kserver.protocol import KServerAlgorithm
@@ -46,6 +48,8 @@ from hydra_env.players.copying import stand_in
 _ROUNDING = 1e-9
 _CYCLE = "the costliest cycle found"
 _NO_POTENTIAL = "the search for a potential ran out of work; more effort may find one"
+_LOWEST_RUNG = 8
+"""The fewest configurations of a rung of the ladder. With fewer, a direct attack finds all."""
 _CLOSE = 1.1
 """An upper bound within this factor shows that the attack was not weak."""
 
@@ -205,7 +209,38 @@ def attack(
     subject: Subject, reads: Reads | None, effort: float, seed: int, known: Sequence[Cycle] = ()
 ) -> list[Cycle]:
     """What each attack finds."""
-    return search(subject, reads, rounds(effort), seed, SPARRING_PARTNER, known)
+    rungs = [*_rungs_below(subject, effort), Search(subject, reads, known)]
+    return climb_ladder(rungs, rounds(effort), seed, Allies(SPARRING_PARTNER, shipped_cycle))
+
+
+def _rungs_below(subject: Subject, effort: float) -> list[Search]:
+    """The same algorithm with ever fewer servers, the fewest first, for as long as it plays. Below
+    a proved ratio there is nothing to find."""
+    algorithm, instance, system = subject
+    if system.metric is not None or math.prod(instance.n[:-1]) < _LOWEST_RUNG:
+        return []
+    smaller = Instance(n=instance.n[:-1], start=instance.start[:-1])
+    if (own := if_it_plays(algorithm, smaller)) is None:
+        return []
+    below, reads = Subject(own, smaller, system_of(smaller, False)), Reads(own)
+    try:
+        if proved := reads.attempt(_proved_cycle, below, reads, effort):
+            return [Search(below, reads, [proved.cycle], attacked=False)]
+    except Exception as error:  # nobody promised that it plays every input there
+        raise_if_interrupted(error)
+        return []
+    return [*_rungs_below(below, effort), Search(below, reads.sound)]
+
+
+def if_it_plays(algorithm: KServerAlgorithm, instance: Instance) -> KServerAlgorithm | None:
+    """A copy for another instance. None if it fails there, as a network of one size does."""
+    try:
+        own = make_algorithm(stand_in(algorithm), instance).for_attack(instance)
+        TrackedRun(Subject(own, instance, system_of(instance, False))).play(range(instance.size))
+    except Exception as error:
+        raise_if_interrupted(error)
+        return None
+    return own
 
 
 def _measured(subject: Subject, cycle: Cycle, known: list[Cycle]) -> Cycle:
@@ -218,7 +253,7 @@ def _measured(subject: Subject, cycle: Cycle, known: list[Cycle]) -> Cycle:
 def _warned(found: Ratio, cycle: Cycle) -> Ratio:
     if not cycle.doubt or (found.upper or math.inf) <= _CLOSE * found.lower:
         return found
-    kind = "attack failed" if cycle.doubt == UNPRICED else found.kind
+    kind = "attack failed" if cycle.doubt == UNPRICED and not found.measured else found.kind
     return replace(found, kind=kind, warning=cycle.doubt, notes=[*found.notes, cycle.doubt])
 
 
@@ -245,6 +280,31 @@ def _not_below_what_is_proved(subject: Subject, cycle: Cycle, found: Ratio) -> R
     return replace(found, kind="attack failed" if failed or found.attack_failed else "attacked")
 
 
+class _Proof(NamedTuple):
+    cycle: Cycle
+    ratio: Fraction | float
+    states: int
+    certify: Callable[[], dict[str, Any]] | None
+
+
+def _proved_cycle(subject: Subject, reads: Reads, effort: float) -> _Proof | None:
+    """The costliest cycle of all. None if the algorithm has too many states."""
+    algorithm, instance, system = subject
+    if system.size > MAX_LISTED:
+        return None
+    if isinstance(algorithm, TableAlgorithm) and (
+        (table := algorithm.table(instance)).graph.system.problem == system.problem
+    ):
+        cycle = Cycle(*table.attack(start_of(system, instance)), float(table.ratio), settled=True)
+        return _Proof(cycle, table.ratio, len(table.graph), partial(certificates.of_table, table))
+    machine = list_states(subject, reads, effort)
+    if machine is None or (product := solve_machine(subject, machine)) is None:
+        return None
+    cycle = Cycle(*product.attack(), float(product.ratio), settled=True)
+    certify = partial(certificates.of_machine, product) if product.unit else None
+    return _Proof(cycle, product.ratio, len(product.state), certify)
+
+
 def _proved(
     subject: Subject,
     reads: Reads,
@@ -252,25 +312,11 @@ def _proved(
     fresh: Subject | None = None,
     known: Sequence[Cycle] = (),
 ) -> Ratio | None:
-    """None if the algorithm has too many states. `fresh` is it before any play, for the
-    cross-check."""
-    algorithm, instance, system = subject
-    if system.size > MAX_LISTED:
+    """The exact ratio, if there is a proof and it stands its checks. `fresh` is the algorithm
+    before any play, for the cross-check."""
+    if not (proof := _proved_cycle(subject, reads, effort)):
         return None
-    certify: Callable[[], dict[str, Any]] | None
-    if isinstance(algorithm, TableAlgorithm) and (
-        (table := algorithm.table(instance)).graph.system.problem == system.problem
-    ):
-        ratio: Fraction | float = table.ratio
-        requests, size = table.attack(start_of(system, instance)), len(table.graph)
-        certify = partial(certificates.of_table, table)
-    else:
-        machine = list_states(subject, reads, effort)
-        if machine is None or (product := solve_machine(subject, machine)) is None:
-            return None
-        ratio, requests, size = product.ratio, product.attack(), len(product.state)
-        certify = partial(certificates.of_machine, product) if product.unit else None
-    cycle = Cycle(*requests, float(ratio), settled=True)
+    cycle = proof.cycle
     if fresh:
         replay(fresh, cycle)
     if in_the_limit(subject, cycle) != cycle:
@@ -278,12 +324,12 @@ def _proved(
     if any(price(subject, reads, one).ratio > cycle.ratio * (1 + 1e-6) for one in known):
         raise NotFiniteError("a known attack costs more than any cycle among the states it shows")
     return replace(
-        _from_below(system, cycle),
+        _from_below(subject.system, cycle),
         upper=cycle.ratio,
         kind="exact",
-        method=f"the costliest cycle among all {size:,} states",
-        fraction=ratio if isinstance(ratio, Fraction) else None,
-        _certify=certify,
+        method=f"the costliest cycle among all {proof.states:,} states",
+        fraction=proof.ratio if isinstance(proof.ratio, Fraction) else None,
+        _certify=proof.certify,
     )
 
 

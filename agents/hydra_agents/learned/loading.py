@@ -64,7 +64,7 @@ def shipped_folder(role: str, instance: Any) -> Path | None:
     for folder in sorted(SHIPPED.glob(f"{role}*")):
         if folder not in _FOR_ANY_TREE and _same(read_card(folder)["instance"], instance):
             return folder
-    return general if general.exists() else None
+    return None if role == "kserver-adversary" and max(instance.n) > 2 else general
 
 
 def dedicate(model: Any, role: str, setting: Setting) -> None:

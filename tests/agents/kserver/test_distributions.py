@@ -6,12 +6,12 @@ import random
 import gymnasium as gym
 import numpy as np
 import pytest
+from hydra_agents.kserver.attacks.kills import HOT, Chains, flat_cycle, kills_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hydra_env
 from hydra_agents import competitive_ratio, grade
-from hydra_agents.kserver.attacks.kills import HOT, Chains, flat_cycle, kills_of
 from hydra_agents.kserver.learned.router import FEATURES, Router
 from hydra_env import InputError, Instance, KServerAlgorithm, evaluate_kserver
 from hydra_env.kserver.instance import Budget

@@ -1,18 +1,26 @@
 """From a caller's options, and an earlier run's card, to the settings and instance of a run."""
 
 from dataclasses import asdict, replace
+from statistics import mean
 from typing import Any
 
 from hydra_agents.learned import retired
 from hydra_agents.networks.runs import CARD, Run
 from hydra_env import roles
-from hydra_env.errors import InputError
+from hydra_env.errors import InputError, whole
 from hydra_env.hydra.graph.trees import RandomTrees, tree_or_range
 from hydra_env.hydra.specs import portable
 from hydra_env.hydra.tree import Tree
 from hydra_env.kserver.free import SWEEPS, is_auto
 from hydra_env.kserver.instance import Instance, make_budget
-from hydra_train.learning.settings import Settings, is_several, make_settings
+from hydra_train.learning.settings import (
+    GENERATIONS,
+    RISES,
+    Settings,
+    is_several,
+    make_settings,
+    method_of,
+)
 from hydra_train.sources import checksums, opponent_role
 
 _LARGE = 32
@@ -31,7 +39,8 @@ def resumed_run(role: str, given: dict[str, Any], earlier: Run) -> tuple[Setting
     folder, card = earlier.folder, earlier.card
     if card["role"] != role:
         raise InputError(f"{folder} was trained as a {card['role']}, not a {role}")
-    if (role, card["network"]) in retired.NETWORKS:
+    evolved = card["network"] == "hit-scorer" and card["settings"].get("method") == "evolution"
+    if evolved or (role, card["network"]) in retired.NETWORKS:
         raise InputError(
             f"{folder} holds the retired network {card['network']}, which still plays but cannot "
             "be trained further: start a new run, with another --out and without --resume"
@@ -46,13 +55,19 @@ def resumed_run(role: str, given: dict[str, Any], earlier: Run) -> tuple[Setting
 
 
 def _adversary_defaults(given: dict[str, Any]) -> dict[str, Any]:
-    """A k-server adversary has the free requests played for it where they are many, and evolves."""
+    """A k-server adversary has the free requests played for it where they are many. With two
+    points it then evolves, for as many generations at any k."""
     instance = Instance(given.get("k"), given.get("n", 2))
     instance.check_small("training")
     large = instance.size >= _LARGE and "max_requests" not in given
     usual = "auto" if large or given.get("method") == "evolution" else "manual"
-    auto = given.get("free_requests", usual) == "auto"
-    return {"free_requests": "auto", "method": "evolution"} if auto else {}
+    if given.get("free_requests", usual) != "auto":
+        return {}
+    if given.get("method", "evolution" if max(instance.n) == 2 else "ppo") != "evolution":
+        return {"free_requests": "auto"}
+    population = given.get("envs", method_of("kserver-adversary", "evolution")[1].envs)
+    steps = GENERATIONS * whole("envs", population, 1) * int(mean(RISES)) * instance.size // 2
+    return {"free_requests": "auto", "method": "evolution", "steps": steps}
 
 
 def _with_instance(settings: Settings) -> tuple[Settings, Any]:

@@ -112,7 +112,7 @@ def _own_torch(seed: int) -> Iterator[None]:
 
 
 def _check_extra() -> None:
-    for module in "torch", "sb3_contrib", "tensorboard", "filelock":
+    for module in "torch", "sb3_contrib", "tensorboard", "filelock", "cmaes":
         if find_spec(module) is None:
             raise InputError(f"training needs {module}: install hydra-env with its extra [train]")
 

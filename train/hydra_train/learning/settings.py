@@ -88,6 +88,9 @@ class TrainOptions(TypedDict, total=False):
 
 
 _RANGES = ("steps", 1, 10**12), ("hidden", 1, 4096), ("seed", 0, 2**32 - 1), ("envs", 1, 16_384)
+RISES, GENERATIONS = (2, 3, 4, 8, 8), 1000
+"""Of the method evolution: how often OPT may rise in a trial, and the length of a default run. Long
+trials pay best at the k of the training, and short ones at a larger k."""
 INSTANCE = {"hydra": ("tree",), "kserver": ("k", "n", "start", "opt_budget", "max_requests")}
 
 METHODS = {
@@ -107,7 +110,7 @@ METHODS = {
         "kserver-adversary", "ppo", "reduction", 600_000, 3e-3, 32, envs=256, entropy=0.02
     ),
     "kserver.evolution:EvolutionLearner": Settings(
-        "kserver-adversary", "evolution", "reduction", 2_000_000, 1.0, 8, envs=48, opt_budget=32
+        "kserver-adversary", "evolution", "reduction", 2_000_000, 0.5, 8, envs=96, opt_budget=32
     ),
     "kserver.gradient:GradientLearner": Settings(
         "kserver-algorithm", "gradient", "pool", 1200, 3e-2, 32

@@ -6,8 +6,9 @@ import numpy as np
 
 from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
+from hydra_agents.kserver.attacks.chains import Chains
 from hydra_agents.kserver.attacks.climbing import UPWARD, Climb, joined, mutated
-from hydra_agents.kserver.attacks.kills import Chains, flat_cycle, kills_of
+from hydra_agents.kserver.attacks.kill_cycles import flat_cycle, kills_of, requests_of
 from hydra_agents.kserver.attacks.parts import Parts, Strategies, plain_strategies
 from hydra_agents.kserver.playing.system import MAX_LISTED
 from hydra_agents.kserver.playing.tracked import Cycle
@@ -259,8 +260,8 @@ class KillPool(CyclePool):
             fresh = flat_cycle(instance, len(chains[0].cycle) // instance.size, rng)
         chains[rng.integers(len(chains))] = fresh
         work = _ANNEALING * instance.size
-        found = Chains(algorithm, instance, chains, rng).annealed(work, _TEMPERATURE)
-        chains[:] = (kills_of(instance, cycle) for cycle in found)
+        chains[:] = Chains(algorithm, instance, chains, rng).annealed(work, _TEMPERATURE)
+        found = [requests_of(instance, kills) for kills in chains]
         annealed = [np.array([len(one.prefix), *one.prefix, *one.cycle]) for one in found]
         images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
         return self._add(algorithm, [*bred, *annealed, *images])

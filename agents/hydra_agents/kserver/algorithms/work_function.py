@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from hydra_agents.kserver.playing.kills import KillKernel, keep_trail
 from hydra_env._jit import kernel
 from hydra_env.declarations import lapses
 from hydra_env.errors import unknown
+from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.protocol import OneServerAlgorithm
 from hydra_env.kserver.rules import KServerArrays, KServerGames, repair
 from hydra_env.kserver.run import KServerRun
@@ -12,6 +14,8 @@ from hydra_env.kserver.run import KServerRun
 RANDOM_TIES = "work-function:ties=random"
 """The baseline: the best simple algorithm known."""
 _TIES = "first", "random"
+_DRAINING_WORK = 0.02
+"""The microseconds in which `_play_kills` drains one corner."""
 
 
 class WorkFunction(OneServerAlgorithm):
@@ -41,6 +45,10 @@ class WorkFunction(OneServerAlgorithm):
     @lapses
     def start(self, games: KServerGames) -> KServerRun:
         return _WorkFunctionRun(self, games)
+
+    @lapses
+    def kill_kernel(self, instance: Instance) -> KillKernel | None:
+        return _play_kills if self.ties == "random" else None
 
 
 class _WorkFunctionRun(KServerRun):
@@ -79,6 +87,38 @@ def _respond(
             distribution[row, here] = 0
             costs[move] += mass
     return costs
+
+
+@kernel
+def _play_kills(
+    work: np.ndarray, mass: np.ndarray, corners: np.ndarray, trail: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """With random ties, mass only moves downhill. So a queue from the killed corner meets it level
+    by level, and drains each corner once."""
+    costs, size, drained = np.zeros(corners.shape), work.shape[1], 0
+    queue, lower = np.empty(size + 1, np.int64), np.empty(size + 1, np.int64)
+    for row in range(len(corners)):
+        own_work, own_mass = work[row], mass[row]
+        for step in range(corners.shape[1]):
+            queue[0], done = corners[row, step], 0
+            queued = 1 if queue[0] >= 0 else 0
+            own_work[queue[0]] += 2 * queued
+            while done < queued:
+                here, done, count, bit = queue[done], done + 1, 0, 1
+                while bit < size:
+                    lower[count] = here ^ bit
+                    count, bit = count + (own_work[here ^ bit] < own_work[here]), 2 * bit
+                moving = own_mass[here]
+                if count > 0 and moving > 0:
+                    own_mass[here] = 0
+                    costs[row, step] += moving
+                    for place in range(count):
+                        queue[queued] = target = lower[place]
+                        queued += own_mass[target] == 0  # else it is queued, or it is supported
+                        own_mass[target] += moving / count
+            drained += done
+            keep_trail(own_mass, trail, row, step)
+    return costs, _DRAINING_WORK * drained
 
 
 SPARRING_PARTNER = WorkFunction("random")

@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.attacks import climbing
-from hydra_agents.kserver.attacks.attack import Round
+from hydra_agents.kserver.attacks.attack import SMALL, Round
 from hydra_agents.kserver.attacks.stages import (
     Stage,
     cycles_in,
@@ -47,21 +46,22 @@ ESTIMATES = Estimate(1, 2), Estimate(0, 1)
 
 def attack(given: Round) -> Iterator[Cycle]:
     """A narrow beam takes nearly as long as a wide one, so not every round has one."""
-    climb, size = climbing.climb_of(given), given.subject.system.size
-    most = _MOST_CONFIGURATIONS if climb and climb.start.batched else climbing.SMALL
-    if not climbing.needs_long_inputs(given) or (climb and size > most):
+    system, most = given.subject.system, _MOST_CONFIGURATIONS if given.habits.batched else SMALL
+    if given.habits.compiled or given.drains_kills or not given.needs_long_inputs:
+        return
+    if system.metric is None and system.size > most:
         return
     for estimate in ESTIMATES if given.effort >= 1 else ESTIMATES[:1] * (given.number == 0):
         if given.kept.get("stages", 0) <= _OVERRUN * given.effort or given.number == 0:
             yield from cycles_in(given, _stages(given, estimate))
 
 
-class _Path(NamedTuple):
-    before: "_Path | None"
+class Path(NamedTuple):
+    before: "Path | None"
     request: int
 
 
-def _listed(path: _Path | None) -> list[int]:
+def listed(path: Path | None) -> list[int]:
     requests = []
     while path is not None:
         path, request = path
@@ -69,7 +69,7 @@ def _listed(path: _Path | None) -> list[int]:
     return requests[::-1]
 
 
-class _Scorer:
+class Scorer:
     """Scores beam candidates. Mirror images get equal hashes."""
 
     def __init__(self, subject: Subject, estimate: Estimate, phases: bool) -> None:
@@ -95,7 +95,7 @@ class _Scorer:
         return shape, state, final
 
 
-def _diverse_best(rows: np.ndarray, width: int, scores: tuple[np.ndarray, ...]) -> np.ndarray:
+def diverse_best(rows: np.ndarray, width: int, scores: tuple[np.ndarray, ...]) -> np.ndarray:
     """Drops duplicates, and then takes the best play of each work function in turn."""
     shape, state, final = scores
     rows = rows[np.argsort(-final[rows].round(9), kind="stable")]
@@ -109,12 +109,12 @@ def _diverse_best(rows: np.ndarray, width: int, scores: tuple[np.ndarray, ...]) 
 def _stages(given: Round, estimate: Estimate) -> Iterator[Stage]:
     """Without end."""
     subject, effort, size = given.subject, given.effort, given.subject.system.size
-    plays, scorer = TrackedRun(subject), _Scorer(subject, estimate, phases_matter(given))
+    plays, scorer = TrackedRun(subject), Scorer(subject, estimate, phases_matter(given))
     longest = longest_stage(given)
     count, cells = len(subject.system.requests), subject.algorithm.exact_cells(subject.instance)
     moves = min(_MOVES * effort / (1 if plays.run.batched else _SLOWDOWN), _MOST_CELLS / cells)
     width = max(int(moves / count), _LEAST_WIDTH)
-    costs, paths = np.zeros(1), list[_Path | None]([None])
+    costs, paths = np.zeros(1), list[Path | None]([None])
     while True:
         # The first `going` rows are still in the stage. The rest have raised OPT, and wait.
         going, step, best = len(plays), 0, dict[float, float]()
@@ -128,16 +128,16 @@ def _stages(given: Round, estimate: Estimate) -> Iterator[Stage]:
             free = np.flatnonzero(increases == 0)
             records = np.array([best.get(key, -1.0) for key in state[free].tolist()])
             narrowed = max(min(width, int(width * (_WIDE_STEPS * size / step) ** 2)), 2)
-            staying = _diverse_best(free[costs[free] > records + _LEAST_GAIN], narrowed, scores)
+            staying = diverse_best(free[costs[free] > records + _LEAST_GAIN], narrowed, scores)
             best.update(zip(state[staying].tolist(), costs[staying].tolist(), strict=True))
             increased = np.append(np.flatnonzero(increases), np.arange(tried, len(plays)))
-            kept = np.append(staying, _diverse_best(increased, width, scores))
+            kept = np.append(staying, diverse_best(increased, width, scores))
             paths = [
-                _Path(paths[parent], row % count) if row < tried else paths[parent]
+                Path(paths[parent], row % count) if row < tried else paths[parent]
                 for row, parent in zip(kept.tolist(), parents[kept].tolist(), strict=True)
             ]
             plays, costs, going = plays[kept], costs[kept], len(staying)
-        endless = _listed(paths[0]) if going else None
-        yield Stage(_listed(paths[min(going, len(paths) - 1)]), endless, step)
+        endless = listed(paths[0]) if going else None
+        yield Stage(listed(paths[min(going, len(paths) - 1)]), endless, step)
         if going < len(plays):
             plays, costs, paths = plays[np.arange(going, len(plays))], costs[going:], paths[going:]

@@ -10,27 +10,34 @@ from itertools import chain
 
 import numpy as np
 
-from hydra_agents.kserver.attacks.attack import GROWS, Round
+from hydra_agents.kserver.attacks.attack import GROWS, Habits, Round
+from hydra_agents.kserver.attacks.kill_beam import KILL_BEAM
 from hydra_agents.kserver.attacks.parts import Drain, Parts, Strategies, plain_strategies
 from hydra_agents.kserver.playing import draining
-from hydra_agents.kserver.playing.tracked import Cycle, TrackedRun
+from hydra_agents.kserver.playing.kills import kernel_of
+from hydra_agents.kserver.playing.tracing import Reads
+from hydra_agents.kserver.playing.tracked import Cycle, Subject, TrackedRun
 from hydra_env.errors import TooLargeError
 from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance
-from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.kserver.protocol import KServerAlgorithm, states_distribution
 from hydra_env.kserver.rules import KServerGames
-from hydra_env.kserver.run import KServerRun, start_run
+from hydra_env.kserver.run import start_run
 from hydra_env.progress import progress
 from hydra_env.rows import FIRST
 
-SMALL = 16
-"""Up to so many configurations, the attacks that try every request always run too."""
+CLIMBING = "climbing"
+_OUTDONE = 1.2
+"""Once the beam of kills finds so many times as much, more climbing would not catch up."""
+_MOST_BESIDE_ANNEALING = 64
+"""Configurations. With more, it finds less than the annealing of kills, where that suits."""
 MAX_STATE_CELLS = 2**22
 """With a larger state, even the shortest parts take many minutes."""
-_WORK, _SLOW_WORK, _MOST_GENERATIONS = 1e7, 4e7, 60
+_WORK, _SLOW_WORK, _MOST_GENERATIONS = 6e6, 2.4e7, 60
 """At effort 1: for each part against a kernel, and in all against Python, which is far slower."""
-_LONG_PARTS = 256
-"""Past so many configurations the work grows with them, or too few strategies would be tried."""
+_SHORT_PARTS, _LONG_PARTS = 32, 256
+"""Below the first number of configurations the work shrinks with them, and past the second it
+grows: else too few strategies would be tried."""
 _PART_WORK = 4e6
 """What one part may take at effort 1. More lets a slower algorithm drain, in a longer cycle."""
 _SHORT_PART, _STRETCH = 32, 5
@@ -51,16 +58,25 @@ _ROUND_SHARE, _SPARRING_SHARE = 0.6, 1.4
 
 def attack(given: Round) -> Iterator[Cycle]:
     """Each round climbs on from the last, and from what beats the sparring partner."""
-    if (climb := climb_of(given)) is None:
+    (algorithm, instance, system), habits = given.subject, given.habits
+    annealed = max(instance.n) == 2 and not habits.pays_when_free  # the annealing does better
+    if system.metric is not None or (annealed and given.number):
         return
+    if instance.size > _MOST_BESIDE_ANNEALING and (annealed or habits.compiled):
+        return
+    best = {cycle.attack: cycle.ratio for cycle in sorted(given.found, key=lambda c: c.ratio)}
+    if best.get(KILL_BEAM, 0) > _OUTDONE * best.get(CLIMBING, math.inf):
+        return
+    if "climbing" not in given.kept:
+        drain = _drain_of(given.subject, given.reads)
+        given.kept["climbing"] = Climb(algorithm, instance, given.effort, given.seed, drain=drain)
+    climb = given.kept["climbing"]
     given.kept["climbed"] = reached = given.kept.get("climbed", 0) + _ROUND_SHARE * given.effort
     if given.number and climb.spent > reached * climb.work:
         return  # the first trials alone took that long
-    if given.number and max(climb.instance.n) == 2 and not climb.pays_when_free:
-        return  # the annealing of kills does better
     climb.allow(given.effort)
     fresh = given.seed + 2**32 * max(given.number - 3, 0)
-    known = _sparred(given.sparring, climb.instance.n, climb.instance.start, given.effort, fresh)
+    known = _sparred(given.allies.sparring, instance.n, instance.start, given.effort, fresh)
     climb.improve(joined(climb.strategies, known) if given.number else known, _ROUND_SHARE)
     yield from climb.cycles()
 
@@ -73,24 +89,30 @@ def check_size(algorithm: KServerAlgorithm, instance: Instance) -> None:
         )
 
 
-def climb_of(given: Round) -> "Climb | None":
-    """The one climb of a search. Paging has none."""
-    algorithm, instance, system = given.subject
-    if system.metric is None and "climbing" not in given.kept:
-        plays, drain = TrackedRun(given.subject, given.reads), None
-        if plays.can_drain:
-
-            def drain(run: KServerRun, rows: np.ndarray) -> np.ndarray:
-                return draining.drain(run, system, rows, plays.reads_phases)
-
-        given.kept["climbing"] = Climb(algorithm, instance, given.effort, given.seed, drain=drain)
-    return given.kept.get("climbing")
+def _drain_of(subject: Subject, reads: Reads | None) -> Drain | None:
+    if not (plays := TrackedRun(subject, reads)).can_drain:
+        return None
+    return lambda run, rows: draining.drain(run, subject.system, rows, plays.reads_phases)
 
 
-def needs_long_inputs(given: Round) -> bool:
-    """Whether climbing alone may fall short, or other attacks take little time."""
-    climb = climb_of(given)
-    return climb is None or given.subject.system.size <= SMALL or not climb.suffices
+def habits_of(subject: Subject, reads: Reads | None, effort: float) -> Habits:
+    """From the first trial of a climb. Paging has no parts, and a kernel needs no trial."""
+    algorithm, instance, system = subject
+    run = start_run(algorithm, instance, Budget(None, None))
+    if system.metric is not None:
+        return Habits(pays_when_free=True, suit_parts=False, batched=run.batched, compiled=False)
+    if kernel_of(algorithm, instance):
+        pays = not states_distribution(algorithm)
+        return Habits(pays, suit_parts=True, batched=True, compiled=True)
+    climb = Climb(algorithm, instance, effort, drain=_drain_of(subject, reads))
+    return Habits(climb.pays_when_free, climb.suffices, run.batched, compiled=False)
+
+
+def longest_part(instance: Instance, move_work: float, effort: float) -> int:
+    """The most free requests in a part, if each takes the algorithm so many microseconds."""
+    usual = _PART_WORK / (_STEP_WORK + move_work)
+    enough = min(_SHORT_PART * instance.size, _STRETCH * usual * max(effort, 1))
+    return int(max(effort * usual, enough))
 
 
 @lru_cache(maxsize=16)
@@ -140,14 +162,14 @@ class Climb:
         """Whether parts suit it: it seems symmetric and forgetful, and soon stops paying for free
         requests."""
         longer = max(instance.size / _LONG_PARTS, 1)
-        self.work = _WORK * self.period * longer if self.start.batched else _SLOW_WORK
+        work = _WORK * self.period * longer if self.start.batched else _SLOW_WORK
+        self.work = work * min(instance.size / _SHORT_PARTS, 1)
         """What a climb may take at effort 1."""
 
     def allow(self, effort: float, longest: float = math.inf) -> None:
         """Set the effort of the next climb, and with it the most free requests in a part."""
-        usual = _PART_WORK / (_STEP_WORK + self.move_work)
-        enough = min(_SHORT_PART * self.instance.size, _STRETCH * usual * max(effort, 1))
-        self.effort, self.longest = effort, int(min(max(effort * usual, enough), longest))
+        self.effort = effort
+        self.longest = int(min(longest_part(self.instance, self.move_work, effort), longest))
 
     def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, KServerGames, bool]:
         """The cost by part and strategy, the games, and whether all parts drained."""

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from hydra_agents.kserver.attacks import climbing
 from hydra_agents.kserver.attacks.attack import GROWS, Round
+from hydra_agents.kserver.attacks.climbing import longest_part
+from hydra_agents.kserver.attacks.kill_cycles import requests_of
 from hydra_agents.kserver.attacks.pricing import price
 from hydra_agents.kserver.attacks.stages import Stage, cycles_in, longest_stage, period
 from hydra_agents.kserver.playing.cross_check import waiting_input
@@ -24,6 +25,9 @@ _GROWING = 1.5
 """Four times the wait must give this many times the ratio. Less could be a slow approach."""
 _PURSUIT_STEPS, _PURSUIT_WORK = 16_000, 1e6
 """At effort 1: requests, and the microseconds that the algorithm may take for them."""
+_LEARNED_ROUND, _RISES = 2, (1, 2, 3, 4)
+"""When the learned adversary plays, and the lengths that it tries. Without a kernel it takes too
+long for a quick attack, and tries only the first two."""
 
 
 def squeezing_request(miss: np.ndarray, free: np.ndarray, tolerance: float) -> int:
@@ -36,10 +40,10 @@ def squeezing_request(miss: np.ndarray, free: np.ndarray, tolerance: float) -> i
 
 def squeeze(given: Round) -> Iterator[Cycle]:
     """Takes all that is free before it lets OPT increase."""
-    climb = climbing.climb_of(given)
-    if (given.number == 0 or given.effort >= 1) and climbing.needs_long_inputs(given):
-        longest = longest_stage(given)
-        longest = min(longest, climb.longest // 8) if climb else longest
+    if (given.number == 0 or given.effort >= 1) and given.needs_long_inputs:
+        longest, run = longest_stage(given), TrackedRun(given.subject).run
+        if given.subject.system.metric is None:
+            longest = min(longest, longest_part(run.instance, run.effort, given.effort) // 8)
         yield from cycles_in(given, _squeezed(given.subject, longest))
 
 
@@ -53,6 +57,14 @@ def _squeezed(subject: Subject, longest: int) -> Iterator[Stage]:
             )
             step, increased = step + 1, plays.serve(np.array(requests[-1:]))[1][0]
         yield Stage(requests.copy(), None if increased else requests.copy(), step)
+
+
+def learned(given: Round) -> Iterator[Cycle]:
+    """The shipped adversary's play, where each server has two points."""
+    (algorithm, instance, system), habits = given.subject, given.habits
+    if given.number == _LEARNED_ROUND and system.metric is None and max(instance.n) == 2:
+        kills = given.allies.learned(instance, algorithm, _RISES if habits.compiled else _RISES[:2])
+        yield requests_of(instance, kills, algorithm if habits.pays_when_free else None)
 
 
 def waiting(given: Round) -> Iterator[Cycle]:

@@ -4,21 +4,32 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from hydra_agents.kserver.attacks import beam, climbing, greedy, kills, standstill
-from hydra_agents.kserver.attacks.attack import GROWS, UNPRICED, Attack, Round
+from hydra_agents.kserver.attacks import (
+    annealing,
+    beam,
+    climbing,
+    greedy,
+    kill_beam,
+    ladder,
+    standstill,
+)
+from hydra_agents.kserver.attacks.attack import GROWS, UNPRICED, Allies, Attack, Round
 from hydra_agents.kserver.attacks.pricing import as_requests, has_limit, price
 from hydra_agents.kserver.playing.tracing import Reads
 from hydra_agents.kserver.playing.tracked import Cycle, Subject, TrackedRun
-from hydra_env.kserver.protocol import KServerAlgorithm
+from hydra_env.errors import raise_if_interrupted
 from hydra_env.progress import progress
 
 ATTACKS = [
     Attack("squeeze", greedy.squeeze),
     Attack("waiting", greedy.waiting),
     Attack("pursuit", greedy.pursuit),
+    Attack(ladder.LADDER, ladder.attack),
+    Attack("learned adversary", greedy.learned),
     Attack("beam", beam.attack),
-    Attack("climbing", climbing.attack),
-    Attack("annealing of kills", kills.attack),
+    Attack(kill_beam.KILL_BEAM, kill_beam.attack),
+    Attack(climbing.CLIMBING, climbing.attack),
+    Attack("annealing of kills", annealing.attack),
     Attack("standstill", standstill.attack),
     Attack("draining", standstill.drained),
 ]
@@ -30,39 +41,75 @@ _STILL_RISING = 0.05
 """A last round that raises the figure by this share shows that the search had not converged."""
 
 
-def search(
-    subject: Subject,
-    reads: Reads | None,
-    rounds: Sequence[float],
-    seed: int,
-    sparring: KServerAlgorithm,
-    known: Sequence[Cycle] = (),
-) -> list[Cycle]:
-    """The `known` cycles and all that the attacks find, priced, in the order in which they came."""
-    found, kept, priced = list[Cycle](), dict[str, Any](), dict[Any, Cycle]()
+class Search:
+    """The attacks on one algorithm with one number of servers. `found` lists the `known` cycles and
+    all that the attacks find, priced, in the order in which they came."""
 
-    def is_unbounded(cycles: Iterable[Cycle], attack: str, number: int, effort: float) -> bool:
-        """Prices them, up to the first that ends the search."""
+    def __init__(
+        self,
+        subject: Subject,
+        reads: Reads | None,
+        known: Sequence[Cycle] = (),
+        attacked: bool = True,
+    ) -> None:
+        """It need not be `attacked` if a known cycle is proved to be the costliest."""
+        self.subject, self.reads, self.known, self.attacked = subject, reads, known, attacked
+        self.found, self._kept, self._priced = list[Cycle](), dict[str, Any](), dict[Any, Cycle]()
+
+    @property
+    def is_unbounded(self) -> bool:
+        return bool(self.found) and self.found[-1].ratio == math.inf
+
+    def play_round(
+        self, number: int, effort: float, seed: int, below: Cycle | None, top: bool, allies: Allies
+    ) -> None:
+        subject, reads = self.subject, self.reads
+        if number == 0:
+            self._price(_with_limits(subject, reads, self.known), KNOWN, number, effort)
+            self._habits = climbing.habits_of(subject, reads, effort)
+        so_far = self.found, below, top, self._kept
+        given = Round(subject, reads, self._habits, number, effort, seed, *so_far, allies)
+        for attack in ATTACKS if self.attacked else ():
+            if not self.is_unbounded:
+                self._price(attack.search(given), attack.name, number, effort)
+
+    def _price(self, cycles: Iterable[Cycle], attack: str, number: int, effort: float) -> None:
+        """Up to the first that ends the search."""
         for cycle in cycles:
             key = max(effort, _LEAST_PRICING), len(cycle.prefix), *cycle.prefix, *cycle.cycle
-            if key not in priced:
-                priced[key] = price(subject, reads, Cycle(cycle.prefix, cycle.cycle), key[0])
-            doubt = cycle.doubt or priced[key].doubt
-            found.append(priced[key]._replace(doubt=doubt, attack=attack, round=number))
-            if found[-1].ratio == math.inf:
-                return True
-        return False
+            if key not in self._priced:
+                bare = Cycle(cycle.prefix, cycle.cycle)
+                self._priced[key] = price(self.subject, self.reads, bare, key[0])
+            doubt = cycle.doubt or self._priced[key].doubt
+            self.found.append(self._priced[key]._replace(doubt=doubt, attack=attack, round=number))
+            if self.is_unbounded:
+                return
 
-    with progress("searching for a costly cycle", sum(rounds) * len(ATTACKS)) as advance:
-        if is_unbounded(_with_limits(subject, reads, known), KNOWN, 0, rounds[0]):
-            return found
+
+def climb_ladder(
+    rungs: list[Search], rounds: Sequence[float], seed: int, allies: Allies
+) -> list[Cycle]:
+    """What the last of `rungs` finds. Each has one server more than the one before.
+
+    Every round goes up the whole ladder, so that more effort never finds less.
+    """
+    *lower, top = rungs
+    sizes = [rung.subject.system.size for rung in rungs]
+    with progress("searching for a costly cycle", sum(rounds) * sum(sizes)) as advance:
         for number, effort in enumerate(rounds):
-            for attack in ATTACKS:
-                given = Round(subject, reads, number, effort, seed, found, kept, sparring)
-                if is_unbounded(attack.search(given), attack.name, number, effort):
-                    return found
-                advance(effort)
-    return found
+            below = None
+            for rung in lower.copy():
+                try:
+                    rung.play_round(number, effort, seed, below, False, allies)
+                    below = _costliest(rung.found)
+                except Exception as error:  # nobody promised that it plays with fewer servers
+                    raise_if_interrupted(error)
+                    lower.remove(rung)
+                    below = None
+                advance(effort * rung.subject.system.size)
+            top.play_round(number, effort, seed, below, True, allies)
+            advance(effort * sizes[-1])
+    return top.found
 
 
 def _with_limits(subject: Subject, reads: Reads | None, known: Sequence[Cycle]) -> Iterator[Cycle]:

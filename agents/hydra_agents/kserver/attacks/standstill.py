@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hydra_agents.kserver.attacks.attack import Round
-from hydra_agents.kserver.playing.system import System
+from hydra_agents.kserver.playing.system import MAX_LISTED, System
 from hydra_agents.kserver.playing.tracing import NotFiniteError
 from hydra_agents.kserver.playing.tracked import (
     DRAIN,
@@ -35,13 +35,30 @@ def attack(given: Round) -> Iterator[Cycle]:
 
     The walks begin at the start, and somewhere along the costliest cycle so far.
     """
+    if given.habits.compiled:  # its kernel has played all that is free
+        return
+    drains = TrackedRun(given.subject, given.reads).can_drain
+    if not drains and (not given.is_top or _is_bounded(given.subject)):
+        return  # without drains it can show only that the ratio is unbounded
     rng = np.random.default_rng([given.seed, given.number])
     best = max(given.found, key=lambda cycle: cycle.ratio)
-    for origin in [], [DRAIN], best.prefix + best.cycle[: rng.integers(len(best.cycle))]:
+    for origin in (
+        [],
+        *[[DRAIN]] * drains,
+        best.prefix + best.cycle[: rng.integers(len(best.cycle))],
+    ):
         try:
             yield from list(_from(TrackedRun(given.subject, given.reads), origin, given, rng))
         except NotFiniteError:
             yield from _from(TrackedRun(given.subject), origin, given, rng)
+
+
+def _is_bounded(subject: Subject) -> bool:
+    """Whether it is one of ours, with a theorem."""
+    algorithm, instance, system = subject
+    return algorithm.trusted is True and bool(
+        algorithm.proved_bound(instance, system.metric is not None)
+    )
 
 
 def _from(
@@ -98,8 +115,13 @@ def way_home(system: System, work: np.ndarray, home: int) -> list[int]:
 
 
 def drained(given: Round) -> Iterator[Cycle]:
-    """The costliest cycle so far, with all that is free to be had on its way."""
-    return with_drains(given.subject, max(given.found, key=lambda cycle: cycle.ratio))
+    """The costliest cycle so far, with all that is free to be had on its way. That makes it
+    long where real requests must stand for the drains, so there not every round tries it."""
+    subject, habits = given.subject, given.habits
+    if habits.compiled and not (habits.pays_when_free and subject.system.size <= MAX_LISTED):
+        return
+    if given.number == 0 or given.effort >= 1 or TrackedRun(subject, given.reads).can_drain:
+        yield from with_drains(subject, max(given.found, key=lambda cycle: cycle.ratio))
 
 
 def with_drains(subject: Subject, cycle: Cycle) -> Iterator[Cycle]:

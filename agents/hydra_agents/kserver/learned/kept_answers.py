@@ -1,44 +1,75 @@
 """A network's recent answers, since an attack asks the same questions again and again."""
 
-from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hydra_env._jit import kernel
 from hydra_env.kserver.instance import Instance
-from hydra_env.kserver.rules import KServerGames
+from hydra_env.kserver.rules import KServerArrays, KServerGames, move_one_server, repair
+from hydra_env.kserver.run import OneServerRun
 
-_SLOTS = 2**16
+_SLOTS = 2**18
 """More answers are found more often, and take memory."""
 
-ServerChances = Callable[[KServerGames, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
-
-class KeptAnswers:
+class KeptAnswers(NamedTuple):
     """For a network that sees the work function above its minimum and, with `phases`, the phase.
 
-    One hash of a question picks its slot, and another, of 64 bits, tells whether the slot holds its
+    A question's hash has 64 bits. It picks the slot, and `keys` tells whether that holds its
     answer.
     """
 
-    def __init__(self, instance: Instance, phases: bool) -> None:
-        self.phases = phases
-        self._salt = np.random.default_rng(0).integers(2**63, size=(instance.size + 2, 2))
-        self._keys, self._answers = np.zeros(_SLOTS, np.int64), np.zeros((_SLOTS, instance.k))
+    phases: bool
+    salt: np.ndarray
+    keys: np.ndarray
+    answers: np.ndarray
 
-    def get(
-        self,
-        ask: ServerChances,
-        games: KServerGames,
-        rows: np.ndarray,
-        configurations: np.ndarray,
-        requests: np.ndarray,
-    ) -> np.ndarray:
-        """What `ask` gives. It gets only the questions that are new."""
-        tables = 2 * games.work_above_minimum(rows) + self.phases * games.feasible[rows]
-        slots, keys = ((np.column_stack([tables, configurations, requests]) + 1) @ self._salt).T
-        slots = (slots >> 32) % _SLOTS
-        chances, new = self._answers[slots], self._keys[slots] != keys
-        if new.any():
-            chances[new] = ask(games, rows[new], configurations[new], requests[new])
-            self._keys[slots[new]], self._answers[slots[new]] = keys[new], chances[new]
-        return chances
+
+def kept_answers(instance: Instance, phases: bool) -> KeptAnswers:
+    salt = np.random.default_rng(0).integers(2**63, size=instance.size + 2)
+    return KeptAnswers(phases, salt, np.zeros(_SLOTS, np.int64), np.zeros((_SLOTS, instance.k)))
+
+
+class KeepingRun(OneServerRun):
+    """Asks the algorithm's `server_chances` only the questions that are new."""
+
+    def __init__(self, algorithm: Any, games: KServerGames, kept: KeptAnswers) -> None:
+        super().__init__(algorithm, games)
+        self.kept = kept
+
+    def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
+        costs, new = _follow_kept(self.games.arrays(), self.kept, self.distribution, rows, missed)
+        if len(new):
+            *asked, slots, keys = np.ascontiguousarray(new.T)
+            chances = self.algorithm.server_chances(self.games, *asked)
+            self.kept.keys[slots], self.kept.answers[slots] = keys, chances
+            move_one_server(self.instance.arrays, self.distribution, *asked, chances)
+        return costs
+
+
+@kernel
+def _follow_kept(
+    games: KServerArrays, kept: KeptAnswers, mass: np.ndarray, rows: np.ndarray, missed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Moves the missed mass whose answer is kept. Gives the costs of all, and for each question
+    that is new its row, configuration, request, slot and key."""
+    costs, new, count = np.zeros(len(rows)), np.empty((missed.size, 5), np.int64), 0
+    for move, row in enumerate(rows):
+        request = games.request[row]
+        seen = (request + 1) * kept.salt[-1]
+        for here in range(mass.shape[1]):
+            table = 2 * (games.work[row, here] - games.opt[row])
+            seen += (table + kept.phases * games.feasible[row, here] + 1) * kept.salt[here]
+        for here in missed[move]:
+            key, moving = seen + (here + 1) * kept.salt[-2], mass[row, here]
+            slot, costs[move] = (key >> 32) % _SLOTS, costs[move] + moving
+            if moving > 0 and kept.keys[slot] == key:
+                mass[row, here] = 0
+                for server in range(kept.answers.shape[1]):
+                    target = repair(games.instance, here, request, server)
+                    mass[row, target] += moving * kept.answers[slot, server]
+            elif moving > 0:
+                new[count, 0], new[count, 1], new[count, 2] = row, here, request
+                new[count, 3], new[count, 4], count = slot, key, count + 1
+    return costs, new[:count]

@@ -13,7 +13,8 @@ from hydra_agents.kserver.learned.features import (
     request_features,
     server_features,
 )
-from hydra_agents.kserver.learned.kept_answers import KeptAnswers
+from hydra_agents.kserver.learned.kept_answers import KeepingRun, KeptAnswers, kept_answers
+from hydra_agents.kserver.learned.kill_adversary import KillAdversary
 from hydra_agents.kserver.learned.ratio_network import RatioNetwork
 from hydra_agents.kserver.learned.router import Router
 from hydra_agents.networks.ours import Agent, LogitAgent, Mlp, softmax
@@ -28,6 +29,7 @@ from hydra_env.kserver.envs.observations import (
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.protocol import KServerAdversary, OneServerAlgorithm, Reading
 from hydra_env.kserver.rules import KServerGames, KServerState, miss_probabilities
+from hydra_env.kserver.run import KServerRun
 
 
 class LearnedAdversary(KServerAdversary):
@@ -89,7 +91,10 @@ class LiftedAlgorithm(OneServerAlgorithm):
 
     def for_attack(self, instance: Instance) -> "LiftedAlgorithm":
         """Only this copy keeps answers, since a user's network may go on learning."""
-        return LiftedAlgorithm(self.agent, KeptAnswers(instance, phases=True))
+        return LiftedAlgorithm(self.agent, kept_answers(instance, phases=True))
+
+    def start(self, games: KServerGames) -> KServerRun:
+        return KeepingRun(self, games, self.kept) if self.kept else super().start(games)
 
     def server_chances(
         self,
@@ -97,12 +102,6 @@ class LiftedAlgorithm(OneServerAlgorithm):
         rows: np.ndarray,
         configurations: np.ndarray,
         requests: np.ndarray,
-    ) -> np.ndarray:
-        asked = games, rows, configurations, requests
-        return self.kept.get(self._afresh, *asked) if self.kept else self._afresh(*asked)
-
-    def _afresh(
-        self, games: KServerGames, rows: np.ndarray, configurations: np.ndarray, _: np.ndarray
     ) -> np.ndarray:
         masks = np.ones((len(rows), games.instance.k), bool)
         return 1.0 * self.agent.chances(algorithm_view(games, rows, configurations), masks)
@@ -116,7 +115,11 @@ class ServerScorer(OneServerAlgorithm):
 
     def __init__(self, weights: dict[str, np.ndarray], instance: Instance) -> None:
         self.network = Mlp(weights, 2 * instance.k * self.group_features, 1)
-        self.kept = KeptAnswers(instance, phases="phase" in self.depends_on)
+        self.kept = kept_answers(instance, phases="phase" in self.depends_on)
+
+    def start(self, games: KServerGames) -> KServerRun:
+        fits = len(self.kept.salt) == games.instance.size + 2
+        return KeepingRun(self, games, self.kept) if fits else super().start(games)
 
     def server_chances(
         self,
@@ -125,9 +128,7 @@ class ServerScorer(OneServerAlgorithm):
         configurations: np.ndarray,
         requests: np.ndarray,
     ) -> np.ndarray:
-        return self.kept.get(self._afresh, games, rows, configurations, requests)
-
-    def _afresh(self, games: KServerGames, *asked: np.ndarray) -> np.ndarray:
+        asked = rows, configurations, requests
         return softmax(self.network(self.features(games, *asked))[..., 0])
 
     def features(
@@ -143,12 +144,13 @@ NETWORKS: dict[tuple[str, str], Callable[[dict[str, np.ndarray], Any], Any]] = {
     ("kserver-adversary", "hit-scorer"): lambda w, i: LearnedAdversary(
         LogitAgent(HitScorer(w, i)), free_requests="auto"
     ),
+    ("kserver-adversary", "kill-scorer"): KillAdversary,
     ("kserver-algorithm", "work-scorer"): ServerScorer,
     ("kserver-algorithm", "ratio-network"): RatioNetwork,
     ("kserver-algorithm", "router"): Router,
 }
-ANY_SIZE = ("router",)
-"""The networks that play every k and n."""
+ANY_SIZE = "router", "kill-scorer"
+"""The networks that play every k."""
 
 
 def lift_model(role: str, model: Any, instance: Instance) -> KServerAdversary | OneServerAlgorithm:

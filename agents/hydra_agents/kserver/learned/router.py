@@ -4,14 +4,30 @@ The mass of a configuration that misses the request is shared among the supporte
 softmax of scores. A target's score is −(its work + its distance), plus what the network makes of
 `FEATURES`. A target's *fair share* is what the softmin gives it. No feature tells one server or
 point from another, so the rule has all symmetries of the problem.
-
-Stored weights depend on these features. To change one, add a network under a new name.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from hydra_agents.kserver.learned.router_inputs import (
+    COMPANY,
+    COUNT,
+    DISTANCE,
+    FEATURES,
+    FLOOR,
+    HEIGHT,
+    MISSED,
+    NEAR,
+    NEARNESS,
+    OWN,
+    TOP_SHARE,
+    UPHILL,
+    Layers,
+)
+from hydra_agents.kserver.learned.router_kills import cube_of, play_kills
+from hydra_agents.kserver.playing.kills import KillKernel
 from hydra_agents.networks.ours import Mlp
 from hydra_env._jit import kernel
 from hydra_env.declarations import lapses
@@ -20,31 +36,6 @@ from hydra_env.kserver.distribution import DistributionRun
 from hydra_env.kserver.instance import Instance, InstanceArrays
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames, KServerState, supported
-
-FEATURES = (
-    "the target's mass over its fair share",
-    "the mass near the target over the fair share near it",
-    "all missed mass over the fair share of an optimal configuration",
-    "the target's work above the least",
-    "the fair share near the target over its own",
-    "the fair share of an optimal configuration",
-    "the number of supported configurations",
-    "the distance to the target",
-    "how far the way there leads uphill",
-)
-"""Each ratio and count is given as a logarithm."""
-OWN, NEAR, MISSED, HEIGHT, COMPANY, TOP_SHARE, COUNT, DISTANCE, UPHILL = range(len(FEATURES))
-NEARNESS = 0.4
-"""Mass at the distance d is near a configuration by this to the power d."""
-FLOOR = 0.1
-"""Added to a ratio of masses, so that its logarithm is finite."""
-
-
-class Layers(NamedTuple):
-    first: np.ndarray
-    """By hidden unit and feature."""
-    bias: np.ndarray
-    second: np.ndarray
 
 
 class View(NamedTuple):
@@ -78,6 +69,11 @@ class Router(KServerAlgorithm):
     @lapses
     def start(self, games: KServerGames) -> DistributionRun:
         return _RouterRun(self, games)
+
+    @lapses
+    def kill_kernel(self, instance: Instance) -> KillKernel:
+        layers = Layers(*(part.astype(np.float32) for part in self.layers))
+        return partial(play_kills, cube_of(instance.k), layers)
 
 
 class _RouterRun(DistributionRun):

@@ -8,11 +8,13 @@ Grassmann, Taksar and Heyman do. That subtracts nothing, so no chance is too sma
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from hydra_agents.kserver.playing.system import System
 from hydra_agents.kserver.playing.tracing import untraced
+from hydra_env._jit import kernel
 from hydra_env.kserver.run import KServerRun
 
 _MOST_CELLS = 2**23
@@ -31,18 +33,28 @@ def drain(run: KServerRun, system: System, rows: np.ndarray, phases: bool) -> np
     A cost is infinite if some mass never comes to rest. That row's mass then stays where it was.
     With `phases` the algorithm reads the phase, which the first few free requests still change.
     """
-    games, alike = untraced(run.games), defaultdict[bytes, list[int]](list)
-    tables = 2 * games.work_above_minimum(rows) + phases * games.feasible[rows]
-    for place, table in enumerate(tables):
+    games, count = untraced(run.games), _MOST_CELLS // (system.size * system.missed.size)
+    if len(rows) > count:
+        batches = np.array_split(rows, -(-len(rows) // count))
+        return np.concatenate([drain(run, system, batch, phases) for batch in batches])
+    (sweeps, is_free), costs = system.sweeps(games.work[rows]), np.zeros(len(rows))
+    while phases and (changes := _missing(games.feasible[rows], system, sweeps, is_free)).any():
+        going = np.flatnonzero(changes.any(axis=(1, 2)))
+        costs[going] += run.serve(rows[going], sweeps[going, changes[going].any(axis=2).argmax(1)])
+    alike = defaultdict[bytes, list[int]](list)
+    for place, table in enumerate(
+        2 * games.work_above_minimum(rows) + phases * games.feasible[rows]
+    ):
         alike[table.tobytes()].append(place)
-    costs = np.zeros(len(rows))
-    for places in alike.values():
-        own = rows[places]
-        free = system.sweep(games.work[own[0]])
-        for request in changing_the_phase(games.feasible[own[0]], system, free) if phases else ():
-            costs[places] += run.serve(own, np.full(len(own), request))
-        costs[places] += _drain_alike(run, system, own, free)
-    return costs
+    ends, firsts = np.column_stack([run.distribution[rows], costs]), [g[0] for g in alike.values()]
+    held = np.array([ends[group, :-1].any(axis=0) for group in alike.values()])
+    groups, *asked = _answers(run, system, rows[firsts], sweeps[firsts], is_free[firsts], held)
+    bounds = np.searchsorted(groups, np.arange(len(alike) + 1))
+    for group, (first, end) in zip(alike.values(), pairwise(bounds), strict=True):
+        ends[group] = at_rest(*_sweep(*(part[first:end] for part in asked)), ends[group])
+    finite = np.isfinite(ends[:, -1])
+    run.distribution[rows[finite]] = ends[finite, :-1]
+    return ends[:, -1]
 
 
 def changing_the_phase(feasible: np.ndarray, system: System, free: np.ndarray) -> Iterator[int]:
@@ -52,62 +64,86 @@ def changing_the_phase(feasible: np.ndarray, system: System, free: np.ndarray) -
         yield int(free[changes.argmax()])
 
 
-def _drain_alike(run: KServerRun, system: System, rows: np.ndarray, free: np.ndarray) -> np.ndarray:
-    masses = run.distribution[rows]
-    places, sources, answers = _answers(run, system, rows[0], free, masses.any(axis=0))
-    if not len(places):
-        return np.zeros(len(rows))
-    reached = np.flatnonzero(masses.any(axis=0) | answers[:, :-1].any(axis=0))
-    answers, sources = answers[:, np.append(reached, -1)], np.searchsorted(reached, sources)
-    restless = np.unique(sources)
-    sweep = np.eye(len(reached), len(reached) + 1)[restless]
-    for place in np.unique(places):
-        own = places == place
-        moving, sweep[:, sources[own]] = sweep[:, sources[own]], 0
-        sweep += moving @ answers[own]
-    ends = at_rest(sweep, restless, masses[:, reached])
-    finite = np.isfinite(ends[:, -1])
-    run.distribution[np.ix_(rows[finite], reached)] = ends[finite, :-1]
-    return ends[:, -1]
+def _missing(
+    marked: np.ndarray, system: System, sweeps: np.ndarray, is_free: np.ndarray
+) -> np.ndarray:
+    """By row, place in its sweep and configuration that misses there: whether that is marked."""
+    rows = np.arange(len(marked))[:, None, None]
+    return marked[rows, system.missed[sweeps]] & is_free[..., None]
 
 
 def _answers(
-    run: KServerRun, system: System, row: int, free: np.ndarray, held: np.ndarray
-) -> tuple[np.ndarray, ...]:
+    run: KServerRun,
+    system: System,
+    rows: np.ndarray,
+    sweeps: np.ndarray,
+    is_free: np.ndarray,
+    held: np.ndarray,
+) -> list[np.ndarray]:
     """Ask how each configuration that mass can reach answers each free request that it misses.
 
-    Gives, for each such pair, the request's place in `free`; the configuration; and a row with the
-    chance of each next configuration, and last the cost.
+    Gives, for each such question: its place in `rows`; the configuration; and the chance of each
+    next configuration, followed by the cost. Each row's come in the order of its sweep.
     """
-    missed, seen, new = system.missed[free], held.copy(), held
-    found = [(free[:0], free[:0], np.zeros((0, system.size + 1)))]
-    while (asked := new[missed]).any():
-        places, sources = np.nonzero(asked)[0], missed[asked]
-        each, rows = run[np.full(len(places), row)], np.arange(len(places))
-        each.place(rows, sources.tolist())
-        costs = each.serve(rows, free[places])
-        found.append((places, sources, np.column_stack([each.distribution, costs])))
-        new = each.distribution.any(axis=0) & ~seen
-        seen |= new
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+    seen, new = held.copy(), held
+    found = [(rows[:0], rows[:0], rows[:0], np.zeros((0, system.size + 1)))]
+    while (asked := _missing(new, system, sweeps, is_free)).any():
+        groups, places, members = np.nonzero(asked)
+        requests, each, own = sweeps[groups, places], run[rows[groups]], np.arange(len(groups))
+        each.place(own, (sources := system.missed[requests, members]).tolist())
+        costs = each.serve(own, requests)
+        found.append((groups, places, sources, np.column_stack([each.distribution, costs])))
+        (questions, reached), new = np.nonzero(each.distribution), np.zeros_like(seen)
+        new[groups[questions], reached] = True
+        new, seen = new & ~seen, new | seen
+    groups, places, sources, answers = map(np.concatenate, zip(*found, strict=True))
+    order = np.lexsort((places, groups))
+    return [groups[order], sources[order], answers[order]]
 
 
+@kernel
+def _sweep(sources: np.ndarray, answers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The chain of one whole sweep, as `at_rest` takes it, and its restless states.
+
+    An answer covers its request. So the misses of one request may be moved one after another.
+    """
+    restless, count = np.full(answers.shape[1], -1), 0
+    for source in sources:
+        restless[source] = source
+    for state in restless:
+        restless[count], count = state, count + (state >= 0)
+    chain = np.zeros((count, answers.shape[1]))
+    for row in range(count):
+        chain[row, restless[row]] = 1
+        for question in range(len(sources)):
+            _pass_on(chain[row], sources[question], answers[question])
+    return chain, restless[:count]
+
+
+@kernel
 def at_rest(chain: np.ndarray, restless: np.ndarray, masses: np.ndarray) -> np.ndarray:
-    """Where each row of `masses` ends up, and last what that costs in all.
+    """Moves each row of `masses` to where it ends up, and adds what that costs to its last column.
 
     Row j of `chain` holds the chances of one step from the state `restless[j]`, and last its cost.
-    All other states keep their mass.
+    All other states keep their mass. The chain is used up.
     """
-    table = np.vstack([chain, np.column_stack([masses, np.zeros(len(masses))])])
-    with np.errstate(over="ignore"):
-        for j, state in enumerate(restless):
-            onward = table[j]
-            onward[state] = 0
-            if leaving := onward[:-1].sum():
-                onward /= leaving
-            else:
-                onward[-1] = math.inf
-            later = j + 1 + np.flatnonzero(table[j + 1 :, state])
-            arriving, table[later, state] = table[later, state], 0
-            table[later] += np.outer(arriving, onward)
-    return table[len(restless) :]
+    for j, state in enumerate(restless):
+        onward, leaving = chain[j], 0.0
+        onward[state] = 0
+        for other in range(len(onward) - 1):
+            leaving += onward[other]
+        for other in range(len(onward) if leaving else 0):
+            onward[other] /= leaving
+        onward[-1] = onward[-1] if leaving else math.inf
+        for later in range(j + 1, len(chain)):
+            _pass_on(chain[later], state, onward)
+        for row in range(len(masses)):
+            _pass_on(masses[row], state, onward)
+    return masses
+
+
+@kernel
+def _pass_on(mass: np.ndarray, state: int, onward: np.ndarray) -> None:
+    moving, mass[state] = mass[state], 0
+    for other in range(len(mass) if moving else 0):
+        mass[other] += moving * onward[other]

@@ -49,16 +49,35 @@ class System:
 
     def serve(self, work: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Each row's work function after its request."""
-        return _served(self.misses, self._neighbours, self.distance, work, requests)
+        after = work.copy()
+        self._serve(after, np.arange(len(requests)), requests, False)
+        return after
+
+    def follow(self, work: np.ndarray, requests: np.ndarray) -> np.ndarray:
+        """Serves them in turn, in place, and keeps the work function's minimum at 0. Gives each
+        one's increase of OPT."""
+        return self._serve(work[None], np.zeros_like(requests), requests, True)
+
+    def _serve(
+        self, work: np.ndarray, rows: np.ndarray, requests: np.ndarray, lowering: bool
+    ) -> np.ndarray:
+        tables = self.misses, self.missed, self._neighbours, self.distance
+        return _serve(*tables, work, rows, requests, lowering)
 
     def supported(self, work: np.ndarray) -> np.ndarray:
-        """By state, for one work function on uniform metrics: whether no neighbour has less."""
-        return (work[self._neighbours] >= work[:, None]).all(axis=1)
+        """By state, on uniform metrics: whether no neighbour has less work. Rows are a batch."""
+        return (work[..., self._neighbours] >= work[..., None]).all(axis=-1)
 
     def sweep(self, work: np.ndarray) -> np.ndarray:
         """The free requests under one work function, from those that miss the most work down."""
-        free = np.flatnonzero(~self.supported(work)[self.missed].any(axis=1))
-        return free[np.argsort(-work[self.missed[free]].max(axis=1), kind="stable")]
+        requests, is_free = self.sweeps(work[None])
+        return requests[is_free]
+
+    def sweeps(self, work: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each row of `work`: all requests in that order, and whether each is free."""
+        is_free = ~self.supported(work)[:, self.missed].any(axis=2)
+        order = np.argsort(-work[:, self.missed].max(axis=2), axis=1, kind="stable")
+        return order, np.take_along_axis(is_free, order, axis=1)
 
     @cached_property
     def missed(self) -> np.ndarray:
@@ -85,23 +104,35 @@ class System:
 
 
 @kernel
-def _served(
+def _serve(
     misses: np.ndarray,
+    missed: np.ndarray,
     neighbours: np.ndarray,
     distance: np.ndarray,
     work: np.ndarray,
+    rows: np.ndarray,
     requests: np.ndarray,
+    lowering: bool,
 ) -> np.ndarray:
-    """A state that misses is reached from the cheapest neighbour that does not."""
-    after = work.copy()
-    for row, request in enumerate(requests):
-        for state in np.flatnonzero(misses[request]):
+    """A state that misses is reached from the cheapest neighbour that does not. With `lowering`,
+    the row's minimum is then taken off it, and returned."""
+    lowered = np.zeros(len(rows), np.int64)
+    for step, request in enumerate(requests):
+        own = work[rows[step]]
+        for state in missed[request]:
             least = 2**62
             for other in neighbours[state]:
                 if not misses[request, other]:
-                    least = min(least, work[row, other] + distance[state, other])
-            after[row, state] = least
-    return after
+                    least = min(least, own[other] + distance[state, other])
+            own[state] = least
+        if lowering:
+            least = own[0]
+            for state in range(len(own)):
+                least = min(least, own[state])
+            for state in range(len(own) if least else 0):
+                own[state] -= least
+            lowered[step] = least
+    return lowered
 
 
 def _of_product(points: np.ndarray) -> Symmetries | None:

@@ -133,12 +133,18 @@ class TrackedRun(Rows):
 
     def play(self, requests: Sequence[int]) -> np.ndarray:
         """In the first row. Gives a row for each request: its cost, and its increase of OPT."""
-        paid = np.zeros((len(requests), 2))
-        for step, request in enumerate(np.array(requests, np.int64)[:, None]):
-            if request[0] == DRAIN:
-                paid[step, 0] = self.drain(FIRST)[0]
-            else:
-                paid[step] = np.concatenate(self.serve(request))
+        paid, steps = np.zeros((len(requests), 2)), np.array(requests, np.int64)
+        with self._tracing():
+            for step, request in enumerate(
+                np.where(steps == DRAIN, DRAIN, self.indices[steps])[:, None]
+            ):
+                if request[0] == DRAIN:
+                    paid[step, 0] = draining.drain(self.run, self.system, FIRST, self.reads_phases)[
+                        0
+                    ]
+                else:
+                    paid[step, 0] = self.run.serve(FIRST, request)[0]
+        paid[steps != DRAIN, 1] = self.system.follow(self.work[0], steps[steps != DRAIN])
         return paid
 
     def moved(self, requests: np.ndarray) -> np.ndarray:

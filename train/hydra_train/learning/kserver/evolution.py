@@ -1,85 +1,85 @@
-"""Learning the k-server adversary by evolution, where the free requests are played for it.
+"""Learning the k-server adversary for any k, by evolution with CMA-ES.
 
 The best attacks let OPT increase early, for a gain that comes a hundred decisions later. PPO
 explores one action at a time, and settles on taking all that it can before each increase. Noise on
-the weights tries whole plans. The best of each generation is the parent of the next.
+the weights tries whole plans.
 """
 
 import numpy as np
+from cmaes import CMA
 
-from hydra_agents.kserver.learned.features import hit_features, request_feature_count
-from hydra_env.errors import InputError, check_cells
-from hydra_env.kserver.envs.observations import adversary_view
-from hydra_env.kserver.free import play_free_requests
-from hydra_env.kserver.instance import Budget, Instance
+from hydra_agents.kserver.learned.kill_adversary import check_two_points, play_part
+from hydra_agents.kserver.learned.kill_scorer import INPUTS
+from hydra_agents.kserver.playing.kills import start_kills
+from hydra_agents.kserver.ratio import if_it_plays
+from hydra_env.errors import InputError, TooLargeError, check_cells
+from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.policy import make_algorithm
-from hydra_env.kserver.run import start_run
 from hydra_train.learning.kserver.adversary import ScoredAdversary
 from hydra_train.learning.learner import Tensors
-from hydra_train.learning.settings import Settings
+from hydra_train.learning.settings import RISES, Settings
 
-_HITS_PER_CONFIGURATION, _FEWEST_HITS = 6, 48
-"""Decisions in a trial. With n = 2 they raise OPT by 12; fewer would favour a short-lived gain."""
-_LEAST_NOISE = 0.02
-"""Of the noise's size, and of the weights that get it. Small steps and leaps both pay."""
-_STEPS_PER_SCORE = 80_000
+_GENERATIONS_PER_SCORE = 25
+_FEWEST_TRIALS, _MOST_UNITS = 4, 64
+"""CMA-ES compares trials with each other, and keeps a number for each pair of weights."""
+_FEWER_SERVERS = 2
+"""Trials also play with so many servers fewer, if the opponent can. What suits two sizes is
+likelier to suit a third."""
 
 
 class EvolutionLearner(ScoredAdversary):
-    """One hidden layer. `envs` is the population, and `learning_rate` the most noise."""
+    """One hidden layer. `envs` is the population, and `learning_rate` the first noise."""
 
-    network = "hit-scorer"
+    network = "kill-scorer"
 
     def __init__(self, settings: Settings, instance: Instance) -> None:
         if settings.free_requests != "auto":
             raise InputError("the method evolution needs free_requests auto; ppo takes either")
+        check_two_points(instance, "the method evolution, unlike ppo,")
+        if settings.hidden > _MOST_UNITS:
+            raise TooLargeError(f"the method evolution takes at most {_MOST_UNITS} hidden units")
+        check_cells(settings.envs * max(RISES) * instance.size, f"training at {instance}")
         super().__init__(settings, instance)
-        algorithm, inputs = (
-            make_algorithm(settings.against, instance),
-            request_feature_count(instance.k),
-        )
-        self.start = start_run(algorithm, instance, Budget(None, None), max(settings.envs, 2))
-        check_cells(
-            settings.envs * instance.size * max(inputs, settings.hidden), f"training at {instance}"
-        )
-        self.rng = np.random.default_rng(settings.seed)
-        self.parent = self.rng.normal(0, 0.1, (inputs + 2, settings.hidden)).astype(np.float32)
-        """The hidden layer's weights, then its biases, and then the weights of the output."""
+        self.games = [(make_algorithm(settings.against, instance), instance)]
+        smaller = Instance(max(instance.k - _FEWER_SERVERS, 1))
+        if (own := if_it_plays(self.games[0][0], smaller)) is not None:
+            self.games.insert(0, (own, smaller))
+        units = np.random.default_rng(settings.seed).normal(0, 0.1, (settings.hidden, INPUTS + 2))
+        self.restore({"units": units})
 
     def advance(self, progress: float) -> int:
-        instance, steps, total = self.instance, 0, self.settings.steps
-        hits = max(_HITS_PER_CONFIGURATION * instance.size // instance.missed_count, _FEWEST_HITS)
-        while steps < min(_STEPS_PER_SCORE, (1 - progress) * total):
-            count = len(self.start.distribution)
-            sizes, shares = _LEAST_NOISE ** self.rng.random((2, count, 1, 1))
-            noise = self.rng.normal(size=(count, *self.parent.shape)) * sizes
-            noise *= self.settings.learning_rate * (self.rng.random(noise.shape) < shares)
-            noise[-1] = 0  # the parent plays again, and loses a tie
-            trials = self.parent + noise.astype(np.float32)
-            self.parent, steps = trials[self._rates(trials, hits).argmax()], steps + hits * count
+        """The trials of a generation have one length, which is drawn anew for each."""
+        count, steps = self.search.population_size, 0
+        for _ in range(_GENERATIONS_PER_SCORE):
+            trials = np.array([self.search.ask() for _ in range(count)])
+            networks, costs = trials.reshape(count, *self.units.shape), np.zeros(count)
+            rises = np.full(count, self.rng.choice(RISES))
+            for algorithm, instance in self.games:
+                paid, kills = play_part(
+                    start_kills(algorithm, instance, count, True), networks, rises
+                )
+                costs += paid
+            self.search.tell(list(zip(trials, -costs, strict=True)))
+            self.units = self.search.mean.reshape(self.units.shape).copy()
+            if self.search.should_stop():
+                self.restore(self.state())
+            if (steps := steps + kills.size) >= (1 - progress) * self.settings.steps:
+                break
         return steps
 
-    def _rates(self, trials: np.ndarray, hits: int) -> np.ndarray:
-        """What each network gets in its own game, for each increase of the work function's mean."""
-        rows, costs = np.arange(len(trials)), np.zeros(len(trials))
-        run, before = self.start[rows], self.start.games.work.mean(axis=1)
-        for _ in range(hits):
-            shown = adversary_view(run.games, rows, run.distribution)
-            useful, features = hit_features(self.instance, shown)
-            hidden = np.maximum(features @ trials[:, :-2] + trials[:, None, -2], 0)
-            logits = (hidden @ trials[:, -1, :, None])[..., 0]
-            costs += run.serve(rows, np.where(useful, logits, -np.inf).argmax(axis=1))
-            for step in play_free_requests(run, rows):
-                costs[step.rows] += step.costs
-        return costs / np.maximum(run.games.work.mean(axis=1) - before, 1 / self.instance.size)
-
     def weights(self) -> Tensors:
-        first = {"0.weight": self.parent[:-2].T.copy(), "0.bias": self.parent[-2].copy()}
-        return first | {"1.weight": self.parent[-1:].copy(), "1.bias": np.zeros(1, np.float32)}
+        return {"units": self.units}
 
     def state(self) -> Tensors:
-        return {"parent": self.parent}
+        return self.weights()
 
     def restore(self, state: Tensors) -> None:
-        self.parent = np.array(state["parent"])
-        self.rng = np.random.default_rng([self.settings.seed, *self.parent[0].view(np.uint32)])
+        """The search starts afresh around these weights."""
+        self.units, settings = np.array(state["units"]), self.settings
+        self.rng = np.random.default_rng([settings.seed, *self.units[0].view(np.uint32)])
+        self.search = CMA(
+            self.units.ravel().copy(),
+            max(settings.learning_rate, 1e-9),
+            seed=int(self.rng.integers(2**31)),
+            population_size=max(settings.envs, _FEWEST_TRIALS),
+        )

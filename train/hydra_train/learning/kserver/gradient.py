@@ -1,11 +1,15 @@
 """Learning a `Router` by descent on the costliest cycles, which keep being attacked anew."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import nn
 
+from hydra_agents.kserver.attacks.annealing import cooled, fresh, shapes_for
+from hydra_agents.kserver.attacks.chains import WARM
 from hydra_agents.kserver.attacks.climbing import Climb
-from hydra_agents.kserver.attacks.kills import HOT, WARM, Chains, flat_cycle, kills_of
+from hydra_agents.kserver.attacks.kill_cycles import kills_of, lifted_kills, requests_of
 from hydra_agents.kserver.attacks.parts import Strategies
 from hydra_agents.kserver.learned.router import FEATURES, Layers, Router
 from hydra_agents.kserver.playing.system import system_of
@@ -25,7 +29,7 @@ _KEPT, _DRAWN = 14, 4
 """Cycles of each size that are priced in a step, and those among them that teach."""
 _FIRST_SOFTNESS, _LAST_SOFTNESS = 0.02, 0.004
 """A cycle that costs less than the costliest by this share teaches e times less often."""
-_ANNEALING_WORK, _CLIMBING_EFFORT = 5000, 0.03
+_ANNEALING_WORK, _CLIMBING_EFFORT = 3000, 0.03
 """Of one attack: microseconds for each corner where n = 2, and otherwise an effort."""
 _SMALLEST, _SIZES = 8, 4
 """Training begins on so many configurations, and keeps to the last few values of k."""
@@ -77,24 +81,28 @@ class _Pool:
     def __init__(self, instance: Instance, rng: np.random.Generator) -> None:
         self.instance, self.rng, self.lessons = instance, rng, list[_Lesson]()
         self.strategies: Strategies | None = None
-        self.chains: list[list[Cycle]] = []
-        if max(instance.n) == 2:
-            count = int(np.clip(128 / instance.size, 1, 4))
-            self.chains = [[flat_cycle(instance, t, rng) for _ in range(count)] for t in (2, 3, 2)]
 
-    def attack(self, router: Router) -> None:
+    def attack(self, router: Router, below: "_Pool | None") -> None:
         instance, rng = self.instance, self.rng
-        if self.chains:
-            chains = Chains(router, instance, self.chains.pop(0), rng)
-            # A long cycle would not recover from a high temperature within one turn.
-            temperature = rng.uniform(WARM, HOT) * min(64 / instance.size, 1) ** 0.75
-            found = chains.annealed(_ANNEALING_WORK * instance.size, temperature)
-            self.chains.append([kills_of(instance, cycle) for cycle in found])
+        if max(instance.n) == 2:
+            found = [requests_of(instance, kills) for kills in self._annealed(router, below)]
         else:
             climb = Climb(router, instance, _CLIMBING_EFFORT, int(rng.integers(2**31)))
             self.strategies = climb.improve(self.strategies)
             found = climb.cycles()
         self.lessons += (_Lesson(instance, cycle, router.layers) for cycle in found)
+
+    def _annealed(self, router: Router, below: "_Pool | None") -> Iterator[Cycle]:
+        """A fresh cycle, one of its own costliest, and one of those with a server fewer, lifted."""
+        instance, rng, work = self.instance, self.rng, _ANNEALING_WORK * self.instance.size
+        shapes = shapes_for(instance)
+        yield fresh(router, instance, shapes[rng.integers(len(shapes))], work, rng)
+        for pool in self, below:
+            if pool and pool.lessons:
+                lesson = pool.lessons[rng.integers(min(len(pool.lessons), _DRAWN))]
+                kills = kills_of(pool.instance, lesson.cycle)
+                kills = lifted_kills(kills, pool.instance, instance)
+                yield cooled(router, instance, [kills, kills], work, WARM, rng)[0]
 
     def slopes(self, layers: Layers, softness: float) -> np.ndarray:
         """Of the logarithm of a soft maximum over the cycles."""
@@ -146,7 +154,7 @@ class GradientLearner(AgainstRandomTies, DescentLearner):
         for k in (sizes := range(max(top - _SIZES + 1, least), top + 1)):
             if k not in self.pools:
                 self.pools[k] = _Pool(Instance(n=n[:k]), self.rng)
-            self.pools[k].attack(self.policy())
+            self.pools[k].attack(self.policy(), self.pools.get(k - 1))
         steps = min(_STEPS_PER_ATTACK, total - round(progress * total))
         for done in progress + np.arange(steps) / total:
             softness = _FIRST_SOFTNESS * (_LAST_SOFTNESS / _FIRST_SOFTNESS) ** done

@@ -7,7 +7,7 @@ import torch
 
 from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
-from hydra_agents.kserver.attacks.climbing import SMALL
+from hydra_agents.kserver.attacks.attack import SMALL
 from hydra_agents.kserver.learned.features import GROUP_FEATURES, observed_server_features
 from hydra_agents.kserver.playing.system import MAX_LISTED, system_of
 from hydra_agents.kserver.ratio import ratio_of
