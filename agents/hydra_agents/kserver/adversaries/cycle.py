@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.kserver.adversaries.planner import Planner
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
 from hydra_agents.kserver.attacks.climbing import MAX_STATE_CELLS, Climb
 from hydra_agents.kserver.attacks.parts import Parts, plain_strategies
+from hydra_agents.kserver.playing.planner import Planner
 from hydra_agents.kserver.playing.system import MAX_STATES
 from hydra_agents.kserver.ratio import ratio_of
 from hydra_env.declarations import lapses

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydra_agents.kserver.adversaries.planner import Planner
+from hydra_agents.kserver.playing.planner import Planner
 from hydra_env.declarations import lapses
 from hydra_env.errors import whole
 from hydra_env.kserver.free import play_free_requests

@@ -64,4 +64,4 @@ def requests_of(
         for request in part:
             run.serve(FIRST, np.array([request]))
             listed[-1] += [request, *(int(s.requests[0]) for s in play_free_requests(run, FIRST))]
-    return Cycle(*listed[:2])
+    return Cycle(listed[0], listed[1])

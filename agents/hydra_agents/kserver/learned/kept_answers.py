@@ -41,7 +41,8 @@ class KeepingRun(OneServerRun):
     def respond(self, rows: np.ndarray, requests: np.ndarray, missed: np.ndarray) -> np.ndarray:
         costs, new = _follow_kept(self.games.arrays(), self.kept, self.distribution, rows, missed)
         if len(new):
-            *asked, slots, keys = np.ascontiguousarray(new.T)
+            games, positions, asks, slots, keys = np.ascontiguousarray(new.T)
+            asked = games, positions, asks
             chances = self.algorithm.server_chances(self.games, *asked)
             self.kept.keys[slots], self.kept.answers[slots] = keys, chances
             move_one_server(self.instance.arrays, self.distribution, *asked, chances)

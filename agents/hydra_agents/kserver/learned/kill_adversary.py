@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydra_agents.kserver.adversaries.planner import Planner
 from hydra_agents.kserver.learned.kill_scorer import INPUTS, best_kills, nearness_of
 from hydra_agents.kserver.playing.kills import Kills, start_kills
+from hydra_agents.kserver.playing.planner import Planner
 from hydra_agents.kserver.playing.tracked import Cycle
 from hydra_agents.networks.runs import SHIPPED, load_run, part
 from hydra_env.declarations import lapses

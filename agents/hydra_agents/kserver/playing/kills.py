@@ -6,6 +6,7 @@ each kill is then a list of corners.
 """
 
 from collections.abc import Callable
+from typing import ClassVar
 
 import numpy as np
 
@@ -32,7 +33,7 @@ keep nothing but its mass.
 class Kills(Rows):
     """A batch of games. `work` and `mass` are by game and corner."""
 
-    per_row: tuple[str, ...] = ("run",)  # type: ignore[misc]
+    per_row: ClassVar[tuple[str, ...]] = ("run",)
 
     def __init__(
         self, algorithm: KServerAlgorithm, instance: Instance, size: int, free: bool

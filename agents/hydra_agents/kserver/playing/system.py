@@ -66,7 +66,7 @@ class System:
 
     def supported(self, work: np.ndarray) -> np.ndarray:
         """By state, on uniform metrics: whether no neighbour has less work. Rows are a batch."""
-        return (work[..., self._neighbours] >= work[..., None]).all(axis=-1)
+        return np.asarray((work[..., self._neighbours] >= work[..., None]).all(axis=-1))
 
     def sweep(self, work: np.ndarray) -> np.ndarray:
         """The free requests under one work function, from those that miss the most work down."""

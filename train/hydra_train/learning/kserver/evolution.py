@@ -31,6 +31,9 @@ class EvolutionLearner(ScoredAdversary):
     """One hidden layer. `envs` is the population, and `learning_rate` the first noise."""
 
     network = "kill-scorer"
+    units: np.ndarray
+    search: CMA
+    rng: np.random.Generator
 
     def __init__(self, settings: Settings, instance: Instance) -> None:
         if settings.free_requests != "auto":
