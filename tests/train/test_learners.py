@@ -34,6 +34,7 @@ from hydra_env.rows import FIRST
 from hydra_train import make_model, train
 from hydra_train.learning.hydra.kill_graph import KillGraph, all_orders, given_orders
 from hydra_train.learning.learner import linear_weights, mlp
+from hydra_train.learning.resolving import new_run
 from hydra_train.learning.shaping import GainOverRandom
 from support import literal, policies
 from support.cases import SEEDS, inputs, trees
@@ -264,10 +265,23 @@ def test_a_run_that_does_not_beat_its_baseline_says_so(tmp_path):
 @pytest.mark.slow
 def test_a_kserver_adversary_evolves_where_free_requests_are_many(tmp_path):
     ties = "work-function:ties=random"
-    train("kserver-adversary", tmp_path, k=5, against=ties, steps=80_000)
-    card = train("kserver-adversary", tmp_path, resume=True, steps=160_000).card
+    train("kserver-adversary", tmp_path, k=5, against=ties, steps=400_000)
+    card = train("kserver-adversary", tmp_path, resume=True, steps=800_000).card
     assert (card["settings"]["method"], card["score"]["cut_short"]) == ("evolution", False)
     assert evaluate_kserver(5, 2, ties, tmp_path, opt_budget=100).ratio > 0.9 * 5.447
+    assert evaluate_kserver(7, 2, ties, tmp_path, opt_budget=50).ratio > 7
+
+
+def test_a_kserver_adversary_evolves_against_a_users_rule_and_only_with_two_points(tmp_path):
+    def rule(state, mass):
+        return state.support / state.support.sum()
+
+    options = {"method": "evolution", "against": rule, "steps": 64, "envs": 4, "opt_budget": 3}
+    assert train("kserver-adversary", tmp_path / "a", k=3, **options).card["score"]["value"] > 2
+    assert evaluate_kserver(4, 2, rule, tmp_path / "a", opt_budget=3).opt == 3
+    with pytest.raises(InputError, match="unlike ppo, needs two points"):
+        train("kserver-adversary", tmp_path / "b", k=2, n=3, **options)
+    assert new_run("kserver-adversary", {"k": 4, "n": 3})[0].method == "ppo"
 
 
 def test_ppo_plays_with_free_requests_as_its_model_does(tmp_path):

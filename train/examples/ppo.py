@@ -49,9 +49,12 @@ class Settings:
     """Of the learning curve."""
 
 
-ADVERSARY = Settings()
-ALGORITHM = Settings(gamma=0.9, gae_lambda=0.5)
-RESIDUAL = Settings(gamma=0.0, learning_rate=0.002)
+ADVERSARY = Settings(
+    copies=64, rollout=64, batch=256, learning_rate=0.005, entropy=0.2, gamma=1.0, gae_lambda=0.97
+)
+"""An adversary must save its costly moves for later, so it looks far ahead and explores much."""
+ALGORITHM = Settings(learning_rate=0.003, entropy=0.3, gamma=0.9, gae_lambda=0.5, attack_every=3)
+RESIDUAL = Settings(learning_rate=0.004, gamma=0.0, attack_every=4)
 """A residual environment pays at once for all that an action changes."""
 
 DECAYS = 0.15, 0.4, 0.7
@@ -232,9 +235,7 @@ class Rollouts:
             surprise = rewards + settings.gamma * going * later - values[step]
             advantage = surprise + settings.gamma * settings.gae_lambda * going * advantage
             advantages[step], later = advantage, values[step]
-        centred = advantages - advantages.mean(
-            1, keepdim=True
-        )  # the copies share much of their luck
+        centred = advantages - advantages.mean(1, keepdim=True)  # the copies share much luck
         return [column.flatten(0, 1) for column in (*played, centred, advantages + values)]
 
 
@@ -289,6 +290,5 @@ def learn(task: hydra_agents.Task, seed: int, steps: int) -> Iterator[tuple[int,
 if __name__ == "__main__":
     chosen = hydra_agents.tasks()[sys.argv[1]]
     for so_far, learned in learn(chosen, seed=0, steps=300_000):
-        print(
-            f"{so_far:>7} steps: score {hydra_agents.grade(learned, chosen, effort=0.05).score:.2f}"
-        )
+        quick = hydra_agents.grade(learned, chosen, effort=1 / 16)
+        print(f"{so_far:>7} steps: score {quick.score:.2f}")

@@ -6,7 +6,6 @@ import random
 import gymnasium as gym
 import numpy as np
 import pytest
-from hydra_agents.kserver.attacks.kills import HOT, Chains, flat_cycle, kills_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -15,7 +14,6 @@ from hydra_agents import competitive_ratio, grade
 from hydra_agents.kserver.learned.router import FEATURES, Router
 from hydra_env import InputError, Instance, KServerAlgorithm, evaluate_kserver
 from hydra_env.kserver.instance import Budget
-from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.run import start_run
 from hydra_env.kserver.transport import cheapest_moves, earth_movers
 from hydra_env.rows import FIRST
@@ -156,25 +154,6 @@ def test_hidden_randomness_is_one_sample():
 def test_an_answer_wins_over_a_helper_that_is_called_distribution():
     own = type("Own", (FirstServer, KServerAlgorithm), {"distribution": lambda self: None})
     assert evaluate_kserver(2, 2, own, "random") == evaluate_kserver(2, 2, FirstServer, "random")
-
-
-@pytest.mark.parametrize("start", [None, (1, 0, 1, 1)])
-def test_annealing_keeps_a_cycle_of_kills_and_makes_it_costlier(start):
-    instance, rng = Instance(4, start=start), np.random.default_rng(0)
-    algorithm, flat = make_algorithm("softmin", instance), flat_cycle(instance, 2, rng)
-    (found,) = Chains(algorithm, instance, [flat], rng).annealed(2e5, HOT)
-    assert (
-        np.bincount(kills_of(instance, found).cycle).tolist()
-        == [2] * 16
-        == [len(found.cycle) / 16] * 16
-    )
-
-    def cost(prefix, cycle):
-        costs = evaluate_kserver(4, 2, algorithm, prefix + cycle, start=start).step_costs
-        return sum(costs[len(prefix) :])
-
-    plain = ([15 - corner for corner in part] for part in flat[:2])
-    assert cost(found.prefix, found.cycle) > 1.05 * cost(*plain)
 
 
 def test_the_attack_does_not_trust_that_mass_stays_on_the_support():

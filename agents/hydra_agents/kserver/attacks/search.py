@@ -13,7 +13,7 @@ from hydra_agents.kserver.attacks import (
     ladder,
     standstill,
 )
-from hydra_agents.kserver.attacks.attack import GROWS, UNPRICED, Allies, Attack, Round
+from hydra_agents.kserver.attacks.attack import GROWS, UNPRICED, Allies, Attack, Habits, Round
 from hydra_agents.kserver.attacks.pricing import as_requests, has_limit, price
 from hydra_agents.kserver.playing.tracing import Reads
 from hydra_agents.kserver.playing.tracked import Cycle, Subject, TrackedRun
@@ -37,6 +37,9 @@ ATTACKS = [
 KNOWN = "known"
 _LEAST_PRICING = 1 / 4
 """Smaller rounds price with this effort too, and so share their prices."""
+_TRIAL_ROUNDS, _LEAST_LIFTED = 2, 0.8
+"""After so many rounds, a lifted cycle must cost this share of the costliest. Against an algorithm
+whose ratio leaps with k it never does. With a kernel, annealing can make up for much more."""
 _STILL_RISING = 0.05
 """A last round that raises the figure by this share shows that the search had not converged."""
 
@@ -53,12 +56,20 @@ class Search:
         attacked: bool = True,
     ) -> None:
         """It need not be `attacked` if a known cycle is proved to be the costliest."""
+        self._habits: Habits
         self.subject, self.reads, self.known, self.attacked = subject, reads, known, attacked
         self.found, self._kept, self._priced = list[Cycle](), dict[str, Any](), dict[Any, Cycle]()
 
     @property
     def is_unbounded(self) -> bool:
         return bool(self.found) and self.found[-1].ratio == math.inf
+
+    def outgrew(self, rounds: int) -> bool:
+        """Whether so many rounds show that the rungs below are not worth their time."""
+        if rounds < _TRIAL_ROUNDS or not self.found or self._habits.compiled:
+            return False
+        lifted = [cycle.ratio for cycle in self.found if cycle.attack == ladder.LADDER]
+        return max(lifted, default=0) < _LEAST_LIFTED * _costliest(self.found).ratio
 
     def play_round(
         self, number: int, effort: float, seed: int, below: Cycle | None, top: bool, allies: Allies
@@ -93,22 +104,21 @@ def climb_ladder(
 
     Every round goes up the whole ladder, so that more effort never finds less.
     """
-    *lower, top = rungs
-    sizes = [rung.subject.system.size for rung in rungs]
+    top, sizes = rungs[-1], [rung.subject.system.size for rung in rungs]
     with progress("searching for a costly cycle", sum(rounds) * sum(sizes)) as advance:
         for number, effort in enumerate(rounds):
-            below = None
-            for rung in lower.copy():
+            first = max((j for j, rung in enumerate(rungs) if rung.outgrew(number)), default=0)
+            rungs, below = rungs[first:], None
+            for rung in rungs[:-1]:
                 try:
                     rung.play_round(number, effort, seed, below, False, allies)
                     below = _costliest(rung.found)
                 except Exception as error:  # nobody promised that it plays with fewer servers
                     raise_if_interrupted(error)
-                    lower.remove(rung)
+                    rungs.remove(rung)
                     below = None
-                advance(effort * rung.subject.system.size)
             top.play_round(number, effort, seed, below, True, allies)
-            advance(effort * sizes[-1])
+            advance(effort * sum(sizes))
     return top.found
 
 

@@ -71,7 +71,7 @@ def test_a_drain_is_what_ever_more_sweeps_cost(n, seed):
 @pytest.mark.parametrize("chance", [0.5, 1e-9, 1e-200])
 def test_the_limit_keeps_a_chance_that_a_subtraction_would_lose(chance):
     chain = np.array([[0, 1 - chance, chance, 1], [1, 0, 0, 1]])
-    ends = at_rest(chain, np.arange(2), np.eye(3)[:1])
+    ends = at_rest(chain, np.arange(2), np.eye(4)[:1])
     assert ends[0] == pytest.approx([0, 0, 1, 2 / chance - 1])
 
 
