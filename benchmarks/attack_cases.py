@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+from safetensors.numpy import load_file
 
 import hydra_agents
 import hydra_env
+from hydra_agents.networks.runs import SHIPPED
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.kserver.protocol import repairs
 
@@ -50,6 +52,18 @@ def untrained(env_id, inputs, outputs):
     return hydra_agents.lift(env_id, policy)
 
 
+def stock_ppo():
+    """The network of stock PPO on kserver-algorithm-k4-v0, with the seed 0 and 300,000 steps."""
+    weights = load_file(RUNS / "stock-ppo-k4.safetensors")
+
+    def policy(values, masks):
+        for layer, squash in enumerate([np.tanh, np.tanh, np.exp]):
+            values = squash(values @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"])
+        return values / values.sum(axis=1, keepdims=True)
+
+    return hydra_agents.lift("KServerAlgorithm", policy)
+
+
 def soft_work(configuration, request, state):
     moves = repairs(configuration, request)
     weights = np.array([4.0 ** (state.opt - state.work_function[move]) for move in moves])
@@ -82,7 +96,8 @@ HYDRA = {
     ),
     "PPO, random:60,2": (RUNS / "hydra-algorithm", "random:60,2", 30.0252),
     "pretrained, random:80,2": ("pretrained", "random:80,2", 33.8358),
-    "pretrained, factorial:5": ("pretrained", "factorial:5", 45.2531),
+    "pretrained, factorial:5": ("pretrained", "factorial:5", 45.2551),
+    "the second network, factorial:5": (SHIPPED / "hydra-algorithm-uneven", "factorial:5", 53.2509),
     "the same undeclared, factorial:5": (Undeclared, "factorial:5", 45.0536),
 }
 
@@ -90,6 +105,10 @@ _TIES = "work-function:ties=random"
 KSERVER = {
     "random ties, k = 4": (_TIES, 4, 2, 4.2634),
     "random ties, k = 6": (_TIES, 6, 2, 7.4651),
+    "random ties, k = 8": (_TIES, 8, 2, 11.3),
+    "pretrained, k = 8": ("pretrained", 8, 2, 8.6),
+    "pretrained, k = 10": ("pretrained", 10, 2, 10.45),
+    "stock PPO, k = 4": (stock_ppo(), 4, 2, 7.9),
     "random ties, k = 3, n = 3": (_TIES, 3, 3, 4.3683),
     "repair, k = 5": ("repair", 5, 2, 7.0346),
     "reduction, k = 4": ("reduction", 4, 2, 9.7020),

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from hydra_agents.attacks.effort import CLEARLY_BELOW, rounds
 from hydra_agents.kserver.algorithms.work_function import SPARRING_PARTNER
 from hydra_agents.kserver.attacks.attack import UNPRICED, Allies
+from hydra_agents.kserver.attacks.climbing import check_size
 from hydra_agents.kserver.attacks.known_cycles import known_cycles
 from hydra_agents.kserver.attacks.pricing import in_the_limit, price
 from hydra_agents.kserver.attacks.search import Search, climb_ladder, strongest
@@ -209,6 +210,7 @@ def attack(
     subject: Subject, reads: Reads | None, effort: float, seed: int, known: Sequence[Cycle] = ()
 ) -> list[Cycle]:
     """What each attack finds."""
+    check_size(subject.algorithm, subject.instance)
     rungs = [*_rungs_below(subject, effort), Search(subject, reads, known)]
     return climb_ladder(rungs, rounds(effort), seed, Allies(SPARRING_PARTNER, shipped_cycle))
 

@@ -51,8 +51,8 @@ _SWEEPING_WORK = 6e6
 _FULL_CORNERS, _LADDER_SHARE = 128, 0.6
 """With more corners the ladder does most. The work then is this share, and grows with their
 root."""
-_FRESH_SHARES = 0.8, 0.5
-"""Of the work, up to so many corners and with more. The rest improves cycles that are known."""
+_FRESH_SHARE, _LESSER_SHARE = 0.8, 0.5
+"""Of the work; and with more corners, or beside a climb. The rest improves known cycles."""
 _CHAINS = 2
 """Side by side, for a known cycle."""
 _GROWTH = 1.5
@@ -75,11 +75,12 @@ def attack(given: Round) -> Iterator[Cycle]:
     found, best = list[Cycle](), max(given.found, key=lambda cycle: cycle.ratio)
     if habits.compiled or not free:
         shapes = shapes_for(instance)
-        share = _FRESH_SHARES[large] * work * given.effort / len(shapes)
-        work *= 1 - _FRESH_SHARES[large]
+        part = _LESSER_SHARE if large or free else _FRESH_SHARE
+        share, work = part * work * given.effort / len(shapes), (1 - part) * work
         found = [fresh(algorithm, instance, shape, share, rng) for shape in shapes]
+        temperature = HOT
     elif given.effort >= 1 and habits.suit_parts and habits.batched:
-        work = _SWEEPING_WORK
+        work, temperature = _SWEEPING_WORK, WARM  # too few steps to recover from more
     else:
         return
     latest = {cycle.attack: cycle for cycle in given.found}
@@ -89,7 +90,9 @@ def attack(given: Round) -> Iterator[Cycle]:
     starts = list({tuple(kills.cycle): kills for kills in starts if kills.cycle}.values())
     for kills in starts:
         share = work * given.effort / len(starts)
-        found.append(cooled(algorithm, instance, [kills] * _CHAINS, share, WARM, rng, free)[0])
+        found.append(
+            cooled(algorithm, instance, [kills] * _CHAINS, share, temperature, rng, free)[0]
+        )
     if (top := max(found, key=lambda cycle: cycle.ratio, default=best)).ratio > best.ratio:
         yield requests_of(instance, top, algorithm if free else None)
     if given.number == 0 and algorithm.trusted is not True:

@@ -11,7 +11,7 @@ from hydra_agents.kserver.playing.tracing import PHASE, Reads
 from hydra_agents.kserver.playing.tracked import DRAIN, Cycle, Subject, TrackedRun
 from hydra_env.rows import FIRST
 
-_ADDED, _FEWEST_ADDED = 10_000, 2500
+_ADDED, _FEWEST_ADDED = 10_000, 1500
 """The free requests that a cycle may gain at effort 1, and at any effort."""
 _LEAST_MISSED = 1e-10
 """A request that misses less mass is not listed."""

@@ -64,7 +64,7 @@ def _follow_kept(
             seen += (table + kept.phases * games.feasible[row, here] + 1) * kept.salt[here]
         for here in missed[move]:
             key, moving = seen + (here + 1) * kept.salt[-2], mass[row, here]
-            slot, costs[move] = (key >> 32) % _SLOTS, costs[move] + moving
+            slot, costs[move] = (key >> 32) % len(kept.keys), costs[move] + moving
             if moving > 0 and kept.keys[slot] == key:
                 mass[row, here] = 0
                 for server in range(kept.answers.shape[1]):

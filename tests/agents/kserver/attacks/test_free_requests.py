@@ -77,7 +77,7 @@ def test_the_limit_keeps_a_chance_that_a_subtraction_would_lose(chance):
 
 def test_only_mass_that_reaches_a_trap_pays_for_ever():
     chain = np.array([[0, 1.0, 0, 0, 1], [1, 0, 0, 0, 1], [0, 0, 0, 1, 1]])
-    masses = np.array([[1e-300, 0, 1, 0], [0, 0, 1, 0]])
+    masses = np.array([[1e-300, 0, 1, 0, 0], [0, 0, 1, 0, 0]])
     assert at_rest(chain, np.arange(3), masses)[:, -1].tolist() == [math.inf, 1]
 
 

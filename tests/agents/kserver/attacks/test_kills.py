@@ -1,7 +1,10 @@
 """The kernels for kills, their annealing, and the beam over them."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from safetensors.numpy import load_file
 
 import hydra_agents
 from hydra_agents.kserver.attacks import annealing
@@ -19,6 +22,7 @@ from hydra_env import Instance, evaluate_kserver
 from hydra_env.kserver.policy import make_algorithm
 
 TIES, RULE = "work-function:ties=random", SHIPPED / "kserver-algorithm-general"
+STOCK_PPO = Path(__file__).parents[4] / "benchmarks/runs/stock-ppo-k4.safetensors"
 
 
 def replayed(algorithm, instance, cycle, rounds=3):
@@ -77,18 +81,19 @@ def test_a_fresh_cycle_costs_what_it_says_from_any_start():
 
 
 def test_the_beam_of_kills_finds_where_a_lopsided_network_is_at_its_worst():
-    weights, instance = 0.3 * np.random.default_rng(1).normal(size=(52, 4)), Instance(4)
+    weights, instance = load_file(STOCK_PPO), Instance(4)
 
-    def network(observations, masks):
-        chances = np.exp(observations @ weights)
-        return chances / chances.sum(axis=1, keepdims=True)
+    def network(values, masks):
+        for layer, squash in enumerate([np.tanh, np.tanh, np.exp]):
+            values = squash(values @ weights[f"{layer}.weight"].T + weights[f"{layer}.bias"])
+        return values / values.sum(axis=1, keepdims=True)
 
     algorithm = hydra_agents.tasks()["kserver-algorithm-k4-v0"].lift(network).for_attack(instance)
     found = attack(
         Subject(algorithm, instance, system_of(instance, False)), Reads(algorithm), 1 / 16, 0
     )
     best = {cycle.attack: cycle for cycle in sorted(found, key=lambda cycle: cycle.ratio)}
-    assert best[KILL_BEAM].ratio > 1.05 * best[CLIMBING].ratio
+    assert best[KILL_BEAM].ratio > 1.2 * best[CLIMBING].ratio
     rounds = [best[KILL_BEAM].prefix, *[best[KILL_BEAM].cycle] * 3]
     plays = TrackedRun(Subject(algorithm, instance, system_of(instance, False)))
     for requests in rounds:  # a drain, literally
