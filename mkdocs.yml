@@ -17,6 +17,7 @@ nav:
       - guides/explain.md
       - guides/evaluate.md
       - guides/tasks.md
+      - guides/paper.md
       - guides/train.md
       - guides/pipelines.md
   - Explanations:

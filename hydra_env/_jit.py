@@ -12,9 +12,11 @@ import ast
 import hashlib
 import re
 import sys
+import threading
+import time
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -22,8 +24,11 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from hydra_env.progress import DELAY_SECONDS, say
+
 F = TypeVar("F", bound=Callable[..., Any])
 _DIGITS = 12
+_COMPILING = "hydra-env is compiling the code that this job needs. It keeps that for the next time."
 
 
 def kernel(function: F) -> F:
@@ -32,9 +37,11 @@ def kernel(function: F) -> F:
         function.__qualname__ += f"_{_checksum(function.__module__)}"
         dispatcher = numba.njit(cache=True, error_model="numpy")(function)
     except (OSError, RuntimeError):  # no source to check, or nowhere to write
-        return cast(F, numba.njit(error_model="numpy")(function))
+        dispatcher = numba.njit(error_model="numpy")(function)
     if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves it as it is
-        _guard_cache(dispatcher)
+        if dispatcher.stats.cache_path:
+            _guard_cache(dispatcher)
+        dispatcher.compile = _WAIT.counted()(dispatcher.compile)
     return cast(F, dispatcher)
 
 
@@ -63,6 +70,30 @@ def _guard_cache(dispatcher: Any) -> None:
         return compiled
 
     dispatcher.compile = guarded
+
+
+class _Wait:
+    """The time that kernels have taken to get ready. A terminal hears of it once it is long."""
+
+    def __init__(self) -> None:
+        self.seconds, self.is_counting = 0.0, False
+
+    @contextmanager
+    def counted(self) -> Iterator[None]:
+        if self.is_counting or self.seconds >= DELAY_SECONDS:  # one kernel may compile others
+            yield
+            return
+        timer = threading.Timer(DELAY_SECONDS - self.seconds, say, [_COMPILING])
+        self.is_counting, began = True, time.monotonic()
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+            self.is_counting, self.seconds = False, self.seconds + time.monotonic() - began
+
+
+_WAIT = _Wait()
 
 
 class _CacheFiles:

@@ -27,6 +27,14 @@ def progress(what: str, total: float | None = None) -> Iterator[Callable[..., No
             display.remove_task(task)
 
 
+def say(text: str) -> None:
+    """A line that stays, above any bars."""
+    if _display is not None:
+        _display.console.print(text, markup=False, highlight=False)
+    elif sys.stderr is not None and sys.stderr.isatty():
+        print(text, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def _shared_display() -> Iterator[Any]:
     global _display

@@ -34,7 +34,17 @@ class _Progress(NamedTuple):
     waiting: np.ndarray
 
 
-class NativeVectorEnv(Adapter, VectorEnv):
+class _NamesItsFix(type):
+    """Stable-Baselines3 refuses Gymnasium's vectors with a message that shows only their class."""
+
+    def __repr__(cls) -> str:
+        return (
+            f"<class {cls.__name__!r}, a Gymnasium vector; Stable-Baselines3 needs "
+            "task.make_vec(..., sb3=True) or hydra_env.make_sb3_vec_env>"
+        )
+
+
+class NativeVectorEnv(Adapter, VectorEnv, metaclass=_NamesItsFix):
     """Gives what `SyncVectorEnv` gives. A subclass sets `single_class`, and gets its arguments.
 
     It must also name `VectorEnv` as a base, since skrl looks no further than direct bases.

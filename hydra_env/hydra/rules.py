@@ -6,7 +6,7 @@ node is not dead, so it always takes size − 1 kills.
 
 from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -65,6 +65,10 @@ class HydraGames(Rows):
         """Kill alive `nodes[j]` in game `rows[j]`, in turn, so a row may repeat."""
         _kill_all(self.arrays(), rows, nodes)
 
+    def last_kills(self, rows: np.ndarray) -> np.ndarray:
+        """The node that died last in each of `rows`."""
+        return self.kills[rows, self.steps[rows] - 1]
+
     def check_alive(self, rows: np.ndarray, nodes: np.ndarray) -> None:
         status = self.status[rows, nodes]
         for j in np.flatnonzero(status != ALIVE)[:1]:
@@ -110,6 +114,14 @@ class HydraState:
     def killed(self) -> int:
         """The node that died last."""
         return int(self.kills[-1])
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(
+                f"a state of the Hydra game has no {name!r}: it has alive, killed, kills, rank, "
+                "status and tree, and the mass is a policy's second argument"
+            )
 
 
 def random_games(tree: Tree, seed: int) -> Iterator[HydraGames]:

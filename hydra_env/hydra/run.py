@@ -91,6 +91,11 @@ class HydraRun(Rows):
             raise self._fault(rows[done], _flaw(self.games.state(rows[done]), after[done]))
         return costs
 
+    def adopt(self, nodes: np.ndarray, mass: np.ndarray) -> None:
+        """Kill a node in every game, where the algorithm's answers are known already."""
+        self.games.kill(np.arange(len(nodes)), nodes)
+        self._mass[:] = mass
+
     def answers(self, rows: np.ndarray) -> Any:
         """The distributions after the last kill, unchecked."""
         return self.algorithm.distributions(self.games, rows, self._mass[rows])

@@ -68,13 +68,14 @@ def play_free_requests(run: KServerRun, rows: np.ndarray) -> Iterator[Step]:
     sweeps = new_sweeps(instance, len(rows))
     _plan_sweeps(games.arrays(), sweeps, rows)
     while True:
-        going, requests = _next_requests(games.arrays(), run.distribution, sweeps, rows)
+        requests = _next_requests(games.arrays(), run.distribution, sweeps, rows)
+        going, requests = rows[requests >= 0], requests[requests >= 0]
         if not len(going):
             return
         yield Step(going, requests, run.serve(going, requests))
 
 
-@inline
+@kernel
 def plan_sweep(games: KServerArrays, row: int, sweeps: Sweeps, j: int) -> None:
     """Fill in the j-th of `sweeps`. A counting sort ranks each request by the highest work that
     it misses. Those that are not free get the height 0, and so come last."""
@@ -127,8 +128,8 @@ def _plan_sweeps(games: KServerArrays, sweeps: Sweeps, rows: np.ndarray) -> None
 @kernel
 def _next_requests(
     games: KServerArrays, distribution: np.ndarray, sweeps: Sweeps, rows: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+) -> np.ndarray:
     requests = np.empty_like(rows)
     for j, row in enumerate(rows):
         requests[j] = next_free(games, distribution, row, sweeps, j)
-    return rows[requests >= 0], requests[requests >= 0]
+    return requests

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -157,6 +157,14 @@ class KServerState:
     @property
     def phase_ended(self) -> bool:
         return bool(self._games().phase_ended[self.row])
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(
+                f"a state of k-server has no {name!r}: it has work_function, support, request, "
+                "opt and more; is this a policy for the Hydra game?"
+            )
 
 
 def miss_probabilities(instance: Instance, distribution: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ import sys
 import numba
 import pytest
 
+from hydra_env import _jit
 from hydra_env._jit import kernel
 
 HEAD = "from hydra_env._jit import kernel\n"
@@ -75,3 +76,15 @@ def test_kernels_run_where_no_cache_can_be_written():
     scope = {"__name__": "hydra_env.rows"}
     exec("def double(x): return 2 * x", scope)  # Numba finds no cache folder for this function
     assert kernel(scope["double"])(4) == 8
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_a_terminal_hears_once_of_long_compiling(terminal, monkeypatch, capsys):
+    monkeypatch.setattr(_jit, "DELAY_SECONDS", 1e-4)
+    monkeypatch.setattr(_jit, "_WAIT", _jit._Wait())
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    namespace = {}
+    for _ in range(2):
+        exec("def double(x): return 2 * x", namespace)
+        assert kernel(namespace["double"])(2) == 4
+    assert capsys.readouterr().err.count("is compiling") == terminal

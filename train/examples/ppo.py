@@ -1,6 +1,6 @@
 """PPO in plain PyTorch for the eight core tasks of hydra-env. Copy this file, and change it.
 
-    hydra-env sweep grade core --method ppo:learn --steps 300000 --seeds 0,1,2 --out mine.csv
+    hydra-env sweep grade core --method ppo:learn --steps 200000 --seeds 0,1,2 --out mine.csv
     python ppo.py kserver-residual-k4-v0
 
 In each task the agent rates *items*: the nodes of a tree, its leaves, or the corners of a cube.
@@ -289,6 +289,6 @@ def learn(task: hydra_agents.Task, seed: int, steps: int) -> Iterator[tuple[int,
 
 if __name__ == "__main__":
     chosen = hydra_agents.tasks()[sys.argv[1]]
-    for so_far, learned in learn(chosen, seed=0, steps=300_000):
+    for so_far, learned in learn(chosen, seed=0, steps=200_000):
         quick = hydra_agents.grade(learned, chosen, effort=1 / 16)
         print(f"{so_far:>7} steps: score {quick.score:.2f}")

@@ -178,6 +178,9 @@ def _refutation(tree: Tree, fresh: HydraAlgorithm, found: WorstCase) -> tuple[st
     """Why a proof that rests on a declaration does not hold, and the costliest order met."""
     if found.upper is None or found.method == proving.ALL_ORDERS or tree.size == 1:
         return None
+    if found.method == proving.MERGED:  # only memory of its own could refute that
+        cross_check.check_forgetful(tree, fresh)
+        return None
     width = min(default_width(tree, fresh) // 10, _MOST_CHALLENGE_WIDTH, tree.size // 2)
     openings = _reference_orders(tree, fresh)
     if len(found.kills) == tree.size - 1:

@@ -83,7 +83,7 @@ class _TreeRun(_Memories, HydraRun):
 
     def answers(self, rows: np.ndarray) -> np.ndarray:
         games = self.games
-        status, killed = games.status[rows], games.kills[rows, games.steps[rows] - 1]
+        status, killed = games.status[rows], games.last_kills(rows)
         seen = self.view(games.tree, status, point_mass(games.tree, killed))
         chances, memory = self._ask(seen, rows, killed)
         after = follow(status, self._mass[rows], killed, chances)

@@ -3,6 +3,7 @@
 import tomllib
 from fnmatch import fnmatchcase
 from importlib.resources import files
+from typing import NoReturn
 
 from hydra_agents.suite.task import Task
 from hydra_env.errors import InputError, unknown
@@ -19,6 +20,10 @@ CORE = (
 class _Tasks(dict[str, Task]):
     def __missing__(self, name: str) -> Task:
         raise KeyError(str(unknown("task", str(name), self)))
+
+    def __getattr__(self, name: str) -> NoReturn:
+        fix = f": pick one first, as in tasks()[name].{name}" * hasattr(Task, name)
+        raise AttributeError(f"tasks() gives a dict of tasks, which has no {name!r}{fix}")
 
 
 def tasks(*patterns: str) -> dict[str, Task]:

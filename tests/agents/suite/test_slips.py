@@ -232,3 +232,19 @@ def test_errors_say_how_to_grade_several_tasks_and_a_network():
 def test_a_mistyped_task_gets_a_suggestion():
     with pytest.raises(KeyError, match=r"did you mean .*hydra-residual-random60-v0"):
         tasks()["hydra-residual-random60"]
+
+
+def test_forgetting_sb3_names_it():
+    from stable_baselines3 import PPO
+
+    with pytest.raises(ValueError, match="sb3=True"):
+        PPO("MlpPolicy", tasks()["hydra-residual-random60-v0"].make_vec(2))
+
+
+def test_a_dict_of_one_task_and_a_state_say_what_they_are():
+    with pytest.raises(AttributeError, match=r"tasks\(\)\[name\].make_vec"):
+        tasks("hydra-residual-random60-v0").make_vec(2)
+    with pytest.raises(AttributeError, match="second argument"):
+        grade(lambda state, mass: state.mass, "hydra-algorithm-factorial3-v0")
+    with pytest.raises(AttributeError, match="policy for the Hydra game"):
+        grade(lambda state, mass: state.alive, "kserver-algorithm-k3-v0")

@@ -27,6 +27,7 @@ _COLUMNS = (
     *(*_OPTIONS, "status", "cost", "score", "exact", "opt", "phases", "ratio"),
     *("samples", "cost_low", "cost_high", "run", "notes", "error", "cell", "format_version"),
 )
+_NOT_IN_ROWS = "attack", "cpu_seconds", "traceback"
 Record = dict[str, Any]
 Row = dict[str, str]
 
@@ -120,7 +121,7 @@ def _record(path: Path) -> Record:
 def _row(record: Record) -> Row:
     row = dict.fromkeys(_COLUMNS) | record
     row |= {name: ",".join(map(str, v)) for name, v in row.items() if isinstance(v, list)}
-    return {name: csv_cell(v) for name, v in row.items() if name not in ("attack", "traceback")}
+    return {name: csv_cell(v) for name, v in row.items() if name not in _NOT_IN_ROWS}
 
 
 def _identity(row: Row) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The cells of a graded sweep: learners and reference policies on the tasks of the suite."""
 
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
@@ -50,11 +51,14 @@ def _references(task: Task) -> Iterator[str]:
 
 def run_graded(name: str, method: str, effort: float = 1, attacks: int = 1, **own: Any) -> Record:
     task, curve = find_task(name), dict[int, float]()
+    began = time.process_time()
     if method == "reference":
-        grade = graded(own[task.role.partition("-")[2]], task, attacks, effort)
+        policy, last = own[task.role.partition("-")[2]], None
     else:
         policy, last, curve = _learned(method, task, **own)
-        grade = graded(policy, task, attacks, effort)
+    learned, grade = time.process_time(), graded(policy, task, attacks, effort)
+    seconds = {"learn": round(learned - began, 1), "grade": round(time.process_time() - learned, 1)}
+    if last is not None:
         curve[last] = grade.score
     low, high = grade.interval or (None, None)
     return {
@@ -62,7 +66,7 @@ def run_graded(name: str, method: str, effort: float = 1, attacks: int = 1, **ow
         **{"exact": grade.kind == "exact", "kind": grade.kind, "notes": "; ".join(grade.notes)},
         "curve": " ".join(f"{score:.6f}" for score in curve.values()),
         "curve_steps": " ".join(map(str, curve)),
-        **{"gap": grade.gap, "weak": grade.weak, "attack": grade.attack},
+        **{"gap": grade.gap, "weak": grade.weak, "attack": grade.attack, "cpu_seconds": seconds},
     }
 
 

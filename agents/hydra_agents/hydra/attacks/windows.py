@@ -14,11 +14,14 @@ from hydra_agents.hydra.attacks.annealing import change, starts, temperature, wi
 from hydra_agents.hydra.attacks.attack import Round
 from hydra_agents.hydra.playing.batches import keeps_only_mass
 from hydra_env._jit import inline, kernel
+from hydra_env.hydra.rules import HydraArrays, kill_node
 from hydra_env.hydra.transport import flow_cost
 from hydra_env.hydra.tree import TreeArrays
 
 _MOST_CELLS = 2**25
 """Each chain keeps nodes × nodes numbers, so a large tree gets fewer chains."""
+_BATCH_CELLS, _LEAST_BATCH = 2**16, 64
+"""Of one call to the algorithm. A larger batch no longer fits in the processor's cache."""
 _TAIL = 0.6
 """A window is r steps or longer with the chance r^−_TAIL. Long ones take long to price."""
 _PASS_WORK = 0.05
@@ -77,14 +80,32 @@ def _all_answers(given: Round, orders: np.ndarray) -> _Answers:
 
 def _ask(given: Round, chains: np.ndarray, wanted: np.ndarray) -> _Answers:
     """A row for each chain and step that is `wanted`."""
-    if not wanted.any():
-        return _Answers(np.empty((0, given.tree.size)), np.empty(0))
-    owners, steps = np.nonzero(wanted)
-    run, rows = given.algorithm.start(given.tree, len(steps)), np.arange(len(steps))
-    earlier = np.arange(chains.shape[1]) < steps[:, None]
-    run.games.kill(np.repeat(rows, steps), chains[owners][earlier])
-    costs = run.kill_under(rows, chains[owners, steps])
-    return _Answers(run.mass(rows), costs)
+    (owners, steps), tree = np.nonzero(wanted), given.tree
+    found = _Answers(np.empty((len(steps), tree.size)), np.empty(len(steps)))
+    batch = max(_BATCH_CELLS // tree.size, _LEAST_BATCH)
+    run = given.algorithm.start(tree, min(batch, max(len(steps), 1)))
+    for first in range(0, len(steps), batch):
+        own, rows = slice(first, first + batch), np.arange(min(batch, len(steps) - first))
+        _lead_to(run.games.arrays(), chains, owners[own], steps[own])
+        found.cost[own] = run.kill_under(rows, chains[owners[own], steps[own]])
+        found.mass[own] = run.mass(rows)
+        run.reset(rows)
+    return found
+
+
+@kernel
+def _lead_to(games: HydraArrays, chains: np.ndarray, owners: np.ndarray, steps: np.ndarray) -> None:
+    """Play each new game up to its step of its chain. It goes on from the game before, if it
+    can."""
+    for row in range(len(steps)):
+        if row and owners[row] == owners[row - 1]:
+            for node in range(len(games.parent)):
+                games.status[row, node] = games.status[row - 1, node]
+                games.rank[row, node] = games.rank[row - 1, node]
+                games.kills[row, node] = games.kills[row - 1, node]
+            games.steps[row] = games.steps[row - 1]
+        for step in range(games.steps[row], steps[row]):
+            kill_node(games, row, chains[owners[row], step])
 
 
 @kernel

@@ -51,7 +51,8 @@ def _fill(
             for kind in range(_KINDS):
                 far[node, kind] = far[parent[node], kind] + total[kind] - 2 * under[node, kind]
 
-        low[:], high[:] = np.inf, -np.inf
+        for kind in range(_KINDS):
+            low[kind], high[kind] = np.inf, -np.inf
         top_mass = top_level = top_depth = mass_depth = unlike_rank = 0.0
         for node in range(size):
             if status[node] == ALIVE:
@@ -62,8 +63,10 @@ def _fill(
                 top_mass, top_level = max(top_mass, mass), max(top_level, level[node])
                 top_depth, mass_depth = max(top_depth, depth[node]), mass_depth + mass * depth[node]
                 unlike_rank += abs(mass - under[node, _LEAVES] / total[_LEAVES])
-        # The floor keeps the rounding of equal sums from being scaled up.
-        high[:] = 1 / np.maximum(high - low, 1e-3)
+        for kind in range(
+            _KINDS
+        ):  # the floor keeps the rounding of equal sums from being scaled up
+            high[kind] = 1 / max(high[kind] - low[kind], 1e-3)
 
         for node in range(size):
             if status[node] != ALIVE:

@@ -124,7 +124,7 @@ class LiftedAlgorithm(NetworkAlgorithm):
 
     def distributions(self, games: HydraGames, rows: np.ndarray, mass: np.ndarray) -> np.ndarray:
         tree, status = games.tree, games.status[rows]
-        killed = games.kills[rows, games.steps[rows] - 1]
+        killed = games.last_kills(rows)
         chances = self.agent.chances(*self.view(tree, status, point_mass(tree, killed)))
         return follow(status, mass, killed, chances)
 

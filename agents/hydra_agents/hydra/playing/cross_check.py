@@ -44,9 +44,21 @@ def check_cost(tree: Tree, fresh: HydraAlgorithm, kills: np.ndarray, cost: float
         )
 
 
+def check_forgetful(tree: Tree, fresh: HydraAlgorithm) -> None:
+    """Raise InputError unless random games go alike side by side and one after another."""
+    run = _random_games(tree, fresh)
+    for row, (kills, steps) in enumerate(zip(run.games.kills, run.games.steps, strict=True)):
+        alone = _played(tree, fresh, kills[None, :steps].astype(np.int64))
+        if not np.allclose(alone.mass(), run.mass(np.array([row])), rtol=0, atol=1e-5):
+            raise InputError(
+                "the algorithm gave two answers after the same kills: it has memory of its own, "
+                "and should be a hydra_env.HydraPlayer"
+            )
+
+
 def declaration(algorithm: HydraAlgorithm) -> str:
     if algorithm.depends_on == "history":
-        return "the algorithm declares a proved_worst_case"
+        return "the algorithm declares a proved_worst_case, or seems to keep no memory"
     symmetric = " and symmetric=True" * bool(algorithm.symmetric)
     return f"the algorithm declares depends_on={algorithm.depends_on!r}{symmetric}"
 

@@ -7,10 +7,11 @@ from hydra_agents.hydra.playing.batches import opened
 from hydra_agents.hydra.playing.cross_check import false_declaration, seems_to_depend_on
 from hydra_agents.hydra.playing.states import States
 from hydra_agents.hydra.proofs import vectors
+from hydra_agents.hydra.proofs.merging import costliest_by_merging
 from hydra_agents.hydra.proofs.orders import costliest_of_all, count_orders
 from hydra_agents.hydra.proofs.program import costliest_path
 from hydra_env.hydra.protocol import HydraAlgorithm, Proved
-from hydra_env.hydra.run import MAX_STEPWISE_NODES
+from hydra_env.hydra.run import MAX_STEPWISE_NODES, HydraRun
 from hydra_env.hydra.tree import Tree
 from hydra_env.progress import progress
 
@@ -30,7 +31,9 @@ class Limits(NamedTuple):
 
 QUICK = Limits(200_000, 10**7, 50_000, 10**6, 3000, 4e9)
 PATIENT = Limits(10**7, 3 * 10**8, 10**7, 2 * 10**8, vectors.MOST_STATES, 4e10)
-ALL_ORDERS = "all orders"
+ALL_ORDERS, MERGED = "all orders", "all states and masses"
+_MOVES_PER_STATE = 10
+"""An algorithm that declares nothing is asked about each move into a state, and not just once."""
 
 
 def prove(tree: Tree, algorithm: HydraAlgorithm, limits: Limits) -> Proved | None:
@@ -57,7 +60,17 @@ def prove(tree: Tree, algorithm: HydraAlgorithm, limits: Limits) -> Proved | Non
         return Proved(kills, None, "all orders of the leaves" if leaves_only else ALL_ORDERS)
     if algorithm.depends_on == "position" and vectors.fits(tree, limits.vector_states):
         return _over_vectors(tree, algorithm, limits.comparisons)
+    if algorithm.depends_on == "history" and type(algorithm.start(tree)) is HydraRun:
+        return _by_merging(tree, algorithm, min(limits.states, limits.state_cells // tree.size))
     return None
+
+
+def _by_merging(tree: Tree, algorithm: HydraAlgorithm, most: int) -> Proved | None:
+    if (count := States(tree, symmetric=False).count(leaves_only=False)) > most // _MOVES_PER_STATE:
+        return None
+    with progress(f"trying {count:,} states", count) as advance:
+        kills = costliest_by_merging(tree, algorithm, most, advance)
+    return None if kills is None else Proved(kills, None, MERGED)
 
 
 def _check_declaration(tree: Tree, algorithm: HydraAlgorithm) -> None:

@@ -56,7 +56,7 @@ def _repair(
     """The weights sum to 1. `on_point[server, point]` is the chance that a fresh draw has that."""
     instance, points, k = games.instance, games.instance.points, len(games.instance.n)
     costs, mass = np.zeros(len(rows)), np.empty(missed.shape[1])
-    on_point = np.empty((k, instance.n.max()))
+    on_point = np.empty((k, max(instance.n)))
     for move, row in enumerate(rows):
         for place in range(missed.shape[1]):
             here = missed[move, place]
@@ -68,7 +68,9 @@ def _repair(
         total = 0.0
         for index in range(len(points)):
             total += weights[row, index]
-        on_point.fill(0)
+        for server in range(k):
+            for point in range(instance.n[server]):
+                on_point[server, point] = 0
         for index in range(len(points)):
             weights[row, index] /= total
             for server in range(k):

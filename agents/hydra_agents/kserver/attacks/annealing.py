@@ -79,7 +79,7 @@ def attack(given: Round) -> Iterator[Cycle]:
         share, work = part * work * given.effort / len(shapes), (1 - part) * work
         found = [fresh(algorithm, instance, shape, share, rng) for shape in shapes]
         temperature = HOT
-    elif given.effort >= 1 and habits.suit_parts and habits.batched:
+    elif given.effort >= 1 and not given.needs_long_inputs and habits.batched:
         work, temperature = _SWEEPING_WORK, WARM  # too few steps to recover from more
     else:
         return

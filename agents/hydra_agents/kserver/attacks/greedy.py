@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator
 
 import numpy as np
 
-from hydra_agents.kserver.attacks.attack import GROWS, Round
+from hydra_agents.kserver.attacks.attack import GROWS, SMALL, Round
 from hydra_agents.kserver.attacks.climbing import longest_part
 from hydra_agents.kserver.attacks.kill_cycles import requests_of
 from hydra_agents.kserver.attacks.pricing import price
@@ -60,9 +60,11 @@ def _squeezed(subject: Subject, longest: int) -> Iterator[Stage]:
 
 
 def learned(given: Round) -> Iterator[Cycle]:
-    """The shipped adversary's play, where each server has two points."""
+    """The shipped adversary's play, where each server has two points. On a small cube the other
+    attacks need no help."""
     (algorithm, instance, system), habits = given.subject, given.habits
-    if given.number == _LEARNED_ROUND and system.metric is None and max(instance.n) == 2:
+    suits = system.metric is None and max(instance.n) == 2 and system.size > SMALL
+    if given.number == _LEARNED_ROUND and suits:
         kills = given.allies.learned(instance, algorithm, _RISES if habits.compiled else _RISES[:2])
         yield requests_of(instance, kills, algorithm if habits.pays_when_free else None)
 

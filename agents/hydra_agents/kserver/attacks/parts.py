@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.playing.tracked import DRAIN
-from hydra_env._jit import inline, kernel
+from hydra_env._jit import kernel
 from hydra_env.kserver.free import (
     SWEEPS,
     TOLERANCE,
@@ -116,8 +116,10 @@ class Parts:
         part = _Part(self.done % 2, run.first, tips, self.most, ending, *first, *flags)
         sweeps = new_sweeps(run.instance, size)
         arrays = games.arrays(), self.strategies, part, sweeps
-        while len((asked := _next_requests(*arrays, run.distribution))[0]):
-            yield Step(*asked, run.serve(*asked))
+        while len(
+            rows := ((requests := _next_requests(*arrays, run.distribution)) >= 0).nonzero()[0]
+        ):
+            yield Step(rows, own := requests[rows], run.serve(rows, own))
         self.done, gaining = self.done + 1, np.flatnonzero(sweeps.left == 0)
         if self.drain and len(gaining):
             yield Step(gaining, np.full(len(gaining), DRAIN), self.drain(run, gaining))
@@ -132,29 +134,30 @@ def _next_requests(
     part: _Part,
     sweeps: Sweeps,
     distribution: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """For each game whose part goes on: a free request if one gains, and otherwise a hit."""
-    requests, size = np.full(len(distribution), -1), distribution.shape[1]
+) -> np.ndarray:
+    """For each game: a free request if one gains, and otherwise a hit; −1 once its part is over."""
+    requests, size = np.empty(len(distribution), np.int64), distribution.shape[1]
     for row in range(len(requests)):
-        if part.has_hit[row]:
-            plan_sweep(games, row, sweeps, row)
-            steps = games.steps[row] - part.first_step[row]
-            sweeps.left[row] = min(SWEEPS * size, part.most - steps)
-            sweeps.least_mass[row] = np.exp(-strategies.log_tolerance[row]) / size
-        request = next_free(games, distribution, row, sweeps, row)
-        part.has_hit[row] = (request < 0) & (not part.ending[row])
-        if part.has_hit[row]:
+        request = -1
+        while request < 0:  # a second turn begins the ending
+            if part.has_hit[row]:
+                plan_sweep(games, row, sweeps, row)
+                steps = games.steps[row] - part.first_step[row]
+                sweeps.left[row] = min(SWEEPS * size, part.most - steps)
+                sweeps.least_mass[row] = np.exp(-strategies.log_tolerance[row]) / size
+                if part.ending[row]:
+                    sweeps.left[row] = part.most_ending
+                    sweeps.least_mass[row] = _LAST_TOLERANCE / size
+            request, part.has_hit[row] = next_free(games, distribution, row, sweeps, row), False
+            if request >= 0 or part.ending[row]:
+                break
             request = _best_hit(games, strategies, part, sweeps, distribution, row)
-        if part.has_hit[row] & (request < 0):
-            plan_sweep(games, row, sweeps, row)
-            part.ending[row], part.has_hit[row] = True, False
-            sweeps.left[row], sweeps.least_mass[row] = part.most_ending, _LAST_TOLERANCE / size
-            request = next_free(games, distribution, row, sweeps, row)
+            part.has_hit[row], part.ending[row] = True, request < 0
         requests[row] = request
-    return np.flatnonzero(requests >= 0), requests[requests >= 0]
+    return requests
 
 
-@inline
+@kernel
 def _best_hit(
     games: KServerArrays,
     strategies: Strategies,

@@ -124,19 +124,25 @@ class TreeNetworks(ActorCritic):
         return linear_weights(self.policy_net)
 
 
-@kernel
 def _summarise(observations: np.ndarray, places: np.ndarray, features: np.ndarray) -> np.ndarray:
     """For each observation: both means of its nodes' features, the mean status and the size."""
-    size, width = observations.shape[1] // 2, features.shape[1]
+    (statuses, masses), width = split_observation(observations), features.shape[1]
+    rows, nodes = np.divmod(places, statuses.shape[1])
+    shares = (1 / np.bincount(rows)[rows]).astype(np.float32)
+    held = (masses[rows, nodes] / np.bincount(places)[places]).astype(np.float32)
     summaries = np.zeros((len(observations), 2 * width + 2), np.float32)
-    alive, sharing = np.bincount(places // size), np.bincount(places)
-    for index, place in enumerate(places):
-        row, share = place // size, np.float32(1 / alive[place // size])
-        mass = np.float32(observations[row, size + place % size] / sharing[place])
-        for column in range(width):
-            summaries[row, column] += share * features[index, column]
-        for column in range(width):
-            summaries[row, width + column] += mass * features[index, column]
-    for row, shown in enumerate(observations):
-        summaries[row, -2], summaries[row, -1] = 2 * shown[:size].mean() + 1, np.log(size) - 4
+    _add_up(rows, shares, held, features, summaries)
+    summaries[:, -2], summaries[:, -1] = 2 * statuses.mean(axis=1) + 1, np.log(masses.shape[1]) - 4
     return summaries
+
+
+@kernel
+def _add_up(
+    rows: np.ndarray, shares: np.ndarray, held: np.ndarray, features: np.ndarray, out: np.ndarray
+) -> None:
+    width = features.shape[1]
+    for index, row in enumerate(rows):
+        for column in range(width):
+            out[row, column] += shares[index] * features[index, column]
+        for column in range(width):
+            out[row, width + column] += held[index] * features[index, column]
