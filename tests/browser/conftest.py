@@ -1,3 +1,4 @@
+import os
 import shutil
 
 import pytest
@@ -7,11 +8,14 @@ import pytest
 def browser():
     from playwright.sync_api import sync_playwright
 
-    chromium = shutil.which("chromium")
-    assert chromium, "these tests need chromium on the path"
+    name = os.environ.get("TEST_BROWSER", "chromium")
+    assert (program := shutil.which(name)), f"these tests need {name} on the path"
     with sync_playwright() as playwright:
-        flags = ["--disable-gpu", "--disable-quic"]
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+        if name.startswith("firefox"):
+            yield playwright.firefox.launch(executable_path=program, channel="moz-firefox")
+        else:
+            flags = ["--disable-gpu", "--disable-quic"]
+            yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @pytest.fixture
@@ -33,10 +37,11 @@ def visit(browser, tmp_path):
         page = browser.new_page(
             viewport={"width": width, "height": 900}, offline=offline, **options
         )
+        own = url.partition("#")[0], "data:", "blob:"
         pages.append(page)
         page.on("pageerror", faults.append)
         page.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        page.on("request", lambda ask: ask.url.startswith((url, "data:")) or faults.append(ask.url))
+        page.on("request", lambda ask: ask.url.startswith(own) or faults.append(ask.url))
         page.goto(url)
         page.wait_for_selector(".picture path, iframe", state="attached")
         return page

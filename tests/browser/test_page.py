@@ -1,5 +1,6 @@
 """The replay, as a person uses it."""
 
+from itertools import pairwise
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -7,6 +8,7 @@ import pytest
 
 import hydra_agents
 from hydra_agents import explain
+from hydra_env import Tree
 from support.manual import ROOT
 from support.policies import FirstServer, even
 from support.replays import LABELLED, MARKUP
@@ -155,3 +157,63 @@ def test_a_replay_that_opens_hidden_is_drawn_once_it_shows(visit, expect):
     expect(inside.locator("#step")).to_contain_text("step 0")
     page.locator("div").evaluate("element => element.hidden = false")
     expect(inside.locator(".side.first").get_by_text("11111", exact=True)).to_be_visible()
+
+
+LONG = ["Institut", "WWW MANAGEMENT WORKGROUP", "オンラインアルゴリズム研究室の第二分科会"]
+LONG += [f"Laboratoire d'algorithmique en ligne - équipe {letter}" for letter in "AB"]
+
+
+def test_every_label_can_be_read_by_zoom_tap_and_keyboard(visit, expect):
+    found = explain("uniform", tree=Tree([-1, 0, 0, 0, 0], LONG), adversary=[LONG[0], LONG[3]])
+    page = visit(found, width=375, has_touch=True)
+    details, picture = page.locator(".side.first .details"), page.locator(".side.first .picture")
+    page.keyboard.press("End")
+    expect(page.get_by_text("this step costs").first).to_be_in_viewport(ratio=1)
+    box = picture.bounding_box()
+    picture.tap(position={"x": box["width"] - 55, "y": box["height"] - 40})
+    expect(details).to_contain_text(f"{LONG[4]}: alive, mass 0.333333")
+    page.keyboard.press("ArrowLeft")
+    expect(details).to_contain_text("mass 0.25")
+    for _ in range(8):
+        page.keyboard.press("+")
+    for label in LONG:
+        page.keyboard.press("n")
+        expect(details).to_contain_text(label)
+        assert label in words(page)
+        leaves = [one.bounding_box() for one in picture.locator("text:not(.number)").all()][1:]
+        assert all(a["x"] + a["width"] < b["x"] for a, b in pairwise(leaves))
+
+
+def test_zooming_keeps_the_place_that_the_reader_chose(visit):
+    page = visit(explain("herc", tree="factorial:5", adversary="balanced"))
+    page.locator("#slider").fill("207")
+
+    def leaves():
+        return {int(word) for word in words(page) if word.isdigit() and int(word) > 205}
+
+    for key in ["+"] * 5 + ["Shift+ArrowLeft"] * 20:
+        page.keyboard.press(key)
+    before = leaves()
+    page.keyboard.press("+")
+    assert set() < leaves() < before
+
+
+def test_a_fold_opens_and_closes_and_both_sides_have_bars(visit, expect):
+    page = visit(explain("repair", k=3, adversary=[7, *[7] * 150, 6, *[7, 6] * 900]))
+    page.keyboard.press("End")
+    total = page.locator(".side.first b").text_content()
+    expect(page.locator("#step")).to_have_text("step 2 of 2")
+    page.get_by_text("Open 1800 free requests").click()
+    expect(page.locator("#step")).to_have_text("step 2 of 1802")
+    first, second = (page.locator(f"#chart .bar.{side}") for side in ("first", "second"))
+    assert min(bars.bounding_box()["width"] for bars in (first, second)) > 1.5
+    page.keyboard.press("End")
+    expect(page.locator(".side.first b")).to_have_text(total)
+    page.keyboard.press("f")
+    expect(page.locator("#step")).to_have_text("step 2 of 2")
+
+
+def test_each_adversary_has_its_own_opt(visit, expect):
+    page = visit(explain("likeliest", "kserver-adversary-k3-v0", reference="confine"))
+    expect(page.locator("#sense")).to_contain_text("higher is better")
+    assert page.locator("#chart .opt").count() == 2

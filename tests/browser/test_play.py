@@ -1,15 +1,18 @@
 """A game by hand, in the browser."""
 
+import json
 import re
 import signal
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
 
 import pytest
 
 from hydra_agents.replay.hydra import HydraBoard
 from hydra_agents.replay.kserver import KServerBoard
-from hydra_env import Instance, make_tree
+from hydra_env import Instance, evaluate_kserver, make_tree
 from hydra_env.kserver.instance import Budget
 from support.replays import fails_at_node_2, serving
 
@@ -84,3 +87,97 @@ def test_a_request_is_picked_or_clicked(visit, expect):
         page.locator("#move").click()
         expect(page.locator(".side.first")).to_contain_text("request (1, 2)")
         assert page.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def shows(expect, page, algorithm, requests):
+    """The page's OPT and costs are those of a plain match."""
+    match, side = evaluate_kserver(3, 2, algorithm, requests), page.locator(".side.first")
+    expect(page.locator("#step")).to_contain_text(f"step {len(requests)} ")
+    expect(side).to_contain_text(f"OPT {match.opt} · this step costs {match.step_costs[-1]:.3f}")
+    expect(side).to_contain_text(f"total {match.cost:.3f}")
+    assert json.loads(page.url.partition("#moves=")[2]) == [list(one) for one in match.requests]
+
+
+def board(algorithm):
+    return KServerBoard(Instance(3), algorithm, Budget(4, 16))
+
+
+def test_undo_reload_back_and_a_second_tab_all_give_the_right_figures(visit, expect):
+    with serving(board("repair")) as server:
+        page, other = visit(server.address), visit(server.address)
+        for step, card in enumerate(["000", "100", "010"], 1):
+            click(page, card)
+            shows(expect, page, "repair", [7, 3, 5][:step])
+            click(other, ["000", "001", "010"][step - 1])
+            shows(expect, other, "repair", [7, 6, 5][:step])
+        page.get_by_text("Undo", exact=True).click()
+        shows(expect, page, "repair", [7, 3])
+        click(page, "010")
+        shows(expect, page, "repair", [7, 3, 5])
+        page.reload()
+        shows(expect, page, "repair", [7, 3, 5])
+        page.go_back()
+        shows(expect, page, "repair", [7, 3])
+
+
+def test_an_exception_moves_nothing_and_is_not_hinted_again(visit, expect):
+    def picky(state, mass):
+        if state.step == 2 and state.request == (0, 1, 1) and state.support[0, 1, 0] and armed:
+            raise RuntimeError("not that one")
+        return state.support / state.support.sum()
+
+    armed = False
+    with serving(board(picky)) as server:
+        page = visit(f"{server.address}#moves=[[1,1,1]]")
+        armed, place = True, page.locator(".side.first .picture").bounding_box()
+        click(page, "100")
+        expect(page.locator("#traceback")).to_contain_text("not that one")
+        assert page.locator(".side.first .picture").bounding_box() == place
+        page.get_by_text("Hint").click()
+        expect(page.locator("#message")).to_contain_text(re.compile("Click 0(10|01), to request"))
+        click(page, "010")
+        shows(expect, page, picky, [7, 5])
+
+
+def test_the_page_follows_a_restarted_server(visit, expect):
+    with serving(board("repair"), "repair") as server:
+        page = visit(f"{server.address}#moves=[[1,1,1]]")
+    with serving(board("harmonic"), "harmonic", server.server_port):
+        click(page, "100")
+        expect(page.locator("#message")).to_contain_text("another game")
+        expect(page.locator("h1")).to_contain_text("harmonic")
+        shows(expect, page, "harmonic", [7])
+
+
+def test_a_double_click_is_one_move_and_a_game_can_be_kept(visit, expect, tmp_path):
+    with serving(board("repair")) as server:
+        page = visit(server.address)
+        page.locator(".side.first .picture").get_by_text("000", exact=True).dblclick(force=True)
+        page.get_by_text("Copy moves").click()
+        expect(page.locator("#message")).to_contain_text(": [[1,1,1]]")
+        with page.expect_download() as saving:
+            page.get_by_text("Save replay").click()
+        saved = visit(SimpleNamespace(html=saving.value.path().read_text))
+    saved.keyboard.press("ArrowRight")
+    expect(saved.locator(".side.first")).to_contain_text("request (1, 1, 1) · OPT 1")
+    expect(saved.locator("#hand")).to_be_hidden()
+
+
+def test_the_page_says_that_it_waits_and_keeps_its_result(visit, expect):
+    go = threading.Event()
+
+    def slow(state, mass):
+        go.wait()
+        return state.alive / state.alive.sum()
+
+    go.set()
+    with serving(HydraBoard(make_tree([-1, 0]), slow)) as server:
+        page = visit(server.address)
+        go.clear()
+        page.locator("#move").click()
+        expect(page.locator("#message")).to_contain_text("Waiting")
+        go.set()
+        expect(page.locator("#message")).to_contain_text("The game is over")
+        page.locator("#move").click(force=True)
+        page.get_by_text("Hint").click(force=True)
+        expect(page.locator("#message")).to_contain_text("The game is over")

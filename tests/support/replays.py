@@ -27,8 +27,8 @@ def fails_at_node_2(state, mass):
 
 
 @contextmanager
-def serving(board, name="it"):
-    with PlayServer() as server:
+def serving(board, name="it", port=0):
+    with PlayServer(port) as server:
         thread = threading.Thread(target=server.serve, args=[HandPlay(board, name)])
         thread.start()
         try:

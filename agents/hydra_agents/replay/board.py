@@ -1,9 +1,13 @@
 """What a replay needs of either game."""
 
+import json
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
+
+Hint = tuple[int, str]
+"""A move, and why it is good."""
 
 
 class Board(ABC):
@@ -20,6 +24,7 @@ class Board(ABC):
     run: Any
     total: float
     """The cost so far."""
+    _by_json: dict[str, int] | None = None
 
     @abstractmethod
     def restart(self) -> None:
@@ -50,14 +55,43 @@ class Board(ABC):
         """The numbers that the page draws now, with what has changed since the last picture."""
 
     @abstractmethod
-    def hint(self, attack: list[int]) -> tuple[int, str]:
-        """A good move for an adversary that has left the strongest `attack`, and why."""
+    def hints(self, attack: list[int]) -> list[Hint]:
+        """Legal moves for an adversary that has left the strongest `attack`, the best first."""
+
+    @abstractmethod
+    def names(self) -> list[Any]:
+        """Each move as the user names it."""
+
+    def written(self) -> list[str]:
+        """Each move in JSON."""
+        return list(map(_json, self.names()))
+
+    def read(self, move: Any) -> int:
+        """`checked` for a move that came as JSON, which has no tuples."""
+        if not self._by_json:
+            self._by_json = {text: number for number, text in enumerate(self.written())}
+        known = self._by_json.get(_json(move))
+        return self.checked(move) if known is None else known
+
+    def are_free(self, moves: list[int]) -> list[bool]:
+        """Which of these next moves would be free requests."""
+        return [False] * len(moves)
+
+    def numbers(self) -> dict[str, np.ndarray]:
+        """What a row of `Replay.steps` gains with `states`."""
+        return {"mass": self.mass()}
 
     def goal(self) -> str:
         """What ends a game by hand, if that is not plain from the picture."""
         return ""
 
 
+def _json(move: Any) -> str:
+    return json.dumps(move, separators=(",", ":"), ensure_ascii=False, default=str)
+
+
 def millionths(mass: np.ndarray) -> np.ndarray:
     """Whole numbers keep a page small. Any mass above rounding error stays visible."""
-    return (np.sign(mass) * np.ceil(np.abs(mass) * 1e6 - 1e-6)).astype(np.int32)
+    return (np.sign(mass) * np.maximum(np.rint(np.abs(mass) * 1e6), np.abs(mass) > 1e-12)).astype(
+        np.int32
+    )

@@ -44,6 +44,7 @@ def explain(
     reference: Any = None,
     adversary: Any = None,
     seed: int = 0,
+    states: bool = False,
 ) -> Replay:
     """Show step by step where a policy loses: on a task, or as an algorithm on a `tree` or at `k`.
 
@@ -53,15 +54,17 @@ def explain(
     of the attack's cycle, once the costs have settled.
 
     On an adversary's task, the reference is the best adversary known, and makes its own moves.
-    `seed` fixes a random `adversary` and, without a task, the attack.
+    `seed` fixes a random `adversary` and, without a task, the attack. With `states`, each row of
+    `Replay.steps` also has the masses and the work function.
     """
     seed, servers = whole("seed", seed), k is not None or n is not None
     if (task is not None) + (tree is not None) + servers != 1:
         raise InputError("explain needs one of a task, a tree and k, and only one")
+    notes = [] if adversary is None else [_source(adversary, seed)]
     if task is None:
         setting = make_tree(tree) if tree is not None else Instance(k, 2 if n is None else n)
-        return _of_algorithm(policy, setting, reference, adversary, seed, [])
-    task, notes = find_task(task), list[str]()
+        return _of_algorithm(policy, setting, reference, adversary, seed, notes, states)
+    task = find_task(task)
     if task.is_adversary and not isinstance(adversary, Mapping | None):
         raise InputError(f"on {task.name} the policy is the adversary, so give no other")
     if reference is not None:
@@ -70,6 +73,7 @@ def explain(
         check_policy(policy, task)  # a grade takes long, and takes more than a replay does
         adversary = (found := grade(policy, task)).attack
         notes = [f"its value on {task.name} is {found.value:.4f} ({found.kind})"]
+        notes += ["the moves are those behind that grade"]
         notes += ["this is the first of those games"] * (found.kind == "sample mean") + found.notes
     setting, *others = task.instances()
     if others:
@@ -77,8 +81,14 @@ def explain(
         setting = next((one for one in others if one.name == named), setting)
         notes.append(f"a grade is the mean over {len(task.trees)} trees, and this is one of them")
     if task.is_adversary:
-        return _of_adversary(policy, task, setting, reference, adversary, notes)
-    return _of_algorithm(policy, setting, reference, adversary, seed, notes)
+        return _of_adversary(policy, task, setting, reference, adversary, notes, states)
+    return _of_algorithm(policy, setting, reference, adversary, seed, notes, states)
+
+
+def _source(adversary: Any, seed: int) -> str:
+    if isinstance(adversary, Mapping | list | tuple | np.ndarray):
+        return "the moves are a list that was given"
+    return f"the moves are those of the adversary {describe(adversary)}, with the seed {seed}"
 
 
 def _board(setting: Tree | Instance, algorithm: Any) -> Board:
@@ -99,6 +109,7 @@ def _of_algorithm(
     adversary: Any,
     seed: int,
     notes: list[str],
+    states: bool,
 ) -> Replay:
     own = _board(setting, policy)
     reference = own.reference if reference is None else reference
@@ -115,7 +126,7 @@ def _of_algorithm(
         if isinstance(board.algorithm, Unsteady):
             notes.append(f"the cost is one sample: {board.algorithm.cause}")
     sides = Side(describe(policy), own, moves), Side(describe(reference), other, moves)
-    return compare(*sides, list(dict.fromkeys(notes)), settled=settled)
+    return compare(*sides, list(dict.fromkeys(notes)), settled=settled, states=states)
 
 
 def _strongest(policy: Any, setting: Tree | Instance, seed: int) -> tuple[Any, list[str]]:
@@ -161,6 +172,7 @@ def _of_adversary(
     reference: Any,
     attack: Any,
     notes: list[str],
+    states: bool,
 ) -> Replay:
     opponent, words = task.argument("algorithm"), task.best_command.split()
     if isinstance(opponent, list | tuple):
@@ -174,4 +186,10 @@ def _of_adversary(
     for who, moves in (policy, attack), (reference, adversary_value(reference, one_game).attack):
         board = _board(setting, opponent)
         sides.append(Side(describe(who), board, board.match(_listed(moves, board))[0]))
-    return compare(sides[0], sides[1], notes, describe(opponent))
+    return compare(
+        sides[0],
+        sides[1],
+        [*notes, "each side makes its own moves"],
+        describe(opponent),
+        states=states,
+    )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from hydra_agents.replay.board import Board, millionths
+from hydra_agents.replay.board import Board, Hint, millionths
 from hydra_env.hydra.evaluate import evaluate_hydra
 from hydra_env.hydra.policy import make_algorithm
 from hydra_env.hydra.rules import ALIVE
@@ -43,7 +43,7 @@ class HydraBoard(Board):
     def layout(self) -> dict[str, Any]:
         tree = self.tree
         shape = {name: getattr(tree, name) for name in ("parent", "depth", "first_leaf")}
-        labels = list(map(str, tree.label_all(np.arange(tree.size))))
+        labels = list(map(str, self.names()))
         return shape | {"leaf_count": tree.leaf_count, "labels": labels}
 
     def picture(self) -> dict[str, Any]:
@@ -58,8 +58,12 @@ class HydraBoard(Board):
             "flow": millionths(self.tree.sum_below(before - mass) * (self.tree.parent >= 0)),
         }
 
-    def hint(self, attack: list[int]) -> tuple[int, str]:
-        for node in attack:
-            if self.run.games.status[0, node] == ALIVE:
-                return node, "of the nodes that are alive, the strongest attack kills it first"
-        return int(self.mass().argmax()), "it holds the most mass"
+    def hints(self, attack: list[int]) -> list[Hint]:
+        alive = self.run.games.status[0] == ALIVE
+        why = "of the nodes that are alive, the strongest attack kills it first"
+        found = [(node, why) for node in attack if alive[node]]
+        by_mass = np.argsort(-self.mass(), kind="stable").tolist()
+        return found + [(node, "it holds the most mass") for node in by_mass if alive[node]]
+
+    def names(self) -> list[Any]:
+        return self.tree.label_all(np.arange(self.size))

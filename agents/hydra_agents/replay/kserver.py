@@ -6,7 +6,7 @@ import numpy as np
 
 from hydra_agents.kserver.algorithms.reduction.algorithm import Reduction, ReductionPlayer
 from hydra_agents.kserver.algorithms.reduction.spaces import FREE, translate
-from hydra_agents.replay.board import Board, millionths
+from hydra_agents.replay.board import Board, Hint, millionths
 from hydra_agents.replay.hydra import HydraBoard
 from hydra_env.hydra.rules import ASLEEP
 from hydra_env.hydra.specs import make_tree
@@ -89,13 +89,27 @@ class KServerBoard(Board):
             "hydra": self._phase and self._phase.picture(),
         }
 
-    def hint(self, attack: list[int]) -> tuple[int, str]:
+    def hints(self, attack: list[int]) -> list[Hint]:
         optimal = self.run.games.work_above_minimum(FIRST) == 0
         raises_opt = miss_probabilities(self.instance, 1.0 * optimal)[0] == optimal.sum()
         missed = miss_probabilities(self.instance, self.run.distribution)[0]
-        if (cheap := missed * ~raises_opt).max() > 1e-3:
-            return int(cheap.argmax()), "it misses the most mass without raising OPT"
-        return int(missed.argmax()), "it misses the most mass"
+        cheap = (missed > 1e-3) & ~raises_opt
+        why = "it misses the most mass", "it misses the most mass without raising OPT"
+        return [(move, why[int(cheap[move])]) for move in np.lexsort((-missed, ~cheap)).tolist()]
+
+    def names(self) -> list[Any]:
+        return self.instance.points.tolist()
+
+    def are_free(self, moves: list[int]) -> list[bool]:
+        games, sums = self.run.games[FIRST], [self.run.games.work.sum()]
+        for move in np.array(moves, np.int64)[:, None]:
+            games.serve(FIRST, move)
+            sums.append(games.work.sum())
+        return (np.diff(sums) == 0).tolist()
+
+    def numbers(self) -> dict[str, np.ndarray]:
+        tables = {"mass": self.mass(), "work_function": self.run.games.work[0].copy()}
+        return {name: table.reshape(self.instance.n) for name, table in tables.items()}
 
     def goal(self) -> str:
         opt, requests = self.budget.limits

@@ -40,6 +40,20 @@ def frame(board: Board, row: dict[str, Any] | None = None) -> dict[str, Any]:
     return board.picture() | step | {"total": board.total}
 
 
+def folded(frames: list[dict[str, Any]], rows: list[dict[str, Any]]) -> dict[str, Any]:
+    """One frame for a kill and the free requests after it, from their first and last frames."""
+    kill = {name: frames[0][name] for name in ("move", "missed")}
+    cost = sum(row["cost"] for row in rows)
+    return frames[-1] | kill | {"arrows": [], "cost": cost, "folded": len(rows) - 1}
+
+
+def sense(opponent: str | None = None) -> str:
+    """Whose the figures are, and which way is better. Adversaries have an `opponent`."""
+    if opponent:
+        return f"Each figure is what {opponent} pays against that side, so higher is better."
+    return "Each figure is what that side pays, so lower is better."
+
+
 def side(name: str, board: Board, frames: list[dict[str, Any]]) -> dict[str, Any]:
     return {"name": name, "layout": board.layout(), "frames": frames}
 

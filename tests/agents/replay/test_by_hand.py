@@ -2,17 +2,21 @@
 
 import json
 from http.client import HTTPConnection
+from urllib.parse import unquote
 
+import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from hydra_agents.replay.by_hand import HandPlay
 from hydra_agents.replay.hydra import HydraBoard
 from hydra_agents.replay.kserver import KServerBoard
 from hydra_agents.replay.page import encoded
 from hydra_agents.replay.server import PlayServer
-from hydra_env import InputError, Instance, evaluate_hydra, make_tree
+from hydra_env import InputError, Instance, evaluate_hydra, evaluate_kserver, make_tree
 from hydra_env.kserver.instance import Budget
-from support.replays import fails_at_node_2, serving
+from support.replays import LABELLED, MARKUP, fails_at_node_2, serving
 
 TREE = make_tree("factorial:3")
 
@@ -22,9 +26,9 @@ def boards():
 
 
 def hinted(game, moves):
-    while (answer := game.answer(moves))["next"]:
-        moves = [*moves, answer["next"][0]]
-    return moves, answer["frame"]["total"]
+    while (answer := game.answer(moves))["hints"]:
+        moves = [*moves, answer["hints"][0][0]]
+    return moves, answer["frames"][-1]["total"]
 
 
 @pytest.mark.parametrize("which", [0, 1])
@@ -44,15 +48,22 @@ def test_hints_stay_legal_after_a_move_of_ones_own():
 def test_a_hint_leaves_opt_alone_while_that_still_costs():
     game = HandPlay(KServerBoard(Instance(3), "reduction", Budget(2, 8)), "it")
     game.attack = []
-    frame = game.answer([7, game.answer([7])["next"][0]])["frame"]
+    frame = game.answer([7, game.answer([7])["hints"][0][0]])["frames"][-1]
     assert (frame["opt"], frame["cost"] > 0) == (1, True)
 
 
-@pytest.mark.parametrize("which", [0, 1])
-def test_an_answer_depends_on_the_moves_alone(which):
-    game = HandPlay(boards()[which], "it")
-    in_turn = [encoded(game.answer([0, 1, 2][:count])) for count in range(4)]
-    assert [encoded(game.answer([0, 1, 2][:count])) for count in (3, 2, 1, 0)] == in_turn[::-1]
+@pytest.fixture(scope="module")
+def repair():
+    return HandPlay(KServerBoard(Instance(3), "repair", Budget(8, 16)), "it")
+
+
+@given(st.lists(st.lists(st.sampled_from([7, 3, 5, 6]), max_size=5), max_size=6))
+def test_an_answer_depends_on_the_moves_alone(repair, games):
+    for moves in games:
+        frames = repair.answer(moves)["frames"]
+        match = evaluate_kserver(3, 2, "repair", moves or [0])
+        assert [frame["cost"] for frame in frames[1:]] == list(match.step_costs[: len(moves)])
+        assert frames[-1]["opt"] == match.opt
 
 
 @pytest.mark.parametrize(
@@ -60,26 +71,40 @@ def test_an_answer_depends_on_the_moves_alone(which):
     [
         (0, "node 0 is dead"),
         (9, "node 9 is asleep"),
-        (16, "below 16"),
-        (-1, "whole"),
-        ("1", "whole"),
+        *((m, "not a node") for m in (16, -1, "1", {})),
     ],
 )
 def test_an_illegal_move_says_why_and_changes_nothing(move, cause):
     game = HandPlay(boards()[0], "it")
-    game.answer([0])
-    assert cause in game.answer([0, move])["error"]
-    assert game.answer([0, 1])["frame"]["total"] == pytest.approx(4 / 3)
+    answer = game.answer([0, move, 1])
+    assert (cause in answer["error"], answer["moves"]) == (True, [0])
+    assert game.answer([0, 1])["frames"][-1]["total"] == pytest.approx(4 / 3)
 
 
 def test_the_game_survives_an_error_of_the_policy():
     game = HandPlay(HydraBoard(TREE, fails_at_node_2), "it")
-    assert "RuntimeError" in game.data["notes"][0]
-    before = game.answer([0, 1])["frame"]["total"]
-    game.answer([0])
+    assert "RuntimeError" in game.data["notes"][-1]
+    before = encoded(game.answer([0, 1]))
     error = game.answer([0, 2])["error"]
     assert (error.count("File "), error.endswith("<b>not node 2</b>")) == (1, True)
-    assert game.answer([0, 1])["frame"]["total"] == before
+    assert encoded(game.answer([0, 1])) == before
+
+
+def test_a_policy_with_coins_of_its_own_is_refused():
+    def noisy(state, mass):
+        weights = state.alive * np.random.default_rng().random(len(mass))
+        return weights / weights.sum()
+
+    with pytest.raises(InputError, match="randomness of its own"):
+        HandPlay(HydraBoard(TREE, noisy), "it")
+
+
+def test_the_address_holds_moves_in_the_trees_own_labels():
+    game = HandPlay(HydraBoard(LABELLED, "herc"), "it")
+    fragment = game.fragment(["root", MARKUP])
+    assert json.loads(unquote(fragment.removeprefix("#moves="))) == ["root", MARKUP]
+    with pytest.raises(InputError, match="is asleep"):
+        game.fragment([MARKUP])
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +124,7 @@ def test_the_server_answers_its_own_page_on_loopback(server):
     assert server.server_address[0] == "127.0.0.1"
     assert b"<title>You against it" in ask(server, "GET", "/")[1]
     status, body = ask(server, "POST", "/moves", "[0]", Origin=server.address[:-1])
-    assert (status, json.loads(body)["frame"]["cost"]) == (200, 1)
+    assert (status, json.loads(body)["frames"][1]["cost"]) == (200, 1)
 
 
 @pytest.mark.parametrize(("method", "path"), [("GET", "/"), ("POST", "/moves")])
@@ -112,9 +137,15 @@ def test_the_server_refuses_other_hosts_and_origins(server, method, path, header
 
 def test_the_server_refuses_what_is_no_list_of_moves(server):
     assert ask(server, "GET", "/page.py")[0] == 404
-    assert ask(server, "POST", "/moves", "[0")[0] == 400
     assert ask(server, "POST", "/moves", **{"Content-Length": str(2**30)})[0] == 400
-    assert "list of numbers" in json.loads(ask(server, "POST", "/moves", "{}")[1])["error"]
+    for body in "{}", "[0":
+        assert "JSON list" in json.loads(ask(server, "POST", "/moves", body)[1])["error"]
+
+
+def test_the_server_looks_up_no_name(monkeypatch):
+    monkeypatch.setattr("socket.getfqdn", lambda *_: pytest.fail("a look-up"))
+    with PlayServer() as server:
+        assert server.address.startswith("http://127.0.0.1:")
 
 
 def test_a_busy_port_is_named(server):

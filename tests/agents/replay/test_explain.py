@@ -198,3 +198,34 @@ def test_past_the_size_of_a_page_the_steps_remain(tmp_path):
 def test_bad_input_is_named(arguments, cause):
     with pytest.raises(InputError, match=cause):
         explain("herc", **arguments)
+
+
+def test_a_long_replay_folds_its_free_requests_and_loses_no_cost():
+    requests = [7, *[7] * 150, 6, *[7, 6] * 60]
+    replay = explain("repair", k=3, adversary=requests)
+    frames = data_of(replay)["sides"][0]["frames"]
+    assert ([frame["folded"] for frame in frames[1:]], len(replay.steps)) == ([150, 120], 272)
+    assert [step["step"] for step in replay.steps if not step["free"]] == [1, 152]
+    assert set(replay.worst) <= {1, 152}
+    inner = [one["cost"] for frame in frames[1:] for one in frame["inner"]]
+    assert inner == [step["cost"] for step in replay.steps]
+    assert frames[1]["cost"] + frames[2]["cost"] == pytest.approx(sum(inner))
+
+
+def test_rows_can_give_their_masses_and_work_function():
+    (step,) = explain("harmonic", k=2, adversary=[(1, 1)], states=True).steps
+    assert step["mass"].tolist() == step["reference_mass"].tolist() == [[0, 0.5], [0.5, 0]]
+    assert step["work_function"].tolist() == [[2, 1], [1, 2]]
+    (step,) = explain("herc", tree="factorial:2", adversary=[0], states=True).steps
+    assert step["mass"].tolist() == [0, 0.5, 0.5, 0, 0]
+
+
+def test_a_replay_says_where_its_moves_came_from():
+    notes = explain("herc", tree="factorial:2", adversary="random", seed=3).notes
+    assert "the adversary random, with the seed 3" in notes[0]
+
+
+def test_an_adversary_loses_only_within_its_own_game():
+    replay = explain("likeliest", "kserver-adversary-k3-v0", reference="confine")
+    assert replay.summary.endswith("Higher is better.")
+    assert all(replay.steps[step - 1]["move"] is not None for step in replay.worst)

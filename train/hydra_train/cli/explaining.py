@@ -31,6 +31,9 @@ def explain(
         Option(help="A policy, or a JSON list of moves. [default: the strongest attack found]"),
     ] = None,
     seed: o.Seed = 0,
+    states: Annotated[
+        bool, Option(help="With --json, add each step's masses and work function.")
+    ] = False,
     out: Annotated[Path | None, Option(help="Also write the replay, as one .html file.")] = None,
     as_json: o.Json = False,
 ) -> None:
@@ -52,7 +55,8 @@ def explain(
                 page.check_fits(found or hydra_env.Instance(**given))
         rivals = {"reference": reference, "adversary": adversary}
         given |= {name: o.policy(text) for name, text in rivals.items() if text is not None}
-        replay = hydra_agents.explain(o.policy(policy), task, tree=found, seed=seed, **given)
+        given |= {"tree": found, "seed": seed, "states": states}
+        replay = hydra_agents.explain(o.policy(policy), task, **given)
     fields = {name: value for name, value in vars(replay).items() if not name.startswith("_")}
     with o.printing_last(json_text(fields) if as_json else step_table(replay).text()):
         if out:
@@ -73,6 +77,7 @@ def play(
     start: o.Start = None,
     opt_budget: o.OptBudget = None,
     max_requests: o.MaxRequests = None,
+    moves: Annotated[str, Option(help="A JSON list of moves to start from.")] = "[]",
     port: Annotated[int, Option(help="The port on 127.0.0.1. With 0, any free one.")] = 0,
     browser: Annotated[bool, Option(help="Open the page.")] = True,
 ) -> None:
@@ -100,7 +105,8 @@ def play(
                 page.check_fits(instance, budget.limits[1])
                 board = KServerBoard(instance, name, budget)
             played = HandPlay(board, name)
-        print(f"play at {server.address} and end with Ctrl-C", flush=True)
+        address = server.address + played.fragment(o.policy(moves.strip()))
+        print(f"play at {address} and end with Ctrl-C", flush=True)
         if browser:  # some browsers return only when they are closed
-            threading.Thread(target=webbrowser.open, args=[server.address], daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
         server.serve(played)

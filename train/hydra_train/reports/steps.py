@@ -3,7 +3,7 @@
 from itertools import groupby
 from typing import Any
 
-from hydra_agents.replay.replay import Replay
+from hydra_agents.replay.replay import Replay, runs_of
 from hydra_train.reports.tables import Table
 
 _COSTLIEST, _SHORTEST_FOLD = 16, 3
@@ -23,9 +23,17 @@ def _larger_cost(step: dict[str, Any]) -> float:
     return max(step["cost"], step["reference_cost"])
 
 
+def _joined(run: list[dict[str, Any]]) -> dict[str, Any]:
+    """A request and the free ones after it, as one step."""
+    costs = {key: sum(step[key] for step in run) for key in _COSTS if key in run[0]}
+    return run[0] | costs | {"last": run[-1]["step"]}
+
+
 def step_table(replay: Replay) -> Table:
     """The costliest steps and those that lose most get a row each. Runs of others share one."""
-    steps = replay.steps
+    steps = [
+        _joined(replay.steps[run]) for run in runs_of([s.get("free") is True for s in replay.steps])
+    ]
     keys = [key for key in _HEADINGS if key in (steps[0] if steps else ("step", "move", "cost"))]
     paid = (step for step in steps if _larger_cost(step) or len(steps) <= _COSTLIEST)
     by_cost = sorted(paid, key=_larger_cost, reverse=True)
@@ -33,11 +41,13 @@ def step_table(replay: Replay) -> Table:
 
     def row(run: list[dict[str, Any]]) -> list[Any]:
         cells = {key: sum(step[key] for step in run) for key in _COSTS if key in keys}
-        first, last = run[0]["step"], run[-1]["step"]
+        first, last = run[0]["step"], run[-1]["last"]
         if len(run) > 1:
-            cells |= {"step": f"{first}-{last}", "move": f"({len(run)} cheap steps)"}
+            cells |= {"step": f"{first}-{last}", "move": f"({last - first + 1} cheap steps)"}
         else:
             cells |= {key: str(run[0][key]) for key in _MOVES if run[0].get(key) is not None}
+            if last > first:
+                cells |= {"step": f"{first}-{last}", "move": f"{run[0]['move']} and free requests"}
         mark = f"<- loss no. {replay.worst.index(first) + 1}" if first in replay.worst else ""
         return [*(cells.get(key, str(first) if key == "step" else "") for key in keys), mark]
 

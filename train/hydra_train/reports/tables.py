@@ -51,7 +51,8 @@ def csv_text(rows: Iterable[Iterable[str]]) -> str:
 
 
 def json_text(fields: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
+    fields = {"format_version": FORMAT_VERSION, **fields}
+    return json.dumps(fields, default=lambda array: array.tolist()) + "\n"
 
 
 def _markdown(value: Any) -> str:

@@ -13,7 +13,7 @@ RESTARTS = 4
 """Independent searches. More tell better whether an attack has converged, with less work each."""
 NODES_PER_CALL = 600
 """A kill on a tree of this many nodes takes twice as long as on a small one."""
-_GAMES, _MOST_CALLS = 8000, 7_000_000
+_GAMES, _MOST_CALLS = 8000, 5_500_000
 """At effort 1 an attack may play so many games, up to about a minute of calls into Python."""
 
 

@@ -6,14 +6,16 @@ import { within } from "replay/view.js";
 const [LEFT, RIGHT] = [40, 6];
 const LINES = { top: 18, bottom: 76 };
 const BARS = { top: 108, bottom: 148 };
+/** The least pixels for a pair of bars. With less, a pair shows the costliest of several steps. */
+const PAIR = 5;
 const KINDS = ["first", "second"];
 
 const largest = (values) => values.reduce((most, value) => Math.max(most, value), 0) || 1;
 const tick = (value) => String(Number(value.toPrecision(3)));
 
 export class Chart {
-  constructor(element, { sides, worst }, go) {
-    Object.assign(this, { element, sides, worst });
+  constructor(element, { sides, worst, rivals }, folds, go) {
+    Object.assign(this, { element, sides, worst, rivals, folds });
     const pick = (event) => go(Math.round((within(element, event)[0] - LEFT) / this.slot - 0.5));
     element.addEventListener("click", pick);
     element.addEventListener("pointermove", (event) => event.buttons && pick(event));
@@ -54,18 +56,20 @@ export class Chart {
     const curve = (side, name) => [
       draw.line(side.frames.map((f, i) => [this.x(i), total(f[name])])),
     ];
-    const bar = Math.min(0.4 * this.slot, 22);
+    const span = Math.ceil(PAIR / Math.max(this.slot, 1e-3));
+    const bar = Math.min(0.4 * this.slot * span, 22);
     this.sides.forEach((side, place) => {
-      const bars = side.frames.map(({ cost }, step) =>
-        cost
-          ? draw.box(this.x(step) + (place - 1) * bar, each(cost), bar, BARS.bottom - each(cost))
-          : "",
-      );
+      const bars = [];
+      for (let step = 0; step < side.frames.length; step += span) {
+        const cost = Math.max(...side.frames.slice(step, step + span).map((f) => f.cost ?? 0));
+        const x = this.x(step + (span - 1) / 2) + (place - 1) * bar;
+        if (cost) bars.push(draw.box(x, each(cost), bar, BARS.bottom - each(cost)));
+      }
       parts.push(draw.path(`total ${KINDS[place]}`, curve(side, "total")));
       parts.push(draw.path(`bar ${KINDS[place]}`, bars));
     });
-    if (frames[0].opt !== undefined) parts.push(draw.path("opt", curve(this.sides[0], "opt")));
-    for (const [step] of this.worst) {
+    for (const [kind, side] of this.opts()) parts.push(draw.path(kind, curve(side, "opt")));
+    for (const step of this.worst.map(([at]) => this.folds.placeOf(at))) {
       const y = each(largest(this.sides.map((side) => side.frames[step]?.cost ?? 0)));
       parts.push(draw.text("struck", this.x(step), y - 7, "▼"));
     }
@@ -76,10 +80,18 @@ export class Chart {
     this.element.replaceChildren(...parts);
   }
 
+  /** The lines of OPT. Rival adversaries make moves of their own, so each has its own. */
+  opts() {
+    if (this.sides[0].frames[0].opt === undefined) return [];
+    if (!this.rivals) return [["opt", this.sides[0]]];
+    return this.sides.map((side, place) => [`opt own ${KINDS[place]}`, side]);
+  }
+
   /** A sample of each line, and its name. */
   legend() {
     const names = this.sides.map((side, place) => [`total ${KINDS[place]}`, side.name]);
-    if (this.sides[0].frames[0].opt !== undefined) names.push(["opt", "OPT"]);
+    for (const [kind, side] of this.opts())
+      names.push([kind, this.rivals ? `OPT against ${side.name}` : "OPT"]);
     return names.map(([kind, name]) => [kind, "M2 10H22", name]);
   }
 

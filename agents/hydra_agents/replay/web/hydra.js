@@ -5,9 +5,12 @@ import * as draw from "replay/svg.js";
 const [DEAD, ASLEEP, ALIVE] = [-1, 0, 1];
 const STATUS = { [DEAD]: "dead", [ASLEEP]: "asleep", [ALIVE]: "alive" };
 const MARGIN = { side: 14, top: 44, bottom: 40 };
+/** The pixels between two labels, at the deepest zoom. */
+const GAP = 12;
 
 export const verb = "Kill";
 export const prompt = "Click a node that is alive, to kill it.";
+export const invitation = "Point at a node, tap it or press N, to read it.";
 export const key = [
   ["asleep", draw.disc([12, 10], 3.5), "asleep"],
   ["alive", draw.disc([12, 10], 3.5), "alive"],
@@ -20,9 +23,12 @@ export const key = [
 const leavesOf = (tree) => Math.max(...tree.leaf_count);
 const heightOf = (tree) => Math.max(...tree.depth);
 
+/** A node's room is that of the leaves under it. Each needs room for its mass too. */
 export function readable(tree) {
-  const longest = Math.min(Math.max(...tree.labels.map((label) => label.length), 7), 24);
-  return [leavesOf(tree) * (longest + 2) * draw.LETTER, (heightOf(tree) + 1) * 56];
+  const needs = tree.labels.map(
+    (label, node) => (draw.widthOf(label) + GAP) / tree.leaf_count[node],
+  );
+  return [leavesOf(tree) * Math.max(...needs, 56) + 2 * MARGIN.side, (heightOf(tree) + 1) * 56];
 }
 
 export const caption = (frame) => (frame.move === undefined ? "start" : `kill node ${frame.move}`);
@@ -33,7 +39,7 @@ export const placeOf = (_tree, move) => move;
 
 export const focus = (frame) => frame.killed.at(-1);
 
-export const nameOf = (tree, move) => tree.labels[move];
+export const instruction = (tree, move) => `Kill ${tree.labels[move]}`;
 
 export function describe(tree, frame, node) {
   const label = (frame.labels ?? tree.labels)[node];
@@ -67,7 +73,7 @@ export function picture(tree, frame, { size, corner, shows }) {
   const shapes = { mass: [], asleep: [], dead: [], alive: [], killed: [] };
   const [labels, edges, arrows, words] = [frame.labels ?? tree.labels, [], [], []];
   // One measure for all labels, so that a row does not show its short ones alone.
-  const least = Math.min(Math.max(...labels.map((label) => label.length)), 5) * draw.LETTER;
+  const least = Math.min(Math.max(...labels.map(draw.widthOf)), 32);
 
   places.forEach((place, node) => {
     const [above, flow, mass] = [places[tree.parent[node]], frame.flow[node], frame.mass[node]];
@@ -76,7 +82,7 @@ export function picture(tree, frame, { size, corner, shows }) {
     if (flow > 0) arrows.push(draw.arrow([place, above], flow, 0.58));
     else if (flow < 0) arrows.push(draw.arrow([above, place], -flow, 0.48));
     else if (above) edges.push(draw.line([place, above]));
-    if (!shows(place)) return;
+    if (!shows(place, room / 2)) return;
     const dot = Math.max(Math.min(room / 3, level / 3, 3.2), 0.9);
     const radius = radiusOf(node);
     const [status, killed] = [frame.status[node], frame.killed.includes(node)];
@@ -89,8 +95,9 @@ export function picture(tree, frame, { size, corner, shows }) {
     const reach = Math.max(radius, killed ? 7 : 3) + 8;
     const roomy = level >= 30;
     const alone = killed && frame.killed.length === 1;
-    if (alone || (roomy && room >= least + 1)) {
-      const label = draw.fitted(labels[node], alone ? Math.max(room, 100) : room - 1);
+    const labelled = roomy && room >= least + 1;
+    if (alone || labelled) {
+      const label = draw.fitted(labels[node], labelled ? room - 1 : Math.max(room, 100));
       const kind = killed ? "struck" : status === ALIVE ? "" : "label";
       words.push(draw.text(kind, x, y - reach, label));
     }

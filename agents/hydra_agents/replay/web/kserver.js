@@ -15,6 +15,7 @@ const SHADES = 12;
 
 export const verb = "Request";
 export const prompt = "Click a configuration, to make a request that it misses.";
+export const invitation = "Point at a card, tap it or press N, to read it.";
 export const key = [
   ["shade", draw.card([12, 10], [20, 15]), "mass (probability), as shade"],
   ["supported", draw.card([12, 10], [20, 15]), "supported"],
@@ -42,8 +43,10 @@ export function readable(layout) {
   return [72 * columns + 50, 44 * rows + 24];
 }
 
-export const caption = (frame) =>
-  `${frame.move === undefined ? "start" : `request ${frame.move}`} · OPT ${frame.opt}`;
+export function caption({ move, folded, opt }) {
+  const free = folded ? ` and ${folded} free` : "";
+  return `${move === undefined ? "start" : `request ${move}${free}`} · OPT ${opt}`;
+}
 
 export const moveAt = (layout, place) => layout.against[place];
 
@@ -51,7 +54,10 @@ export const placeOf = (layout, move) => layout.against.indexOf(move);
 
 export const focus = (frame) => frame.missed[0];
 
-export const nameOf = (layout, move) => `(${layout.points[move].join(", ")})`;
+const nameOf = (layout, move) => `(${layout.points[move].join(", ")})`;
+
+export const instruction = (layout, move) =>
+  `Click ${spelled(layout, layout.points[placeOf(layout, move)])}, to request ${nameOf(layout, move)}`;
 
 export const describe = (layout, frame, place) =>
   `${nameOf(layout, place)}: mass ${draw.exact(frame.mass[place])}, ` +
@@ -97,7 +103,7 @@ function cube(layout, { size, corner }) {
 function grid(layout, { size, corner, visible }) {
   const { split, rows, columns } = gridOf(layout);
   const name = (place, from, to) => spelled(layout, layout.points[place].slice(from, to));
-  const [left, top] = [(name(rows * columns - 1, 0, split).length + 2) * draw.LETTER, 22];
+  const [left, top] = [draw.widthOf(`${name(rows * columns - 1, 0, split)}… `), 22];
   const pitch = [(size[0] - left) / columns, (size[1] - top) / rows];
   const places = layout.points.map((_, place) => [
     corner[0] + left + pitch[0] * ((place % columns) + 0.5),
@@ -106,7 +112,7 @@ function grid(layout, { size, corner, visible }) {
   // The headings stay at the edges while the grid pans under them.
   const strips = [draw.box(0, 0, visible[0], top), draw.box(0, 0, left, visible[1])];
   const over = [draw.path("headings", strips)];
-  const wide = (name(columns - 1, split).length + 2) * draw.LETTER;
+  const wide = draw.widthOf(` …${name(columns - 1, split)}`);
   for (let column = 0; column < columns; column += Math.ceil(wide / pitch[0])) {
     const x = places[column][0];
     if (x > left) over.push(draw.text("", x, 13, `${split ? "…" : ""}${name(column, split)}`));
@@ -157,7 +163,7 @@ export function picture(layout, frame, view) {
     else if (mass && roomy) words.push(draw.text("plain heavy", ...middle, draw.short(mass)));
     if (!roomy || !tall) return;
     const [name, work] = [spelled(layout, layout.points[place]), `+${frame.work[place]}`];
-    const named = isCube(layout) || cell[0] >= (name.length + 4) * draw.LETTER;
+    const named = isCube(layout) || cell[0] >= draw.widthOf(`${name} ${work}`);
     const kind = cell[0] < 52 ? "plain tiny" : "plain small";
     const side = cell[0] / 2 - (cell[0] < 52 ? 2 : 5);
     if (named) words.push(draw.text(`${kind} start`, at[0] - side, top, name));

@@ -1,6 +1,7 @@
 // The page: unpacks the numbers, and ties the controls to the pictures.
 
 import { Chart } from "replay/chart.js";
+import { Folds } from "replay/folds.js";
 import { Hand } from "replay/hand.js";
 import * as hydra from "replay/hydra.js";
 import * as kserver from "replay/kserver.js";
@@ -17,11 +18,12 @@ async function unpack(packed) {
 
 const data = await unpack(document.body.dataset.replay);
 const game = { hydra, kserver }[data.game];
-const hand = "start" in data ? new Hand(game, data, afterMove) : null;
-const chart = new Chart(byId("chart"), data, go);
+const hand = "written" in data ? new Hand(game, data, afterMove, () => step) : null;
+const folds = new Folds(data.sides);
+const chart = new Chart(byId("chart"), data, folds, go);
 const views = new Map();
 const panels = data.sides.map((side, place) => {
-  const click = hand && !place ? (at) => hand.click(at, step) : undefined;
+  const click = hand && !place ? (at) => hand.play(game.moveAt(side.layout, at)) : undefined;
   return new Panel(game, side, place ? "second" : "first", viewOf, click);
 });
 const playLabel = hand ? "Replay" : "Play";
@@ -36,7 +38,7 @@ function viewOf(kind, layout) {
 
 /** By hand, the strongest attack stays hidden beyond the player's own step until the game ends. */
 function lastStep() {
-  const sides = hand?.hints.at(-1) ? data.sides.slice(0, 1) : data.sides;
+  const sides = hand?.hints.length ? data.sides.slice(0, 1) : data.sides;
   return Math.max(...sides.map((side) => side.frames.length - 1));
 }
 
@@ -46,6 +48,8 @@ function show(follow = false) {
   chart.show(step);
   Object.assign(byId("slider"), { max: lastStep(), value: step });
   byId("step").textContent = `step ${step} of ${lastStep()}`;
+  byId("fold").textContent = folds.offer(step) || "No free requests";
+  byId("fold").setAttribute("aria-disabled", !folds.offer(step));
   const all = [...views.values()];
   const zoomed = all.some((view) => view.zoom > 1);
   for (const id of ["out", "fit"]) byId(id).setAttribute("aria-disabled", !zoomed);
@@ -54,6 +58,7 @@ function show(follow = false) {
 
 function go(to, hint) {
   [step, hinted] = [Math.min(Math.max(to, 0), lastStep()), hint];
+  for (const view of views.values()) view.placed = false;
   show(true);
 }
 
@@ -80,12 +85,18 @@ function toggle() {
 
 function zoom(factor) {
   for (const view of views.values()) view.zoomBy(factor);
-  // Only a picture drawn at the new size knows where the last move now is.
-  show(true);
+  // Until the reader has chosen a place, the last move stays in sight.
+  show(![...views.values()].some((view) => view.placed));
+}
+
+/** Read the next node or configuration, or with −1 the previous one. */
+function read(way) {
+  panels[0].main.selectNext(way);
+  show();
 }
 
 function pan(x, y) {
-  for (const view of views.values()) view.pan([80 * x, 80 * y]);
+  for (const view of views.values()) view.move([80 * x, 80 * y]);
   show();
 }
 
@@ -93,6 +104,7 @@ const actions = {
   back: () => go(step - 1),
   forward: () => go(step + 1),
   run: toggle,
+  fold: () => afterMove(folds.toggle(step)),
   in: () => zoom(1.6),
   out: () => zoom(1 / 1.6),
   fit: () => zoom(0),
@@ -107,6 +119,9 @@ const keys = {
   "=": actions.in,
   "-": actions.out,
   0: actions.fit,
+  n: () => read(1),
+  p: () => read(-1),
+  f: actions.fold,
 };
 const shifted = {
   ArrowLeft: () => pan(-1, 0),
@@ -118,7 +133,8 @@ const shifted = {
 for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("click", action);
 byId("slider").addEventListener("input", (event) => go(Number(event.target.value)));
 document.addEventListener("keydown", (event) => {
-  const action = (event.shiftKey && shifted[event.key]) || keys[event.key];
+  const action =
+    (event.shiftKey && shifted[event.key]) || keys[event.key] || keys[event.key.toLowerCase()];
   const taken = event.target.matches(event.key === " " ? "button, select" : "select");
   if (!action || taken || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
@@ -129,6 +145,8 @@ const withTree = data.sides.some((side) => side.layout.tree);
 byId("run").textContent = playLabel;
 byId("run").classList.toggle("main", !hand);
 byId("summary").textContent = data.summary;
+byId("sense").textContent = data.sense;
+byId("fold").hidden = !data.sides[0].frames.some((frame) => frame.inner);
 byId("sides").classList.toggle("with-tree", withTree);
 byId("sides").append(...panels.map((panel) => panel.element));
 byId("sides").append(...panels.flatMap((panel) => panel.innerElement ?? []));
@@ -141,10 +159,13 @@ for (const [id, entries] of Object.entries({ key, legend: chart.legend() })) {
 }
 for (const [at, loss] of data.worst) {
   const button = html("button", { type: "button" }, `step ${at}, by ${cost(loss)}`);
-  button.addEventListener("click", () => go(at));
+  button.addEventListener("click", () => go(folds.placeOf(at)));
   byId("worst").append(button);
   byId("worst").hidden = false;
 }
-addEventListener("resize", () => afterMove(step, hinted));
-if (hand) hand.update();
+addEventListener("resize", () => {
+  chart.draw();
+  show();
+});
+if (hand) hand.follow();
 else afterMove(0);

@@ -10,12 +10,33 @@ class Picture {
     Object.assign(this, { game, layout, view });
     this.element = svg("svg", { class: "picture", role: "img" });
     this.tip = svg("title");
-    view.listen(this.element, (event) => this.under(event) >= 0 && click(this.under(event)));
+    this.details = html("p", { class: "details", role: "status", dir: "auto" });
+    view.listen(this.element, (event) => {
+      const place = this.under(event);
+      this.select(place);
+      // The second click of a double click is no second move.
+      if (place >= 0 && event.detail < 2) click(place);
+    });
     this.element.addEventListener("pointermove", (event) => {
       const place = this.under(event);
-      this.tip.textContent = place < 0 ? "" : game.describe(layout, this.frame, place);
+      if (place >= 0 && !event.buttons) this.select(place);
+      this.tip.textContent = place < 0 ? "" : this.details.textContent;
       this.element.classList.toggle("clickable", place >= 0 && Boolean(this.playable));
     });
+  }
+
+  select(place) {
+    if (place === this.view.selected) return;
+    this.view.selected = place;
+    this.view.redraw();
+  }
+
+  selectNext(way) {
+    const { places } = this.drawn;
+    const from = this.view.selected < 0 && way < 0 ? 0 : this.view.selected;
+    this.view.selected = (from + way + places.length) % places.length;
+    this.view.placed = true;
+    this.view.reveal(places[this.view.selected]);
   }
 
   /** The node or configuration under the pointer, or −1. */
@@ -38,8 +59,13 @@ class Picture {
       this.view.reveal(focus);
       this.drawn = drawn();
     }
-    const ring = hinted === undefined ? [] : [this.drawn.ring(hinted)];
-    this.element.replaceChildren(this.tip, ...this.drawn.elements, path("hinted", ring));
+    const { selected } = this.view;
+    const ring = (kind, place) => path(kind, place >= 0 ? [this.drawn.ring(place)] : []);
+    const rings = [ring("hinted", hinted), ring("selected", selected)];
+    this.details.textContent =
+      selected < 0 ? this.game.invitation : this.game.describe(this.layout, frame, selected);
+    if (this.tip.textContent) this.tip.textContent = this.details.textContent;
+    this.element.replaceChildren(this.tip, ...this.drawn.elements, ...rings);
     this.element.classList.toggle("zoomed", this.view.zoom > 1);
   }
 }
@@ -49,7 +75,8 @@ export class Panel {
   constructor(game, side, kind, viewOf, click) {
     Object.assign(this, { game, side });
     this.total = html("b");
-    this.caption = html("p", { class: "caption" });
+    [this.move, this.paid] = [html("bdi"), html("span")];
+    this.caption = html("p", { class: "caption" }, this.move, this.paid);
     this.main = new Picture(game, side.layout, viewOf(game, side.layout), click);
     this.main.playable = Boolean(click);
     this.element = html(
@@ -58,6 +85,7 @@ export class Panel {
       html("div", { class: "heading" }, html("h2", { title: side.name }, side.name), this.total),
       this.caption,
       this.main.element,
+      this.main.details,
     );
     const { tree } = side.layout;
     if (tree) {
@@ -72,6 +100,7 @@ export class Panel {
         html("h2", {}, `The reduction's Hydra game${whose}`),
         this.innerCaption,
         this.inner.element,
+        this.inner.details,
       );
     }
   }
@@ -82,7 +111,8 @@ export class Panel {
     const paid = frame.cost === undefined ? "" : ` · this step costs ${cost(frame.cost)}`;
     const ended = `ended after step ${frames.length - 1}`;
     this.total.textContent = `total ${cost(frame.total)}`;
-    this.caption.textContent = step < frames.length ? this.game.caption(frame) + paid : ended;
+    this.move.textContent = step < frames.length ? this.game.caption(frame) : ended;
+    this.paid.textContent = step < frames.length ? paid : "";
     this.main.element.setAttribute("aria-label", `${this.side.name}: ${this.caption.textContent}`);
     this.main.show(frame, follow, hinted);
     if (!this.inner) return;

@@ -2,8 +2,6 @@
 
 /** Mass arrives in millionths. */
 export const WHOLE = 1e6;
-/** Roughly the width of a character in a picture. */
-export const LETTER = 6.4;
 
 export const byId = (id) => document.getElementById(id);
 
@@ -84,9 +82,22 @@ export const exact = (mass) => String(mass / WHOLE);
 
 export const cost = (value) => value.toFixed(3);
 
-/** The words, cut to fit `room` pixels; or nothing, if too little of them would be left. */
+const ruler = document.createElement("canvas").getContext("2d");
+ruler.font = "bold 11px system-ui, sans-serif";
+const widths = new Map();
+
+/** The pixels that some words take in a picture, at their boldest. */
+export function widthOf(words) {
+  if (!widths.has(words)) widths.set(words, ruler.measureText(words).width);
+  return widths.get(words);
+}
+
+/** The words, with their middle cut out to fit `room` pixels; or nothing, if too little is left. */
 export function fitted(words, room) {
-  const [letters, most] = [[...words], Math.floor(room / LETTER)];
-  if (letters.length <= most) return words;
-  return most < 5 ? "" : `${letters.slice(0, most - 1).join("")}…`;
+  if (widthOf(words) <= room) return words;
+  const letters = Array.from(new Intl.Segmenter().segment(words), (one) => one.segment);
+  const cut = (half) => `${letters.slice(0, half).join("")}…${letters.slice(-half).join("")}`;
+  let half = Math.floor((letters.length * room) / widthOf(words) / 2);
+  while (half >= 2 && widthOf(cut(half)) > room) half--;
+  return half < 2 ? "" : cut(half);
 }

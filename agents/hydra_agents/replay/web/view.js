@@ -6,6 +6,10 @@ export class View {
   zoom = 1;
   /** The middle of what is visible, as shares of the whole width and height. */
   centre = [0.5, 0.5];
+  /** Whether the reader has chosen that place. */
+  placed = false;
+  /** The node or configuration whose figures are written out, or −1. */
+  selected = -1;
 
   /** At the size `readable`, in pixels, a picture has room for every label. */
   constructor(readable, redraw) {
@@ -28,7 +32,8 @@ export class View {
     });
     const size = this.visible.map((length, axis) => length * this.scale[axis]);
     const corner = size.map((length, axis) => this.visible[axis] / 2 - this.centre[axis] * length);
-    const shows = ([x, y]) => x > -40 && x < width + 40 && y > -40 && y < height + 40;
+    const shows = ([x, y], wide = 0) =>
+      Math.abs(x - width / 2) < width / 2 + 40 + wide && y > -40 && y < height + 40;
     return { visible: this.visible, size, corner, shows };
   }
 
@@ -36,6 +41,7 @@ export class View {
   zoomBy(factor, offset = [0, 0]) {
     const before = this.zoom;
     this.zoom = clamp(before * factor, 1, this.deepest);
+    this.placed &&= this.zoom > 1;
     this.pan(offset.map((pixels) => pixels * (1 - before / this.zoom)));
   }
 
@@ -43,6 +49,12 @@ export class View {
     this.centre = this.centre.map(
       (at, axis) => at + pixels[axis] / (this.visible[axis] * this.scale[axis]),
     );
+  }
+
+  /** A pan by the reader. */
+  move(pixels) {
+    this.placed = true;
+    this.pan(pixels);
   }
 
   /** Bring a point of the element into the middle, along each axis on which it is out of sight. */
@@ -63,7 +75,7 @@ export class View {
       if (!last || !event.buttons) return;
       const moved = [last[0] - event.clientX, last[1] - event.clientY];
       [dragged, last] = [dragged + Math.hypot(...moved), [event.clientX, event.clientY]];
-      this.pan(moved);
+      this.move(moved);
       this.redraw();
     });
     element.addEventListener("lostpointercapture", () => {
@@ -73,9 +85,10 @@ export class View {
     const wheel = (event) => {
       if (event.ctrlKey || event.metaKey) {
         const offset = within(element, event).map((at, axis) => at - this.visible[axis] / 2);
+        this.placed = true;
         this.zoomBy(Math.exp(-clamp(event.deltaY, -30, 30) / 100), offset);
       } else if (this.zoom > 1 && Math.abs(event.deltaX) > Math.abs(event.deltaY)) {
-        this.pan([event.deltaX, 0]);
+        this.move([event.deltaX, 0]);
       } else return;
       event.preventDefault();
       this.redraw();
