@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import pytest
@@ -8,14 +7,11 @@ import pytest
 def browser():
     from playwright.sync_api import sync_playwright
 
-    name = os.environ.get("TEST_BROWSER", "chromium")
-    assert (program := shutil.which(name)), f"these tests need {name} on the path"
+    chromium = shutil.which("chromium")
+    assert chromium, "these tests need chromium on the path"
     with sync_playwright() as playwright:
-        if name.startswith("firefox"):
-            yield playwright.firefox.launch(executable_path=program, channel="moz-firefox")
-        else:
-            flags = ["--disable-gpu", "--disable-quic"]
-            yield playwright.chromium.launch(executable_path=program, args=flags)
+        flags = ["--disable-gpu", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=chromium, args=flags)
 
 
 @pytest.fixture

@@ -15,6 +15,15 @@ CORE = (
     *("kserver-adversary-k6-v0", "kserver-residual-k4-v0", "kserver-residual-k6-v0"),
 )
 """The tasks on which learners differ most. Like a task, this list never changes."""
+CORE_SECONDS = dict(
+    zip(
+        CORE,
+        [(26, 1), (31, 1), (23, 10), (25, 10), (105, 42), (26, 1), (29, 9), (37, 23)],
+        strict=True,
+    )
+)
+"""CPU seconds to train stock PPO, with its curve, and to grade it. They are the `cpu_seconds` of
+`hydra-env sweep grade core --method ppo --steps 300000`, rounded, and at least 1."""
 
 
 class _Tasks(dict[str, Task]):

@@ -10,7 +10,7 @@ from typing import Any
 
 from matplotlib.patches import Patch
 
-from hydra_agents.suite.frozen import CORE
+from hydra_agents.suite.frozen import CORE, CORE_SECONDS
 from hydra_agents.suite.grading import Grade
 from hydra_agents.suite.task import Task
 from hydra_env.envs import canvas
@@ -30,13 +30,16 @@ _ATTACKED = "An attacked score may be too high. More --effort or --attacks may l
 def task_table(tasks: Sequence[Task]) -> Table:
     rows = [
         [t.name, t.name in CORE, t.env_id.partition("/")[2], t.floor, t.best, t.best_is]
+        + list(CORE_SECONDS.get(t.name, (None, None)))
         for t in sorted(tasks, key=lambda task: core_first(task.name))
     ]
     notes = [
         "Report the core tasks first: learners differ on them. Commands take the pattern core.",
+        "The seconds are CPU time, to train stock PPO for 300,000 steps and to grade it.",
         "The floor scores 0 and the best 1. --json has the arguments and the commands.",
     ]
-    return Table("Tasks", ["task", "core", "environment", "floor", "best", "best is"], rows, notes)
+    columns = ["task", "core", "environment", "floor", "best", "best is", "train, s", "grade, s"]
+    return Table("Tasks", columns, rows, notes)
 
 
 def core_first(task: str) -> int:

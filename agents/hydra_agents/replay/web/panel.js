@@ -36,7 +36,7 @@ class Picture {
     const from = this.view.selected < 0 && way < 0 ? 0 : this.view.selected;
     this.view.selected = (from + way + places.length) % places.length;
     this.view.placed = true;
-    this.view.reveal(places[this.view.selected]);
+    this.view.pan(places[this.view.selected].map((at, axis) => at - this.view.visible[axis] / 2));
   }
 
   /** The node or configuration under the pointer, or −1. */
@@ -109,7 +109,7 @@ export class Panel {
     const { frames } = this.side;
     const frame = frames[Math.min(step, frames.length - 1)];
     const paid = frame.cost === undefined ? "" : ` · this step costs ${cost(frame.cost)}`;
-    const ended = `ended after step ${frames.length - 1}`;
+    const ended = `ended after step ${frames.length - 1}: ${this.game.caption(frame)}`;
     this.total.textContent = `total ${cost(frame.total)}`;
     this.move.textContent = step < frames.length ? this.game.caption(frame) : ended;
     this.paid.textContent = step < frames.length ? paid : "";
