@@ -134,7 +134,8 @@ def compare(
     summary = _summary(
         own, other, sum(row.get("opt_cost", 0) for row in left.rows), opponent, settled
     )
-    data = {"game": board.game, "title": title, "summary": summary, "notes": notes, "worst": worst}
+    data: dict[str, Any] = {"game": board.game, "title": title, "summary": summary}
+    data |= {"notes": notes, "worst": worst}
     data |= {
         "sense": page.sense(opponent),
         "rivals": bool(opponent),

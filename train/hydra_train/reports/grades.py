@@ -29,8 +29,10 @@ _ATTACKED = "An attacked score may be too high. More --effort or --attacks may l
 
 def task_table(tasks: Sequence[Task]) -> Table:
     rows = [
-        [t.name, t.name in CORE, t.env_id.partition("/")[2], t.floor, t.best, t.best_is]
-        + list(CORE_SECONDS.get(t.name, (None, None)))
+        [
+            *(t.name, t.name in CORE, t.env_id.partition("/")[2], t.floor, t.best, t.best_is),
+            *CORE_SECONDS.get(t.name, (None, None)),
+        ]
         for t in sorted(tasks, key=lambda task: core_first(task.name))
     ]
     notes = [
