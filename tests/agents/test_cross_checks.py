@@ -48,7 +48,7 @@ def declaring(base, **declarations):
 def test_declarations_lapse_in_a_subclass_that_moves_otherwise():
     assert (Herc.depends_on, Capped.depends_on, Capped.symmetric) == ("leaves", "history", False)
     true = worst_case("complete:2,3", declaring(Capped, depends_on="state"))
-    found = worst_case("complete:2,3", Capped, width=16)
+    found = worst_case("complete:2,3", Capped, exact=False, width=16)
     assert (true.exact, found.exact, found.cost) == (True, False, pytest.approx(true.cost))
     assert worst_case("factorial:6", declaring(Herc, colour="red")).exact
 

@@ -36,7 +36,9 @@ def test_explain_prints_json_and_writes_the_page(cli):
         "explain", "lru", "--k", 2, "--adversary", "[[1,1]]", "--json", "--out", "a.html"
     )
     step = {"step": 1, "move": [1, 1], "cost": 1, "opt_cost": 1, "reference_cost": 1, "loss": 0}
-    assert (code, json.loads(out)["steps"]) == (0, [step])
+    assert (code, json.loads(out)["steps"]) == (0, [step | {"free": False}])
+    out = cli("explain", "lru", "--k", 2, "--adversary", "[[1,1]]", "--json", "--states")[1]
+    assert json.loads(out)["steps"][0]["work_function"] == [[2, 1], [1, 2]]
     assert Path("a.html").read_text().startswith("<!doctype html>")
 
 

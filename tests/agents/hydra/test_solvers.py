@@ -113,7 +113,7 @@ TRUE = {
 @pytest.mark.parametrize("name", TRUE["factorial:3"])
 @pytest.mark.parametrize("tree", TRUE)
 def test_a_search_comes_close_without_any_declaration(tree, name):
-    found = worst_case(tree, getattr(policies, name), width=32)
+    found = worst_case(tree, getattr(policies, name), exact=False, width=32)
     assert (found.exact, found.upper) == (False, None)
     assert 0.97 <= found.cost / TRUE[tree][name] <= 1 + 1e-9
 

@@ -228,7 +228,9 @@ def test_an_attack_keeps_a_networks_answers_and_later_play_sees_what_it_has_lear
 
     def cost_and_questions(algorithm):
         asked.clear()
-        return evaluate_kserver(2, 2, algorithm, [(1, 1), (0, 0)] * 200).cost, sum(asked)
+        return evaluate_kserver(2, 2, algorithm, [(1, 1), (0, 1), (0, 0), (1, 0)] * 200).cost, sum(
+            asked
+        )
 
     algorithm = lift("hydra_env/KServerAlgorithm-v0", policy)
     assert competitive_ratio(algorithm, 2).lower == np.inf

@@ -98,8 +98,8 @@ def test_the_shipped_kserver_adversary_does_not_stall_against_a_stranger():
 
 
 def test_an_instance_without_a_shipped_agent_gets_the_command():
-    with pytest.raises(InputError, match="hydra-env train kserver-adversary --k 5 --n 2 --out"):
-        evaluate_kserver(5, adversary="pretrained")
+    with pytest.raises(InputError, match="hydra-env train kserver-adversary --k 2 --n 3 --out"):
+        evaluate_kserver(2, 3, adversary="pretrained")
 
 
 def edit_card(folder, **changes):

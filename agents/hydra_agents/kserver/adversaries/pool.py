@@ -196,7 +196,7 @@ class PositionPool(CyclePool):
             if found.lower < self._good_below:
                 self._is_good, self.softness = True, _GOOD_SOFTNESS
                 self.spacing = min(self.spacing, _GOOD_SPACING)
-                return self._add(algorithm, [self._row_of(found)])
+            return self._add(algorithm, [self._row_of(found)])
         return cost
 
     def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
