@@ -71,7 +71,8 @@ def test_a_run_plays_as_it_did(release, name):
 @each(lambda release: stored(release, "played"))
 def test_a_run_resumes(release, name, tmp_path):
     folder, old = shutil.copytree(release / name, tmp_path / "run"), load_run(release / name).card
-    if (old["role"], old["network"]) in retired.NETWORKS:
+    evolved = (old["settings"]["method"], old["network"]) == ("evolution", "hit-scorer")
+    if evolved or (old["role"], old["network"]) in retired.NETWORKS:
         with pytest.raises(hydra_env.InputError, match="start a new run"):
             train(old["role"], folder, resume=True, steps=old["steps"] + 1)
         assert load_run(folder).card == old

@@ -19,6 +19,8 @@ from hydra_env.hydra.tree import Tree
 
 _CHUNK = 2048
 """Games in one batch. More share the overhead of a call, and take memory."""
+_ROUNDING = 1e-13
+"""Of two ways whose costs differ by less, the first stays."""
 _FREE_TO_READ = "tree", "status", "rank", "steps", "over", "last_kills"
 """What the alive nodes and the last kill fix."""
 
@@ -42,7 +44,8 @@ def costliest_by_merging(
             totals = costs[parents[moves]] + branch.kill(rows, nodes[moves])
             keys = zip(map(bytes, branch.games.status), map(bytes, branch.mass(rows)), strict=True)
             for key, total, move in zip(keys, totals.tolist(), moves.tolist(), strict=True):
-                best[key] = max(best.get(key, (-1.0, 0)), (total, move))
+                if key not in best or total > best[key][0] + _ROUNDING:
+                    best[key] = total, move
             if watched.has_read or len(best) > most:
                 return None
         sets, most = len({status for status, _ in best}), most - len(best)
@@ -52,7 +55,7 @@ def costliest_by_merging(
         run = run[parents[kept]]
         run.adopt(nodes[kept], np.array([np.frombuffer(mass) for _, mass in best]))
         advance(sets)
-    return run.games.kills[costs.argmax(), : tree.size - 1].astype(np.int64)
+    return run.games.kills[costs.round(11).argmax(), : tree.size - 1].astype(np.int64)
 
 
 class _Watched:
