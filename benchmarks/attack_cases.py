@@ -82,23 +82,23 @@ class NotTwice(hydra_env.KServerPlayer):
 
 # Each row ends with the figure that the default attack must reach.
 HYDRA = {
-    "even, factorial:5": (even, "factorial:5", 218.5482),
+    "even, factorial:5": (even, "factorial:5", 218.5584),
     "root of rank, factorial:4": (root_rank, "factorial:4", 36.3046),
-    "half lazy, random:40,1": (half_lazy, "random:40,1", 42.7999),
-    "uniform, factorial:4": ("uniform", "factorial:4", 52.7670),
-    "highest, random:60,2": ("highest", "random:60,2", 96.5738),
+    "half lazy, random:40,1": (half_lazy, "random:40,1", 43.0959),
+    "uniform, factorial:4": ("uniform", "factorial:4", 52.8754),
+    "highest, random:60,2": ("highest", "random:60,2", 96.5744),
     "nearest, random:100,1": ("nearest", "random:100,1", 217.0),
-    "untrained network, random:22,1": (untrained("HydraAlgorithm", 44, 22), "random:22,1", 51.8737),
+    "untrained network, random:22,1": (untrained("HydraAlgorithm", 44, 22), "random:22,1", 54.0782),
     "untrained network, factorial:4": (
         untrained("HydraAlgorithm", 130, 65),
         "factorial:4",
-        141.4472,
+        142.2068,
     ),
-    "PPO, random:60,2": (RUNS / "hydra-algorithm", "random:60,2", 30.0252),
-    "pretrained, random:80,2": ("pretrained", "random:80,2", 33.8358),
+    "PPO, random:60,2": (RUNS / "hydra-algorithm", "random:60,2", 30.3529),
+    "pretrained, random:80,2": ("pretrained", "random:80,2", 33.9325),
     "pretrained, factorial:5": ("pretrained", "factorial:5", 45.2551),
     "the second network, factorial:5": (SHIPPED / "hydra-algorithm-uneven", "factorial:5", 53.2509),
-    "the same undeclared, factorial:5": (Undeclared, "factorial:5", 45.0536),
+    "the same undeclared, factorial:5": (Undeclared, "factorial:5", 45.1661),
 }
 
 _TIES = "work-function:ties=random"
