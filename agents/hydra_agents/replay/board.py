@@ -2,6 +2,7 @@
 
 import json
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,7 +25,6 @@ class Board(ABC):
     run: Any
     total: float
     """The cost so far."""
-    _by_json: dict[str, int] | None = None
 
     @abstractmethod
     def restart(self) -> None:
@@ -68,10 +68,12 @@ class Board(ABC):
 
     def read(self, move: Any) -> int:
         """`checked` for a move that came as JSON, which has no tuples."""
-        if not self._by_json:
-            self._by_json = {text: number for number, text in enumerate(self.written())}
         known = self._by_json.get(_json(move))
         return self.checked(move) if known is None else known
+
+    @cached_property
+    def _by_json(self) -> dict[str, int]:
+        return {text: number for number, text in enumerate(self.written())}
 
     def are_free(self, moves: list[int]) -> list[bool]:
         """Which of these next moves would be free requests."""

@@ -17,7 +17,7 @@ from hydra_agents.kserver.attacks.chains import COLD, HOT, WARM, Chains
 from hydra_agents.kserver.attacks.climbing import CLIMBING
 from hydra_agents.kserver.attacks.kill_cycles import flat_cycle, kills_of, lifted_kills, requests_of
 from hydra_agents.kserver.attacks.ladder import LADDER
-from hydra_agents.kserver.playing.tracked import DRAIN, Cycle
+from hydra_agents.kserver.playing.tracked import Cycle
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAlgorithm
 from hydra_env.kserver.rules import KServerGames
@@ -144,7 +144,7 @@ def cooled(
 
 def _with_idle_requests(instance: Instance, best: Cycle) -> Iterator[Cycle]:
     """An algorithm may move although a request misses none of its mass."""
-    prefix, cycle = ([one for one in part if one != DRAIN] for part in best[:2])
+    prefix, cycle = best.without_drains()
     yield Cycle(prefix, np.repeat(cycle, 4).tolist())
     games, supports = KServerGames(instance, Budget(None, None)), []
     for request in np.array(prefix + cycle)[:, None]:

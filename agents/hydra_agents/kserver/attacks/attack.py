@@ -69,12 +69,17 @@ class Round:
         return not self.habits.suit_parts or self.subject.system.size <= SMALL
 
     @property
+    def can_drain(self) -> bool:
+        """Whether the algorithm's free requests can be taken to their limit."""
+        return TrackedRun(self.subject, self.reads).can_drain
+
+    @property
     def drains_kills(self) -> bool:
         """Whether each server has two points, and the algorithm pays for free requests, which can
         be taken to their limit. A kernel does that by itself."""
         pays = self.habits.pays_when_free and not self.habits.compiled
         two = max(self.subject.instance.n) == 2
-        return pays and two and TrackedRun(self.subject, self.reads).can_drain
+        return pays and two and self.can_drain
 
 
 class Attack(NamedTuple):

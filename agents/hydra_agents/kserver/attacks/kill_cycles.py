@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydra_agents.kserver.playing.tracked import DRAIN, Cycle
+from hydra_agents.kserver.playing.tracked import Cycle
 from hydra_env.kserver.free import play_free_requests
 from hydra_env.kserver.instance import Budget, Instance
 from hydra_env.kserver.protocol import KServerAlgorithm
@@ -39,7 +39,7 @@ def way_to(instance: Instance, work: np.ndarray) -> list[int]:
 def kills_of(instance: Instance, cycle: Cycle) -> Cycle:
     """The corners that a cycle of requests kills, or none if its work function does not repeat."""
     games, kills = KServerGames(instance, Budget(None, None)), []
-    before, requests = ([one for one in part if one != DRAIN] for part in cycle[:2])
+    before, requests = cycle.without_drains()
     games.serve(np.zeros(len(before + requests), np.int64), np.array(before + requests, np.int64))
     prefix = way_to(instance, games.work[0])
     for request in np.array(requests)[:, None]:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from hydra_agents.kserver.attacks.attack import Round
 from hydra_agents.kserver.attacks.standstill import with_drains
-from hydra_agents.kserver.playing.tracked import DRAIN, Cycle, TrackedRun
+from hydra_agents.kserver.playing.tracked import DRAIN, Cycle
 
 LADDER = "ladder"
 
@@ -19,13 +19,12 @@ def attack(given: Round) -> Iterator[Cycle]:
     instance = given.subject.instance
     if given.below is None:
         return
-    can_drain = TrackedRun(given.subject, given.reads).can_drain
     points, start = instance.n[-1], instance.start[-1]
     for used in sorted({2, points}):
         order = [(start + step) % points for step in (*range(1, used), 0)]
         prefix, requests = (lifted(part, points, order) for part in given.below[:2])
         yield (cycle := Cycle(prefix, requests))
-        if given.habits.pays_when_free and not given.habits.compiled and can_drain:
+        if given.habits.pays_when_free and not given.habits.compiled and given.can_drain:
             yield from list(with_drains(given.subject, cycle))[-1:]
 
 

@@ -49,7 +49,7 @@ def phases_matter(given: Round) -> bool:
 
 def longest_stage(given: Round) -> int:
     """Short, for an algorithm whose free requests can be taken to their limit instead."""
-    effort = 0 if TrackedRun(given.subject, given.reads).can_drain else min(given.effort, 1)
+    effort = 0 if given.can_drain else min(given.effort, 1)
     return int(max(_STEPS_PER_STATE * effort, _FEWEST_STEPS_PER_STATE) * given.subject.system.size)
 
 

@@ -37,14 +37,13 @@ def attack(given: Round) -> Iterator[Cycle]:
     """
     if given.habits.compiled:  # its kernel has played all that is free
         return
-    drains = TrackedRun(given.subject, given.reads).can_drain
-    if not drains and (not given.is_top or _is_bounded(given.subject)):
+    if not given.can_drain and (not given.is_top or _is_bounded(given.subject)):
         return  # without drains it can show only that the ratio is unbounded
     rng = np.random.default_rng([given.seed, given.number])
     best = max(given.found, key=lambda cycle: cycle.ratio)
     for origin in (
         [],
-        *[[DRAIN]] * drains,
+        *[[DRAIN]] * given.can_drain,
         best.prefix + best.cycle[: rng.integers(len(best.cycle))],
     ):
         try:
@@ -120,14 +119,14 @@ def drained(given: Round) -> Iterator[Cycle]:
     subject, habits = given.subject, given.habits
     if habits.compiled and not (habits.pays_when_free and subject.system.size <= MAX_LISTED):
         return
-    if given.number == 0 or given.effort >= 1 or TrackedRun(subject, given.reads).can_drain:
+    if given.number == 0 or given.effort >= 1 or given.can_drain:
         yield from with_drains(subject, max(given.found, key=lambda cycle: cycle.ratio))
 
 
 def with_drains(subject: Subject, cycle: Cycle) -> Iterator[Cycle]:
     """The cycle with a drain at each cone, and with one before each change of the work function.
     Neither is always the costlier: mass that is left off the support may cost more later."""
-    prefix, requests = ([one for one in part if one != DRAIN] for part in cycle[:2])
+    prefix, requests = cycle.without_drains()
     at_cones, everywhere = list[int](), list[int]()
     system, work = subject.system, TrackedRun(subject).work[0]
     for step, request in enumerate(prefix + 2 * requests):

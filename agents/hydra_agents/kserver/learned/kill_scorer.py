@@ -8,7 +8,7 @@ Stored weights depend on these inputs. To change one, add a network under a new 
 
 import numpy as np
 
-from hydra_agents.kserver.playing.kills import list_supported
+from hydra_agents.kserver.playing.kills import distances_of, list_supported
 from hydra_env._jit import kernel
 
 _DECAYS = 0.2, 0.5
@@ -27,8 +27,7 @@ _FLOOR = 0.1
 
 def nearness_of(k: int) -> np.ndarray:
     """By x XOR y, and by decay."""
-    distance = sum(np.arange(2**k) >> server & 1 for server in range(k))
-    return np.power(_DECAYS, np.array(distance)[:, None])
+    return np.power(_DECAYS, distances_of(k)[:, None])
 
 
 @kernel

@@ -8,7 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from hydra_agents.kserver.learned import router_inputs as inputs
-from hydra_agents.kserver.playing.kills import is_supported, keep_trail, list_supported
+from hydra_agents.kserver.playing.kills import (
+    distances_of,
+    is_supported,
+    keep_trail,
+    list_supported,
+)
 from hydra_env._jit import kernel
 
 _LANES = 8
@@ -28,7 +33,7 @@ class Cube(NamedTuple):
 
 
 def cube_of(k: int) -> Cube:
-    distance = sum(np.arange(2**k) >> server & 1 for server in range(k))
+    distance = distances_of(k)
     tables = distance, inputs.NEARNESS**distance, np.exp(-np.arange(k + 1.0))
     return Cube(*(np.array(table, np.float32) for table in tables))
 

@@ -85,6 +85,11 @@ class _CompiledKills(Kills):
         return costs
 
 
+def distances_of(k: int) -> np.ndarray:
+    """By x XOR y: the number of servers in which the corners x and y differ."""
+    return np.sum([np.arange(2**k) >> server & 1 for server in range(k)], axis=0)
+
+
 def kernel_of(algorithm: KServerAlgorithm, instance: Instance) -> KillKernel | None:
     return algorithm.kill_kernel(instance) if max(instance.n) == 2 else None
 

@@ -57,6 +57,11 @@ class Cycle(NamedTuple):
     """What a replay costs, if `ratio` is a limit that it does not reach: that of ever longer runs
     of free requests, or of ever more rounds."""
 
+    def without_drains(self) -> tuple[list[int], list[int]]:
+        """The real requests of the prefix, and those of the cycle."""
+        prefix, cycle = ([one for one in part if one != DRAIN] for part in self[:2])
+        return prefix, cycle
+
 
 class Subject(NamedTuple):
     algorithm: KServerAlgorithm
