@@ -22,10 +22,10 @@ def attack(given: Round) -> Iterator[Cycle]:
     points, start = instance.n[-1], instance.start[-1]
     for used in sorted({2, points}):
         order = [(start + step) % points for step in (*range(1, used), 0)]
-        prefix, requests = (lifted(part, points, order) for part in given.below[:2])
+        prefix, requests = (lifted(part, points, order) for part in given.below.shortened()[:2])
         yield (cycle := Cycle(prefix, requests))
         if given.habits.pays_when_free and not given.habits.compiled and given.can_drain:
-            yield from list(with_drains(given.subject, cycle))[-1:]
+            yield from with_drains(given.subject, cycle)[-1:]
 
 
 def lifted(requests: list[int], points: int, order: list[int]) -> list[int]:

@@ -123,10 +123,10 @@ def drained(given: Round) -> Iterator[Cycle]:
         yield from with_drains(subject, max(given.found, key=lambda cycle: cycle.ratio))
 
 
-def with_drains(subject: Subject, cycle: Cycle) -> Iterator[Cycle]:
+def with_drains(subject: Subject, cycle: Cycle) -> list[Cycle]:
     """The cycle with a drain at each cone, and with one before each change of the work function.
     Neither is always the costlier: mass that is left off the support may cost more later."""
-    prefix, requests = cycle.without_drains()
+    prefix, requests = cycle.shortened().without_drains()
     at_cones, everywhere = list[int](), list[int]()
     system, work = subject.system, TrackedRun(subject).work[0]
     for step, request in enumerate(prefix + 2 * requests):
@@ -135,5 +135,4 @@ def with_drains(subject: Subject, cycle: Cycle) -> Iterator[Cycle]:
             changes = bool((work != before).any())
             at_cones += [DRAIN] * bool(changes and system.supported(before).sum() == 1) + [request]
             everywhere += [DRAIN] * changes + [request]
-    for own in at_cones, everywhere:
-        yield from [Cycle(prefix, own, doubt=cycle.doubt)] * (DRAIN in own)
+    return [Cycle(prefix, own, doubt=cycle.doubt) for own in (at_cones, everywhere) if DRAIN in own]

@@ -57,6 +57,13 @@ class Cycle(NamedTuple):
     """What a replay costs, if `ratio` is a limit that it does not reach: that of ever longer runs
     of free requests, or of ever more rounds."""
 
+    def shortened(self) -> "Cycle":
+        """The same endless input. Of the rounds that end its prefix, only one stays there."""
+        end, length = len(self.prefix), len(self.cycle)
+        while end >= 2 * length and self.prefix[end - 2 * length : end] == 2 * self.cycle:
+            end -= length
+        return Cycle(self.prefix[:end], self.cycle, doubt=self.doubt)
+
     def without_drains(self) -> tuple[list[int], list[int]]:
         """The real requests of the prefix, and those of the cycle."""
         prefix, cycle = ([one for one in part if one != DRAIN] for part in self[:2])

@@ -6,7 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from hydra_agents import competitive_ratio
+from hydra_agents.kserver.adversaries.cycle import unrolled
 from hydra_agents.kserver.attacks.ladder import lifted
+from hydra_agents.kserver.playing.tracked import Cycle
 from hydra_agents.kserver.ratio import if_it_plays
 from hydra_env import Instance, evaluate_kserver
 from hydra_env.kserver.policy import make_algorithm
@@ -53,3 +55,14 @@ def test_a_fault_that_shows_only_with_fewer_servers_is_not_the_users():
 
     picky.ignores_opt = True
     assert competitive_ratio(picky, 4, effort=1 / 64).lower > 3.85
+
+
+SHORT = st.lists(st.integers(0, 2), max_size=4)
+
+
+@given(SHORT, SHORT.filter(len), st.integers(0, 6))
+def test_a_shortened_attack_is_the_same_endless_input(prefix, cycle, rounds):
+    long = Cycle(prefix + rounds * cycle, cycle)
+    short = long.shortened()
+    assert np.array_equal(unrolled(*short[:2], 40), unrolled(*long[:2], 40))
+    assert len(short.prefix) <= len(prefix) + len(cycle)
