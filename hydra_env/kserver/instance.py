@@ -110,6 +110,11 @@ class Instance(ReadOnly):
         return frozen(np.ascontiguousarray(np.indices(self.n, np.int32).reshape(self.k, -1).T))
 
     @cached_property
+    def first_work(self) -> np.ndarray:
+        """By index: the work function before any request, which is the distance from `start`."""
+        return frozen((self.points != self.start).sum(axis=1))
+
+    @cached_property
     def strides(self) -> np.ndarray:
         self.check_small("this")
         return frozen(self.size // np.cumprod(self.n))

@@ -50,7 +50,6 @@ class KServerGames(Rows):
         instance.check_small("the work function")
         check_cells(size * instance.size, f"{size:,} games at {instance}")
         self.instance, self.budget = instance, budget
-        self._first_work = frozen((instance.points != instance.start).sum(axis=1))
         self._missed_count = instance.missed_count
         self.work = np.empty((size, instance.size), np.int32)
         self.feasible = np.empty((size, instance.size), bool)
@@ -62,7 +61,7 @@ class KServerGames(Rows):
         self.reset(np.arange(size))
 
     def reset(self, rows: np.ndarray) -> None:
-        _reset(self.arrays(), self._first_work, rows)
+        _reset(self.arrays(), self.instance.first_work, rows)
 
     def serve(self, rows: np.ndarray, requests: np.ndarray) -> np.ndarray:
         """Give each row a request, by index. Returns, for each, the configurations that miss it."""

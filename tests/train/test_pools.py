@@ -15,15 +15,18 @@ from hydra_agents import AttackPool, competitive_ratio, lift, tasks, worst_case
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
 from hydra_agents.kserver.learned.features import observed_server_features, server_features
+from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.networks.ours import LogitAgent
 from hydra_env import (
     ENV_IDS,
     GRAPH_ENV_IDS,
     InputError,
+    Instance,
     evaluate_hydra,
     make_sb3_vec_env,
     make_tree,
 )
+from hydra_env.kserver.policy import make_algorithm
 from hydra_train import AttackCallback, make_model, train
 from hydra_train.learning.learner import linear_weights
 from support import literal
@@ -31,6 +34,7 @@ from support.alike import same
 from support.cases import SEEDS, trees
 
 POSITION, DISTRIBUTION, SERVERS = ENV_IDS[1], ENV_IDS[2], ENV_IDS[4]
+TIES = "work-function:ties=random"
 
 
 def test_a_pool_of_orders_finds_the_worst_case_and_draws_the_costliest_most_often():
@@ -63,6 +67,19 @@ def test_a_pool_soon_comes_near_the_worst_case_of_a_network_on_a_larger_tree():
 def test_a_pool_of_cycles_comes_near_the_ratio():
     pool = AttackPool(SERVERS, k=2)
     assert max(pool.attack("work-function") for _ in range(2)) == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize(("k", "n"), [(1, 2), (3, 2), (2, 3)])
+def test_a_pool_comes_near_the_ratio_of_a_good_algorithm(k, n):
+    pool, ratio = AttackPool(SERVERS, k=k, n=n), competitive_ratio(TIES, k, n, effort=1 / 64).lower
+    assert max(pool.attack(TIES) for _ in range(4)) == pytest.approx(ratio, rel=0.03)
+
+
+def test_a_pool_takes_a_searchs_cycle_at_its_cost_and_without_its_idle_requests():
+    pool, harmonic = AttackPool(SERVERS, k=3), make_algorithm("harmonic", Instance(3))
+    found = ratio_of(harmonic, Instance(3), False, 1 / 64, upper=False)
+    assert pool.take(harmonic, found) == pytest.approx(7, rel=0.01)
+    assert (pool.attacks[0] >= 0).sum() < len(found.cycle) / 2
 
 
 @pytest.mark.parametrize(

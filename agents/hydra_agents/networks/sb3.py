@@ -105,9 +105,8 @@ class ModelAgent(UserAgent):
                 )
             seen = seen["observations"]
         found = seen.shape, (int(taken.n),) if isinstance(taken, spaces.Discrete) else taken.shape
-        if found[1] == (count,) and (frames := np.prod(seen.shape) / shown.shape[0]) in range(
-            2, 99
-        ):
+        frames = np.prod(seen.shape) / shown.shape[0]
+        if found[1] == (count,) and frames in range(2, 99):
             raise InputError(
                 f"the model's observations are {frames:g} times as long as the environment's. If "
                 "VecFrameStack made them so, keep the frames on self in a hydra_env player"

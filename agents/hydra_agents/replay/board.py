@@ -94,6 +94,5 @@ def _json(move: Any) -> str:
 
 def millionths(mass: np.ndarray) -> np.ndarray:
     """Whole numbers keep a page small. Any mass above rounding error stays visible."""
-    return (np.sign(mass) * np.maximum(np.rint(np.abs(mass) * 1e6), np.abs(mass) > 1e-12)).astype(
-        np.int32
-    )
+    size = np.maximum(np.rint(np.abs(mass) * 1e6), np.abs(mass) > 1e-12)
+    return (np.sign(mass) * size).astype(np.int32)

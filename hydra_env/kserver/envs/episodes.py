@@ -188,9 +188,8 @@ class PlannedEpisodes(AlgorithmEpisodes, KServerEpisodes):
             self.plans[rows, :count], self.plans[rows, count] = instance.index(requests), -1
 
     def make_adversary(self, spec: Any) -> KServerAdversary:
-        return instance_and_adversary(self.instance.k, self.instance.n, self.instance.start, spec)[
-            1
-        ]
+        own = self.instance
+        return instance_and_adversary(own.k, own.n, own.start, spec)[1]
 
     def _new_plan(self, rng: np.random.Generator) -> np.ndarray:
         instance, budget = self.instance, self.games.budget

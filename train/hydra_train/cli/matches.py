@@ -24,7 +24,7 @@ Samples = Annotated[
 NoMoves = Annotated[bool, Option("--no-moves", help="Leave the moves out of --json.")]
 Requests = Annotated[
     Path | None,
-    Option(help="A file of requests, as CSV, JSON or .npy; one column with --k is paging."),
+    Option(help="A file of requests, as a table or JSON; one column with --k is paging."),
 ]
 
 

@@ -71,19 +71,15 @@ def solve(
         print_json({**vars(worst), "game_value": value, "notes": notes})
         return
     kind = "exact, from" if worst.exact else "a lower bound, from"
-    kills = " ".join(map(str, worst.kills[:100])) + " ... (--json has all)" * (
-        len(worst.kills) > 100
-    )
-    say(
+    lines = [
         ("algorithm", f"{algorithm} on {found.name}"),
         ("worst case", f"{worst.cost:.6f} ({kind} {worst.method})"),
-        *[
-            ("at most", f"{bound:.6f} (proved)")
-            for bound in [worst.upper]
-            if bound and not worst.exact
-        ],
-        *[("restarts", ", ".join(f"{cost:.4f}" for cost in worst.restarts))] * bool(worst.restarts),
-        *([] if value is None else [("game value", f"{value:.6f} (exact)")]),
-        ("kills", kills),
-        *reading.note_lines(notes),
-    )
+    ]
+    if worst.upper and not worst.exact:
+        lines.append(("at most", f"{worst.upper:.6f} (proved)"))
+    if worst.restarts:
+        lines.append(("restarts", ", ".join(f"{cost:.4f}" for cost in worst.restarts)))
+    if value is not None:
+        lines.append(("game value", f"{value:.6f} (exact)"))
+    rest = " ... (--json has all)" * (len(worst.kills) > 100)
+    say(*lines, ("kills", " ".join(map(str, worst.kills[:100])) + rest), *reading.note_lines(notes))

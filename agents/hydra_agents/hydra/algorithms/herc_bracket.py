@@ -38,9 +38,8 @@ def bracket(tree: Tree) -> tuple[np.ndarray, float]:
     # The greatest mean distance cannot rise with s, so the last one known bounds the others.
     sizes = np.arange(2, count + 1)
     mean = (most[2:] / (sizes * (sizes - 1) / 2)[: known - 1])[np.minimum(sizes, known) - 2]
-    whole = (tree.leaf_count * (count - tree.leaf_count.astype(float))).sum() / (
-        count * (count - 1)
-    )
+    separated = tree.leaf_count * (count - tree.leaf_count.astype(float))
+    whole = separated.sum() / (count * (count - 1))
     upper = tree.depth[tree.leaves].mean() + (mean / (sizes + 1))[:-1].sum() + whole
 
     depth = tree.depth[tree.leaves]

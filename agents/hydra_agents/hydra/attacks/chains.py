@@ -247,9 +247,8 @@ def _move(
                 _put_off(tree, order[i : j + 1][::-1], trial[i : j + 1][::-1], rng)
             end = min(j + 1, leaves - 1)
             work += _price(tree, table, trial, i, end - 1, scratch, tried)
-            if tried[i:end].sum() - costs[
-                chain, i:end
-            ].sum() >= -temperature * rng.exponential() / (leaves - i):
+            gain = tried[i:end].sum() - costs[chain, i:end].sum()
+            if gain >= -temperature * rng.exponential() / (leaves - i):
                 order[i : j + 1], costs[chain, i:end] = trial[i : j + 1], tried[i:end]
             else:
                 trial[i : j + 1] = order[i : j + 1]

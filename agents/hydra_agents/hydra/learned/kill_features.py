@@ -63,9 +63,8 @@ def _fill(
                 top_mass, top_level = max(top_mass, mass), max(top_level, level[node])
                 top_depth, mass_depth = max(top_depth, depth[node]), mass_depth + mass * depth[node]
                 unlike_rank += abs(mass - under[node, _LEAVES] / total[_LEAVES])
-        for kind in range(
-            _KINDS
-        ):  # the floor keeps the rounding of equal sums from being scaled up
+        # The floor keeps the rounding of equal sums from being scaled up.
+        for kind in range(_KINDS):
             high[kind] = 1 / max(high[kind] - low[kind], 1e-3)
 
         for node in range(size):

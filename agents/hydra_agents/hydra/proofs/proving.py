@@ -49,9 +49,8 @@ def prove(tree: Tree, algorithm: HydraAlgorithm, limits: Limits) -> Proved | Non
         if count <= min(limits.states, limits.state_cells // tree.size):
             return _over_states(algorithm, states, leaves_only, count)
     orders = count_orders(tree, leaves_only)
-    most = min(limits.orders, limits.order_cells // tree.size) / max(
-        algorithm.start(tree).effort, 1
-    )
+    slowness = max(algorithm.start(tree).effort, 1)
+    most = min(limits.orders, limits.order_cells // tree.size) / slowness
     if orders <= max(most, 1):
         if leaves_only:
             _check_declaration(tree, algorithm)

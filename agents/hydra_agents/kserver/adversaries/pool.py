@@ -5,9 +5,10 @@ from typing import Any, cast
 import numpy as np
 
 from hydra_agents.attacks.pool import AttackPool
-from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES, SPARRING_PARTNER
+from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
+from hydra_agents.kserver.attacks.attack import SMALL
 from hydra_agents.kserver.attacks.chains import Chains
-from hydra_agents.kserver.attacks.climbing import UPWARD, Climb, joined, mutated
+from hydra_agents.kserver.attacks.climbing import UPWARD, joined, mutated
 from hydra_agents.kserver.attacks.kill_cycles import flat_cycle, kills_of, requests_of
 from hydra_agents.kserver.attacks.parts import Parts, Strategies, plain_strategies
 from hydra_agents.kserver.playing.system import MAX_LISTED
@@ -16,10 +17,10 @@ from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_env.errors import InputError, check_cells, entry_point
 from hydra_env.generators import Generators
 from hydra_env.kserver.envs.kills import cube_of
+from hydra_env.kserver.free import TOLERANCE
 from hydra_env.kserver.instance import Budget, Instance, PointCounts, PointsLike
 from hydra_env.kserver.policy import make_algorithm
 from hydra_env.kserver.protocol import KServerAdversary, KServerAlgorithm
-from hydra_env.kserver.rules import KServerGames
 from hydra_env.kserver.run import start_run
 from hydra_env.rows import FIRST
 
@@ -31,8 +32,8 @@ _REPRICED = 24
 """The costliest attacks, which are priced again beside new ones."""
 _HORIZON = 384
 """The fewest requests over which an attack is priced. More let a slower algorithm settle."""
-_PART_PER_CONFIGURATION = 24
-"""Requests in a part of a climb. An attack that is longer than three such parts is cut."""
+_LONGEST_ATTACK = 72
+"""An attack is cut after so many requests for each configuration, beyond the horizon."""
 _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
 _GOOD, _GOOD_SOFTNESS, _GOOD_SPACING = 1.5, 0.05, 8192
@@ -40,10 +41,11 @@ _GOOD, _GOOD_SOFTNESS, _GOOD_SPACING = 1.5, 0.05, 8192
 From then on the pool searches harder, keeps to its costliest attacks, and renews them often."""
 _PROGRESS = 0.9
 """A policy that was not good is searched again once the bred attacks have fallen to this share."""
-_CLIMB_EFFORT = 0.02
-"""Of each climb, which goes on from the last. More leaves less time to learn."""
-_SEARCH_EVERY, _SEARCH_EFFORT, _MOST_SEARCHED = 3, 0.05, 32
-"""Up to that many configurations, every so many attacks on a good policy are a whole search."""
+_SEARCH_EVERY, _SEARCH_EFFORT = 3, 0.05
+"""Every so many attacks on a good policy are a whole search, unless annealing finds more."""
+_GOOD_CHAINS, _GOOD_ANNEALING, _GOOD_CYCLES = 8, 50_000, 3
+"""Of an attack on a good policy: its chains, their microseconds for each configuration, and the
+cycles that it adds."""
 _CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
 
@@ -83,6 +85,11 @@ class CyclePool(AttackPool, KServerAdversary):
         self._strategies = trials.pick(np.unique(-ratios.round(9), return_index=True)[1][:_PARENTS])
         return cycles, ratios
 
+    def _bred(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
+        """The costliest rounds of one generation."""
+        cycles, ratios = self._breed(algorithm)
+        return [row[row >= 0] for row in cycles[np.argsort(-ratios)[:_PARENTS]]]
+
     def _rounds(self, algorithm: KServerAlgorithm, trials: Strategies) -> tuple[Any, np.ndarray]:
         """Each strategy's round, as a row of `attacks`, and its cost for each unit of OPT."""
         count = len(trials.increases)
@@ -103,7 +110,7 @@ class CyclePool(AttackPool, KServerAdversary):
 
     def _add(self, algorithm: KServerAlgorithm, rows: list[np.ndarray]) -> float:
         """Take in more attacks, and price all afresh."""
-        longest = _HORIZON + 3 * _PART_PER_CONFIGURATION * self.instance.size
+        longest = _HORIZON + _LONGEST_ATTACK * self.instance.size
         known = (row[row >= 0] for row in self.attacks[:_REPRICED])
         rows = [*known, *(row[:longest] for row in rows)]
         attacks = np.full((len(rows), max(map(len, rows))), -1)
@@ -152,6 +159,10 @@ class CyclePool(AttackPool, KServerAdversary):
         return instance.points[_unrolled(self.drawn(uniforms), count)]
 
 
+def _row(attack: Cycle) -> np.ndarray:
+    return np.array([len(attack.prefix), *attack.prefix, *attack.cycle])
+
+
 def _lengths(attacks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of each prefix and each cycle."""
     return attacks[:, 0], (attacks[:, 1:] >= 0).sum(axis=1) - attacks[:, 0]
@@ -174,13 +185,12 @@ class PositionPool(CyclePool):
     learns more from an attack.
 
     Breeding is quick, and enough against a poor policy. A good one learns to evade it, and so meets
-    only cycles from the climb and the search of `competitive_ratio`.
+    cycles from the annealing of kills, and from the search of `competitive_ratio`.
     """
 
     most, softness = 64, 0.3
     """Weak attacks are drawn often too: a network can be trapped in any state that it never met."""
     _good_below, _worth_asking, _is_good = 0.0, 0.0, False
-    _climbed: Strategies | None = None
 
     def _attack(self, policy: Any) -> float:
         self._shuffled = self._rng.permutation(self.instance.points)
@@ -196,29 +206,47 @@ class PositionPool(CyclePool):
             if found.lower < self._good_below:
                 self._is_good, self.softness = True, _GOOD_SOFTNESS
                 self.spacing = min(self.spacing, _GOOD_SPACING)
-            return self._add(algorithm, [self._row_of(found)])
+            return self.take(algorithm, found)
         return cost
 
     def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
-        instance, known, self._turn = self.instance, self._climbed, self._turn + 1
-        longest = _PART_PER_CONFIGURATION * instance.size
-        climb = Climb(algorithm, instance, _CLIMB_EFFORT, self._turn, longest)
-        self._climbed = climb.improve(known) if known else climb.search(SPARRING_PARTNER)
-        found = [np.array([0, *attack.cycle]) for attack in climb.cycles()]
-        if self._turn % _SEARCH_EVERY == 0 and instance.size <= _MOST_SEARCHED:
-            found.append(self._row_of(ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)))
+        instance, two, self._turn = self.instance, max(self.instance.n) == 2, self._turn + 1
+        found = self._annealed(algorithm) if two else self._bred(algorithm)
+        if self._turn % _SEARCH_EVERY == 0 and (instance.size <= SMALL or not two):
+            ratio = ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)
+            found.append(self._row_of(algorithm, ratio))
         return found
 
-    def _row_of(self, found: Ratio) -> np.ndarray:
-        """A solver's attack. Its prefix loses each stretch that returns to a work function."""
-        games = KServerGames(self.instance, Budget(None, None))
-        ways = {games.work_above_minimum(FIRST).tobytes(): list[int]()}
-        prefix: list[int] = []
+    def _annealed(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
+        """The chains begin with a drawn attack, and every second time with random kills."""
+        instance, rng = self.instance, self._rng
+        length, *requests = (row := self.drawn(rng.random()))[row >= 0].tolist()
+        drawn = kills_of(instance, Cycle(requests[:length], requests[length:]))
+        starts = [drawn] * _GOOD_CHAINS
+        if self._turn % 2 or not drawn.cycle:
+            starts = [flat_cycle(instance, 1, rng) for _ in starts]
+        chains = Chains(algorithm, instance, starts, rng, free_requests=True)
+        found = chains.annealed(_GOOD_ANNEALING * instance.size, _TEMPERATURE)[:_GOOD_CYCLES]
+        return [_row(requests_of(instance, kills, algorithm)) for kills in found]
+
+    def take(self, algorithm: KServerAlgorithm, found: Ratio) -> float:
+        """Add the cycle of a search, and give the highest cost."""
+        return self._add(algorithm, [self._row_of(algorithm, found)])
+
+    def _row_of(self, algorithm: KServerAlgorithm, found: Ratio) -> np.ndarray:
+        """A search's cycle is too long for an episode. So the prefix loses each stretch that
+        returns to a work function, and the cycle each free request that costs next to nothing."""
+        run = start_run(algorithm, self.instance, Budget(None, None))
+        games, prefix, cycle = run.games, list[int](), list[int]()
+        ways = {games.work_above_minimum(FIRST).tobytes(): prefix}
         for request in map(self.instance.index, found.prefix):
-            games.serve(FIRST, np.array([request]))
+            run.serve(FIRST, np.array([request]))
             prefix = ways.setdefault(games.work_above_minimum(FIRST).tobytes(), [*prefix, request])
-        prefix = prefix[: _HORIZON // 2]
-        return np.array([len(prefix), *prefix, *self.instance.index(found.cycle)])
+        for request in (requests := self.instance.index(found.cycle)):
+            work, cost = games.work.sum(), run.serve(FIRST, np.array([request]))[0]
+            if cost > TOLERANCE / self.instance.size or games.work.sum() > work:
+                cycle.append(request)
+        return _row(Cycle(prefix[: _HORIZON // 2], cycle or requests.tolist()))
 
     def _tips(self, count: int) -> np.ndarray:
         return self._rng.integers(self.instance.size, size=count)
@@ -251,9 +279,7 @@ class KillPool(CyclePool):
             count = min(max(_CHAIN_CELLS // instance.size, 2), _PARENTS)
             self._chains = [[flat_cycle(instance, n, rng) for _ in range(count)] for n in (2, 3)]
         algorithm, self._turn = make_algorithm(policy, instance), self._turn + 1
-        cycles, ratios = self._breed(algorithm)
-        bred = [row[row >= 0] for row in cycles[np.argsort(-ratios)[:_PARENTS]]]
-        chains = self._chains[self._turn % 2]
+        bred, chains = self._bred(algorithm), self._chains[self._turn % 2]
         # One chain begins anew: from a bred cycle if that is as long, and else from a random one.
         fresh = kills_of(instance, Cycle([], bred[rng.integers(len(bred))][1:].tolist()))
         if len(fresh.cycle) != len(chains[0].cycle):
@@ -261,8 +287,7 @@ class KillPool(CyclePool):
         chains[rng.integers(len(chains))] = fresh
         work = _ANNEALING * instance.size
         chains[:] = Chains(algorithm, instance, chains, rng).annealed(work, _TEMPERATURE)
-        found = [requests_of(instance, kills) for kills in chains]
-        annealed = [np.array([len(one.prefix), *one.prefix, *one.cycle]) for one in found]
+        annealed = [_row(requests_of(instance, kills)) for kills in chains]
         images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
         return self._add(algorithm, [*bred, *annealed, *images])
 

@@ -115,7 +115,7 @@ def _on_pages(pages: Pages, slots: int) -> np.ndarray:
 
 
 class RandomMark(Classic):
-    run, on_pages = RandomMarkRun, (_on_pages)
+    run, on_pages = RandomMarkRun, _on_pages
 
     def __init__(self) -> None:
         super().__init__(RandomMarkPlayer())

@@ -62,9 +62,8 @@ def _repair(
             here = missed[move, place]
             mass[place], weights[row, here] = weights[row, here], 0
             for server in range(k):
-                weights[row, repair(instance, here, games.request[row], server)] += mass[place] / (
-                    2 * k
-                )
+                target = repair(instance, here, games.request[row], server)
+                weights[row, target] += mass[place] / (2 * k)
         total = 0.0
         for index in range(len(points)):
             total += weights[row, index]

@@ -63,40 +63,52 @@ chains, since those go into setting up."""
 
 
 def attack(given: Round) -> Iterator[Cycle]:
-    """Anneals fresh cycles and the costliest one so far. The ladder's and the climb's get their
-    turn too, since a cheaper cycle may have the better shape."""
+    """Anneals fresh cycles if kills are quick to play, and then those that are known."""
     (algorithm, instance, system), habits = given.subject, given.habits
     if system.metric is not None or max(instance.n) > 2:
         return
     rng, free = np.random.default_rng([given.seed, given.number]), habits.pays_when_free
-    large = instance.size > _FULL_CORNERS
-    corners = _LADDER_SHARE * math.sqrt(instance.size * _FULL_CORNERS) if large else instance.size
-    work = min((_KERNEL_WORK if habits.compiled else _WORK) * corners, _MOST_WORK)
-    found, best = list[Cycle](), max(given.found, key=lambda cycle: cycle.ratio)
     if habits.compiled or not free:
-        shapes = shapes_for(instance)
-        part = _LESSER_SHARE if large or free else _FRESH_SHARE
-        share, work = part * work * given.effort / len(shapes), (1 - part) * work
-        found = [fresh(algorithm, instance, shape, share, rng) for shape in shapes]
-        temperature = HOT
+        work, shapes = _work(given), shapes_for(instance)
+        part = _LESSER_SHARE if instance.size > _FULL_CORNERS or free else _FRESH_SHARE
+        each = part * work * given.effort / len(shapes)
+        found = [fresh(algorithm, instance, shape, each, rng) for shape in shapes]
+        found += _improved(given, found, (1 - part) * work, HOT, rng)
     elif given.effort >= 1 and not given.needs_long_inputs and habits.batched:
-        work, temperature = _SWEEPING_WORK, WARM  # too few steps to recover from more
+        found = _improved(given, [], _SWEEPING_WORK, WARM, rng)  # too few steps for more heat
     else:
         return
-    latest = {cycle.attack: cycle for cycle in given.found}
-    others = [latest[name] for name in (LADDER, CLIMBING)[: 1 + free] if name in latest]
-    starts = [kills_of(instance, cycle)._replace(ratio=cycle.ratio) for cycle in (best, *others)]
-    starts[0] = max([starts[0], *found], key=lambda cycle: cycle.ratio)
-    starts = list({tuple(kills.cycle): kills for kills in starts if kills.cycle}.values())
-    for kills in starts:
-        share = work * given.effort / len(starts)
-        found.append(
-            cooled(algorithm, instance, [kills] * _CHAINS, share, temperature, rng, free)[0]
-        )
+    best = max(given.found, key=lambda cycle: cycle.ratio)
     if (top := max(found, key=lambda cycle: cycle.ratio, default=best)).ratio > best.ratio:
         yield requests_of(instance, top, algorithm if free else None)
     if given.number == 0 and algorithm.trusted is not True:
         yield from _with_idle_requests(instance, best)
+
+
+def _work(given: Round) -> float:
+    """Microseconds at effort 1, where a kill is quick to play."""
+    size = given.subject.instance.size
+    corners = _LADDER_SHARE * math.sqrt(size * _FULL_CORNERS) if size > _FULL_CORNERS else size
+    return min((_KERNEL_WORK if given.habits.compiled else _WORK) * corners, _MOST_WORK)
+
+
+def _improved(
+    given: Round, new: list[Cycle], work: float, temperature: float, rng: np.random.Generator
+) -> list[Cycle]:
+    """Anneals the costliest cycle, among the `new` ones too. The ladder's and the climb's get their
+    turn as well, since a cheaper cycle may have the better shape."""
+    (algorithm, instance, _), free = given.subject, given.habits.pays_when_free
+    latest = {cycle.attack: cycle for cycle in given.found}
+    known = [max(given.found, key=lambda cycle: cycle.ratio)]
+    known += [latest[name] for name in (LADDER, CLIMBING)[: 1 + free] if name in latest]
+    starts = [kills_of(instance, cycle)._replace(ratio=cycle.ratio) for cycle in known]
+    starts[0] = max([starts[0], *new], key=lambda cycle: cycle.ratio)
+    starts = list({tuple(kills.cycle): kills for kills in starts if kills.cycle}.values())
+    each = work * given.effort / max(len(starts), 1)
+    return [
+        cooled(algorithm, instance, [kills] * _CHAINS, each, temperature, rng, free)[0]
+        for kills in starts
+    ]
 
 
 def shapes_for(instance: Instance) -> tuple[Shape, ...]:

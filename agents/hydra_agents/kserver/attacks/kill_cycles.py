@@ -13,7 +13,7 @@ from hydra_env.rows import FIRST
 
 def flat_cycle(instance: Instance, times: int, rng: np.random.Generator) -> Cycle:
     """Kills of the even corners and of the odd ones in turn, so many times, in random order."""
-    parity = (instance.points != instance.start).sum(axis=1) % 2
+    parity = instance.first_work % 2
     rounds = (np.lexsort((rng.random(instance.size), parity)) for _ in range(times))
     return Cycle(way_to(instance, parity), np.concatenate(list(rounds)).tolist())
 
@@ -29,7 +29,7 @@ def lifted_kills(kills: Cycle, small: Instance, instance: Instance) -> Cycle:
 
 def way_to(instance: Instance, work: np.ndarray) -> list[int]:
     """Kills that lead from the start to this work function, up to a constant."""
-    first = (instance.points != instance.start).sum(axis=1)
+    first = instance.first_work
     kills = (work - first - (work - first).min()) // 2
     corners = np.repeat(np.arange(instance.size), kills)
     heights = first[corners] + 2 * (np.arange(len(corners)) - np.searchsorted(corners, corners))

@@ -73,9 +73,7 @@ class _CompiledKills(Kills):
 
     def __init__(self, kernel: KillKernel, instance: Instance, size: int) -> None:
         self.kernel, self.spent = kernel, 0.0
-        self.work = np.tile(
-            (instance.points != instance.start).sum(axis=1, dtype=np.int32), (size, 1)
-        )
+        self.work = np.tile(instance.first_work.astype(np.int32), (size, 1))
         self.mass = 1.0 * (self.work == 0)
 
     def play(self, corners: np.ndarray, trail: np.ndarray | None = None) -> np.ndarray:

@@ -147,15 +147,9 @@ class TrackedRun(Rows):
         """In the first row. Gives a row for each request: its cost, and its increase of OPT."""
         paid, steps = np.zeros((len(requests), 2)), np.array(requests, np.int64)
         with self._tracing():
-            for step, request in enumerate(
-                np.where(steps == DRAIN, DRAIN, self.indices[steps])[:, None]
-            ):
-                if request[0] == DRAIN:
-                    paid[step, 0] = draining.drain(self.run, self.system, FIRST, self.reads_phases)[
-                        0
-                    ]
-                else:
-                    paid[step, 0] = self.run.serve(FIRST, request)[0]
+            for step, index in enumerate(self.indices[steps][:, None]):
+                is_drain = requests[step] == DRAIN
+                paid[step, :1] = self.drain(FIRST) if is_drain else self.run.serve(FIRST, index)
         paid[steps != DRAIN, 1] = self.system.follow(self.work[0], steps[steps != DRAIN])
         return paid
 

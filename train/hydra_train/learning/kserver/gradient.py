@@ -57,7 +57,7 @@ class _Lesson:
         length = len(cycle.cycle)
         self.increase = int(works[-1].min() - works[-1 - length].min())
         self.steps = np.array(works[-length:]), np.array(missed[-length:])
-        start = 1.0 * (instance.points == instance.start).all(axis=1)
+        start = 1.0 * (instance.first_work == 0)
         before = np.array(works[:-length]), np.array(missed[:-length])
         self.mass, self.worth = play(instance.arrays, layers, *before, start)[0][-1], 0 * start
 

@@ -6,11 +6,12 @@ from functools import partial
 import torch
 
 from hydra_agents.attacks.pool import AttackPool
+from hydra_agents.kserver.adversaries.pool import PositionPool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.kserver.attacks.attack import SMALL
 from hydra_agents.kserver.learned.features import GROUP_FEATURES, observed_server_features
 from hydra_agents.kserver.playing.system import MAX_LISTED, system_of
-from hydra_agents.kserver.ratio import ratio_of
+from hydra_agents.kserver.ratio import Ratio, ratio_of
 from hydra_agents.learned.loading import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
@@ -31,6 +32,9 @@ _FINAL_EFFORT = 4
 class AgainstRandomTies(Learner):
     """Scores a k-server algorithm by `competitive_ratio`, as a user would. List this base first."""
 
+    found: Ratio | None = None
+    """Of the last search."""
+
     @property
     def final_effort(self) -> float:
         """Where no beam helps the climb, a network learns to evade a short one."""
@@ -38,8 +42,8 @@ class AgainstRandomTies(Learner):
 
     def attack(self, weights: Tensors, seed: int, effort: float) -> Score:
         policy = build_policy(self.settings.role, self.network, weights, self.instance)
-        found = ratio_of(policy, self.instance, False, effort, False, seed)
-        return Score(found.lower, found.exact, "competitive ratio")
+        self.found = ratio_of(policy, self.instance, False, effort, False, seed)
+        return Score(self.found.lower, self.found.exact, "competitive ratio")
 
     def notes(self, weights: Tensors, score: Score) -> list[str]:
         baseline = ratio_of(
@@ -84,3 +88,11 @@ class PositionLearner(AgainstRandomTies, PooledLearner):
             if (cost := pool.attack(policy)) > _HOPELESS * random_ties:
                 return Score(cost, False, "competitive ratio")
         return super().attack(weights, seed, effort)
+
+    def score(self) -> Score:
+        """The search is far stronger than the pool's own attacks, so its cycle joins them."""
+        self.found = None
+        score = super().score()
+        if self.found and isinstance(self.pool, PositionPool):
+            self.pool.take(self.policy(), self.found)
+        return score
