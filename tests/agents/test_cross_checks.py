@@ -163,6 +163,7 @@ def test_timestamps_of_one_game_never_reach_another():
         assert own.step(21 * pages)[1].tolist() == ours.step(21 * pages)[1].tolist()
 
 
+@pytest.mark.slow
 def test_without_that_the_note_names_the_attribute_and_the_fix():
     found = competitive_ratio(Stamped, 2, 3, paging=True, effort=QUICK)
     assert (found.lower, found.upper, found.measured) == (2, None, True)
@@ -183,6 +184,7 @@ class TiresOfTheStep(Ordered):
 
 
 @pytest.mark.parametrize("player", [TiresOfItsClock, TiresOfTheStep])
+@pytest.mark.slow
 def test_a_false_memory_proves_nothing(player):
     found = competitive_ratio(player, 2, 3, paging=True, effort=QUICK)
     assert (found.exact, found.upper) == (False, None)
@@ -201,6 +203,7 @@ class Lfu(KServerPlayer):
         return repairs(configuration, request)[self.hits[list(configuration)].argmin()]
 
 
+@pytest.mark.slow
 def test_lfu_gets_a_bound_that_is_said_to_grow():
     found = competitive_ratio(Lfu, 2, 3, paging=True, effort=QUICK)
     assert (found.lower > 10, found.upper, found.exact) == (True, None, False)
@@ -251,6 +254,7 @@ class Tagged(KServerPlayer):
         return repairs(configuration, request)[coins.choice([0, 1])]
 
 
+@pytest.mark.slow
 def test_a_cost_that_dies_away_is_not_unbounded():
     instance = Instance(2, 2)
     algorithm = make_algorithm(Tagged, instance)

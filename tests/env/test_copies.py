@@ -50,6 +50,7 @@ def known_ratios():
 
 
 @each_style
+@pytest.mark.slow
 def test_ratios(style):
     for ratio, table in known_ratios().items():
         found = competitive_ratio(automata.kserver_player(style, table), 2)

@@ -103,6 +103,7 @@ def test_a_faulty_learner_is_told_why(sweep):
     assert all(cause in row["error"] for cause, row in zip(causes.values(), table(), strict=True))
 
 
+@pytest.mark.slow
 def test_only_the_code_as_it_is_now_counts_and_earlier_rows_stay(sweep):
     words = f"{SMALL} --method learner:learn"
     sweep(f"{words} {RESIDUAL}")

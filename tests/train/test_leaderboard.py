@@ -12,6 +12,7 @@ def by_algorithm(table):
     return {row["algorithm"]: row for row in json.loads(table.json())["rows"]}
 
 
+@pytest.mark.slow
 def test_rows_are_ranked_by_ratio_and_not_by_short_scores():
     algorithms = {"harmonic": "harmonic", "minimax": "minimax", "mine": FirstServer}
     adversaries = ["likeliest", "cycle"]

@@ -21,6 +21,7 @@ def table(name="sweep.csv"):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_failures_lose_nothing_and_a_second_call_does_what_is_missing(cli):
     flags = "sweep evaluate hydra --tree factorial:3 --adversary random --adversary =1+1 --jobs 2"
     assert cli(*flags.split(), "--seeds", "0,1")[0] == 1

@@ -83,10 +83,12 @@ def test_a_task_ships_the_attack_behind_its_floor(task):
         pytest.param("pretrained", "kserver-residual-k8-v0", 1, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_the_least_effort_does_not_flatter_a_floor_or_a_record(policy, task, most):
     assert most - 0.05 < grade(policy, task, effort=QUICK).score <= most
 
 
+@pytest.mark.slow
 def test_a_ratio_is_never_below_a_known_cycle():
     strong = tasks()["kserver-residual-k6-v0"].known_attacks[0]
     first = competitive_ratio(TIES, 6, effort=QUICK, known=[strong])
@@ -94,6 +96,7 @@ def test_a_ratio_is_never_below_a_known_cycle():
     assert competitive_ratio(TIES, 6, effort=QUICK, seed=3, known=first).lower >= first.lower - 1e-9
 
 
+@pytest.mark.slow
 def test_a_match_counts_by_being_repeated():
     cycle = tasks()["kserver-residual-k6-v0"].known_attacks[0]["cycle"]
     played = evaluate_kserver(6, 2, TIES, cycle)

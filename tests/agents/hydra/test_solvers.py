@@ -112,6 +112,7 @@ TRUE = {
 
 @pytest.mark.parametrize("name", TRUE["factorial:3"])
 @pytest.mark.parametrize("tree", TRUE)
+@pytest.mark.slow
 def test_a_search_comes_close_without_any_declaration(tree, name):
     found = worst_case(tree, getattr(policies, name), exact=False, width=32)
     assert (found.exact, found.upper) == (False, None)

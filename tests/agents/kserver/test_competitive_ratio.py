@@ -61,6 +61,7 @@ def test_finitely_many_states_give_an_exact_ratio(algorithm, k, n, paging, expec
         ("random-mark", 2, 4, True, 2, 2),
     ],
 )
+@pytest.mark.slow
 def test_brackets(algorithm, k, n, paging, least, most):
     found = competitive_ratio(algorithm, k, n, paging, effort=QUICK)
     assert least - 1e-9 <= found.lower <= found.upper <= most + 1e-9
@@ -75,6 +76,7 @@ def test_brackets(algorithm, k, n, paging, least, most):
 
 @settings(max_examples=3)
 @given(st.integers(0, 2**32))
+@pytest.mark.slow
 def test_no_algorithm_beats_the_optimum_and_no_lower_bound_passes_an_upper(seed):
     chances = np.random.default_rng(seed).uniform(0.3, 0.7, (2, 2))
 
@@ -88,6 +90,7 @@ def test_no_algorithm_beats_the_optimum_and_no_lower_bound_passes_an_upper(seed)
 
 
 @pytest.mark.parametrize("name", policy_names("kserver-algorithm"))
+@pytest.mark.slow
 def test_every_reference_algorithm_is_bounded_on_both_sides(name):
     found = competitive_ratio(name, 2, effort=0.05)
     assert not found.measured
@@ -130,6 +133,7 @@ def tires_by_work(configuration, request, state):
 
 
 @pytest.mark.parametrize("algorithm", [tires_by_step, tires_by_opt, tires_by_work])
+@pytest.mark.slow
 def test_what_reads_a_growing_number_is_only_measured(algorithm):
     found = competitive_ratio(algorithm, 2, effort=QUICK)
     assert (found.lower, found.upper, found.exact, found.measured) == (3, None, False, True)

@@ -156,10 +156,12 @@ def test_an_answer_wins_over_a_helper_that_is_called_distribution():
     assert evaluate_kserver(2, 2, own, "random") == evaluate_kserver(2, 2, FirstServer, "random")
 
 
+@pytest.mark.slow
 def test_the_attack_does_not_trust_that_mass_stays_on_the_support():
     assert competitive_ratio(harmonic, 3, effort=0.02).lower > 6.9
 
 
+@pytest.mark.slow
 def test_nor_that_it_stays_put_on_a_request_that_misses_nothing():
     def restless(state, mass):
         weights = state.support * np.where(mass > mass[state.support].mean(), 1, 1.2)

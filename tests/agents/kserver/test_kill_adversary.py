@@ -69,6 +69,7 @@ def test_it_is_pretrained_wherever_no_other_agent_is_shipped():
         evaluate_kserver(2, 4, TIES, GENERAL)
 
 
+@pytest.mark.slow
 def test_its_cycle_closes_and_the_search_is_never_below_it():
     instance = Instance(6, start=(1, 0, 0, 1, 0, 1))
     cycle = shipped_cycle(instance, make_algorithm("pretrained", instance), (2, 3)).cycle

@@ -233,5 +233,6 @@ def test_the_choice_of_a_network_does_not_rest_on_a_stalled_attack():
         st.lists(st.integers(1, 40), min_size=1, max_size=6).map(lambda legs: spider(*legs)),
     )
 )
+@pytest.mark.slow
 def test_the_shipped_algorithm_does_not_lose_to_herc(tree):
     assert worst_case(tree, "pretrained").cost <= 1.005 * worst_case(tree).cost

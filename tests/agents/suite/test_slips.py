@@ -145,17 +145,20 @@ class Counting(hydra_env.KServerPlayer):
 
 
 @pytest.mark.parametrize("is_good", [lambda n: n <= 500, lambda n: n > 10_000])
+@pytest.mark.slow
 def test_a_player_that_changes_its_ways_scores_badly_and_is_only_measured(is_good):
     found = grade(Counting(is_good), K2, effort=0.25)
     assert (found.score, found.kind, "only measured" in found.notes[0]) == (-1, "measured", True)
 
 
+@pytest.mark.slow
 def test_a_player_that_outlasts_the_attack_does_not_pass_the_floor():
     found = grade(Counting(lambda misses: misses < 10**7), K2, effort=0.02)
     assert (found.score <= 0, found.kind in ("measured", "attack failed")) == (True, True)
 
 
 @pytest.mark.parametrize(("k", "n"), [(6, 2), (4, 3)])
+@pytest.mark.slow
 def test_a_deterministic_algorithm_pays_at_least_the_known_bound(k, n):
     assert competitive_ratio("nearest", k, n, effort=0.02).lower >= 2**k - 1
 

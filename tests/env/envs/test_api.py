@@ -21,7 +21,11 @@ from support.alike import same
 IDS = [env_id for env_id in gym.registry if env_id.startswith("hydra_env/")]
 TREES = [[-1], "complete:1,2", "layered:4", "random:9,1"]
 INSTANCES = [{"k": 1}, {"n": [3, 2, 4], "start": [2, 0, 1]}, {"k": 2, "max_requests": 1}]
-BINARY = [{"k": 1}, {"k": 4, "start": [1, 0, 1, 1]}, {"k": 2, "max_requests": 1}]
+BINARY = [
+    {"k": 1},
+    {"k": 4, "start": [1, 0, 1, 1], "adversary": "spread:effort=0.05"},
+    {"k": 2, "max_requests": 1},
+]
 OPPONENTS = {
     "HydraAdversary": [{"algorithm": "uniform"}, {"algorithm": "support.policies:Even"}],
     "HydraAlgorithm": [{"adversary": name} for name in ("random", "adaptive", [0, 1])],

@@ -210,9 +210,10 @@ class PositionPool(CyclePool):
         return cost
 
     def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
-        instance, two, self._turn = self.instance, max(self.instance.n) == 2, self._turn + 1
-        found = self._annealed(algorithm) if two else self._bred(algorithm)
-        if self._turn % _SEARCH_EVERY == 0 and (instance.size <= SMALL or not two):
+        instance, self._turn = self.instance, self._turn + 1
+        anneals = max(instance.n) == 2 and instance.k > 2  # a square leaves it too few orders
+        found = self._annealed(algorithm) if anneals else self._bred(algorithm)
+        if self._turn % _SEARCH_EVERY == 0 and (instance.size <= SMALL or not anneals):
             ratio = ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)
             found.append(self._row_of(algorithm, ratio))
         return found

@@ -176,6 +176,7 @@ def test_what_stays_unpriced_gives_no_credit():
     assert grade(leaking, K3, effort=QUICK).score <= 0
 
 
+@pytest.mark.slow
 def test_simple_fractions_survive_the_rounding_of_transport():
     found = competitive_ratio(lambda state, mass: fair(state), 4)
     assert verify_certificate(found.certificate()).upper == found.fraction

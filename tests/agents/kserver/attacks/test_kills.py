@@ -80,6 +80,7 @@ def test_a_fresh_cycle_costs_what_it_says_from_any_start():
     assert real > 5.9
 
 
+@pytest.mark.slow
 def test_the_beam_of_kills_finds_where_a_lopsided_network_is_at_its_worst():
     weights, instance = load_file(STOCK_PPO), Instance(4)
 

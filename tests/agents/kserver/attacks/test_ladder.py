@@ -27,6 +27,7 @@ def test_lifted_requests_cost_opt_no_more(requests, points):
 
 
 @pytest.mark.parametrize(("k", "n"), [(4, 2), (2, 3)])
+@pytest.mark.slow
 def test_a_users_figure_is_never_below_its_own_lifted_cycle(k, n):
     below, above = (competitive_ratio(cubed, one, n, effort=1 / 64) for one in (k, k + 1))
     prefix, cycle = (

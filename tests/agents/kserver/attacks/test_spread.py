@@ -90,6 +90,7 @@ def test_the_cycle_replays_above_the_known_attack(algorithm, effort):
     assert (found.lower > 5.447, found.measured) == (True, False)
 
 
+@pytest.mark.slow
 def test_spread_attacks_in_a_match_at_any_size():
     assert evaluate_kserver(5, 2, TIES, "spread", 61, 10**5).ratio > 5.447
     large = evaluate_kserver(12, 2, TIES, "spread", max_requests=50)

@@ -123,6 +123,7 @@ def mutate(kind, count):
     return outcomes
 
 
+@pytest.mark.slow
 def test_no_mutant_proves_a_false_bracket():
     outcomes = sum((mutate(kind, 100) for kind in KINDS), Counter())
     assert min(outcomes["refused"], outcomes["true"]) > 100
