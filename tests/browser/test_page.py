@@ -213,6 +213,24 @@ def test_a_fold_opens_and_closes_and_both_sides_have_bars(visit, expect):
     expect(page.locator("#step")).to_have_text("step 2 of 2")
 
 
+def test_a_loss_names_the_step_that_it_leads_to_while_a_fold_is_open(visit, expect):
+    page = visit(explain("repair", k=3, adversary=[7, *[7] * 300, 6, 5]))
+    page.keyboard.press("ArrowRight")
+    page.keyboard.press("f")
+    (loss := page.locator("#worst button").first).click()
+    step = loss.text_content().partition(",")[0]
+    assert int(step.split()[1]) > 300
+    expect(page.locator("#step")).to_have_text(f"{step} of 303")
+
+
+def test_tiny_masses_keep_apart_on_a_phone(visit):
+    page = visit(explain("repair", k=6, adversary=[63, 62, 61, 60, 59, 58, 57, 56] * 8), 375)
+    page.keyboard.press("End")
+    tiny = page.locator(".side.first text", has_text="<.001").all()
+    lefts = sorted({round(text.bounding_box()["x"]) for text in tiny})
+    assert tiny[0].bounding_box()["width"] < 0.9 * min(b - a for a, b in pairwise(lefts))
+
+
 def test_each_adversary_has_its_own_opt(visit, expect):
     page = visit(explain("likeliest", "kserver-adversary-k3-v0", reference="confine"))
     expect(page.locator("#sense")).to_contain_text("higher is better")

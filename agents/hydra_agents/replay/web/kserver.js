@@ -159,8 +159,10 @@ export function picture(layout, frame, view) {
     shades[mass ? Math.max(Math.round(SHADES * shade), 1) : 0].push(shape);
     outlines[frame.support[place] ? "supported" : roomy ? "unsupported" : "grid"].push(shape);
     const [top, middle] = [at[1] - 0.22 * cell[1], [at[0], at[1] + (tall ? 0.2 * cell[1] : 0)]];
+    const figure = draw.short(mass);
+    const weight = draw.widthOf(figure) <= cell[0] ? "heavy" : "tiny";
     if (missed.has(place)) killed.push(draw.cross(middle, Math.min(5, ...cell.map((c) => c / 3))));
-    else if (mass && roomy) words.push(draw.text("plain heavy", ...middle, draw.short(mass)));
+    else if (mass && roomy) words.push(draw.text(`plain ${weight}`, ...middle, figure));
     if (!roomy || !tall) return;
     const [name, work] = [spelled(layout, layout.points[place]), `+${frame.work[place]}`];
     const named = isCube(layout) || cell[0] >= draw.widthOf(`${name} ${work}`);

@@ -26,6 +26,11 @@ const panels = data.sides.map((side, place) => {
   const click = hand && !place ? (at) => hand.play(game.moveAt(side.layout, at)) : undefined;
   return new Panel(game, side, place ? "second" : "first", viewOf, click);
 });
+const losses = data.worst.map(([at]) => {
+  const button = html("button", { type: "button" });
+  button.addEventListener("click", () => go(folds.placeOf(at)));
+  return button;
+});
 const playLabel = hand ? "Replay" : "Play";
 let step = 0;
 let hinted;
@@ -64,6 +69,9 @@ function go(to, hint) {
 
 function afterMove(to, hint) {
   chart.draw();
+  data.worst.forEach(([at, loss], rank) => {
+    losses[rank].textContent = `step ${folds.placeOf(at)}, by ${cost(loss)}`;
+  });
   go(to, hint);
 }
 
@@ -157,12 +165,8 @@ for (const [id, entries] of Object.entries({ key, legend: chart.legend() })) {
     byId(id).append(html("li", {}, shape && svg("svg", {}, path(kind, [shape])), words));
   }
 }
-for (const [at, loss] of data.worst) {
-  const button = html("button", { type: "button" }, `step ${at}, by ${cost(loss)}`);
-  button.addEventListener("click", () => go(folds.placeOf(at)));
-  byId("worst").append(button);
-  byId("worst").hidden = false;
-}
+byId("worst").append(...losses);
+byId("worst").hidden = !losses.length;
 addEventListener("resize", () => {
   chart.draw();
   show();
