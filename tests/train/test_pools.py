@@ -14,9 +14,11 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 from hydra_agents import AttackPool, competitive_ratio, lift, tasks, worst_case
 from hydra_agents.hydra.learned.move_features import MOVE_FEATURES, move_features
 from hydra_agents.hydra.learned.policies import LiftedAlgorithm, MoveScorer
+from hydra_agents.kserver.adversaries.pool import PositionPool
 from hydra_agents.kserver.learned.features import observed_server_features, server_features
 from hydra_agents.kserver.ratio import ratio_of
 from hydra_agents.networks.ours import LogitAgent
+from hydra_agents.suite.training import pools_in
 from hydra_env import (
     ENV_IDS,
     GRAPH_ENV_IDS,
@@ -70,10 +72,19 @@ def test_a_pool_of_cycles_comes_near_the_ratio():
     assert max(pool.attack("work-function") for _ in range(2)) == pytest.approx(3, abs=0.05)
 
 
-@pytest.mark.parametrize(("k", "n"), [(1, 2), (3, 2), (2, 3)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("k", "n"), [(1, 2), (3, 2), (2, 3), (5, 2)])
 def test_a_pool_comes_near_the_ratio_of_a_good_algorithm(k, n):
     pool, ratio = AttackPool(SERVERS, k=k, n=n), competitive_ratio(TIES, k, n, effort=1 / 64).lower
     assert max(pool.attack(TIES) for _ in range(4)) == pytest.approx(ratio, rel=0.03)
+
+
+def test_the_callback_follows_a_pool_whose_spacing_changes():
+    envs = tasks()["kserver-algorithm-k2-v0"].make_vec(16, seed=0, sb3=True)
+    pool = pools_in(envs)[0]
+    pool.attack = lambda policy: setattr(pool, "spacing", 4096) or 1.0
+    PPO("MlpPolicy", envs, n_steps=64, n_epochs=1).learn(8192, callback := AttackCallback())
+    assert len(callback.costs) == 2
 
 
 def test_a_pool_takes_a_searchs_cycle_at_its_cost_and_without_its_idle_requests():
@@ -226,7 +237,9 @@ def test_kserver_features_from_observations_equal_those_from_the_game():
 
 @pytest.mark.parametrize("name", ["hydra-algorithm-factorial3-v0", "kserver-algorithm-k2-v0"])
 def test_train_learns_the_weights_that_a_users_own_loop_does(name, tmp_path, monkeypatch):
-    # `train` attacks the network in double precision, where rounding breaks ties in another way.
+    # The user's loop has no checkpoints, whose cycles would join the pool.
+    monkeypatch.setattr(PositionPool, "take", lambda pool, *found: pool.costs[0])
+    # And it attacks in single precision, where rounding breaks ties in another way.
     monkeypatch.setattr(ppo_learner, "_OnWeights", lambda learner: AttackCallback())
     task, rate = tasks()[name], 0.01
     options = {"method": "ppo", "envs": 16, "steps": 2048, "entropy": 0, "learning_rate": rate}

@@ -69,14 +69,14 @@ class AttackCallback(_Callback):
             self._pools = []
         else:
             self._pools = pools_in(envs)
-        self._least = max([_LEAST_STEPS, *(own.spacing for own in self._pools if not self.pool)])
 
     def _attacked(self) -> object:
         return self.model
 
     def _act(self) -> None:
         # An off-policy learner's rollouts are a few steps each, and an attack takes much longer.
-        is_soon = 0 <= self.model.num_timesteps - self._attacked_at < self._least
+        least = max([_LEAST_STEPS, *(own.spacing for own in self._pools if not self.pool)])
+        is_soon = 0 <= self.model.num_timesteps - self._attacked_at < least
         if self.costs and is_soon and self._hears_rollouts:
             return
         if self._pools and self._rollouts % self.every == 0:

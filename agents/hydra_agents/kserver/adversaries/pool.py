@@ -38,11 +38,12 @@ _REPEATING_PER_CONFIGURATION, _MOST_REPEATING = 1 / 128, 1 / 2
 """Of a `PositionPool`: the share of episodes that only repeat what one configuration covers."""
 _GOOD, _GOOD_SOFTNESS, _GOOD_SPACING = 1.5, 0.05, 8192
 """A policy is good once a whole search costs it at most so many times what random ties pays.
-From then on the pool searches harder, keeps to its costliest attacks, and renews them often."""
+From then on the pool searches harder, keeps to its costliest attacks, and renews them after so many
+steps."""
 _PROGRESS = 0.9
 """A policy that was not good is searched again once the bred attacks have fallen to this share."""
 _SEARCH_EVERY, _SEARCH_EFFORT = 3, 0.05
-"""Every so many attacks on a good policy are a whole search, unless annealing finds more."""
+"""Where kills are not annealed, every so many attacks on a good policy are a whole search."""
 _GOOD_CHAINS, _GOOD_ANNEALING, _GOOD_CYCLES = 8, 50_000, 3
 """Of an attack on a good policy: its chains, their microseconds for each configuration, and the
 cycles that it adds."""
@@ -185,7 +186,7 @@ class PositionPool(CyclePool):
     learns more from an attack.
 
     Breeding is quick, and enough against a poor policy. A good one learns to evade it, and so meets
-    cycles from the annealing of kills, and from the search of `competitive_ratio`.
+    cycles from the annealing of kills, or from the search of `competitive_ratio`.
     """
 
     most, softness = 64, 0.3
@@ -204,16 +205,16 @@ class PositionPool(CyclePool):
             self._worth_asking = _PROGRESS * cost
             found = ratio_of(algorithm, self.instance, False, _SEARCH_EFFORT, False)
             if found.lower < self._good_below:
-                self._is_good, self.softness = True, _GOOD_SOFTNESS
-                self.spacing = min(self.spacing, _GOOD_SPACING)
+                self._is_good, self.softness, self.spacing = True, _GOOD_SOFTNESS, _GOOD_SPACING
             return self.take(algorithm, found)
         return cost
 
     def _searched(self, algorithm: KServerAlgorithm) -> list[np.ndarray]:
         instance, self._turn = self.instance, self._turn + 1
-        anneals = max(instance.n) == 2 and instance.k > 2  # a square leaves it too few orders
-        found = self._annealed(algorithm) if anneals else self._bred(algorithm)
-        if self._turn % _SEARCH_EVERY == 0 and (instance.size <= SMALL or not anneals):
+        if max(instance.n) == 2 and instance.size > SMALL:
+            return self._annealed(algorithm)
+        found = self._bred(algorithm)
+        if self._turn % _SEARCH_EVERY == 0:
             ratio = ratio_of(algorithm, instance, False, _SEARCH_EFFORT, False)
             found.append(self._row_of(algorithm, ratio))
         return found
