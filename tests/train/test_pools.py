@@ -30,7 +30,7 @@ from hydra_env import (
 )
 from hydra_env.kserver.policy import make_algorithm
 from hydra_train import AttackCallback, make_model, train
-from hydra_train.learning import ppo_learner
+from hydra_train.learning.kserver import position
 from hydra_train.learning.learner import linear_weights
 from support import literal
 from support.alike import same
@@ -240,7 +240,7 @@ def test_train_learns_the_weights_that_a_users_own_loop_does(name, tmp_path, mon
     # The user's loop has no checkpoints, whose cycles would join the pool.
     monkeypatch.setattr(PositionPool, "take", lambda pool, *found: pool.costs[0])
     # And it attacks in single precision, where rounding breaks ties in another way.
-    monkeypatch.setattr(ppo_learner, "_OnWeights", lambda learner: AttackCallback())
+    monkeypatch.setattr(position, "_OnWeights", lambda learner: AttackCallback())
     task, rate = tasks()[name], 0.01
     options = {"method": "ppo", "envs": 16, "steps": 2048, "entropy": 0, "learning_rate": rate}
     budget = {"max_requests": 64} if "kserver" in name else {}

@@ -66,17 +66,6 @@ class PpoLearner(Learner):
         self.model.set_random_seed((self.settings.seed + self.model.num_timesteps) % 2**32)
 
 
-class _OnWeights(AttackCallback):
-    """Attacks the network as it will play from the run folder. That is three times as quick."""
-
-    def __init__(self, learner: Learner) -> None:
-        super().__init__()
-        self._learner = learner
-
-    def _attacked(self) -> object:
-        return self._learner.policy()
-
-
 class PooledLearner(PpoLearner):
     """An algorithm, which meets attacks on itself unless the settings name an opponent."""
 
@@ -88,7 +77,7 @@ class PooledLearner(PpoLearner):
     ) -> None:
         if isinstance(settings.against, str) and settings.against in ("search", "pool"):
             envs = pooled_vector(env_id, settings.envs, settings.seed, sb3=True, kwargs=game)
-            self.pool, self.callback = pools_in(envs)[0], _OnWeights(self)
+            self.pool, self.callback = pools_in(envs)[0], AttackCallback()
         else:
             envs = make_sb3_vec_env(env_id, settings.envs, adversary=settings.against, **game)
         super().__init__(settings, instance, model_for(envs, settings))

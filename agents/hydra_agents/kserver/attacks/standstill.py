@@ -120,13 +120,14 @@ def drained(given: Round) -> Iterator[Cycle]:
     if habits.compiled and not (habits.pays_when_free and subject.system.size <= MAX_LISTED):
         return
     if given.number == 0 or given.effort >= 1 or given.can_drain:
-        yield from with_drains(subject, max(given.found, key=lambda cycle: cycle.ratio))
+        best = max(given.found, key=lambda cycle: cycle.ratio)
+        yield from with_drains(subject, best.shortened())
 
 
 def with_drains(subject: Subject, cycle: Cycle) -> list[Cycle]:
     """The cycle with a drain at each cone, and with one before each change of the work function.
     Neither is always the costlier: mass that is left off the support may cost more later."""
-    prefix, requests = cycle.shortened().without_drains()
+    prefix, requests = cycle.without_drains()
     at_cones, everywhere = list[int](), list[int]()
     system, work = subject.system, TrackedRun(subject).work[0]
     for step, request in enumerate(prefix + 2 * requests):

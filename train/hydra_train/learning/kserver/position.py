@@ -16,6 +16,7 @@ from hydra_agents.learned.loading import build_policy
 from hydra_env.envs.episodes import Setting
 from hydra_env.kserver.instance import Instance
 from hydra_env.kserver.policy import make_algorithm
+from hydra_train.learning.callbacks import AttackCallback
 from hydra_train.learning.kserver.adversary import match
 from hydra_train.learning.learner import Learner, Score, Tensors, mlp, not_below
 from hydra_train.learning.ppo import ActorCritic
@@ -67,12 +68,25 @@ class WorkNetworks(ActorCritic):
         return self.policy_net(features)[..., 0], self.value_net(features.mean(dim=1))
 
 
+class _OnWeights(AttackCallback):
+    """Attacks the network as it will play from the run folder. That is three times as quick."""
+
+    def __init__(self, learner: Learner) -> None:
+        super().__init__()
+        self._learner = learner
+
+    def _attacked(self) -> object:
+        return self._learner.policy()
+
+
 class PositionLearner(AgainstRandomTies, PooledLearner):
     network = "work-scorer"
 
     def __init__(self, settings: Settings, instance: Instance) -> None:
         system_of(instance, paging=False)  # refuses an instance whose cycles cannot be searched
         super().__init__(settings, instance, _ENV_ID, match(settings))
+        if self.pool:
+            self.callback = _OnWeights(self)
 
     @staticmethod
     def networks(setting: Setting, hidden: int) -> Callable[[], ActorCritic]:
