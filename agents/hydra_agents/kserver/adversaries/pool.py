@@ -7,7 +7,7 @@ import numpy as np
 from hydra_agents.attacks.pool import AttackPool
 from hydra_agents.kserver.algorithms.work_function import RANDOM_TIES
 from hydra_agents.kserver.attacks.attack import SMALL
-from hydra_agents.kserver.attacks.chains import Chains
+from hydra_agents.kserver.attacks.chains import WARM, Chains
 from hydra_agents.kserver.attacks.climbing import UPWARD, joined, mutated
 from hydra_agents.kserver.attacks.kill_cycles import flat_cycle, kills_of, requests_of
 from hydra_agents.kserver.attacks.parts import Parts, Strategies, plain_strategies
@@ -47,7 +47,7 @@ _SEARCH_EVERY, _SEARCH_EFFORT = 3, 0.05
 _GOOD_CHAINS, _GOOD_ANNEALING, _GOOD_CYCLES = 8, 50_000, 3
 """Of an attack on a good policy: its chains, their microseconds for each configuration, and the
 cycles that it adds."""
-_CHAIN_CELLS, _ANNEALING, _TEMPERATURE, _IMAGES = 256, 12_000, 0.04, 8
+_CHAIN_CELLS, _ANNEALING, _IMAGES = 256, 12_000, 8
 """Of a `KillPool`: chains × configurations, and an attack's microseconds for each configuration."""
 
 
@@ -228,7 +228,7 @@ class PositionPool(CyclePool):
         if self._turn % 2 or not drawn.cycle:
             starts = [flat_cycle(instance, 1, rng) for _ in starts]
         chains = Chains(algorithm, instance, starts, rng, free_requests=True)
-        found = chains.annealed(_GOOD_ANNEALING * instance.size, _TEMPERATURE)[:_GOOD_CYCLES]
+        found = chains.annealed(_GOOD_ANNEALING * instance.size, WARM)[:_GOOD_CYCLES]
         return [_row(requests_of(instance, kills, algorithm)) for kills in found]
 
     def take(self, algorithm: KServerAlgorithm, found: Ratio) -> float:
@@ -288,7 +288,7 @@ class KillPool(CyclePool):
             fresh = flat_cycle(instance, len(chains[0].cycle) // instance.size, rng)
         chains[rng.integers(len(chains))] = fresh
         work = _ANNEALING * instance.size
-        chains[:] = Chains(algorithm, instance, chains, rng).annealed(work, _TEMPERATURE)
+        chains[:] = Chains(algorithm, instance, chains, rng).annealed(work, WARM)
         annealed = [_row(requests_of(instance, kills)) for kills in chains]
         images = map(self._image, self.drawn(rng.random(_IMAGES))) if self.attacks.size else ()
         return self._add(algorithm, [*bred, *annealed, *images])

@@ -78,7 +78,7 @@ def attack(given: Round) -> Iterator[Cycle]:
         found = _improved(given, [], _SWEEPING_WORK, WARM, rng)  # too few steps for more heat
     else:
         return
-    best = max(given.found, key=lambda cycle: cycle.ratio)
+    best = given.best
     if (top := max(found, key=lambda cycle: cycle.ratio, default=best)).ratio > best.ratio:
         yield requests_of(instance, top, algorithm if free else None)
     if given.number == 0 and algorithm.trusted is not True:
@@ -99,7 +99,7 @@ def _improved(
     turn as well, since a cheaper cycle may have the better shape."""
     (algorithm, instance, _), free = given.subject, given.habits.pays_when_free
     latest = {cycle.attack: cycle for cycle in given.found}
-    known = [max(given.found, key=lambda cycle: cycle.ratio)]
+    known = [given.best]
     known += [latest[name] for name in (LADDER, CLIMBING)[: 1 + free] if name in latest]
     starts = [kills_of(instance, cycle)._replace(ratio=cycle.ratio) for cycle in known]
     starts[0] = max([starts[0], *new], key=lambda cycle: cycle.ratio)

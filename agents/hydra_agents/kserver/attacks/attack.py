@@ -64,6 +64,11 @@ class Round:
     allies: Allies
 
     @property
+    def best(self) -> Cycle:
+        """The costliest of `found`, which must not be empty."""
+        return max(self.found, key=lambda cycle: cycle.ratio)
+
+    @property
     def needs_long_inputs(self) -> bool:
         """Whether parts alone may fall short, or other attacks take little time."""
         return not self.habits.suit_parts or self.subject.system.size <= SMALL

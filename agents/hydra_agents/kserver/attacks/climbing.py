@@ -133,7 +133,6 @@ class Climb:
         instance: Instance,
         effort: float,
         seed: int = 0,
-        longest: float = math.inf,
         drain: Drain | None = None,
     ) -> None:
         check_size(algorithm, instance)
@@ -144,7 +143,7 @@ class Climb:
             run.serve(FIRST, request)  # a player's effort grows with its copies
         self.move_work = run.effort + _CHOICE_WORK * instance.size * (instance.missed_count - 1)
         self.spent, self.drain = 0.0, drain
-        self.allow(effort, longest)
+        self.allow(effort)
         affordable = min(
             _MOST_CELLS / algorithm.exact_cells(instance), 8 * _STEP_WORK / self.move_work
         )
@@ -166,10 +165,10 @@ class Climb:
         self.work = work * min(instance.size / _SHORT_PARTS, 1)
         """What a climb may take at effort 1."""
 
-    def allow(self, effort: float, longest: float = math.inf) -> None:
+    def allow(self, effort: float) -> None:
         """Set the effort of the next climb, and with it the most free requests in a part."""
         self.effort = effort
-        self.longest = int(min(longest_part(self.instance, self.move_work, effort), longest))
+        self.longest = longest_part(self.instance, self.move_work, effort)
 
     def _play(self, strategies: Strategies, count: int) -> tuple[np.ndarray, KServerGames, bool]:
         """The cost by part and strategy, the games, and whether all parts drained."""

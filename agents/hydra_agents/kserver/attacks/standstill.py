@@ -40,7 +40,7 @@ def attack(given: Round) -> Iterator[Cycle]:
     if not given.can_drain and (not given.is_top or _is_bounded(given.subject)):
         return  # without drains it can show only that the ratio is unbounded
     rng = np.random.default_rng([given.seed, given.number])
-    best = max(given.found, key=lambda cycle: cycle.ratio)
+    best = given.best
     for origin in (
         [],
         *[[DRAIN]] * given.can_drain,
@@ -120,8 +120,7 @@ def drained(given: Round) -> Iterator[Cycle]:
     if habits.compiled and not (habits.pays_when_free and subject.system.size <= MAX_LISTED):
         return
     if given.number == 0 or given.effort >= 1 or given.can_drain:
-        best = max(given.found, key=lambda cycle: cycle.ratio)
-        yield from with_drains(subject, best.shortened())
+        yield from with_drains(subject, given.best.shortened())
 
 
 def with_drains(subject: Subject, cycle: Cycle) -> list[Cycle]:
